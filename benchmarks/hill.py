@@ -7,9 +7,9 @@ from harness import EXAMPLES, process, seconds, show, solve_command
 from scipy.integrate import solve_ivp
 
 import trajopt
-from trajopt.elements import Equinoctial, equinoctial_to_cartesian
-from trajopt.maths import Array
-from trajopt.scenario import with_changes
+from trajopt.astro.elements import Equinoctial, equinoctial_to_cartesian
+from trajopt.base.maths import Array
+from trajopt.io.scenario import with_changes
 from trajopt.solvers.hill.guess import from_flight
 from trajopt.solvers.hill.segment import CLOCK, Spiral, follow
 from trajopt.solvers.hill.transfer import restate

@@ -39,10 +39,10 @@ def store_spiral(revolutions: int, path: Path) -> None:
     import numpy as np
 
     import trajopt
-    from trajopt.method import Design
+    from trajopt.mission.method import Design
     from trajopt.problems import Raising
-    from trajopt.summary import summarise
-    from trajopt.validation import judge
+    from trajopt.results.summary import summarise
+    from trajopt.results.validation import judge
 
     orbit = trajopt.Orbit(radius_km=7000)
     duration_s = revolutions * 2 * np.pi * np.sqrt(7000**3 / trajopt.Body().mu_km3_s2)

@@ -3,8 +3,8 @@
 `manoeuvre` and `entry` hold the bases that several share.
 """
 
-from trajopt.lazy import lazy_attributes as _lazy_attributes
-from trajopt.lazy import listing as _listing
+from trajopt.base.lazy import lazy_attributes as _lazy_attributes
+from trajopt.base.lazy import listing as _listing
 
 BUILT_IN = {
     "insertion": "Insertion",

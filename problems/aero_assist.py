@@ -8,17 +8,17 @@ import numpy as np
 from numpy.linalg import norm
 from pydantic import Field
 
-from trajopt.errors import NoSolution
-from trajopt.kepler import kepler
-from trajopt.maths import Array, local_axes
-from trajopt.nlp import Nlp
-from trajopt.plan import Coast, Gap, Impulse, Plan
+from trajopt.astro.kepler import kepler
+from trajopt.base.errors import NoSolution
+from trajopt.base.maths import Array, local_axes
+from trajopt.optim.nlp import Nlp
 from trajopt.problems.entry import EntryManoeuvre
 from trajopt.problems.manoeuvre import refuse_unmet
+from trajopt.propagation.plan import Coast, Gap, Impulse, Plan
+from trajopt.propagation.trajectory import Sample, Trajectory
 from trajopt.solvers.geometry.places import closed_elements, state_at
 from trajopt.solvers.geometry.routes import hohmann_burns_km_s
 from trajopt.solvers.geometry.vacuum import Apoapsis, VacuumArc, apoapsis_of
-from trajopt.trajectory import Sample, Trajectory
 
 
 class AeroAssist(EntryManoeuvre):

@@ -6,15 +6,15 @@ from typing import Any
 
 from pydantic import Field
 
-from trajopt.errors import InputError
-from trajopt.figures import ellipse_figures, plane_changes_deg
-from trajopt.inputs import Positive
-from trajopt.nlp import Nlp
-from trajopt.plan import Plan
+from trajopt.base.errors import InputError
+from trajopt.base.schema import Positive
+from trajopt.optim.nlp import Nlp
 from trajopt.problems.manoeuvre import Manoeuvre
+from trajopt.propagation.plan import Plan
+from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.burn_summary import ellipse_figures, plane_changes_deg
 from trajopt.solvers.geometry.places import choose, closed_elements
 from trajopt.solvers.geometry.routes import Route, hohmann_burns_km_s, routes
-from trajopt.trajectory import Trajectory
 
 
 class BiElliptic(Manoeuvre):

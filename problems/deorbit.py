@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from trajopt.nlp import Nlp
-from trajopt.plan import Plan
+from trajopt.optim.nlp import Nlp
 from trajopt.problems.entry import EntryManoeuvre
 from trajopt.problems.manoeuvre import UNUSED_KEYS
-from trajopt.trajectory import Trajectory
+from trajopt.propagation.plan import Plan
+from trajopt.propagation.trajectory import Trajectory
 
 
 class Deorbit(EntryManoeuvre):

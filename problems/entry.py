@@ -8,14 +8,14 @@ import numpy as np
 from numpy.linalg import norm
 from pydantic import Field
 
-from trajopt.bodies import rotation_rad_s
-from trajopt.errors import InputError, NoSolution
-from trajopt.figures import ellipse_figures, settled
-from trajopt.plan import Coast, Impulse, Leg
+from trajopt.base.errors import InputError, NoSolution
+from trajopt.models.bodies import rotation_rad_s
 from trajopt.problems.manoeuvre import Manoeuvre
+from trajopt.propagation.plan import Coast, Impulse, Leg
+from trajopt.propagation.trajectory import Sample
+from trajopt.results.burn_summary import ellipse_figures, settled
 from trajopt.solvers.geometry.places import Departure, closed_elements, departure, lowest_radius_km
 from trajopt.solvers.geometry.vacuum import Apoapsis, VacuumArc, apoapsis_of, flight_path
-from trajopt.trajectory import Sample
 
 
 class EntryManoeuvre(Manoeuvre):

@@ -10,13 +10,13 @@ import numpy as np
 from numpy.linalg import norm
 from pydantic import Field
 
-from trajopt.elements import NEGLIGIBLE
-from trajopt.errors import InputError
-from trajopt.figures import conic_figures, settled
-from trajopt.goal import Goal
-from trajopt.maths import unit
-from trajopt.problem import FIXED_TIME_KEYS, MAX_TIME_KEYS, Problem
-from trajopt.trajectory import Trajectory
+from trajopt.astro.elements import NEGLIGIBLE
+from trajopt.astro.target_elements import Goal
+from trajopt.base.errors import InputError
+from trajopt.base.maths import unit
+from trajopt.mission.problem import FIXED_TIME_KEYS, MAX_TIME_KEYS, Problem
+from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.burn_summary import conic_figures, settled
 
 _PANELS, _POINTS = 256, 4  # of the Gauss-Legendre rule for integrals over the burn
 

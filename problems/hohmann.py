@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from trajopt.figures import ellipse_figures, plane_changes_deg
-from trajopt.nlp import Nlp
-from trajopt.plan import Plan
+from trajopt.optim.nlp import Nlp
 from trajopt.problems.manoeuvre import Manoeuvre
+from trajopt.propagation.plan import Plan
+from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.burn_summary import ellipse_figures, plane_changes_deg
 from trajopt.solvers.geometry.places import choose, closed_elements
 from trajopt.solvers.geometry.routes import Route, routes
-from trajopt.trajectory import Trajectory
 
 
 class Hohmann(Manoeuvre):

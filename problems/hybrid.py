@@ -8,15 +8,15 @@ from typing import Annotated, Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from trajopt.elements import cartesian_to_classical
-from trajopt.environment import Environment
-from trajopt.errors import InputError
-from trajopt.goal import Goal
-from trajopt.inputs import Positive, Table
-from trajopt.kick import Kick, kick_to_apsis
-from trajopt.low_thrust import LowThrustProblem, final_orbit
-from trajopt.trajectory import Trajectory
-from trajopt.units import G0_KM_S2
+from trajopt.astro.elements import cartesian_to_classical
+from trajopt.astro.target_elements import Goal
+from trajopt.base.errors import InputError
+from trajopt.base.schema import Positive, Table
+from trajopt.base.units import G0_KM_S2
+from trajopt.mission.departure_impulse import Kick, kick_to_apsis
+from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
+from trajopt.models.force_model import Environment
+from trajopt.propagation.trajectory import Trajectory
 
 Price = Annotated[float, Field(ge=0)]
 _PRICES = ("chemical_price_per_kg", "electric_price_per_kg")

@@ -6,14 +6,14 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from trajopt.elements import NEGLIGIBLE
-from trajopt.errors import InputError
-from trajopt.goal import state_misses
-from trajopt.kepler import period
-from trajopt.maths import unit
-from trajopt.problem import ENGINE_KEYS, Problem
-from trajopt.spacecraft import check_propellant
-from trajopt.trajectory import Trajectory
+from trajopt.astro.elements import NEGLIGIBLE
+from trajopt.astro.kepler import period
+from trajopt.astro.target_elements import state_misses
+from trajopt.base.errors import InputError
+from trajopt.base.maths import unit
+from trajopt.mission.problem import ENGINE_KEYS, Problem
+from trajopt.models.spacecraft import check_propellant
+from trajopt.propagation.trajectory import Trajectory
 
 MOST_LAPS = 500  # each is another local optimum to search
 

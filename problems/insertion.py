@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from trajopt.errors import InputError
-from trajopt.goal import Goal
-from trajopt.low_thrust import LowThrustProblem, final_orbit
-from trajopt.trajectory import Trajectory
+from trajopt.astro.target_elements import Goal
+from trajopt.base.errors import InputError
+from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
+from trajopt.propagation.trajectory import Trajectory
 
 
 class Insertion(LowThrustProblem):

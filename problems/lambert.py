@@ -8,14 +8,14 @@ import numpy as np
 from numpy.linalg import norm
 from pydantic import Field
 
-from trajopt.errors import InputError
-from trajopt.figures import conic_figures
-from trajopt.goal import state_misses
-from trajopt.lambert_arcs import Branch, Direction
-from trajopt.maths import Array
-from trajopt.problem import ENGINE_KEYS, MAX_TIME_KEYS, Problem
-from trajopt.spacecraft import check_propellant
-from trajopt.trajectory import Trajectory
+from trajopt.astro.lambert import Branch, Direction
+from trajopt.astro.target_elements import state_misses
+from trajopt.base.errors import InputError
+from trajopt.base.maths import Array
+from trajopt.mission.problem import ENGINE_KEYS, MAX_TIME_KEYS, Problem
+from trajopt.models.spacecraft import check_propellant
+from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.burn_summary import conic_figures
 
 MOST_REVOLUTIONS = 1000
 

@@ -1,12 +1,12 @@
 """The base of the classical manoeuvres."""
 
-from trajopt.errors import InputError
-from trajopt.goal import Goal
-from trajopt.maths import Array
-from trajopt.orbit import size_key
-from trajopt.problem import ENGINE_KEYS, FIXED_TIME_KEYS, Problem
+from trajopt.astro.target_elements import Goal
+from trajopt.base.errors import InputError
+from trajopt.base.maths import Array
+from trajopt.mission.orbit import size_key
+from trajopt.mission.problem import ENGINE_KEYS, FIXED_TIME_KEYS, Problem
+from trajopt.models.spacecraft import check_propellant
 from trajopt.solvers.geometry.places import stated_elements
-from trajopt.spacecraft import check_propellant
 
 UNUSED_KEYS = (*ENGINE_KEYS, *FIXED_TIME_KEYS)
 

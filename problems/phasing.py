@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from trajopt.errors import InputError
-from trajopt.figures import ellipse_figures, plane_changes_deg, settled
-from trajopt.goal import state_misses
-from trajopt.kepler import kepler
-from trajopt.maths import Array
-from trajopt.nlp import Nlp
-from trajopt.plan import Coast, Impulse, Plan
+from trajopt.astro.kepler import kepler
+from trajopt.astro.target_elements import state_misses
+from trajopt.base.errors import InputError
+from trajopt.base.maths import Array
+from trajopt.optim.nlp import Nlp
 from trajopt.problems.manoeuvre import UNUSED_KEYS, Manoeuvre
+from trajopt.propagation.plan import Coast, Impulse, Plan
+from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.burn_summary import ellipse_figures, plane_changes_deg, settled
 from trajopt.solvers.geometry.places import closed_elements, state_at
 from trajopt.solvers.geometry.timetable import Timetable, ideal_lead, in_two_parts, lead, period_of, timetable
-from trajopt.trajectory import Trajectory
 
 
 class Phasing(Manoeuvre):

@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from trajopt.errors import InputError
-from trajopt.figures import in_one_turn, plane_changes_deg, settled
-from trajopt.maths import TAU, Array, Expr, axes_about, library, local_axes
-from trajopt.nlp import Nlp
-from trajopt.plan import Impulse, Plan
+from trajopt.base.errors import InputError
+from trajopt.base.maths import TAU, Array, Expr, axes_about, library, local_axes
+from trajopt.optim.nlp import Nlp
 from trajopt.problems.manoeuvre import Manoeuvre, refuse_unmet
+from trajopt.propagation.plan import Impulse, Plan
+from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.burn_summary import in_one_turn, plane_changes_deg, settled
 from trajopt.solvers.geometry.places import (
     SAME_ANGLE,
     anomaly_towards,
@@ -26,7 +27,6 @@ from trajopt.solvers.geometry.places import (
     state_at,
 )
 from trajopt.solvers.geometry.routes import turnings
-from trajopt.trajectory import Trajectory
 
 _TRIALS = 24  # places in half a turn from which the best on an ellipse is sought
 

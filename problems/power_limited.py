@@ -8,13 +8,13 @@ import casadi as ca
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.errors import InputError, NoSolution
-from trajopt.goal import Goal, state_misses
-from trajopt.low_thrust import LowThrustProblem, final_orbit
-from trajopt.maths import Array, Expr, local_axes, unit
-from trajopt.problem import MAX_TIME_KEYS
-from trajopt.state import State
-from trajopt.trajectory import Sample, Trajectory, step_times_s
+from trajopt.astro.target_elements import Goal, state_misses
+from trajopt.base.errors import InputError
+from trajopt.base.maths import Array, Expr, local_axes, unit
+from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
+from trajopt.mission.problem import MAX_TIME_KEYS
+from trajopt.models.state import State
+from trajopt.propagation.trajectory import Sample, Trajectory, step_times_s
 
 _HOOK = "forbidden_directions"
 _REPEATED = 1e-20  # squared sine of the angle within which a forbidden direction only repeats the others
@@ -52,19 +52,6 @@ class PowerLimited(LowThrustProblem):
             size = ca.sumsqr(left)
             projector -= ca.if_else(size > _REPEATED, left @ left.T / ca.fmax(size, _REPEATED), ca.SX(3, 3))
         return projector
-
-    def departure_mass_kg(self, cost_m2_s3: float) -> float | None:
-        """For a plan of this cost: the mass that arrives as `dry_mass_kg`, if that is given. 1/m grows by J/ηP."""
-        craft = self.spacecraft
-        if not (craft.dry_mass_kg and craft.power_kW and craft.efficiency):
-            return None
-        least_power_kW = craft.dry_mass_kg * cost_m2_s3 / (1e3 * craft.efficiency)
-        if least_power_kW >= craft.power_kW:
-            raise NoSolution(
-                f"no load of propellant brings spacecraft.dry_mass_kg there: it takes more than {least_power_kW:.4g} kW"
-                "; raise spacecraft.power_kW or the time of flight"
-            )
-        return craft.dry_mass_kg / (1 - least_power_kW / craft.power_kW)
 
     def check(self) -> None:
         if self.fixed_time_s is None:
@@ -110,7 +97,7 @@ class PowerLimited(LowThrustProblem):
                 figures["max_exhaust_speed_km_s"] = 2 * craft.efficiency * craft.power_kW / thrust_N.min()
         return figures | final_orbit(flight, self.mu)
 
-    def histories(self, flight: Trajectory) -> dict[str, Array]:
+    def thrust_histories(self, flight: Trajectory) -> dict[str, Array]:
         """The acceleration, its angle from the velocity in the plane (outward is positive), and that out of it."""
         rows = _samples(flight)
         along, inward, normal = np.einsum("nij,ni->jn", local_axes(rows.v_km_s, -rows.r_km), rows.thrust_km_s2)

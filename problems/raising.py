@@ -3,11 +3,11 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
-from trajopt.errors import InputError
-from trajopt.low_thrust import LowThrustProblem, final_orbit
-from trajopt.orbit import size_key
-from trajopt.problem import MAX_TIME_KEYS
-from trajopt.trajectory import Trajectory
+from trajopt.base.errors import InputError
+from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
+from trajopt.mission.orbit import size_key
+from trajopt.mission.problem import MAX_TIME_KEYS
+from trajopt.propagation.trajectory import Trajectory
 
 
 class Raising(LowThrustProblem):

@@ -3,10 +3,10 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
-from trajopt.errors import InputError
-from trajopt.goal import state_misses
-from trajopt.low_thrust import LowThrustProblem, final_orbit
-from trajopt.trajectory import Trajectory
+from trajopt.astro.target_elements import state_misses
+from trajopt.base.errors import InputError
+from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
+from trajopt.propagation.trajectory import Trajectory
 
 
 class Rendezvous(LowThrustProblem):

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import casadi as ca
 from numpy.linalg import norm
 
-from trajopt.errors import InputError, NoSolution
-from trajopt.figures import pitch_and_yaw_deg, settled
-from trajopt.maths import Array, local_axes
-from trajopt.nlp import Nlp
-from trajopt.orbit import size_key
-from trajopt.plan import Impulse, Plan
+from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.maths import Array, local_axes
+from trajopt.mission.orbit import size_key
+from trajopt.optim.nlp import Nlp
 from trajopt.problems.manoeuvre import Manoeuvre
+from trajopt.propagation.plan import Impulse, Plan
+from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.burn_summary import pitch_and_yaw_deg, settled
 from trajopt.solvers.geometry.crossings import Crossing, crossings
 from trajopt.solvers.geometry.places import choose, departure, lowest_radius_km, ranked, state_at, stated_elements
-from trajopt.trajectory import Trajectory
 
 _ALREADY_THERE = 1e-12  # miss of the initial orbit that is rounding
 _NEAR_MISS = 0.9  # share of the tolerance that orbits which pass close may use; the rest is the flight's

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from trajopt.elements import Classical, cartesian_to_classical
-from trajopt.errors import InputError, NoSolution
-from trajopt.low_thrust import LowThrustProblem, check_revolutions
-from trajopt.maths import TAU, Array, local_axes
-from trajopt.method import Design, Method, Options
-from trajopt.plan import Plan, ThrustArc
+from trajopt.astro.elements import Classical, cartesian_to_classical
+from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.maths import TAU, Array, local_axes
+from trajopt.base.units import DAY_S
+from trajopt.mission.low_thrust import LowThrustProblem, check_revolutions
+from trajopt.mission.method import Design, Method, Options
+from trajopt.models.spacecraft import Spacecraft
+from trajopt.propagation.plan import Plan, ThrustArc
 from trajopt.solvers.edelbaum_spiral import GREATEST_TURN, Course, Edelbaum, between, course, departure_mass_kg
-from trajopt.spacecraft import Spacecraft
-from trajopt.units import DAY_S
 
 _NEARLY_CIRCULAR = 0.1  # eccentricity up to which the Δv of an ignored ellipse is a few per cent of the speed
 _WEAK_THRUST = 0.02  # of gravity: past this the orbit is no longer nearly a circle, and longitude is no safe clock

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trajopt.elements import Classical, orbit_axes
-from trajopt.errors import NoSolution
-from trajopt.maths import Array, Expr, unit
-from trajopt.spacecraft import Spacecraft
+from trajopt.astro.elements import Classical, orbit_axes
+from trajopt.base.errors import NoSolution
+from trajopt.base.maths import Array, Expr, unit
+from trajopt.models.spacecraft import Spacecraft
 
 GREATEST_TURN = 2.0  # radians of plane change, 114.6°, at which the path reaches infinity
 COST_OF_ECCENTRICITY = 0.649  # least Δv for a small change of e, over the speed (Edelbaum, 1961)

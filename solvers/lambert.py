@@ -1,25 +1,36 @@
 """The method of the Lambert problem: find every arc that the time allows, and fly the one asked for."""
 
-from __future__ import annotations
-
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple, get_args
+from typing import Any, NamedTuple, Protocol, get_args
 
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.errors import InputError, NoSolution
-from trajopt.lambert_arcs import IN_LINE, Branch, solve_lambert
-from trajopt.maths import TAU, Array, unit
-from trajopt.method import Design, Method, Options
-from trajopt.plan import Coast, Impulse, Leg, Plan
-from trajopt.solvers.coast import coast, span_between
-
-if TYPE_CHECKING:
-    from trajopt.problems.lambert import Lambert
+from trajopt.astro.lambert import IN_LINE, Branch, Direction, solve_lambert
+from trajopt.astro.universal_coast import coast, span_between
+from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.maths import TAU, Array, unit
+from trajopt.mission.method import Design, Method, Options
+from trajopt.models.bodies import Body
+from trajopt.propagation.plan import Coast, Impulse, Leg, Plan
 
 _MOST_COUNTED = 100_000  # revolutions that are looked for; a time that allows more is a slip
 _LISTED = 10  # revolutions either side of those asked for, in `attempts`
+
+
+class LambertProblem(Protocol):
+    """What this method reads of the problem `Lambert`, which lies in a layer above it."""
+
+    body: Body
+    mu: float
+    tolerance: float
+    min_radius_km: float
+    fixed_time_s: float | None
+    departure: tuple[Array, Array | None]
+    arrival: tuple[Array, Array | None]
+    direction: Direction | None
+    revolutions: int
+    branch: Branch | None
 
 
 class _Arc(NamedTuple):
@@ -31,7 +42,7 @@ class _Arc(NamedTuple):
     lowest_km: float  # from the centre
 
 
-def design(problem: Lambert, options: Options, guess: None) -> Design:
+def design(problem: LambertProblem, options: Options, guess: None) -> Design:
     (r1, before), (_, after) = problem.departure, problem.arrival
     arcs, most = _arcs(problem)
     wanted = [arc for arc in arcs if arc.revolutions == problem.revolutions and problem.branch in (None, arc.branch)]
@@ -54,7 +65,7 @@ def design(problem: Lambert, options: Options, guess: None) -> Design:
     return Design(plan, summary, attempts=[_row(problem, arc) for arc in arcs])
 
 
-def _arcs(problem: Lambert) -> tuple[list[_Arc], int]:
+def _arcs(problem: LambertProblem) -> tuple[list[_Arc], int]:
     """The arcs of about as many revolutions as are asked for, and the most revolutions that any has."""
     (r1, before), (r2, after), mu = problem.departure, problem.arrival, problem.mu
     time_s, pole = problem.fixed_time_s or 0.0, _pole(problem)
@@ -78,7 +89,7 @@ def _arcs(problem: Lambert) -> tuple[list[_Arc], int]:
     return sorted(found, key=lambda arc: arc.revolutions), most
 
 
-def _pole(problem: Lambert) -> Array | None:
+def _pole(problem: LambertProblem) -> Array | None:
     """What the direction is counted about, which also sets the plane of a half turn. `None` is z."""
     ends = (problem.departure, problem.arrival)
     poles = [np.cross(unit(r), unit(v)) for r, v in ends if v is not None and v.any()]
@@ -97,7 +108,7 @@ def _pole(problem: Lambert) -> Array | None:
     return -own if problem.direction in ("prograde", "retrograde") and own[2] < 0 else own
 
 
-def _row(problem: Lambert, arc: _Arc) -> dict[str, Any]:
+def _row(problem: LambertProblem, arc: _Arc) -> dict[str, Any]:
     inverse_a = 2 / norm(problem.departure[0]) - arc.departure @ arc.departure / problem.mu
     row = {"revolutions": arc.revolutions, "branch": arc.branch, "a_km": float(1 / inverse_a) if inverse_a else None}
     row |= {"departure_velocity_km_s": arc.departure.tolist(), "arrival_velocity_km_s": arc.arrival.tolist()}

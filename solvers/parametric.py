@@ -2,13 +2,13 @@
 
 import math
 
-from trajopt.errors import NoSolution
-from trajopt.method import Design, Method, NlpOptions
-from trajopt.nlp import Nlp
-from trajopt.plan import Coast, Impulse
-from trajopt.problem import Problem
-from trajopt.program import NlpResult, named
-from trajopt.solvers.ipopt import Ipopt
+from trajopt.base.errors import NoSolution
+from trajopt.mission.method import Design, Method, NlpOptions
+from trajopt.mission.problem import Problem
+from trajopt.optim.nlp import Nlp
+from trajopt.optim.program import NlpResult, named
+from trajopt.propagation.plan import Coast, Impulse
+from trajopt.solvers.backend.ipopt import Ipopt
 
 _BINDS = 1e-6  # scaled multiplier, well above what the barrier leaves on a slack limit
 

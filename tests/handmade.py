@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 
 from trajopt import Coast, Impulse, Plan, Problem, Solution, ThrustArc
-from trajopt.method import Design
-from trajopt.plan import Gap
-from trajopt.summary import summarise
-from trajopt.validation import judge
+from trajopt.mission.method import Design
+from trajopt.propagation.plan import Gap
+from trajopt.results.summary import summarise
+from trajopt.results.validation import judge
 
 LEO = {"a_km": 7500, "e": 0.05, "i_deg": 40, "raan_deg": 20, "argp_deg": 50, "true_anomaly_deg": 10}
 ENGINE = {"mass_kg": 100, "thrust_N": 0.5, "isp_s": 1500}

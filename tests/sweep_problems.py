@@ -8,7 +8,7 @@ import time
 from pathlib import Path
 
 import trajopt
-from trajopt.method import Design, Method
+from trajopt.mission.method import Design, Method
 
 RADIUS_KM = 7000.0
 

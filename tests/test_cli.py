@@ -9,10 +9,10 @@ import tomllib
 import pytest
 
 import trajopt
-from trajopt.catalogue import problem_class
-from trajopt.changes import changed, parse_change
+from trajopt.io.overrides import changed, parse_change
+from trajopt.io.registry import problem_class
+from trajopt.io.templates import template
 from trajopt.problems import BUILT_IN
-from trajopt.templates import template
 
 MU = 398600.4418
 CIRCLES = 'problem = "hohmann"\n[initial]\nradius_km = 7000\n[target]\nradius_km = 9000\n'

@@ -14,7 +14,7 @@ from scipy.interpolate import BarycentricInterpolator
 
 from trajopt import Coast, InputError, Problem
 from trajopt.exports import gmat_burns, oem
-from trajopt.validation import Validation
+from trajopt.results.validation import Validation
 
 TEXTS = ["oem", "opm", "e", "script"]
 

@@ -3,7 +3,7 @@ import pytest
 
 import trajopt
 from trajopt import InputError, NoSolution, Orbit
-from trajopt.kepler import kepler
+from trajopt.astro.kepler import kepler
 from trajopt.problems import FiniteBurn
 
 MU, RADIUS = 398600.4418, 6378.137

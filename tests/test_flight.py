@@ -4,8 +4,8 @@ from numpy.linalg import norm
 from scipy.integrate import solve_ivp
 
 from trajopt import Coast, Impulse, InputError, NoSolution, Orbit, Plan, Problem, Spacecraft, ThrustArc
-from trajopt.elements import cartesian_to_classical, cartesian_to_equinoctial
-from trajopt.kepler import kepler
+from trajopt.astro.elements import cartesian_to_classical, cartesian_to_equinoctial
+from trajopt.astro.kepler import kepler
 
 MU, RADIUS, J2 = 398600.4418, 6378.137, 1.08262668e-3
 ENGINE = Spacecraft(mass_kg=100, thrust_N=0.5, isp_s=1500)
@@ -51,7 +51,7 @@ def test_thrust_under_j2_agrees_with_scipy():
 
 @pytest.mark.parametrize(("body", "degree"), [("earth", 6), ("mars", 4), ("moon", 4)])
 def test_zonal_gravity_conserves_the_energy_of_its_potential(body, degree):
-    from trajopt.bodies import Body, zonal_coefficients
+    from trajopt.models.bodies import Body, zonal_coefficients
 
     central = Body(body)
     orbit = Orbit(a_km=1.2 * central.radius_km, e=0.1, i_deg=70)

@@ -3,9 +3,9 @@ import pytest
 
 import trajopt
 from trajopt import InputError, NoSolution
-from trajopt.elements import cartesian_to_classical
+from trajopt.astro.elements import cartesian_to_classical
 from trajopt.problems import Hybrid
-from trajopt.solvers.collocation.search import Search
+from trajopt.solvers.collocation.revolutions import Search
 
 DAY_S = 86400
 CRAFT = {"mass_kg": 500, "thrust_N": 2, "isp_s": 3000}

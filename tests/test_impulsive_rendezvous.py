@@ -5,9 +5,9 @@ from scipy.optimize import minimize_scalar
 
 import trajopt
 from trajopt import InputError, NoSolution
-from trajopt.kepler import kepler
+from trajopt.astro.kepler import kepler
+from trajopt.astro.universal_coast import coast
 from trajopt.problems import ImpulsiveRendezvous
-from trajopt.solvers.coast import coast
 
 MU = 398600.4418
 SPEED = np.sqrt(MU / 20000)

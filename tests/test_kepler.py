@@ -4,7 +4,7 @@ import pytest
 from numpy.linalg import norm
 from scipy.integrate import solve_ivp
 
-from trajopt.kepler import kepler, time_to_anomaly, transition_matrix
+from trajopt.astro.kepler import kepler, time_to_anomaly, transition_matrix
 
 
 def test_vallados_example_2_4():

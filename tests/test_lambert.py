@@ -5,7 +5,7 @@ from scipy.integrate import solve_ivp
 
 import trajopt
 from trajopt import InputError, NoSolution, solve_lambert
-from trajopt.kepler import kepler, period
+from trajopt.astro.kepler import kepler, period
 from trajopt.problems import Lambert
 
 MU = 398600.4418

@@ -5,9 +5,10 @@ import casadi as ca
 import numpy as np
 import pytest
 
-from trajopt import InputError, Nlp, NoSolution, progress
-from trajopt.solvers.banded import BandedNlp
-from trajopt.solvers.ipopt import Ipopt
+from trajopt import InputError, Nlp, NoSolution
+from trajopt.base import progress
+from trajopt.solvers.backend.block_nlp import BandedNlp
+from trajopt.solvers.backend.ipopt import Ipopt
 
 
 def chain(links):

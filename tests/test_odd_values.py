@@ -10,13 +10,13 @@ import pytest
 
 import trajopt
 from trajopt import InputError, NoSolution
-from trajopt.catalogue import problem_class
-from trajopt.changes import changed
-from trajopt.inputs import inner_table
-from trajopt.method import NlpOptions
+from trajopt.base.schema import inner_table
+from trajopt.io.overrides import changed
+from trajopt.io.registry import problem_class
+from trajopt.io.scenario import from_scenario
+from trajopt.io.templates import template
+from trajopt.mission.method import NlpOptions
 from trajopt.problems import BUILT_IN
-from trajopt.scenario import from_scenario
-from trajopt.templates import template
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -9,7 +9,7 @@ from pytest import approx
 
 import trajopt
 from trajopt import Body, InputError, NoSolution, Orbit
-from trajopt.elements import cartesian_to_classical
+from trajopt.astro.elements import cartesian_to_classical
 from trajopt.problems import PlaneChange, SingleImpulse
 
 MU = 398600.4418

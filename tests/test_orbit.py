@@ -9,14 +9,14 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from trajopt import Body, InputError, Orbit
-from trajopt.elements import (
+from trajopt.astro.elements import (
     Classical,
     cartesian_to_classical,
     cartesian_to_equinoctial,
     classical_to_cartesian,
     equinoctial_to_cartesian,
 )
-from trajopt.goal import Goal
+from trajopt.astro.target_elements import Goal
 
 EARTH = Body()
 MU, RADIUS = 398600.4418, 6378.137

@@ -11,10 +11,10 @@ import pytest
 
 import trajopt
 from trajopt import Coast, Impulse, InputError, Orbit, Plan, Problem, Solution, Spacecraft, ThrustArc
-from trajopt.method import Design, Prediction
+from trajopt.mission.method import Design, Prediction
 from trajopt.problems import Hohmann
-from trajopt.summary import summarise
-from trajopt.validation import judge
+from trajopt.results.summary import summarise
+from trajopt.results.validation import judge
 
 MU, LOW, HIGH = 398600.4418, 7000.0, 42000.0
 CRAFT = Spacecraft(mass_kg=100, thrust_N=1, isp_s=1000)

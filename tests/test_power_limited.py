@@ -73,7 +73,7 @@ def test_a_dry_mass_too_heavy_for_the_power_is_no_solution():
 def test_the_angles_count_from_the_velocity_outward_and_from_the_plane_northward():
     problem = PowerLimited(**TRANSFER)
     arc = ThrustArc([0, 1000], [[[1e-6, 1e-6, math.sqrt(6) * 1e-6]]], law="acceleration", axes="velocity")
-    histories = problem.histories(problem.fly(Plan(*problem.initial_state(), [arc])))
+    histories = problem.thrust_histories(problem.fly(Plan(*problem.initial_state(), [arc])))
     assert histories["in_plane_deg"] == pytest.approx(45)
     assert histories["out_of_plane_deg"] == pytest.approx(60)
     assert histories["accel_m_s2"] == pytest.approx(math.sqrt(8) * 1e-3)

@@ -9,8 +9,8 @@ from scipy.optimize import fsolve
 
 import trajopt
 from trajopt import Coast, Impulse, InputError, Plan, ThrustArc
-from trajopt.primer import primer, primer_of
 from trajopt.problems import BiElliptic, Hohmann, PlaneChange
+from trajopt.results.primer import primer, primer_of
 from trajopt.symbolic import kepler
 
 MU, R = 398600.4418, 20000.0

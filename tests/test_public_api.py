@@ -12,14 +12,14 @@ import pytest
 
 import trajopt
 from trajopt import problems, symbolic
-from trajopt.elements import Classical
-from trajopt.lambert_arcs import LambertArcs
-from trajopt.program import NlpResult
+from trajopt.astro.elements import Classical
+from trajopt.astro.lambert import LambertArcs
+from trajopt.optim.program import NlpResult
+from trajopt.propagation.trajectory import Burn, Sample
+from trajopt.results.validation import Validation
 from trajopt.studies.sweeping import Sweep
 from trajopt.studies.table import Results
 from trajopt.studies.windows import Porkchop
-from trajopt.trajectory import Burn, Sample
-from trajopt.validation import Validation
 
 PAGE = (Path(__file__).parent.parent / "docs" / "api.md").read_text(encoding="utf-8")
 

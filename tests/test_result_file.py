@@ -9,7 +9,7 @@ import pytest
 
 import trajopt
 from trajopt import InputError, NoSolution, Orbit, Spacecraft
-from trajopt.audit import validate
+from trajopt.api.validate import validate
 from trajopt.problems import BUILT_IN, Hohmann
 
 STORED = Path(__file__).parent / "stored"

@@ -10,10 +10,10 @@ import pytest
 
 import trajopt
 from trajopt import InputError, Orbit, Spacecraft
-from trajopt.epochs import parse_epoch
-from trajopt.method import NlpOptions
+from trajopt.base.epochs import parse_epoch
+from trajopt.io.scenario import scenario_text, to_scenario, with_changes
+from trajopt.mission.method import NlpOptions
 from trajopt.problems import Insertion
-from trajopt.scenario import scenario_text, to_scenario, with_changes
 
 CLEAN = """# Départ à 28.5°
 problem = "insertion"

@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 import trajopt
-from trajopt.scenario import from_scenario
+from trajopt.io.scenario import from_scenario
 
 BODIES = {"earth": (398600.4418, 6378.137), "mars": (42828.375816, 3396.19)}
 ISP_S, MASS_KG, G0_KM_S2 = 1500, 500, 9.80665e-3

@@ -11,7 +11,7 @@ from numpy.linalg import norm
 
 import trajopt
 from trajopt import Coast, InputError, Orbit, Plan, Problem
-from trajopt.planets import planet_states
+from trajopt.astro.ephemeris import planet_states
 from trajopt.problems import Lambert
 
 AU, MU, DAY = 149597870.7, 398600.4418, 86400.0

@@ -13,7 +13,7 @@ from sweep_problems import Boost
 from test_sweep import START, assert_all_twelve, diary, held_sweep, until
 
 import trajopt
-from trajopt.studies import machines
+from trajopt.studies import executors
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 
@@ -82,10 +82,10 @@ def test_a_crash_on_a_cluster_costs_one_row_and_no_worker(cluster):
 def test_a_sweep_ends_with_advice_when_the_cluster_has_no_worker_or_loses_its_scheduler(cluster, monkeypatch):
     vary = {"apoapsis_km": range(8000, 9000)}
     with monkeypatch.context() as patch, pytest.raises(trajopt.NoSolution, match="no worker"):
-        patch.setattr(machines, "_NO_WORKERS_S", 0.2)
+        patch.setattr(executors, "_NO_WORKERS_S", 0.2)
         trajopt.sweep(Boost(**START), vary, scheduler=cluster.address)
     cluster.add_worker()
-    monkeypatch.setattr(machines, "_CONNECT_S", 3.0)
+    monkeypatch.setattr(executors, "_CONNECT_S", 3.0)
 
     def pull_the_plug(text):
         if text.startswith("2 of"):
@@ -96,7 +96,7 @@ def test_a_sweep_ends_with_advice_when_the_cluster_has_no_worker_or_loses_its_sc
 
 
 def test_an_address_with_no_scheduler_is_bad_input(monkeypatch):
-    monkeypatch.setattr(machines, "_CONNECT_S", 0.3)
+    monkeypatch.setattr(executors, "_CONNECT_S", 0.3)
     with socket.socket() as deaf, pytest.raises(trajopt.InputError, match="no Dask scheduler"):
         deaf.bind(("127.0.0.1", 0))
         trajopt.sweep(Boost(**START), {"apoapsis_km": [8000]}, scheduler=f"127.0.0.1:{deaf.getsockname()[1]}")

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from trajopt import InputError
-from trajopt.timescales import J2000_TDB, Dates
+from trajopt.astro.timescales import J2000_TDB, Dates
 
 
 def test_the_scales_agree_with_sofas_worked_example():

@@ -6,66 +6,66 @@ is internal.
 
 from typing import TYPE_CHECKING
 
-from trajopt.lazy import lazy_attributes as _lazy_attributes
-from trajopt.lazy import listing as _listing
+from trajopt.base.lazy import lazy_attributes as _lazy_attributes
+from trajopt.base.lazy import listing as _listing
 
 if TYPE_CHECKING:
-    from trajopt.audit import validate as validate
-    from trajopt.bodies import Body as Body
-    from trajopt.errors import InputError as InputError
-    from trajopt.errors import NoSolution as NoSolution
-    from trajopt.forces import Forces as Forces
-    from trajopt.lambert_arcs import solve_lambert as solve_lambert
-    from trajopt.nlp import Nlp as Nlp
-    from trajopt.orbit import Orbit as Orbit
-    from trajopt.plan import Coast as Coast
-    from trajopt.plan import Gap as Gap
-    from trajopt.plan import Impulse as Impulse
-    from trajopt.plan import Plan as Plan
-    from trajopt.plan import ThrustArc as ThrustArc
-    from trajopt.primer import Primer as Primer
-    from trajopt.problem import Problem as Problem
-    from trajopt.result_file import load_result as load_result
-    from trajopt.scenario import load_scenario as load_scenario
-    from trajopt.solution import Solution as Solution
-    from trajopt.solving import solve as solve
-    from trajopt.spacecraft import Spacecraft as Spacecraft
-    from trajopt.state import Limit as Limit
-    from trajopt.state import State as State
+    from trajopt.api.solution import Solution as Solution
+    from trajopt.api.solution import load_result as load_result
+    from trajopt.api.solve import solve as solve
+    from trajopt.api.validate import validate as validate
+    from trajopt.astro.lambert import solve_lambert as solve_lambert
+    from trajopt.base.errors import InputError as InputError
+    from trajopt.base.errors import NoSolution as NoSolution
+    from trajopt.io.scenario import load_scenario as load_scenario
+    from trajopt.mission.orbit import Orbit as Orbit
+    from trajopt.mission.problem import Problem as Problem
+    from trajopt.models.bodies import Body as Body
+    from trajopt.models.forces import Forces as Forces
+    from trajopt.models.spacecraft import Spacecraft as Spacecraft
+    from trajopt.models.state import State as State
+    from trajopt.optim.limit import Limit as Limit
+    from trajopt.optim.nlp import Nlp as Nlp
+    from trajopt.propagation.plan import Coast as Coast
+    from trajopt.propagation.plan import Gap as Gap
+    from trajopt.propagation.plan import Impulse as Impulse
+    from trajopt.propagation.plan import Plan as Plan
+    from trajopt.propagation.plan import ThrustArc as ThrustArc
+    from trajopt.propagation.trajectory import Trajectory as Trajectory
+    from trajopt.results.primer import Primer as Primer
     from trajopt.studies.comparing import compare as compare
     from trajopt.studies.sweeping import sweep as sweep
     from trajopt.studies.windows import porkchop as porkchop
-    from trajopt.trajectory import Trajectory as Trajectory
 
 _HOMES = {
-    "Body": "bodies",
-    "Coast": "plan",
-    "Forces": "forces",
-    "Gap": "plan",
-    "Impulse": "plan",
-    "InputError": "errors",
-    "Limit": "state",
-    "Nlp": "nlp",
-    "NoSolution": "errors",
-    "Orbit": "orbit",
-    "Plan": "plan",
-    "Primer": "primer",
-    "Problem": "problem",
-    "Solution": "solution",
-    "Spacecraft": "spacecraft",
-    "State": "state",
-    "ThrustArc": "plan",
-    "Trajectory": "trajectory",
+    "Body": "models.bodies",
+    "Coast": "propagation.plan",
+    "Forces": "models.forces",
+    "Gap": "propagation.plan",
+    "Impulse": "propagation.plan",
+    "InputError": "base.errors",
+    "Limit": "optim.limit",
+    "Nlp": "optim.nlp",
+    "NoSolution": "base.errors",
+    "Orbit": "mission.orbit",
+    "Plan": "propagation.plan",
+    "Primer": "results.primer",
+    "Problem": "mission.problem",
+    "Solution": "api.solution",
+    "Spacecraft": "models.spacecraft",
+    "State": "models.state",
+    "ThrustArc": "propagation.plan",
+    "Trajectory": "propagation.trajectory",
     "compare": "studies.comparing",
-    "load_result": "result_file",
-    "load_scenario": "scenario",
+    "load_result": "api.solution",
+    "load_scenario": "io.scenario",
     "porkchop": "studies.windows",
     "problems": "",
-    "solve": "solving",
-    "solve_lambert": "lambert_arcs",
+    "solve": "api.solve",
+    "solve_lambert": "astro.lambert",
     "sweep": "studies.sweeping",
     "symbolic": "",
-    "validate": "audit",
+    "validate": "api.validate",
 }
 __all__ = list(_HOMES)
 __getattr__ = _lazy_attributes(__name__, _HOMES)

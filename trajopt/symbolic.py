@@ -2,12 +2,12 @@
 
 import casadi as ca
 
-from trajopt.errors import InputError
-from trajopt.hill import hill_segment
-from trajopt.kepler import kepler
-from trajopt.lazy import listing
-from trajopt.maths import Expr, library, local_axes, stack
-from trajopt.problem import Problem
+from trajopt.astro.hill import hill_segment
+from trajopt.astro.kepler import kepler
+from trajopt.base.errors import InputError
+from trajopt.base.lazy import listing
+from trajopt.base.maths import Expr, library, local_axes, stack
+from trajopt.mission.problem import Problem
 
 __all__ = ["hill_segment", "impulse", "kepler", "local_axes", "target_residuals"]
 __dir__ = listing(__all__)

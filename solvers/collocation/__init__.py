@@ -1,7 +1,7 @@
 """Optimal low-thrust transfers with no guess: average, search the revolutions, collocate, and correct by flying."""
 
-from trajopt.method import Method
-from trajopt.solvers.collocation.design import CollocationOptions, design
+from trajopt.mission.method import Method
+from trajopt.solvers.collocation.method import CollocationOptions, design
 
 _FORCES = ("forces.zonals", "forces.eclipses", "force")
 _HOOKS = ("path_constraints", "end_constraints", "running_cost", "final_cost", "forbidden_directions")

@@ -6,17 +6,17 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from trajopt.maths import TAU
-from trajopt.solvers.banded import BandedNlp, Index
+from trajopt.base.maths import TAU
+from trajopt.models.state import EndState, PathState, State
+from trajopt.solvers.backend.block_nlp import BandedNlp, Index
 from trajopt.solvers.collocation.equations import Point
+from trajopt.solvers.collocation.guess.initial_guess import Sketch
+from trajopt.solvers.collocation.guess.straight_line import MOST_E
 from trajopt.solvers.collocation.limits import AT_ARRIVAL, StateLimit, best_phase, limits_of, on_goal
-from trajopt.solvers.collocation.meeting import Meeting, mean_or_true
 from trajopt.solvers.collocation.mesh import Mesh
 from trajopt.solvers.collocation.motion import Scales
-from trajopt.solvers.collocation.seed import MOST_E
-from trajopt.solvers.collocation.sketch import Sketch
-from trajopt.solvers.collocation.transfer import SIZE, SLOW, SPENT, TIME, Transfer, mean_longitude
-from trajopt.state import EndState, PathState, State
+from trajopt.solvers.collocation.rendezvous import Meeting, mean_or_true
+from trajopt.solvers.collocation.scaled_problem import SIZE, SLOW, SPENT, TIME, Transfer, mean_longitude
 
 FLOOR = "min_altitude_km"
 _FLOOR_SLACK = 0.2  # of the tolerance, so that an orbit may lie on the floor itself

@@ -10,18 +10,19 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from trajopt import dynamics, progress
-from trajopt.errors import NoSolution, OutOfTime
-from trajopt.flight import ending_at, states_at_knots, times_on_arc
-from trajopt.maths import Array, evaluate
-from trajopt.plan import Plan, ThrustArc
-from trajopt.solvers.banded import Index
+from trajopt.base import progress
+from trajopt.base.errors import NoSolution, OutOfTime
+from trajopt.base.maths import Array, evaluate
+from trajopt.propagation import cartesian
+from trajopt.propagation.plan import Plan, ThrustArc
+from trajopt.propagation.propagate import ending_at, states_at_knots, times_on_arc
+from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.validation import judge
+from trajopt.solvers.backend.block_nlp import Index
 from trajopt.solvers.collocation.limits import end_bounds
+from trajopt.solvers.collocation.scaled_problem import SLOW, SPENT, TIME, Transfer
 from trajopt.solvers.collocation.steering import burns, is_rounded, plan_of, projected
 from trajopt.solvers.collocation.transcription import Answer
-from trajopt.solvers.collocation.transfer import SLOW, SPENT, TIME, Transfer
-from trajopt.trajectory import Trajectory
-from trajopt.validation import judge
 
 _MOST_PASSES = 12
 _STALLED_PASSES = 3  # without halving the miss, after which a finer mesh is the better remedy
@@ -129,11 +130,11 @@ def _judged(answer: Answer, plan: Plan, flight: Trajectory) -> Flown:
 def _flown_states(answer: Answer, arc: ThrustArc, flight: Trajectory) -> Array:
     transfer = answer.program.setting.transfer
     flown, units = states_at_knots(arc, flight, answer.nodes - answer.nodes[0]), transfer.units
-    spent = flown[:, dynamics.DELTA_V] / units.speed_km_s
+    spent = flown[:, cartesian.DELTA_V] / units.speed_km_s
     if transfer.is_power_limited:
-        spent = flown[:, dynamics.EFFORT] / (units.speed_km_s * units.accel_km_s2)
-    slow = transfer.elements(flown[:, dynamics.R], flown[:, dynamics.V])[:, SLOW]
-    return np.column_stack([slow, flown[:, dynamics.TIME] / units.time_s, spent - spent[0] + answer.states[0, SPENT]])
+        spent = flown[:, cartesian.EFFORT] / (units.speed_km_s * units.accel_km_s2)
+    slow = transfer.elements(flown[:, cartesian.R], flown[:, cartesian.V])[:, SLOW]
+    return np.column_stack([slow, flown[:, cartesian.TIME] / units.time_s, spent - spent[0] + answer.states[0, SPENT]])
 
 
 def _path_bounds(answer: Answer, arc: ThrustArc, flight: Trajectory, states: Array, held: Bounds) -> Bounds:

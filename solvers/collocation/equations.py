@@ -2,12 +2,12 @@
 
 import casadi as ca
 
-from trajopt.elements import equinoctial_axes, equinoctial_to_cartesian
-from trajopt.forces import zonal_terms
-from trajopt.gauss import gauss
-from trajopt.maths import Expr
-from trajopt.solvers.collocation.transfer import SPENT, TIME, Transfer, equinoctial
-from trajopt.state import State
+from trajopt.astro.elements import equinoctial_axes, equinoctial_to_cartesian
+from trajopt.astro.gauss import gauss
+from trajopt.base.maths import Expr
+from trajopt.models.forces import zonal_terms
+from trajopt.models.state import State
+from trajopt.solvers.collocation.scaled_problem import SPENT, TIME, Transfer, equinoctial
 
 # In the model the engine keeps this share of its thrust in shadow, so that the steering there is still defined.
 _GLIMMER = 0.01

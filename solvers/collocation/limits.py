@@ -6,11 +6,11 @@ from typing import Literal, NamedTuple
 import casadi as ca
 import numpy as np
 
-from trajopt.elements import equinoctial_axes
-from trajopt.maths import TAU, Array, evaluate
+from trajopt.astro.elements import equinoctial_axes
+from trajopt.base.maths import TAU, Array, evaluate
+from trajopt.models.state import EndState, State
 from trajopt.solvers.collocation.equations import Point
-from trajopt.solvers.collocation.transfer import SIZE, SLOW, Transfer
-from trajopt.state import EndState, State
+from trajopt.solvers.collocation.scaled_problem import SIZE, SLOW, Transfer
 
 Hook = Literal["path_constraints", "end_constraints"]
 

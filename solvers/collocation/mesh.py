@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trajopt.maths import TAU, Array
-from trajopt.solvers.banded import Index
-from trajopt.solvers.collocation.sketch import Sketch, interpolate
-from trajopt.solvers.collocation.transfer import SLOW, SPENT, TIME, Transfer
+from trajopt.base.maths import TAU, Array
+from trajopt.solvers.backend.block_nlp import Index
+from trajopt.solvers.collocation.guess.initial_guess import Sketch, interpolate
+from trajopt.solvers.collocation.scaled_problem import SLOW, SPENT, TIME, Transfer
 
 GAUSS_POINTS = (1 + np.array([-1, 1]) / math.sqrt(3)) / 2
 

@@ -8,12 +8,12 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trajopt.maths import TAU, Array, Expr
-from trajopt.solvers.banded import BandedNlp, Index, Kernel, signature
-from trajopt.solvers.collocation.drive import Drive
+from trajopt.base.maths import TAU, Array, Expr
+from trajopt.solvers.backend.block_nlp import BandedNlp, Index, Kernel, signature
+from trajopt.solvers.collocation.controls import Drive
 from trajopt.solvers.collocation.equations import Point
 from trajopt.solvers.collocation.mesh import Mesh
-from trajopt.solvers.collocation.transfer import SIZE, SPENT, TIME, Transfer
+from trajopt.solvers.collocation.scaled_problem import SIZE, SPENT, TIME, Transfer
 
 _BLUR = 1.2  # of a shadow's edge, over the spacing of the points: any sharper and the mesh shows through
 _TWO_BODY_KERNELS: dict[Hashable, Kernel] = {}  # shared by every such solve, as in a sweep

@@ -5,13 +5,13 @@ import math
 import casadi as ca
 import numpy as np
 
-from trajopt.maths import Array, Expr, evaluate
-from trajopt.solvers.banded import BandedNlp, Index
+from trajopt.base.maths import Array, Expr, evaluate
+from trajopt.models.state import EndState
+from trajopt.solvers.backend.block_nlp import BandedNlp, Index
 from trajopt.solvers.collocation.conditions import Layout
 from trajopt.solvers.collocation.equations import Point
-from trajopt.solvers.collocation.sketch import Sketch
-from trajopt.solvers.collocation.transfer import SIZE, SLOW, SPENT, TIME, Transfer
-from trajopt.state import EndState
+from trajopt.solvers.collocation.guess.initial_guess import Sketch
+from trajopt.solvers.collocation.scaled_problem import SIZE, SLOW, SPENT, TIME, Transfer
 
 _SURCHARGE = 0.01  # well above the barrier, and too small to outweigh a real reason to burn elsewhere
 _FUEL_SHARE = 1e-4  # of a user's cost: a little weight on fuel keeps the engine from running for nothing

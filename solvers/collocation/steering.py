@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from trajopt.elements import equinoctial_to_cartesian
-from trajopt.flight import times_on_arc
-from trajopt.kick import kick_impulse
-from trajopt.maths import Array, local_axes, unit, wrap
-from trajopt.plan import Leg, Plan, ThrustArc
+from trajopt.astro.elements import equinoctial_to_cartesian
+from trajopt.base.maths import Array, local_axes, unit, wrap
+from trajopt.mission.departure_impulse import kick_impulse
+from trajopt.propagation.plan import Leg, Plan, ThrustArc
+from trajopt.propagation.propagate import times_on_arc
+from trajopt.propagation.trajectory import Sample, Trajectory
 from trajopt.solvers.collocation.mesh import GAUSS_POINTS
+from trajopt.solvers.collocation.scaled_problem import SPENT, Transfer, equinoctial
 from trajopt.solvers.collocation.transcription import Answer
-from trajopt.solvers.collocation.transfer import SPENT, Transfer, equinoctial
-from trajopt.trajectory import Sample, Trajectory
 
 _SLIVER = 1e-3  # of an interval: a shorter burn or coast is what the barrier leaves, not what the optimum wants
 _THROTTLED = 0.98  # an engine that is always on is flown at full thrust unless the answer runs it below this

@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from trajopt.maths import TAU, Array, evaluate
-from trajopt.program import NlpResult, named
-from trajopt.solvers.banded import BandedNlp, Index, Kernel
+from trajopt.base.maths import TAU, Array, evaluate
+from trajopt.optim.program import NlpResult, named
+from trajopt.solvers.backend.block_nlp import BandedNlp, Index, Kernel
+from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.collocation.conditions import Layout, constrain_ends, constrain_path
-from trajopt.solvers.collocation.drive import Drive, Kind
-from trajopt.solvers.collocation.meeting import Meeting
+from trajopt.solvers.collocation.controls import Drive, Kind
+from trajopt.solvers.collocation.guess.initial_guess import Sketch, history_law, table_law
+from trajopt.solvers.collocation.guess.straight_line import greatest_kick
 from trajopt.solvers.collocation.mesh import Mesh
 from trajopt.solvers.collocation.motion import Motion, Scales
 from trajopt.solvers.collocation.objective import cost_scale, gather, minimize_at_arrival, rank, tether
-from trajopt.solvers.collocation.seed import greatest_kick
-from trajopt.solvers.collocation.sketch import Sketch, history_law, table_law
-from trajopt.solvers.collocation.transfer import SIZE, SLOW, Transfer
-from trajopt.solvers.ipopt import Ipopt
+from trajopt.solvers.collocation.rendezvous import Meeting
+from trajopt.solvers.collocation.scaled_problem import SIZE, SLOW, Transfer
 
 # A pull towards the guess keeps the first steps sane, and stops a drift along directions that hardly matter.
 _TETHER = {"full": 0.1, "smooth": 0.1, "switched": 0.003, "unlimited": 0.01}

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from trajopt.errors import InputError
-from trajopt.goal import Goal
-from trajopt.method import Design
-from trajopt.plan import Axes, ThrustArc
+from trajopt.astro.target_elements import Goal
+from trajopt.base.errors import InputError
+from trajopt.mission.method import Design
+from trajopt.propagation.plan import Axes, ThrustArc
 from trajopt.solvers.finite_burn.setting import Setting
 
 

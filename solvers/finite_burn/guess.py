@@ -5,10 +5,10 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from trajopt.maths import Array, local_axes, wrap
-from trajopt.nlp import Nlp
+from trajopt.base.maths import Array, local_axes, wrap
+from trajopt.optim.nlp import Nlp
+from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.finite_burn.setting import Setting
-from trajopt.solvers.ipopt import Ipopt
 
 _PLACES = 6  # starts spread round the orbit
 _NUDGE = np.array([0.003, 0.02, 0.01])  # a first impulse, off the corners that e and i have at zero

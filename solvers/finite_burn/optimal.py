@@ -9,20 +9,20 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from trajopt import progress
-from trajopt.elements import Equinoctial, equinoctial_to_cartesian
-from trajopt.errors import NoSolution
-from trajopt.gauss import gauss
-from trajopt.maths import Array, Expr, unit
-from trajopt.method import Design, NlpOptions
-from trajopt.plan import ThrustArc
-from trajopt.program import NlpResult
-from trajopt.solvers.banded import BandedNlp
+from trajopt.astro.elements import Equinoctial, equinoctial_to_cartesian
+from trajopt.astro.gauss import gauss
+from trajopt.base import progress
+from trajopt.base.errors import NoSolution
+from trajopt.base.maths import Array, Expr, unit
+from trajopt.mission.method import Design, NlpOptions
+from trajopt.optim.program import NlpResult
+from trajopt.propagation.plan import ThrustArc
+from trajopt.results.validation import judge
+from trajopt.solvers.backend.block_nlp import BandedNlp
+from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.finite_burn.guess import NearImpulse, near_impulses
 from trajopt.solvers.finite_burn.setting import MOST_LAPS, Setting
-from trajopt.solvers.ipopt import Ipopt
 from trajopt.solvers.parametric import optimality_notes
-from trajopt.validation import judge
 
 _SEGMENTS = 32  # at first; each is one Runge-Kutta step
 _SEGMENTS_PER_RADIAN = 8  # of the circular motion at periapsis, for a long burn

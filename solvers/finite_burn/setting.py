@@ -5,14 +5,14 @@ import math
 import casadi as ca
 import numpy as np
 
-from trajopt.elements import NEGLIGIBLE, classical_to_cartesian
-from trajopt.errors import InputError
-from trajopt.kepler import kepler, period
-from trajopt.maths import Array, Expr, local_axes, wrap
-from trajopt.plan import Coast, Plan, ThrustArc
-from trajopt.problem import Problem
-from trajopt.solvers.coast import coast
-from trajopt.units import Units
+from trajopt.astro.elements import NEGLIGIBLE, classical_to_cartesian
+from trajopt.astro.kepler import kepler, period
+from trajopt.astro.universal_coast import coast
+from trajopt.base.errors import InputError
+from trajopt.base.maths import Array, Expr, local_axes, wrap
+from trajopt.base.units import Units
+from trajopt.mission.problem import Problem
+from trajopt.propagation.plan import Coast, Plan, ThrustArc
 
 MOST_LAPS = 3  # of the initial orbit; a longer burn is a spiral, with many local optima and no apsis to centre on
 

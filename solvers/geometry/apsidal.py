@@ -10,10 +10,10 @@ from typing import Self
 import casadi as ca
 import numpy as np
 
-from trajopt.kepler import time_to_anomaly
-from trajopt.maths import Array, Expr, library
-from trajopt.nlp import Nlp
-from trajopt.plan import Coast, Impulse, Leg
+from trajopt.astro.kepler import time_to_anomaly
+from trajopt.base.maths import Array, Expr, library
+from trajopt.optim.nlp import Nlp
+from trajopt.propagation.plan import Coast, Impulse, Leg
 
 _SOFTENING = 1e-30  # under the root of an impulse over the speed, so that an impulse of nothing has a derivative
 _GRID = np.linspace(-1, 1, 21)

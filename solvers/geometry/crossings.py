@@ -13,9 +13,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.elements import Classical, classical_to_cartesian, orbit_axes
-from trajopt.goal import Goal
-from trajopt.maths import TAU, Array, wrap
+from trajopt.astro.elements import Classical, classical_to_cartesian, orbit_axes
+from trajopt.astro.target_elements import Goal
+from trajopt.base.maths import TAU, Array, wrap
 from trajopt.solvers.geometry.places import SAME_ANGLE, anomaly_towards, state_at
 from trajopt.solvers.geometry.routes import nearest_plane
 

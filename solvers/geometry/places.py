@@ -6,13 +6,13 @@ from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 
-from trajopt.elements import Classical, classical_to_cartesian, orbit_axes
-from trajopt.errors import InputError, NoSolution
-from trajopt.kepler import time_to_anomaly
-from trajopt.maths import TAU, Array
-from trajopt.orbit import size_key
-from trajopt.plan import Coast, Leg, Plan
-from trajopt.problem import Problem, inside
+from trajopt.astro.elements import Classical, classical_to_cartesian, orbit_axes
+from trajopt.astro.kepler import time_to_anomaly
+from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.maths import TAU, Array
+from trajopt.mission.orbit import size_key
+from trajopt.mission.problem import Problem, inside
+from trajopt.propagation.plan import Coast, Leg, Plan
 
 SAME_ANGLE = 1e-9  # radians: a point so little behind the spacecraft is here, and not a lap ahead
 _SAME_COST = 1e-10  # relative, and in km/s

@@ -8,11 +8,11 @@ from functools import cached_property
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.elements import Classical, cartesian_to_classical, orbit_axes
-from trajopt.errors import InputError
-from trajopt.goal import Goal
-from trajopt.maths import Array, unit
-from trajopt.problem import Problem
+from trajopt.astro.elements import Classical, cartesian_to_classical, orbit_axes
+from trajopt.astro.target_elements import Goal
+from trajopt.base.errors import InputError
+from trajopt.base.maths import Array, unit
+from trajopt.mission.problem import Problem
 from trajopt.solvers.geometry.apsidal import Chain
 from trajopt.solvers.geometry.places import (
     SAME_ANGLE,

@@ -11,11 +11,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trajopt.elements import Classical, cartesian_to_classical
-from trajopt.errors import NoSolution
-from trajopt.goal import Goal
-from trajopt.maths import TAU, Array
-from trajopt.problem import Problem
+from trajopt.astro.elements import Classical, cartesian_to_classical
+from trajopt.astro.target_elements import Goal
+from trajopt.base.errors import NoSolution
+from trajopt.base.maths import TAU, Array
+from trajopt.mission.problem import Problem
 from trajopt.solvers.geometry.places import SAME_ANGLE, anomaly_towards, choose, closed_elements, coast_s, state_at
 from trajopt.solvers.geometry.routes import Route, routes
 

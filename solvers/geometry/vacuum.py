@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.elements import Classical
-from trajopt.maths import Array
-from trajopt.nlp import Nlp
+from trajopt.astro.elements import Classical
+from trajopt.base.maths import Array
+from trajopt.optim.nlp import Nlp
 from trajopt.solvers.geometry.places import SAME_ANGLE
 
 

@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trajopt import progress
-from trajopt.elements import Equinoctial, equinoctial_to_cartesian
-from trajopt.maths import Array, wrap
-from trajopt.method import Design, Prediction
-from trajopt.plan import Plan, ThrustArc
-from trajopt.program import NlpResult
+from trajopt.astro.elements import Equinoctial, equinoctial_to_cartesian
+from trajopt.base import progress
+from trajopt.base.maths import Array, wrap
+from trajopt.mission.method import Design, Prediction
+from trajopt.optim.program import NlpResult
+from trajopt.propagation.plan import Plan, ThrustArc
+from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.validation import Validation, judge
 from trajopt.solvers.hill.guess import at_longitudes
 from trajopt.solvers.hill.program import SegmentProgram
 from trajopt.solvers.hill.segment import CLOCK, LONGITUDE, Spiral, advance_each, follow
 from trajopt.solvers.hill.transfer import Transfer
-from trajopt.trajectory import Trajectory
-from trajopt.validation import Validation, judge
 
 _MOST_FLIGHTS = 16
 _MARGIN = 0.5  # of the tolerance, so that another propagator also finds the flight within it

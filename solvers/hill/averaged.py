@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from trajopt.gauss import gauss
-from trajopt.maths import TAU, Array, Expr
-from trajopt.solvers.banded import BandedNlp
+from trajopt.astro.gauss import gauss
+from trajopt.base.maths import TAU, Array, Expr
+from trajopt.solvers.backend.block_nlp import BandedNlp
+from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.hill.transfer import MOST_ECCENTRIC_ON_THE_WAY, Transfer, mean_longitude, mean_motion
-from trajopt.solvers.ipopt import Ipopt
 
 # The ends of the intervals, as shares of the time. They crowd at both ends, where a rendezvous waits or overshoots.
 _EVEN = np.linspace(0, 1, 17)

@@ -7,15 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trajopt import progress
-from trajopt.errors import NoSolution
-from trajopt.low_thrust import check_revolutions
-from trajopt.maths import TAU, Array
+from trajopt.base import progress
+from trajopt.base.errors import NoSolution
+from trajopt.base.maths import TAU, Array
+from trajopt.base.units import DAY_S
+from trajopt.mission.low_thrust import check_revolutions
 from trajopt.solvers.hill.averaged import Averaged, AveragedProgram
 from trajopt.solvers.hill.guess import FEWEST_PER_REVOLUTION, segment_count
 from trajopt.solvers.hill.segment import FEW_REVOLUTIONS
 from trajopt.solvers.hill.transfer import Transfer
-from trajopt.units import DAY_S
 
 _SURELY_LATE = 1.03  # an average of many revolutions is right to a percent or two
 _HAS_A_NODE = 1e-3  # radians of inclination

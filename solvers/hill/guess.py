@@ -5,12 +5,12 @@ import math
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.errors import InputError
-from trajopt.maths import TAU, Array, local_axes, wrap
+from trajopt.base.errors import InputError
+from trajopt.base.maths import TAU, Array, local_axes, wrap
+from trajopt.propagation.trajectory import Sample, Trajectory
 from trajopt.solvers.hill.averaged import LONGITUDES, SHARES, Averaged
 from trajopt.solvers.hill.segment import Spiral, as_nodes
 from trajopt.solvers.hill.transfer import Transfer, mean_longitude
-from trajopt.trajectory import Sample, Trajectory
 
 # Holding β along a segment wastes up to 2.6% of a plane change at 8 to a revolution, and 0.3% at 24.
 _PER_REVOLUTION = (8, 24)

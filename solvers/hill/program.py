@@ -7,12 +7,12 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from trajopt.maths import TAU, Array, Expr
-from trajopt.program import NlpResult
-from trajopt.solvers.banded import BandedNlp
+from trajopt.base.maths import TAU, Array, Expr
+from trajopt.optim.program import NlpResult
+from trajopt.solvers.backend.block_nlp import BandedNlp
+from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.hill.segment import CLOCK, FEW_REVOLUTIONS, LONGITUDE, SIZE, Spiral, advance, radius_and_slope
 from trajopt.solvers.hill.transfer import MOST_ECCENTRIC_ON_THE_WAY, Transfer, mean_longitude
-from trajopt.solvers.ipopt import Ipopt
 
 _LONGEST_STEP = 2.0  # radians
 _SHRINKS_BY = 100.0  # at most: an average cannot tell how short a transfer within one revolution is

@@ -6,15 +6,16 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from trajopt import progress
-from trajopt.errors import NoSolution, OutOfTime
-from trajopt.goal import Goal, state_misses
-from trajopt.kepler import kepler
-from trajopt.low_thrust import LowThrustProblem
-from trajopt.maths import Array
-from trajopt.method import Design, NlpOptions
-from trajopt.plan import Plan
-from trajopt.solution import Solution
+from trajopt.astro.kepler import kepler
+from trajopt.astro.target_elements import Goal, state_misses
+from trajopt.base import progress
+from trajopt.base.errors import NoSolution, OutOfTime
+from trajopt.base.maths import Array
+from trajopt.mission.low_thrust import LowThrustProblem
+from trajopt.mission.method import Design, NlpOptions
+from trajopt.propagation.plan import Plan
+from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.result import Result
 from trajopt.solvers.hill.aiming import Flown, aim_off, describe
 from trajopt.solvers.hill.averaged import SHARES
 from trajopt.solvers.hill.candidates import Candidates, check_time
@@ -22,7 +23,6 @@ from trajopt.solvers.hill.guess import from_averaged, from_flight
 from trajopt.solvers.hill.program import optimise
 from trajopt.solvers.hill.segment import LONGITUDE, Spiral
 from trajopt.solvers.hill.transfer import MOST_ECCENTRIC, MOST_ECCENTRIC_ON_THE_WAY, Transfer, restate
-from trajopt.trajectory import Trajectory
 
 _FITS = 0.01  # a guess that is this near in thrust, duration and both ends has the right number of revolutions
 _BETTER = 1e-4  # a smaller gain is not worth another flight
@@ -82,7 +82,7 @@ class _Search:
                 return  # every spiral of this duration costs the same
 
 
-def design(problem: LowThrustProblem, options: HillOptions, guess: Solution | None) -> Design:
+def design(problem: LowThrustProblem, options: HillOptions, guess: Result | None) -> Design:
     if (coast := _already_there(problem)) is not None:
         return coast
     transfer, search, notes = restate(problem), _Search(options), []

@@ -9,9 +9,9 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
-from trajopt.elements import equinoctial_axes
-from trajopt.hill import thrust_response
-from trajopt.maths import TAU, Array, Expr, evaluate
+from trajopt.astro.elements import equinoctial_axes
+from trajopt.astro.hill import thrust_response
+from trajopt.base.maths import TAU, Array, Expr, evaluate
 from trajopt.solvers.hill.transfer import Transfer, mean_longitude, mean_motion
 
 # A node, where one segment meets the next, is (log p, f, g, h, k, true longitude, clock).

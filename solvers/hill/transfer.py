@@ -7,7 +7,7 @@ from typing import NamedTuple, Self
 import casadi as ca
 import numpy as np
 
-from trajopt.elements import (
+from trajopt.astro.elements import (
     Classical,
     cartesian_to_classical,
     cartesian_to_equinoctial,
@@ -15,12 +15,12 @@ from trajopt.elements import (
     equinoctial_axes,
     orbit_axes,
 )
-from trajopt.errors import InputError
-from trajopt.goal import Goal
-from trajopt.low_thrust import LowThrustProblem, check_revolutions
-from trajopt.maths import TAU, Array, Expr, library
+from trajopt.astro.target_elements import Goal
+from trajopt.base.errors import InputError
+from trajopt.base.maths import TAU, Array, Expr, library
+from trajopt.base.units import Units
+from trajopt.mission.low_thrust import LowThrustProblem, check_revolutions
 from trajopt.solvers.edelbaum_spiral import Edelbaum
-from trajopt.units import Units
 
 MOST_ECCENTRIC = 0.25  # at either end; the guess is a near-circular spiral
 MOST_ECCENTRIC_ON_THE_WAY = 0.6  # keeps the optimiser where a flight can still be aimed off

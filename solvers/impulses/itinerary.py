@@ -7,9 +7,9 @@ from typing import Self
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.kepler import kepler
-from trajopt.maths import Array, local_axes
-from trajopt.solvers.coast import coast, span_between
+from trajopt.astro.kepler import kepler
+from trajopt.astro.universal_coast import coast, span_between
+from trajopt.base.maths import Array, local_axes
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
-from trajopt.maths import Expr, local_axes
-from trajopt.nlp import Nlp
-from trajopt.program import NlpResult, Program
-from trajopt.solvers.coast import coast
+from trajopt.astro.universal_coast import coast
+from trajopt.base.maths import Expr, local_axes
+from trajopt.optim.nlp import Nlp
+from trajopt.optim.program import NlpResult, Program
+from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.impulses.itinerary import Itinerary, Trip
-from trajopt.solvers.ipopt import Ipopt
 
 FEASIBLE = 1e-9  # the largest canonical mismatch of an answer
 _TUNING = {"tol": 1e-9, "constr_viol_tol": 1e-11, "compl_inf_tol": 1e-12, "max_iter": 150}

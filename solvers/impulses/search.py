@@ -1,30 +1,26 @@
 """From each of several starts, add and move impulses as the primer vector says, and keep the cheapest."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from itertools import product
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt import progress
-from trajopt.errors import NoSolution
-from trajopt.goal import state_misses
-from trajopt.kepler import kepler
-from trajopt.maths import Array, unit
-from trajopt.method import Design, NlpOptions
-from trajopt.plan import Coast, Impulse, Leg, Plan
-from trajopt.primer import TOLERANCE, Primer, primer
+from trajopt.astro.kepler import kepler
+from trajopt.astro.target_elements import state_misses
+from trajopt.base import progress
+from trajopt.base.errors import NoSolution
+from trajopt.base.maths import Array, unit
+from trajopt.base.units import Units
+from trajopt.mission.method import Design, NlpOptions
+from trajopt.propagation.plan import Coast, Impulse, Leg, Plan
+from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.primer import TOLERANCE, Primer, primer
 from trajopt.solvers.impulses.itinerary import Itinerary, Trip
 from trajopt.solvers.impulses.polish import Polished, Polisher
 from trajopt.solvers.impulses.seeds import seeds
 from trajopt.solvers.parametric import optimality_notes
-from trajopt.units import Units
-
-if TYPE_CHECKING:
-    from trajopt.problems.impulsive_rendezvous import ImpulsiveRendezvous
 
 _STARTS = {1: 6, 2: 5}  # by the number of Lambert arcs in each
 _PEAKS = 3  # places tried for a new impulse before a start is given up
@@ -36,7 +32,22 @@ _UNDER_THE_ENDS = 1e-7  # the floor gives way by this much to an end that lies o
 _THERE_ALREADY = 1e-10  # a relative miss that is rounding
 
 
-def design(problem: ImpulsiveRendezvous, options: NlpOptions, guess: None) -> Design:
+class RendezvousProblem(Protocol):
+    """What this method reads of the problem `ImpulsiveRendezvous`, which lies in a layer above it."""
+
+    mu: float
+    min_radius_km: float
+    fixed_time_s: float | None
+    window_s: float
+    free_departure: bool
+    max_impulses: int
+
+    def initial_state(self) -> tuple[Array, Array]: ...
+    def target_state(self, t_s: float) -> tuple[Array, Array]: ...
+    def fly(self, plan: Plan) -> Trajectory: ...
+
+
+def design(problem: RendezvousProblem, options: NlpOptions, guess: None) -> Design:
     duration_s = problem.window_s
     start, end = problem.initial_state(), problem.target_state(duration_s)
     if max(state_misses(*kepler(*start, duration_s, problem.mu), *end).values()) < _THERE_ALREADY:
@@ -55,7 +66,7 @@ def design(problem: ImpulsiveRendezvous, options: NlpOptions, guess: None) -> De
 
 
 class _Search:
-    def __init__(self, problem: ImpulsiveRendezvous, options: NlpOptions) -> None:
+    def __init__(self, problem: RendezvousProblem, options: NlpOptions) -> None:
         self._problem, self._options = problem, options
         start, end = problem.initial_state(), problem.target_state(problem.window_s)
         self._units = units = Units(float(norm(start[0])), problem.mu)

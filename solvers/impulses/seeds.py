@@ -9,11 +9,11 @@ import numpy as np
 from numpy.linalg import norm
 from numpy.typing import NDArray
 
-from trajopt import progress
-from trajopt.kepler import kepler
-from trajopt.lambert_arcs import Branch, solve_lambert
-from trajopt.maths import TAU, Array, local_axes, unit
-from trajopt.solvers.coast import coast, inverse_a, span_between
+from trajopt.astro.kepler import kepler
+from trajopt.astro.lambert import Branch, solve_lambert
+from trajopt.astro.universal_coast import coast, inverse_a, span_between
+from trajopt.base import progress
+from trajopt.base.maths import TAU, Array, local_axes, unit
 from trajopt.solvers.impulses.itinerary import Itinerary, Trip
 
 _DRAWS, _SURVIVORS, _OFFSPRING, _ROUNDS = 12_000, 60, 16, 16

@@ -1,6 +1,6 @@
 """Petropoulos's Q-law: feedback steering down an estimate of the time to go."""
 
-from trajopt.method import Method
+from trajopt.mission.method import Method
 from trajopt.solvers.qlaw.design import design
 from trajopt.solvers.qlaw.options import QlawOptions
 

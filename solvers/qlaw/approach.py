@@ -10,8 +10,8 @@ from collections.abc import Callable
 import casadi as ca
 import numpy as np
 
-from trajopt import progress
-from trajopt.maths import TAU, Array, evaluate, unit
+from trajopt.base import progress
+from trajopt.base.maths import TAU, Array, evaluate, unit
 from trajopt.solvers.qlaw import law
 from trajopt.solvers.qlaw.guidance import Guidance
 from trajopt.solvers.qlaw.motion import SLOW, SPENT, TIME

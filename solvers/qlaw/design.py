@@ -3,22 +3,22 @@
 import math
 from dataclasses import replace
 
-from trajopt import progress
-from trajopt.elements import Classical, cartesian_to_classical
-from trajopt.errors import InputError, NoSolution
-from trajopt.kick import kick_impulse
-from trajopt.low_thrust import LowThrustProblem, check_revolutions
-from trajopt.maths import TAU, Array, unit
-from trajopt.method import Design
-from trajopt.plan import Leg, Plan
+from trajopt.astro.elements import Classical, cartesian_to_classical
+from trajopt.base import progress
+from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.maths import TAU, Array, unit
+from trajopt.base.units import DAY_S
+from trajopt.mission.departure_impulse import kick_impulse
+from trajopt.mission.low_thrust import LowThrustProblem, check_revolutions
+from trajopt.mission.method import Design
+from trajopt.propagation.plan import Leg, Plan
+from trajopt.propagation.trajectory import Trajectory
 from trajopt.solvers.edelbaum_spiral import between, course
 from trajopt.solvers.qlaw.approach import Approach
 from trajopt.solvers.qlaw.options import QlawOptions
 from trajopt.solvers.qlaw.quotient import steered
 from trajopt.solvers.qlaw.search import Search, Trial
 from trajopt.solvers.qlaw.spiral import TOO_LOW, Pilot, Spiral
-from trajopt.trajectory import Trajectory
-from trajopt.units import DAY_S
 
 _STIFFER = (30.0, 1000.0)  # periapsis weights for a run that dips: the penalty fades with Q, and these act sooner
 _MOST_FLIGHTS = 5

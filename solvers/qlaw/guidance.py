@@ -8,15 +8,15 @@ from typing import Self
 import casadi as ca
 import numpy as np
 
-from trajopt.elements import Classical, cartesian_to_classical, orbit_axes
-from trajopt.gauss import gauss
-from trajopt.goal import Goal
-from trajopt.low_thrust import LowThrustProblem
-from trajopt.maths import Array, axes_about
+from trajopt.astro.elements import Classical, cartesian_to_classical, orbit_axes
+from trajopt.astro.gauss import gauss
+from trajopt.astro.target_elements import Goal
+from trajopt.base.maths import Array, axes_about
+from trajopt.base.units import Units
+from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.solvers.qlaw.motion import Motion
 from trajopt.solvers.qlaw.options import QlawOptions
 from trajopt.solvers.qlaw.quotient import miss, quotient
-from trajopt.units import Units
 
 _FAR_POLE = math.cos(math.radians(170))  # equinoctial elements lose their accuracy past this
 _OPPOSITE = 1e-3  # length of the sum of two poles, below which it gives no direction

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from trajopt.gauss import gauss
-from trajopt.goal import Goal
-from trajopt.maths import TAU, Expr
+from trajopt.astro.gauss import gauss
+from trajopt.astro.target_elements import Goal
+from trajopt.base.maths import TAU, Expr
 from trajopt.solvers.qlaw.guidance import Guidance
 from trajopt.solvers.qlaw.motion import SLOW, SPENT, TIME, Motion
 from trajopt.solvers.qlaw.quotient import steered, wanted_inverse_a

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from trajopt.elements import Equinoctial, equinoctial_axes, equinoctial_to_cartesian
-from trajopt.environment import Environment
-from trajopt.forces import sunlight, zonal_terms
-from trajopt.gauss import gauss
-from trajopt.maths import Array, Expr, local_axes
+from trajopt.astro.elements import Equinoctial, equinoctial_axes, equinoctial_to_cartesian
+from trajopt.astro.gauss import gauss
+from trajopt.base.maths import Array, Expr, local_axes
+from trajopt.base.units import Units
+from trajopt.models.force_model import Environment
+from trajopt.models.forces import sunlight, zonal_terms
+from trajopt.models.state import State
 from trajopt.solvers.qlaw.quotient import Shape
-from trajopt.state import State
-from trajopt.units import Units
 
 SLOW, TIME, SPENT = slice(0, 5), 5, 6  # the state: (p, f, g, h, k), the time and the Δv so far
 _LEAN = 1e-12  # tilts an equatorial orbit so that its node is on the x axis, as in the classical elements

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from trajopt.inputs import Table
-from trajopt.method import Options
+from trajopt.base.schema import Table
+from trajopt.mission.method import Options
 
 Cutoff = Annotated[float, Field(ge=0, lt=1)]
 Weight = Annotated[float, Field(ge=1e-6, le=1e6)]

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from trajopt.goal import Goal
-from trajopt.maths import Expr
+from trajopt.astro.target_elements import Goal
+from trajopt.base.maths import Expr
 from trajopt.solvers.qlaw.options import QlawOptions, Weights
 
 _SOFTENING = 1e-24  # under a square root, so that e = 0 and i = 0 have a derivative

@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from trajopt import progress
-from trajopt.elements import Classical, cartesian_to_classical
-from trajopt.kick import Kick, kick_to_apsis
-from trajopt.low_thrust import LowThrustProblem
-from trajopt.maths import Array, unit
+from trajopt.astro.elements import Classical, cartesian_to_classical
+from trajopt.base import progress
+from trajopt.base.maths import Array, unit
+from trajopt.mission.departure_impulse import Kick, kick_to_apsis
+from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.solvers.edelbaum_spiral import departure_mass_kg
 from trajopt.solvers.qlaw.approach import Approach
 from trajopt.solvers.qlaw.law import Settings

@@ -5,18 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trajopt import progress
-from trajopt.elements import cartesian_to_equinoctial
-from trajopt.low_thrust import MOST_REVOLUTIONS, LowThrustProblem
-from trajopt.maths import TAU, Array, evaluate
-from trajopt.plan import ThrustArc
+from trajopt.astro.elements import cartesian_to_equinoctial
+from trajopt.base import progress
+from trajopt.base.maths import TAU, Array, evaluate
+from trajopt.base.units import DAY_S
+from trajopt.mission.low_thrust import MOST_REVOLUTIONS, LowThrustProblem
+from trajopt.propagation.plan import ThrustArc
+from trajopt.propagation.trajectory import Sample
 from trajopt.solvers.qlaw import law
 from trajopt.solvers.qlaw.guidance import Guidance
 from trajopt.solvers.qlaw.motion import SLOW, SPENT, TIME, Motion
 from trajopt.solvers.qlaw.options import QlawOptions
 from trajopt.solvers.qlaw.quotient import steered
-from trajopt.trajectory import Sample
-from trajopt.units import DAY_S
 
 _BATCH = 128  # steps in one call from Python
 _QUIET = 25  # batches between two lines of progress

@@ -1,6 +1,6 @@
 """Sukhanov and Prado's reference-orbit method for power-limited transfers (Math. Probl. Eng., 2012)."""
 
-from trajopt.method import Method
+from trajopt.mission.method import Method
 from trajopt.solvers.reference_orbits.method import ReferenceOptions, design, rough_plan
 
 __all__ = ["METHOD", "rough_plan"]

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from trajopt import progress
-from trajopt.flight import fly
-from trajopt.maths import Array, wrap
-from trajopt.method import Design, Prediction
-from trajopt.solvers.ipopt import Ipopt
+from trajopt.base import progress
+from trajopt.base.maths import Array, wrap
+from trajopt.mission.method import Design, Prediction
+from trajopt.propagation.propagate import fly
+from trajopt.propagation.trajectory import Trajectory
+from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.reference_orbits.chain import LONGITUDE, SPAN, TIME, Chain
 from trajopt.solvers.reference_orbits.course import Course
 from trajopt.solvers.reference_orbits.draft import Draft
 from trajopt.solvers.reference_orbits.program import chain_program
 from trajopt.solvers.reference_orbits.steering import plan_of
-from trajopt.trajectory import Trajectory
 
 _MOST_FLIGHTS = 8
 _MARGIN = 0.5  # share of the tolerance to come within

@@ -11,9 +11,9 @@ import math
 import casadi as ca
 import numpy as np
 
-from trajopt import progress
-from trajopt.gauss import gauss
-from trajopt.maths import Array, Expr, evaluate, wrap
+from trajopt.astro.gauss import gauss
+from trajopt.base import progress
+from trajopt.base.maths import Array, Expr, evaluate, wrap
 from trajopt.solvers.reference_orbits.course import OPEN, Course
 from trajopt.solvers.reference_orbits.spacing import energy
 

@@ -5,12 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import casadi as ca
 import numpy as np
 
-from trajopt.elements import (
+from trajopt.astro.elements import (
     Classical,
     Equinoctial,
     cartesian_to_classical,
@@ -18,15 +17,13 @@ from trajopt.elements import (
     classical_to_cartesian,
     equinoctial_to_cartesian,
 )
-from trajopt.errors import InputError
-from trajopt.goal import Goal
-from trajopt.maths import Array, Expr, local_axes
+from trajopt.astro.target_elements import Goal
+from trajopt.base.errors import InputError
+from trajopt.base.maths import Array, Expr, local_axes
+from trajopt.base.units import Units
+from trajopt.mission.low_thrust import LowThrustProblem
+from trajopt.models.state import State
 from trajopt.solvers.reference_orbits.spacing import Spacing, spacings
-from trajopt.state import State
-from trajopt.units import Units
-
-if TYPE_CHECKING:
-    from trajopt.problems.power_limited import PowerLimited
 
 OPEN = 0.995  # eccentricity from which an apoapsis is too far away to be part of a spiral
 _BREAKAWAY = 0.05  # thrust over gravity at the last periapsis of a spiral to escape, roughly
@@ -36,7 +33,7 @@ _BREAKAWAY = 0.05  # thrust over gravity at the last periapsis of a spiral to es
 class Course:
     """The chain starts from the orbit `near` and ends on `spacing.far`."""
 
-    problem: PowerLimited
+    problem: LowThrustProblem
     units: Units
     near: Classical
     spacing: Spacing
@@ -84,7 +81,7 @@ class Course:
         return local.T @ (projector @ (local @ thrust))
 
 
-def courses(problem: PowerLimited) -> Iterator[Course]:
+def courses(problem: LowThrustProblem) -> Iterator[Course]:
     """The transfer in each direction and each set of elements that is worth trying, the likeliest first."""
     start, free = _orbit(problem, *problem.initial_state(), "initial"), problem.free_departure
     point = problem.arrival == "point"
@@ -107,7 +104,13 @@ def courses(problem: PowerLimited) -> Iterator[Course]:
 
 
 def _courses(
-    problem: PowerLimited, near: Classical, far: Classical, goal: Goal, backward: bool, free_anchor: bool, phased: bool
+    problem: LowThrustProblem,
+    near: Classical,
+    far: Classical,
+    goal: Goal,
+    backward: bool,
+    free_anchor: bool,
+    phased: bool,
 ) -> Iterator[Course]:
     units = Units(float(np.sqrt(near.p * far.p)), problem.mu)
     near, far = (orbit._replace(p=orbit.p / units.length_km) for orbit in (near, far))
@@ -115,7 +118,7 @@ def _courses(
         yield Course(problem, units, near, spacing, backward, free_anchor, phased)
 
 
-def _way_out(problem: PowerLimited, start: Classical, end: Classical, goal: Goal) -> Classical:
+def _way_out(problem: LowThrustProblem, start: Classical, end: Classical, goal: Goal) -> Classical:
     """A point well along an open orbit that meets the goal. A free periapsis is about where a spiral would leave it."""
     accel = math.sqrt(problem.mu / start.a) / (problem.fixed_time_s or 1.0)
     periapsis = max(math.sqrt(_BREAKAWAY * problem.mu / accel), start.p / (1 + start.e))
@@ -126,7 +129,7 @@ def _way_out(problem: PowerLimited, start: Classical, end: Classical, goal: Goal
     return end._replace(p=p, e=e, true_anomaly=math.pi / 2)
 
 
-def _orbit(problem: PowerLimited, r_km: Array, v_km_s: Array, table: str) -> Classical:
+def _orbit(problem: LowThrustProblem, r_km: Array, v_km_s: Array, table: str) -> Classical:
     if not np.cross(r_km, v_km_s).any():
         raise InputError("lies along r_km, so this state has no orbital plane", f"{table}.v_km_s")
     return Classical(*map(float, cartesian_to_classical(r_km, v_km_s, problem.mu)))

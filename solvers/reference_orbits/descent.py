@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from trajopt.maths import Array
+from trajopt.base.maths import Array
 from trajopt.solvers.reference_orbits.chain import SPAN, Chain
 from trajopt.solvers.reference_orbits.draft import Draft, shifted
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trajopt.maths import TAU, Array
+from trajopt.base.maths import TAU, Array
 from trajopt.solvers.reference_orbits.chain import COST, SPAN, Chain
 from trajopt.solvers.reference_orbits.newton import Root, find_root
 

@@ -12,7 +12,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from trajopt.maths import TAU, Array, wrap
+from trajopt.base.maths import TAU, Array, wrap
 from trajopt.solvers.reference_orbits.chain import DEPARTURE, SPAN, Chain
 from trajopt.solvers.reference_orbits.course import OPEN
 from trajopt.solvers.reference_orbits.descent import descended

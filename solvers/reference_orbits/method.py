@@ -5,17 +5,18 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import Field
 
-from trajopt import progress
-from trajopt.errors import NoSolution
-from trajopt.goal import Goal, state_misses
-from trajopt.kepler import kepler
-from trajopt.method import Design, NlpOptions
-from trajopt.plan import Coast, Plan
+from trajopt.astro.kepler import kepler
+from trajopt.astro.target_elements import Goal, state_misses
+from trajopt.base import progress
+from trajopt.base.errors import NoSolution
+from trajopt.mission.low_thrust import LowThrustProblem
+from trajopt.mission.method import Design, NlpOptions
+from trajopt.models.spacecraft import power_limited_departure_mass_kg
+from trajopt.propagation.plan import Coast, Plan
 from trajopt.solvers.parametric import optimality_notes
 from trajopt.solvers.reference_orbits.arrival import arrive, shortfall
 from trajopt.solvers.reference_orbits.chain import Chain, in_blocks
@@ -24,9 +25,6 @@ from trajopt.solvers.reference_orbits.draft import Draft, settled
 from trajopt.solvers.reference_orbits.ends import best_ends, departures
 from trajopt.solvers.reference_orbits.search import first_draft, phased, timed
 from trajopt.solvers.reference_orbits.steering import plan_of
-
-if TYPE_CHECKING:
-    from trajopt.problems.power_limited import PowerLimited
 
 _MOST_SEGMENTS = 1_000_000
 _ROUGH_REFINEMENT = 4  # subintervals to each of a draft's, where that is too coarse
@@ -42,10 +40,10 @@ class ReferenceOptions(NlpOptions):
     )
 
 
-def design(problem: PowerLimited, options: ReferenceOptions, guess: None) -> Design:
+def design(problem: LowThrustProblem, options: ReferenceOptions, guess: None) -> Design:
     """The first design that arrives and keeps its height, or else the one that came nearest."""
     if (coast := _coast(problem)) is not None:
-        return Design(coast, histories=problem.histories(problem.fly(coast)))
+        return Design(coast, histories=problem.thrust_histories(problem.fly(coast)))
     best, least = None, math.inf
     with np.errstate(all="ignore"):  # a trial chain may leave every orbit behind, and ends as NaN
         for chain, found in _designs(problem, options):
@@ -59,10 +57,10 @@ def design(problem: PowerLimited, options: ReferenceOptions, guess: None) -> Des
     if best is None or best.flight is None:
         raise _no_chain(problem, tuned=bool(options.ipopt))
     two_body = not problem.demands() & {"forces.zonals", "forces.eclipses", "force"}
-    return replace(best, histories=problem.histories(best.flight), flight=best.flight if two_body else None)
+    return replace(best, histories=problem.thrust_histories(best.flight), flight=best.flight if two_body else None)
 
 
-def rough_plan(problem: PowerLimited) -> Plan:
+def rough_plan(problem: LowThrustProblem) -> Plan:
     """A start for another method: a short chain under two-body gravity, neither refined nor flown."""
     if (coast := _coast(problem)) is not None:
         return coast
@@ -73,7 +71,7 @@ def rough_plan(problem: PowerLimited) -> Plan:
     raise _no_chain(problem)
 
 
-def _drafts(problem: PowerLimited) -> Iterator[tuple[Chain, Draft]]:
+def _drafts(problem: LowThrustProblem) -> Iterator[tuple[Chain, Draft]]:
     """For each set of elements in turn, the transfers that were found, cheapest first."""
     for course in courses(problem):
         progress.stage("drafting the transfer")
@@ -87,7 +85,7 @@ def _drafts(problem: PowerLimited) -> Iterator[tuple[Chain, Draft]]:
             yield from ((chain, found) for found in (phased(chain, draft) if course.phased else [draft]))
 
 
-def _designs(problem: PowerLimited, options: ReferenceOptions) -> Iterator[tuple[Chain, Design]]:
+def _designs(problem: LowThrustProblem, options: ReferenceOptions) -> Iterator[tuple[Chain, Design]]:
     for chain, draft in _drafts(problem):
         count = max(options.segments, draft.count)
         found = _flown(chain, draft, count, options, exact=False)
@@ -118,7 +116,7 @@ def _flown(chain: Chain, draft: Draft, count: int, options: ReferenceOptions, ex
     return replace(found, summary={"segments": count}, notes=notes)
 
 
-def _coast(problem: PowerLimited) -> Plan | None:
+def _coast(problem: LowThrustProblem) -> Plan | None:
     """A plan with no thrust, if that is enough."""
     duration_s, (r_km, v_km_s) = problem.fixed_time_s or 0.0, problem.initial_state()
     if problem.arrival == "orbit":
@@ -130,10 +128,10 @@ def _coast(problem: PowerLimited) -> Plan | None:
         misses = state_misses(*kepler(r_km, v_km_s, duration_s, problem.mu), *problem.target_state(duration_s))
     if max(misses.values(), default=0.0) > _THERE * problem.tolerance:
         return None
-    return Plan(r_km, v_km_s, [Coast(duration_s)], problem.departure_mass_kg(0.0))
+    return Plan(r_km, v_km_s, [Coast(duration_s)], power_limited_departure_mass_kg(problem.spacecraft, 0.0))
 
 
-def _no_chain(problem: PowerLimited, tuned: bool = False) -> NoSolution:
+def _no_chain(problem: LowThrustProblem, tuned: bool = False) -> NoSolution:
     constrained = problem.demands() & {"thrust_direction", "forbidden_directions"}
     advice = f"free the thrust ({', '.join(sorted(constrained))}), " if constrained else ""
     advice += "remove options.ipopt, " * tuned

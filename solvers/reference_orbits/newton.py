@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.maths import Array
+from trajopt.base.maths import Array
 
 _DIFFERENCE = 1e-7  # near the root of the rounding in a long chain
 _RANK = 1e-7  # a singular value under this share of the largest is the noise of the differences

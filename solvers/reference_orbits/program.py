@@ -8,9 +8,9 @@ their derivatives from differences of a shorter one, which steer IPOPT as well a
 import casadi as ca
 import numpy as np
 
-from trajopt.maths import Array
-from trajopt.program import Block, Program
-from trajopt.solvers.banded import threads
+from trajopt.base.maths import Array
+from trajopt.optim.program import Block, Program
+from trajopt.solvers.backend.block_nlp import threads
 from trajopt.solvers.reference_orbits.chain import COST, DEPARTURE, SPAN, Chain
 from trajopt.solvers.reference_orbits.draft import Draft
 

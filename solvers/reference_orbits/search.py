@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from trajopt.low_thrust import check_revolutions
-from trajopt.maths import TAU, Array
+from trajopt.base.maths import TAU, Array
+from trajopt.mission.low_thrust import check_revolutions
 from trajopt.solvers.reference_orbits.chain import DEPARTURE, LONGITUDE, SPAN, Chain
 from trajopt.solvers.reference_orbits.course import OPEN
 from trajopt.solvers.reference_orbits.draft import TOLERANCE, Draft, drafted, settled, stretched

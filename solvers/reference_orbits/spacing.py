@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from trajopt.elements import (
+from trajopt.astro.elements import (
     NEGLIGIBLE,
     Classical,
     cartesian_to_equinoctial,
@@ -18,8 +18,8 @@ from trajopt.elements import (
     equinoctial_axes,
     orbit_axes,
 )
-from trajopt.goal import Goal
-from trajopt.maths import Array, Expr, axes_about, wrap
+from trajopt.astro.target_elements import Goal
+from trajopt.base.maths import Array, Expr, axes_about, wrap
 
 _REGULAR = 0.05  # e or sin i under which the wobble within a revolution can carry ω or Ω right round
 _OPPOSITE = 1e-6  # length of the sum of two poles under which it no longer says which way to turn

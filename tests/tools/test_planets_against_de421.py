@@ -7,7 +7,7 @@ import numpy as np
 import outside
 import pytest
 
-from trajopt.planets import PLANETS, planet_states
+from trajopt.astro.ephemeris import PLANETS, planet_states
 
 START, T_S = datetime(2020, 1, 1, tzinfo=UTC), np.arange(0, 30 * 365.25, 2) * 86400
 STATED = {  # km and m/s, as in docs/exports.md

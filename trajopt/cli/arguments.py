@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 if TYPE_CHECKING:
-    from trajopt.problem import Problem
+    from trajopt.mission.problem import Problem
 
 Scenario = Annotated[Path, typer.Argument(metavar="SCENARIO.toml", help="The transfer to design.", show_default=False)]
 Result = Annotated[Path, typer.Argument(metavar="RESULT.json", help="From solve --output.", show_default=False)]
@@ -24,7 +24,7 @@ Load = Annotated[
 
 
 def load_classes(load: list[Path] | None) -> None:
-    from trajopt.catalogue import load_file
+    from trajopt.io.registry import load_file
 
     for path in load or ():
         load_file(path)
@@ -33,13 +33,13 @@ def load_classes(load: list[Path] | None) -> None:
 def read_problem(
     scenario: Path, settings: list[str] | None = None, load: list[Path] | None = None, method: str | None = None
 ) -> Problem:
-    from trajopt.scenario import load_scenario
+    from trajopt.io.scenario import load_scenario
 
     load_classes(load)
     return load_scenario(scenario, changes_of(settings, method))
 
 
 def changes_of(settings: list[str] | None, method: str | None) -> dict[str, Any]:
-    from trajopt.changes import parse_change
+    from trajopt.io.overrides import parse_change
 
     return dict(map(parse_change, settings or ())) | ({} if method is None else {"method": method})

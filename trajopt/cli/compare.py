@@ -6,10 +6,10 @@ from typing import Annotated, Any
 import typer
 
 import trajopt
+from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.files import check_writable
 from trajopt.cli.arguments import Load, Set, load_classes, read_problem
 from trajopt.cli.display import printable, showing_progress, table
-from trajopt.errors import InputError, NoSolution
-from trajopt.files import check_writable
 
 _ROUGH = ("miss", "solve_time_s")  # two digits of these say all there is
 

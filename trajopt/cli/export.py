@@ -33,8 +33,8 @@ def export(
 ) -> None:
     """Write a result for GMAT, Orekit, STK, SPICE or a spreadsheet."""
     from trajopt import exports
-    from trajopt.files import check_writable
-    from trajopt.result_file import load_result
+    from trajopt.api.solution import load_result
+    from trajopt.base.files import check_writable
 
     check_writable(output, result, *(load or ()))
     load_classes(load)

@@ -6,8 +6,8 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from trajopt.base.errors import InputError, NoSolution
 from trajopt.cli.display import printable
-from trajopt.errors import InputError, NoSolution
 
 BAD_INPUT, NO_SOLUTION, INTERRUPTED = 2, 3, 130
 _LONGEST_DETAIL = 300  # CasADi's errors run to pages
@@ -63,7 +63,7 @@ def _place_in_own_code(error: Exception) -> str:
     """The innermost line that the error passed through in a loaded file, or in the module of a user's class."""
     import traceback
 
-    from trajopt.catalogue import own_modules
+    from trajopt.io.registry import own_modules
 
     modules = own_modules()
     places = [
@@ -78,8 +78,8 @@ def _own_problem(error: Exception) -> str:
     """The user's class that was being solved, if any: a hook's wrong answer fails only after it has returned."""
     import traceback
 
-    from trajopt.catalogue import is_own
-    from trajopt.problem import Problem
+    from trajopt.io.registry import is_own
+    from trajopt.mission.problem import Problem
 
     problems = (frame.f_locals.get("problem") for frame, _ in traceback.walk_tb(error.__traceback__))
     return next((type(found).__name__ for found in problems if isinstance(found, Problem) and is_own(type(found))), "")

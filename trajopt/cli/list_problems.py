@@ -6,8 +6,8 @@ from trajopt.cli.display import table
 
 def list_problems(load: Load = None) -> None:
     """Show the problems and their methods, the default first."""
-    from trajopt.catalogue import problem_class, problem_names, purpose
-    from trajopt.errors import InputError
+    from trajopt.base.errors import InputError
+    from trajopt.io.registry import problem_class, problem_names, purpose
 
     load_classes(load)
     rows = [("problem", "methods", "wanted")]

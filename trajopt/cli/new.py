@@ -11,8 +11,8 @@ def new(
     problem: Annotated[str, typer.Argument(metavar="PROBLEM", help="As `trajopt list` names it.")], load: Load = None
 ) -> None:
     """Print a commented scenario that solves as it is."""
-    from trajopt.catalogue import problem_class
-    from trajopt.templates import template
+    from trajopt.io.registry import problem_class
+    from trajopt.io.templates import template
 
     load_classes(load)
     print(template(problem_class(problem)), end="")

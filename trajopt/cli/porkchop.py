@@ -6,9 +6,9 @@ from typing import Annotated, Any
 
 import typer
 
+from trajopt.base.errors import InputError
+from trajopt.base.files import check_writable, replacing
 from trajopt.cli.display import printable, table
-from trajopt.errors import InputError
-from trajopt.files import check_writable, replacing
 
 _SPAN = "FIRST:LAST[:COUNT]"
 
@@ -31,8 +31,8 @@ def porkchop(
     kernel: Annotated[Path | None, typer.Option(metavar="FILE.bsp", help="An SPK file of the planets.")] = None,
 ) -> None:
     """Map the launch window from one planet to another."""
+    from trajopt.io.scenario import scenario_text, to_scenario
     from trajopt.plots.formats import picture_beside
-    from trajopt.scenario import scenario_text, to_scenario
     from trajopt.studies import windows
 
     plot, scenario = picture_beside(output, plot), scenario or output.parent / f"{output.stem}-best.toml"

@@ -6,8 +6,8 @@ from typing import Annotated
 import typer
 
 import trajopt
+from trajopt.base.files import check_writable
 from trajopt.cli.arguments import Load, Result, load_classes
-from trajopt.files import check_writable
 
 
 def report(

@@ -8,10 +8,10 @@ from typing import Annotated
 import typer
 
 import trajopt
+from trajopt.base.files import check_writable
+from trajopt.base.units import DAY_S, HOUR_S
 from trajopt.cli.arguments import Load, Method, Scenario, Set, changes_of, read_problem
 from trajopt.cli.display import cell, printable, records, showing_progress, table
-from trajopt.files import check_writable
-from trajopt.units import DAY_S, HOUR_S
 
 _MOST_ATTEMPTS = 12  # rows that leave the table short; the result file has them all
 
@@ -27,7 +27,7 @@ def solve(
     load: Load = None,
 ) -> None:
     """Solve a scenario, fly the answer and print its figures."""
-    from trajopt.scenario import naming_lines
+    from trajopt.io.scenario import naming_lines
 
     if output:
         check_writable(output, scenario, *(load or ()))

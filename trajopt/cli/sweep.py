@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import trajopt
+from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.files import check_writable
 from trajopt.cli.arguments import Load, Method, Scenario, Set, changes_of, read_problem
 from trajopt.cli.display import printable, showing_progress, table
-from trajopt.errors import InputError, NoSolution
-from trajopt.files import check_writable
 
 if TYPE_CHECKING:
     from trajopt.studies.sweeping import Sweep
@@ -93,7 +93,7 @@ def _read_base(
     method: str | None,
 ) -> trajopt.Problem:
     """A scenario may leave out a key that it needs, if that key is varied."""
-    from trajopt.scenario import load_scenario
+    from trajopt.io.scenario import load_scenario
 
     changes = changes_of(settings, method)
     if both := [key for key in axes if key in changes]:

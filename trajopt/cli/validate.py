@@ -6,8 +6,8 @@ from trajopt.cli.display import printable
 
 def validate(result: Result, load: Load = None) -> None:
     """Fly a stored solution again, and check its arrival and its summary."""
-    from trajopt import audit
+    from trajopt.api.validate import validate as validate_file
 
     load_classes(load)
-    solution = audit.validate(result)
+    solution = validate_file(result)
     print(printable(f"{result}: {solution.validation}; the summary agrees with the flight"))

@@ -9,12 +9,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from trajopt.errors import InputError
+from trajopt.base.errors import InputError, suggest
+from trajopt.base.files import replacing
 from trajopt.exports.job import Job
 from trajopt.exports.settings import Settings
-from trajopt.files import replacing
-from trajopt.inputs import suggest
-from trajopt.solution import Solution
+from trajopt.results.result import Result
 
 FORMATS = {  # each with its file endings
     "csv": (".csv",),
@@ -27,7 +26,7 @@ FORMATS = {  # each with its file endings
 _IN_OWN_AXES = ("csv", "gmat")  # the others have to name their axes EME2000
 
 
-def export(solution: Solution, path: str | PathLike[str], format: str | None = None, **settings: Any) -> list[str]:
+def export(solution: Result, path: str | PathLike[str], format: str | None = None, **settings: Any) -> list[str]:
     """Write the file whole or not at all, and return what the user should know about it."""
     format = _format(Path(path), format)
     module = importlib.import_module(f"trajopt.exports.{format}")

@@ -4,8 +4,8 @@ from datetime import UTC, datetime
 
 from numpy.typing import ArrayLike
 
+from trajopt.astro.timescales import Scale
 from trajopt.exports.job import Job
-from trajopt.timescales import Scale
 
 NUMBER = "%.15e"  # the standard allows 16 digits
 

@@ -9,12 +9,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.errors import InputError
+from trajopt.astro.kepler import kepler
+from trajopt.base.errors import InputError
+from trajopt.base.maths import TAU, Array, Expr
 from trajopt.exports.job import Job
 from trajopt.exports.spacing import Indices, Stretches, divide, places, stretches, sweeps
-from trajopt.kepler import kepler
-from trajopt.maths import TAU, Array, Expr
-from trajopt.trajectory import MOST_ROWS, Trajectory
+from trajopt.propagation.trajectory import MOST_ROWS, Trajectory
 
 WINDOW = 8  # states to a Lagrange polynomial, and so the fewest in a segment
 

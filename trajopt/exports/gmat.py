@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
-from trajopt.errors import InputError
+from trajopt.astro.timescales import Dates
+from trajopt.base.errors import InputError
 from trajopt.exports.gmat_burns import Names, create, mission
 from trajopt.exports.job import Job
 from trajopt.exports.manoeuvres import Manoeuvres, manoeuvres
 from trajopt.exports.settings import NAMING
-from trajopt.timescales import Dates
 
 SETTINGS = (*NAMING, "thrust_history")
 

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trajopt.errors import InputError
+from trajopt.base.errors import InputError
+from trajopt.base.maths import Array
+from trajopt.base.units import G0_KM_S2
 from trajopt.exports.job import Job, gregorian
 from trajopt.exports.manoeuvres import Manoeuvres
-from trajopt.maths import Array
-from trajopt.units import G0_KM_S2
 
 _MOST_ROWS = 1000  # of one of GMAT's arrays
 _INSTANT_S = 1e-6  # a coast shorter than this is rounding

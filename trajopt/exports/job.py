@@ -12,15 +12,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from trajopt.errors import InputError
+from trajopt.astro.frames import to_equatorial
+from trajopt.base.errors import InputError
+from trajopt.base.files import replacing
+from trajopt.base.maths import Array
 from trajopt.exports.settings import Settings
-from trajopt.files import replacing
-from trajopt.frames import to_equatorial
-from trajopt.maths import Array
-from trajopt.solution import Solution
+from trajopt.results.result import Result
 
 if TYPE_CHECKING:
-    from trajopt.timescales import Dates
+    from trajopt.astro.timescales import Dates
 
 DEFAULT_EPOCH = datetime(2000, 1, 1, 12, tzinfo=UTC)
 
@@ -31,7 +31,7 @@ _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct",
 
 @dataclass(eq=False)
 class Job:
-    solution: Solution
+    solution: Result
     settings: Settings
     path: Path  # where the file will be once it is whole
     files: ExitStack
@@ -58,7 +58,7 @@ class Job:
     @cached_property
     def start(self) -> Dates:
         """Time 0, in the scale whose seconds the flight counts."""
-        from trajopt.timescales import departure
+        from trajopt.astro.timescales import departure
 
         problem = self.solution.problem
         if problem.epoch is None:

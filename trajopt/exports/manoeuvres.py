@@ -11,15 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.dynamics import BEGIN, CLOCK, END, MASS, SIZE, TIME, R, V, pieces_of
+from trajopt.base.maths import Array
+from trajopt.base.units import G0_KM_S2
 from trajopt.exports.job import Job
 from trajopt.exports.spacing import divide, stretches, sweeps
-from trajopt.integrator import integrator
-from trajopt.maths import Array
-from trajopt.plan import ThrustArc
-from trajopt.spacecraft import Spacecraft
-from trajopt.trajectory import Sample, Trajectory
-from trajopt.units import G0_KM_S2
+from trajopt.models.spacecraft import Spacecraft
+from trajopt.propagation.cartesian import BEGIN, CLOCK, END, MASS, SIZE, TIME, R, V, pieces_of
+from trajopt.propagation.integrator import integrator
+from trajopt.propagation.plan import ThrustArc
+from trajopt.propagation.trajectory import Sample, Trajectory
 
 # For a design that needs no mass or no engine, as the formats do. They change nothing in the motion.
 STAND_IN_MASS_KG = 1000.0

@@ -6,12 +6,12 @@ from pathlib import Path
 
 import numpy as np
 
-from trajopt.elements import cartesian_to_classical
+from trajopt.astro.elements import cartesian_to_classical
+from trajopt.base.maths import Array
 from trajopt.exports import ccsds
 from trajopt.exports.job import Job
 from trajopt.exports.manoeuvres import Manoeuvres, manoeuvres
 from trajopt.exports.settings import NAMING
-from trajopt.maths import Array
 
 SETTINGS = (*NAMING, "time_scale")
 

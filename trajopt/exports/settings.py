@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from trajopt.inputs import Positive, Table
+from trajopt.base.schema import Positive, Table
 
 NAMING = ("name", "object_id")
 SAMPLING = ("step_s", "interpolation_error")

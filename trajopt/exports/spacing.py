@@ -6,9 +6,9 @@ import numpy as np
 from numpy.linalg import norm
 from numpy.typing import NDArray
 
-from trajopt.errors import InputError
-from trajopt.maths import Array
-from trajopt.trajectory import MOST_ROWS, Sample, Trajectory
+from trajopt.base.errors import InputError
+from trajopt.base.maths import Array
+from trajopt.propagation.trajectory import MOST_ROWS, Sample, Trajectory
 
 Indices = NDArray[np.intp]
 

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import numpy as np
 
-from trajopt.errors import InputError
+from trajopt.astro.ephemeris import NAIF_IDS
+from trajopt.astro.timescales import J2000_TDB
+from trajopt.base.errors import InputError
 from trajopt.exports.ephemeris import WINDOW, Segment, segments
 from trajopt.exports.job import Job
 from trajopt.exports.settings import NAMING, SAMPLING
-from trajopt.planets import NAIF_IDS
-from trajopt.timescales import J2000_TDB
 
 SETTINGS = (*NAMING, *SAMPLING)
 DEFAULT_ID = -999  # spacecraft are negative

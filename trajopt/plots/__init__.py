@@ -6,17 +6,17 @@ from collections.abc import Sequence
 from os import PathLike
 from typing import TYPE_CHECKING, Any
 
-from trajopt.errors import InputError
+from trajopt.base.errors import InputError
 from trajopt.plots.formats import picture_format
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from trajopt.solution import Solution
+    from trajopt.results.result import Result
 
 
 def plot(
-    solution: Solution,
+    solution: Result,
     path: str | PathLike[str] | None = None,
     panels: str | Sequence[str] | None = None,
     **unknown: Any,

@@ -7,7 +7,7 @@ import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 
-from trajopt.maths import Array
+from trajopt.base.maths import Array
 from trajopt.plots.style import SERIES
 from trajopt.plots.track import Track
 

@@ -3,7 +3,7 @@
 from os import PathLike
 from pathlib import Path
 
-from trajopt.errors import InputError
+from trajopt.base.errors import InputError
 
 _FORMATS = ("png", "svg", "pdf")
 

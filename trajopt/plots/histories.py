@@ -6,12 +6,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.linalg import norm
 
-from trajopt.maths import Array, local_axes
-from trajopt.plan import ThrustArc
+from trajopt.base.maths import Array, local_axes
 from trajopt.plots.curves import Panel, curves, lap_map, suits_a_map, unjoined
 from trajopt.plots.style import AMBER, GREY, INK, label, literal, name_and_unit, time_scale
 from trajopt.plots.track import Track
-from trajopt.primer import primer_of
+from trajopt.propagation.plan import ThrustArc
+from trajopt.results.primer import primer_of
 
 _NEARLY_OPEN = 0.99  # an eccentricity past which the apoapsis would leave the page
 _UNDEFINED = 2e-3  # an eccentricity, or the sine of an inclination, under which its angle is only noise

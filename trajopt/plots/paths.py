@@ -9,8 +9,8 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 from numpy.linalg import norm
 
-from trajopt.elements import Classical, cartesian_to_classical, orbit_axes
-from trajopt.maths import TAU, Array, unit
+from trajopt.astro.elements import Classical, cartesian_to_classical, orbit_axes
+from trajopt.base.maths import TAU, Array, unit
 from trajopt.plots.style import AMBER, BLUE, GREEN, GREY, INK, RED
 from trajopt.plots.track import Track
 

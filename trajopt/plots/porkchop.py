@@ -10,7 +10,7 @@ from matplotlib.dates import AutoDateLocator, ConciseDateFormatter, date2num
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from trajopt.maths import Array
+from trajopt.base.maths import Array
 from trajopt.plots.style import GREY, INK, RED, save, styled
 
 _NAMES = {  # each with its unit, and the multiple of its least past which a transfer is of no interest

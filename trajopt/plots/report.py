@@ -13,19 +13,19 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.linalg import norm
 
-from trajopt.files import check_writable, replacing
-from trajopt.maths import local_axes
+from trajopt.base.files import check_writable, replacing
+from trajopt.base.maths import local_axes
+from trajopt.io.scenario import scenario_text, to_scenario
 from trajopt.plots.curves import Panel
 from trajopt.plots.sheet import LARGE_INCHES, PANELS, SMALL_INCHES, headline
 from trajopt.plots.style import styled
 from trajopt.plots.track import Track
-from trajopt.scenario import scenario_text, to_scenario
-from trajopt.solution import Solution
+from trajopt.results.result import Result
 
 _MOST_ROWS = 100  # of a table; a spiral with eclipses has a thrust arc to each revolution
 
 
-def write_report(solution: Solution, path: str | PathLike[str]) -> None:
+def write_report(solution: Result, path: str | PathLike[str]) -> None:
     check_writable(path)
     track, validation = Track.of(solution), solution.validation
     panels = [panel for make in PANELS.values() for panel in make(track)]
@@ -51,7 +51,7 @@ def write_report(solution: Solution, path: str | PathLike[str]) -> None:
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
 
-def _checks(solution: Solution) -> list[tuple[str, str, str]]:
+def _checks(solution: Result) -> list[tuple[str, str, str]]:
     validation = solution.validation
 
     def row(name: str, shown: str, size: float) -> tuple[str, str, str]:
@@ -62,7 +62,7 @@ def _checks(solution: Solution) -> list[tuple[str, str, str]]:
     return misses + [row(name, name, size) for name, size in validation.breaches.items()]
 
 
-def _burns(solution: Solution) -> str:
+def _burns(solution: Result) -> str:
     """Components are along the radius, the track and the orbit's pole, just before each burn."""
     rows = []
     for number, burn in enumerate(solution.trajectory.burns, start=1):

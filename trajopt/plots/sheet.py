@@ -7,13 +7,12 @@ from os import PathLike
 
 from matplotlib.figure import Figure
 
-from trajopt.errors import InputError
-from trajopt.inputs import suggest
+from trajopt.base.errors import InputError, suggest
 from trajopt.plots import histories, paths
 from trajopt.plots.curves import Panel
 from trajopt.plots.style import duration, literal, save, styled
 from trajopt.plots.track import Track
-from trajopt.solution import Solution
+from trajopt.results.result import Result
 
 PANELS: dict[str, Callable[[Track], Iterable[Panel]]] = {
     "plane": lambda track: [Panel(partial(paths.draw_plane, track=track), large=True)],
@@ -30,7 +29,7 @@ LARGE_INCHES, SMALL_INCHES = (6.0, 5.2), (4.0, 2.5)
 _COLUMNS = 3
 
 
-def draw_sheet(solution: Solution, names: Sequence[str] | None, path: str | PathLike[str] | None) -> Figure:
+def draw_sheet(solution: Result, names: Sequence[str] | None, path: str | PathLike[str] | None) -> Figure:
     chosen = list(dict.fromkeys(str(name).strip().lower() for name in (PANELS if names is None else names)))
     for name in chosen or [""]:
         if name not in PANELS:
@@ -45,13 +44,13 @@ def draw_sheet(solution: Solution, names: Sequence[str] | None, path: str | Path
         return save(_laid_out(panels, solution), path)
 
 
-def headline(solution: Solution) -> str:
+def headline(solution: Result) -> str:
     summary = solution.summary
     figures = f"Δv {summary['delta_v_km_s']:.5g} km/s in {duration(summary['time_of_flight_s'])}"
     return figures + (f", {summary['propellant_kg']:.5g} kg of propellant" if "propellant_kg" in summary else "")
 
 
-def _laid_out(panels: Sequence[Panel], solution: Solution) -> Figure:
+def _laid_out(panels: Sequence[Panel], solution: Result) -> Figure:
     """The paths side by side, and under them the rest in a grid."""
     large, small = ([panel for panel in panels if panel.large is wanted] for wanted in (True, False))
     columns = 2 if len(small) == 4 else min(len(small), _COLUMNS) or 1

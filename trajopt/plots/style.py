@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import matplotlib
 from matplotlib.figure import Figure
 
-from trajopt.files import replacing
+from trajopt.base.files import replacing
+from trajopt.base.units import DAY_S, HOUR_S
 from trajopt.plots.formats import picture_format
-from trajopt.units import DAY_S, HOUR_S
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, RED, GREEN, AMBER, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
-from trajopt.maths import Array
+from trajopt.base.maths import Array
 from trajopt.plots.style import BLUE, GREY, INK, RED, Scale, label, literal, name_and_unit, save, styled, time_scale
 
 Rows = Sequence[Any]

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.linalg import norm
 from numpy.typing import NDArray
 
-from trajopt.elements import Classical, cartesian_to_classical
-from trajopt.maths import TAU, Array, axes_about
+from trajopt.astro.elements import Classical, cartesian_to_classical
+from trajopt.base.maths import TAU, Array, axes_about
+from trajopt.base.units import AU_KM
 from trajopt.plots.style import Scale, time_scale
-from trajopt.solution import Solution
-from trajopt.trajectory import Sample, rough_rows
-from trajopt.units import AU_KM
+from trajopt.propagation.trajectory import Sample, rough_rows
+from trajopt.results.result import Result
 
 _EVEN_ROWS = 600  # added to the flight's own, which are too few to draw a short arc smoothly
 _MANY_REVOLUTIONS = 25  # past which a line that swings once a revolution fills its panel
@@ -27,11 +27,11 @@ _ENGINE_OFF = 1e-3  # of the greatest thrust: an optimiser's "zero" is only smal
 
 @dataclass(frozen=True, eq=False)
 class Track:
-    solution: Solution
+    solution: Result
     rows: Sample
 
     @classmethod
-    def of(cls, solution: Solution) -> Self:
+    def of(cls, solution: Result) -> Self:
         flight = solution.trajectory
         rows = rough_rows(flight, _ROUGH_ROWS) if flight.revolutions > _ROUGH_REVOLUTIONS else flight.rows()
         times = np.setdiff1d(np.linspace(0, flight.duration_s, _EVEN_ROWS), rows.t_s)

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from trajopt.errors import InputError, NoSolution
-from trajopt.method import Method, load_method
-from trajopt.problem import Problem, inside
-from trajopt.scenario import with_changes
-from trajopt.solution import Solution
-from trajopt.solving import solve
+from trajopt.api.solution import Solution
+from trajopt.api.solve import solve
+from trajopt.base.errors import InputError, NoSolution
+from trajopt.io.scenario import with_changes
+from trajopt.mission.method import Method, load_method
+from trajopt.mission.problem import Problem, inside
 from trajopt.studies.packing import unpack
 
 VERDICT = ("status", "reason", "miss", "solve_time_s")

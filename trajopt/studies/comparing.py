@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from trajopt.errors import InputError, NoSolution
-from trajopt.method import load_method
-from trajopt.problem import Problem
-from trajopt.solution import Solution
-from trajopt.solving import solve
+from trajopt.api.solution import Solution
+from trajopt.api.solve import solve
+from trajopt.base.errors import InputError, NoSolution
+from trajopt.mission.method import load_method
+from trajopt.mission.problem import Problem
 from trajopt.studies.cases import check_options, unsolved, verdict
 from trajopt.studies.table import Results, Row
 

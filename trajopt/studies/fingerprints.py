@@ -9,9 +9,9 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from trajopt.changes import changed
-from trajopt.orbit import FILE_KEYS
-from trajopt.problem import Problem
+from trajopt.io.overrides import changed
+from trajopt.mission.orbit import FILE_KEYS
+from trajopt.mission.problem import Problem
 from trajopt.studies.grid import Grid, canonical
 from trajopt.studies.packing import own_classes
 

@@ -9,9 +9,9 @@ from datetime import date, timedelta
 from itertools import combinations, islice
 from typing import Any, Self
 
-from trajopt.changes import changed, parse_change
-from trajopt.errors import InputError
-from trajopt.tidying import DECIMAL_COMMA, as_number, has_comma
+from trajopt.base.coercion import DECIMAL_COMMA, as_number, has_comma
+from trajopt.base.errors import InputError
+from trajopt.io.overrides import changed, parse_change
 
 MOST_CASES = 100_000
 _DIGITS = 14  # so that a third of the way from 0 to 0.9 is 0.3, and not 0.30000000000000004
@@ -129,7 +129,7 @@ def _spaced(key: str, start: Any, stop: Any, count: int) -> list[Any]:
     """Whole numbers stay whole where the step allows. Dates are spaced to the second."""
     steps = max(count - 1, 1)
     if type(start) is date and type(stop) is date:
-        from trajopt.epochs import parse_epoch
+        from trajopt.base.epochs import parse_epoch
 
         first, seconds = parse_epoch(start), (stop - start).total_seconds()
         return [first + timedelta(seconds=round(seconds * n / steps)) for n in range(count)]

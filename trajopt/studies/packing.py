@@ -10,9 +10,9 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from trajopt.catalogue import is_own
-from trajopt.errors import InputError
-from trajopt.problem import Problem
+from trajopt.base.errors import InputError
+from trajopt.io.registry import is_own
+from trajopt.mission.problem import Problem
 
 
 def pack(problem: Problem) -> bytes:

@@ -4,8 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from trajopt.errors import InputError
-from trajopt.inputs import suggest
+from trajopt.base.errors import InputError, suggest
 from trajopt.studies.cases import ANSWERED
 from trajopt.studies.table import Results, Row, is_number
 

@@ -7,18 +7,18 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from trajopt.errors import InputError
-from trajopt.files import check_writable
-from trajopt.problem import Problem
-from trajopt.scenario import with_changes
-from trajopt.studies import machines
+from trajopt.base.errors import InputError
+from trajopt.base.files import check_writable
+from trajopt.io.scenario import with_changes
+from trajopt.mission.problem import Problem
+from trajopt.studies import executors
 from trajopt.studies.cases import ANSWERED, Job, Outcome, check_options
+from trajopt.studies.checkpoint import LAST_COLUMNS, Ledger
 from trajopt.studies.fingerprints import FINGERPRINT, fingerprints
 from trajopt.studies.grid import Grid
-from trajopt.studies.lanes import run_in_lanes
-from trajopt.studies.ledger import LAST_COLUMNS, Ledger
 from trajopt.studies.packing import pack
 from trajopt.studies.pareto import choose_aims, front
+from trajopt.studies.scheduling import run_in_lanes
 from trajopt.studies.table import Results, Row, one_line
 
 _CASES_TRIED = 200  # in search of one that is well formed; if none is, the sweep itself is at fault
@@ -60,8 +60,8 @@ def sweep(
     """
     if not isinstance(problem, Problem):
         raise InputError("should be a Problem, such as trajopt.load_scenario returns", "problem")
-    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= machines.MOST_WORKERS):
-        raise InputError(f"should be a whole number from 1 to {machines.MOST_WORKERS}", "workers")
+    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= executors.MOST_WORKERS):
+        raise InputError(f"should be a whole number from 1 to {executors.MOST_WORKERS}", "workers")
     grid = Grid.of(vary)
     _check_keys(problem, grid)
     if output is not None:
@@ -76,7 +76,7 @@ def sweep(
         return Job(packed, grid.case(number), guess, warm_start)
 
     if line := [number for number in grid.line() if number not in ledger.rows]:
-        with machines.local(workers) if scheduler is None else machines.cluster(scheduler, workers) as machine:
+        with executors.local(workers) if scheduler is None else executors.cluster(scheduler, workers) as machine:
             for number, outcome in run_in_lanes(line, job, machine):
                 ledger.add(number, _row(grid.case(number), outcome, prints[number]))
                 statuses[outcome.verdict["status"]] += 1

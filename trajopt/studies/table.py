@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any, TypeAlias
 
-from trajopt.files import replacing
+from trajopt.base.files import replacing
 
 Row: TypeAlias = Mapping[str, Any]
 

@@ -11,19 +11,18 @@ from typing import Any
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.bodies import Body
-from trajopt.epochs import parse_epoch
-from trajopt.errors import InputError, NoSolution
-from trajopt.frames import to_equatorial
-from trajopt.inputs import suggest
-from trajopt.lambert_arcs import solve_lambert
-from trajopt.maths import Array
-from trajopt.planets import check_planet, planet_states
-from trajopt.problem import Problem, inside
-from trajopt.scenario import from_scenario
+from trajopt.astro.ephemeris import check_planet, planet_states
+from trajopt.astro.frames import to_equatorial
+from trajopt.astro.lambert import solve_lambert
+from trajopt.astro.timescales import departure
+from trajopt.base.epochs import parse_epoch
+from trajopt.base.errors import InputError, NoSolution, suggest
+from trajopt.base.maths import Array
+from trajopt.base.units import DAY_S
+from trajopt.io.scenario import from_scenario
+from trajopt.mission.problem import Problem, inside
+from trajopt.models.bodies import Body
 from trajopt.studies.table import Row, write_csv
-from trajopt.timescales import departure
-from trajopt.units import DAY_S
 
 MOST_DATES, MOST_CELLS = 10_000, 1_000_000
 COSTS = ("c3_km2_s2", "arrival_v_infinity_km_s", "delta_v_km_s")

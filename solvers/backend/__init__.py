@@ -1,0 +1,1 @@
+"""The interface to IPOPT, and the assembly of large sparse NLPs for it."""

@@ -1,0 +1,183 @@
+"""The one place that calls IPOPT."""
+
+import io
+import signal
+import threading
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trajopt.base import progress
+from trajopt.base.errors import InputError
+from trajopt.base.maths import Array
+from trajopt.optim.program import Block, NlpResult, Program, flat
+
+_DEFAULTS = {
+    "print_level": 0,
+    "sb": "yes",
+    "option_file_name": "",  # an ipopt.opt in the working folder would change answers unseen
+    "tol": 1e-9,
+    "max_iter": 500,
+    "bound_relax_factor": 0.0,  # a coast of -1e-8 s is no coast
+    "constr_mult_init_max": 1e10,  # weak thrust makes multipliers large, and past this limit they start at zero
+}
+_WARM = {
+    "warm_start_init_point": "yes",
+    "mu_init": 1e-9,
+    "warm_start_bound_push": 1e-12,
+    "warm_start_bound_frac": 1e-12,
+    "warm_start_slack_bound_push": 1e-12,
+    "warm_start_slack_bound_frac": 1e-12,
+    "warm_start_mult_bound_push": 1e-12,
+}
+_LINEAR_SOLVERS = ("mumps", "spral")  # those in CasADi's wheel; asking for another can crash the process
+# A scenario is data: these would have IPOPT write a file, read one or load a library.
+_FORBIDDEN = ("output_file", "option_file_name", "hsllib", "pardisolib")
+
+
+class _Monitor(ca.Callback):
+    """Called after each iteration: shows progress, and stops IPOPT on Ctrl-C or at the time limit."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.iteration = 0
+        self.stop: BaseException | None = None
+        self.construct("monitor", {})
+
+    def get_n_in(self) -> int:
+        return int(ca.nlpsol_n_out())
+
+    def get_sparsity_in(self, _: int) -> ca.Sparsity:
+        return ca.Sparsity(0, 0)
+
+    def eval(self, _: Any) -> list[int]:
+        try:
+            progress.check(f"iteration {self.iteration}")
+        except BaseException as error:
+            self.stop = self.stop or error
+        self.iteration += 1
+        return [int(self.stop is not None)]
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        """IPOPT would swallow a KeyboardInterrupt, so Ctrl-C is held back until it has stopped."""
+        self.iteration, self.stop = 0, None
+        catch = threading.current_thread() is threading.main_thread()
+        catch = catch and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+        if catch:
+            signal.signal(signal.SIGINT, lambda *_: setattr(self, "stop", KeyboardInterrupt()))
+        try:
+            yield
+        finally:
+            if catch:
+                signal.signal(signal.SIGINT, signal.default_int_handler)
+        if self.stop is not None:
+            raise self.stop
+
+
+class Ipopt:
+    """A program made ready to be solved any number of times.
+
+    `tuning` is the method's choice of IPOPT's options, and `user` the scenario's, which wins.
+    """
+
+    def __init__(self, program: Program, user: Mapping[str, Any] | None = None, **tuning: Any) -> None:
+        self.program = program
+        self._user, self._tuning = dict(user or {}), tuning
+        # On the central path of a barrier that was not driven to zero, a warm start stays on it.
+        self._resumed = {"mu_init": tuning["mu_target"]} if "mu_target" in tuning else {}
+        self._monitor = _Monitor()
+        self._solvers: dict[bool, ca.Function] = {}
+        _check_options(self._user)
+
+    def solve(
+        self,
+        guess: Mapping[str, Any] | None = None,
+        *,
+        parameters: ArrayLike | None = None,
+        bounds: Mapping[str, tuple[ArrayLike, ArrayLike]] | None = None,
+        warm: NlpResult | None = None,
+    ) -> NlpResult:
+        """Run IPOPT; the result may be a failure.
+
+        `guess` replaces declared guesses and `bounds` declared bounds, of variables or constraints, by name and in the
+        declared units. `warm` resumes from a result of the same shape, with its multipliers.
+        """
+        program = self.program
+        variables, constraints = (
+            _rebounded(blocks, bounds or {}) for blocks in (program.variables, program.constraints)
+        )
+        for name, value in (guess or {}).items():
+            variables[name] = variables[name]._replace(guess=_scaled(value, variables[name]))
+        values = program.parameters if parameters is None else np.ravel(np.asarray(parameters, float))
+        inputs = {"x0": flat(variables, "guess"), "p": values}
+        inputs |= {"lbx": flat(variables, "lower"), "ubx": flat(variables, "upper")}
+        inputs |= {"lbg": flat(constraints, "lower"), "ubg": flat(constraints, "upper")}
+        if warm is not None:
+            inputs |= {"lam_x0": warm.raw["lam_x"], "lam_g0": warm.raw["lam_g"]}
+            inputs |= {} if guess else {"x0": warm.raw["x"]}
+        solver = self._solver(warm is not None)
+        with self._monitor.watching():
+            raw, stats = _call(solver, inputs)
+        solved = Program(program.nlp, variables, constraints, values, program.derivatives, program.objective_scale)
+        return NlpResult(solved, raw, float(raw["f"][0]) * program.objective_scale, stats)
+
+    def _solver(self, warm: bool) -> ca.Function:
+        if warm not in self._solvers:
+            ipopt = _DEFAULTS | self._tuning | (_WARM | self._resumed if warm else {}) | self._user
+            options = {"ipopt": ipopt, "print_time": False, "show_eval_warnings": False, "error_on_fail": False}
+            options |= {"iteration_callback": self._monitor, "no_nlp_grad": True, "calc_lam_p": False}
+            options |= {"inputs_check": False, "record_time": True}
+            self._solvers[warm] = ca.nlpsol(
+                "solver", "ipopt", self.program.nlp, options | dict(self.program.derivatives)
+            )
+        return self._solvers[warm]
+
+
+def _call(solver: ca.Function, inputs: Mapping[str, Array]) -> tuple[dict[str, Array], dict[str, Any]]:
+    """Through buffers: converting long vectors to CasADi's matrices and back would cost as much as an iteration."""
+    buffer, run = solver.buffer()
+    held = {name: np.ascontiguousarray(vector, float) for name, vector in inputs.items() if vector.size}
+    raw = {name: np.full(solver.nnz_out(name), np.nan) for name in ("x", "f", "g", "lam_x", "lam_g")}
+    for name, vector in held.items():
+        buffer.set_arg(solver.index_in(name), vector.data)
+    for name, vector in raw.items():
+        if vector.size:
+            buffer.set_res(solver.index_out(name), vector.data)
+    run()
+    return raw, buffer.stats()
+
+
+def _scaled(value: ArrayLike, block: Block) -> Array:
+    return np.broadcast_to(np.asarray(value, float), block.lower.shape) / block.scale
+
+
+def _rebounded(blocks: Mapping[str, Block], bounds: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> dict[str, Block]:
+    changed = dict(blocks)
+    for name in bounds.keys() & blocks.keys():
+        lower, upper = (_scaled(bound, blocks[name]) for bound in bounds[name])
+        changed[name] = blocks[name]._replace(lower=lower, upper=upper)
+    return changed
+
+
+def _check_options(options: Mapping[str, Any]) -> None:
+    """Try each of the user's options on a trivial program, so that a bad one is named before any work is done."""
+    for name, value in options.items():
+        key = f"options.ipopt.{name}"
+        if name.lower().rpartition(".")[2] in _FORBIDDEN:
+            raise InputError("is not allowed: a scenario names no file or library for IPOPT to open", key)
+        if name.lower().rpartition(".")[2] == "linear_solver" and value not in _LINEAR_SOLVERS:
+            raise InputError(f"should be {' or '.join(_LINEAR_SOLVERS)}, which come with CasADi", key)
+        x = ca.SX.sym("x")
+        try:
+            with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+                ca.nlpsol("trial", "ipopt", {"x": x, "f": x * x}, {"ipopt": _DEFAULTS | {name: value}})
+        except RuntimeError as error:
+            known = "No such IPOPT option" not in str(error)
+            raise InputError(
+                f"IPOPT does not take {value!r:.40} here" if known else "is not an IPOPT option", key
+            ) from None

@@ -1,0 +1,168 @@
+"""Solving for one count of revolutions: on averaged orbits, and then in full."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from trajopt.base import progress
+from trajopt.base.maths import TAU
+from trajopt.optim.program import named
+from trajopt.solvers.collocation.controls import ROUNDING, Kind
+from trajopt.solvers.collocation.guess.initial_guess import Sketch
+from trajopt.solvers.collocation.guess.straight_line import MOST_E
+from trajopt.solvers.collocation.mesh import along_longitude, averaged, changes
+from trajopt.solvers.collocation.rendezvous import Meeting
+from trajopt.solvers.collocation.scaled_problem import TIME, Transfer
+from trajopt.solvers.collocation.transcription import Answer, Setting, Transcription
+
+_E_CAPS = (0.8, 0.93, MOST_E + 0.003)  # each needs more phases to average than the last, so is used only if reached
+FEW_REVOLUTIONS = 25  # below this the averaged optimum is only roughly the true one
+_MOST_LAYOUTS = 5  # times that a mesh is laid afresh for one count
+_SMOOTH_FIRST_BELOW = 12  # revolutions, under which an averaged answer is too far off to switch from directly
+_OUTGROWN = 1.6  # times the intervals that a mesh has, past which its answer is not to be trusted
+_JUMP = 6.0  # and likewise, times the change that one interval should hold
+_FINE_ROUNDINGS = (0.08, 0.025)  # of the flow in turn, where the throttle stays smooth
+_EVEN = 0.02  # of full thrust
+_FAITHFUL_FLOW, _MOST_SHARPENINGS = 0.5, 4  # share of the true flow that a smooth throttle should have
+_PART_DUTY, _SCATTERED = 0.49, 0.1  # from a half; and the share of intervals, in runs of such, that is too many
+_TIDINESS = 2e-4  # share of the fuel that may be given for whole burns
+_MOST_ALIGNMENTS = 3
+_LATER_ENDS = (0.0, 0.5, 1.0, 2.0)  # revolutions
+_LENGTHEN_FROM = 10  # revolutions: stretching fewer gives a start so wild that IPOPT's first factorisation turns dense
+
+
+def _first_kind(transfer: Transfer) -> Kind:
+    return "unlimited" if transfer.is_power_limited else "smooth" if transfer.is_throttled else "full"
+
+
+def solve_averaged(setting: Setting, sketch: Sketch, meeting: Meeting | None, phased: bool) -> Answer:
+    progress.stage("the averaged problem")
+    caps = [cap for cap in _E_CAPS if cap > sketch.greatest_e + 0.02] or _E_CAPS[-1:]
+    for cap in caps:
+        mesh, kind = averaged(sketch, cap), _first_kind(setting.transfer)
+        program = Transcription(setting, kind, mesh, sketch, meeting, rough=True, phased=phased)
+        answer = _with_true_flow(program.solve())
+        if meeting and meeting.rates[:5].any() and answer.is_feasible and setting.transfer.problem.environment.zonals:
+            for _ in range(2):  # a precessing target is linear in time only near the time of arrival
+                program.aim_at(meeting := meeting.moved_to(setting.transfer, answer.states[-1, TIME], secular=True))
+                answer = program.solve(answer)
+        if not answer.is_feasible or answer.sketch().greatest_e < cap - 0.01:
+            break
+        sketch = answer.sketch()
+    return answer
+
+
+def solve_full(
+    setting: Setting, sketch: Sketch, meeting: Meeting | None, fineness: float = 1.0, *, is_close: bool = False
+) -> Answer:
+    """`is_close` says that the sketch already has nearly the right steering."""
+    progress.stage(f"{sketch.revolutions:.1f} revolutions")
+    transfer = setting.transfer
+    if transfer.aim != "fuel":
+        answer = _settled(setting, _first_kind(transfer), sketch, meeting, fineness)
+        for rounding in _FINE_ROUNDINGS if transfer.is_throttled and answer.is_feasible else ():
+            answer.program.round_flow(rounding)
+            answer = answer.program.solve(answer)
+        return answer
+    if is_close or sketch.revolutions >= _SMOOTH_FIRST_BELOW:
+        answer = _settled(setting, "switched", sketch, meeting, fineness)
+        if answer.is_feasible:
+            return answer
+    smooth = _settled(setting, "smooth", sketch, meeting, fineness, rough=True)
+    if not smooth.is_feasible:
+        return smooth
+    return _settled(setting, "switched", _sharpened(smooth).sketch(), meeting, fineness)
+
+
+def refined(answer: Answer, fineness: float) -> Answer:
+    """On a finer mesh. An optimum that only just existed can vanish there, and the next lies later in the orbit."""
+    setting, sketch, meeting = replace(answer.program.setting, is_rival=False), answer.sketch(), answer.program.meeting
+    may_lengthen = setting.transfer.aim == "time" and meeting is None and setting.window[1] == math.inf
+    for turns in _LATER_ENDS if may_lengthen and sketch.revolutions > _LENGTHEN_FROM else (0.0,):
+        longer = sketch.stretched(sketch.longitudes[0], sketch.sweep + TAU * turns)
+        if (answer := solve_full(setting, longer, meeting, fineness, is_close=True)).is_feasible:
+            break
+    return answer
+
+
+def gathered(answer: Answer, fineness: float) -> Answer:
+    """Where fuel may be burnt anywhere at one cost, as between circles, every interval burns a little: join those."""
+    program, is_part = answer.program, np.abs(answer.duty - 0.5) < _PART_DUTY
+    if program.drive.kind != "switched" or (is_part[:-2] & is_part[1:-1] & is_part[2:]).mean() < _SCATTERED:
+        return answer
+    setting = replace(program.setting, gathers=True, is_rival=True)
+    whole = _settled(setting, "switched", answer.sketch(), program.meeting, fineness)
+    return whole if whole.rank < answer.rank * (1 + _TIDINESS) else answer
+
+
+def aligned(answer: Answer) -> Answer:
+    """Move each part burn to the end of its interval that is next to the better neighbour, until none wants to move."""
+    program = answer.program
+    for _ in range(_MOST_ALIGNMENTS if program.drive.kind == "switched" else 0):
+        pull = named(answer.result.program.variables, answer.result.raw["lam_x"])["duty"]
+        merit = np.pad(answer.duty + 1e-3 * np.tanh(pull), 1, "edge")
+        before, wanted = program.alignment, (merit[2:] > merit[:-2]).astype(float)
+        if (wanted == before)[np.abs(np.diff(merit[:-1])) + np.abs(np.diff(merit[1:])) > 0.02].all():
+            break
+        program.align(wanted)
+        moved = program.solve(answer)
+        if moved.rank > answer.rank + 1e-5 * abs(answer.rank):
+            program.align(before)
+            break
+        answer = moved
+    return answer
+
+
+def _with_true_flow(averaged: Answer) -> Answer:
+    """A long least-fuel spiral is switched straight from its averaged answer, so that has to know where to burn.
+
+    A throttle that is even all round the orbit has nothing to learn: fuel then costs the same everywhere.
+    """
+    program = averaged.program
+    if program.setting.transfer.aim != "fuel" or not averaged.is_feasible or averaged.revolutions < _SMOOTH_FIRST_BELOW:
+        return averaged
+    throttle = np.linalg.norm(averaged.steering, axis=1).reshape(program.mesh.count, -1)
+    for rounding in _FINE_ROUNDINGS if np.ptp(throttle, axis=1).max() > _EVEN else ():
+        program.round_flow(rounding)
+        if not (sharper := program.solve(averaged)).is_feasible:
+            break
+        averaged = sharper
+    return averaged
+
+
+def _sharpened(smooth: Answer) -> Answer:
+    """A strong engine hardly opens its smooth throttle, whose flow is then far too low: round that off less."""
+    rounding, weights = ROUNDING, smooth.program.mesh.weights
+    for _ in range(_MOST_SHARPENINGS):
+        size = np.linalg.norm(smooth.steering, axis=1)
+        if (np.hypot(size, rounding) - rounding) @ weights > _FAITHFUL_FLOW * size @ weights:
+            break
+        smooth.program.round_flow(rounding := rounding / 3)
+        if not (sharper := smooth.program.solve(smooth)).is_feasible:
+            break
+        smooth = sharper
+    return smooth
+
+
+def _settled(
+    setting: Setting, kind: Kind, sketch: Sketch, meeting: Meeting | None, fineness: float, rough: bool = False
+) -> Answer:
+    """Solve, and lay the mesh afresh for as long as the answer outgrows it."""
+    mesh, best = along_longitude(setting.transfer, sketch, fineness, at_burns=kind == "switched"), None
+    for _ in range(_MOST_LAYOUTS):
+        program = Transcription(setting, kind, mesh, sketch, meeting, rough=rough)
+        answer = program.solve()
+        may_release = not (rough or setting.is_held or kind == "switched")
+        if may_release and answer.is_consistent and answer.revolutions < FEW_REVOLUTIONS:
+            answer = program.released(answer)
+        is_cramped = program.is_cramped(answer)
+        if is_cramped and setting.is_rival and not answer.is_feasible:
+            break
+        if not (answer.is_feasible or (is_cramped and answer.is_consistent)):
+            break
+        best, sketch = answer if answer.is_feasible else best, answer.sketch()
+        count, mesh = mesh.count, along_longitude(setting.transfer, sketch, fineness, at_burns=kind == "switched")
+        if not is_cramped and mesh.count < _OUTGROWN * count and changes(answer.nodes, answer.states).max() < _JUMP:
+            break
+    return best or answer

@@ -1,0 +1,59 @@
+"""The guess for an escape, which cannot be averaged: thrust along the velocity, which is close to the best."""
+
+import math
+
+import numpy as np
+
+from trajopt.base.errors import NoSolution, OutOfTime
+from trajopt.models.force_model import Environment
+from trajopt.models.spacecraft import Spacecraft
+from trajopt.propagation.plan import Plan, ThrustArc
+from trajopt.propagation.propagate import ending_at, fly
+from trajopt.propagation.trajectory import Trajectory
+from trajopt.solvers.collocation.guess.initial_guess import Sketch, from_flight
+from trajopt.solvers.collocation.scaled_problem import Transfer
+
+_SAMPLES = 4000  # in time, among which the moment of reaching the target's energy is sought
+_FITTINGS = 3  # of the throttle to a given time, which is nearly inverse to it
+
+
+def escape_seed(transfer: Transfer) -> Sketch | None:
+    """`None` unless the energy has to rise to that of an open orbit."""
+    problem = transfer.problem
+    if problem.arrival != "orbit" or transfer.kick:
+        return None
+    start = problem.initial_orbit.elements(problem.body)
+    target = problem.goal.nearest(start)
+    first_c3, c3 = (problem.mu * (orbit.e**2 - 1) / orbit.p for orbit in (start, target))
+    if c3 < 0 or c3 <= first_c3:
+        return None
+    periapsis = start.p / (1 + start.e)
+    enough_km_s = math.sqrt(problem.mu / periapsis) + math.sqrt(c3)  # a spiral to infinity, then the excess
+    seconds, throttle = (transfer.duration or 0.0) * transfer.units.time_s, 1.0
+    try:
+        flight = _until(transfer, c3, enough_km_s, throttle)
+        for _ in range(_FITTINGS if seconds else 0):
+            throttle = min(throttle * flight.duration_s / seconds, 1.0)
+            flight = _until(transfer, c3, enough_km_s, throttle)
+    except OutOfTime:
+        raise
+    except NoSolution:
+        return None
+    return from_flight(transfer, flight)
+
+
+def _until(transfer: Transfer, c3: float, enough_km_s: float, throttle: float) -> Trajectory:
+    """A power-limited engine is given the acceleration that spends `enough_km_s` in the time as its limit."""
+    problem, craft, environment = transfer.problem, transfer.problem.spacecraft, transfer.problem.environment
+    if transfer.is_power_limited:
+        craft = Spacecraft(accel_m_s2=1e3 * enough_km_s / (problem.fixed_time_s or 1.0))
+        environment = Environment(problem.body, environment.frame, craft, zonals=environment.zonals)
+    left = math.exp(-enough_km_s / craft.exhaust_km_s) if craft.exhaust_km_s and not craft.accel_m_s2 else 1.0
+    mass = craft.mass_kg or (craft.dry_mass_kg or 1.0) / left
+    impulse = enough_km_s if left == 1 else enough_km_s * (left - 1) / math.log(left)
+    seconds = impulse / (throttle * craft.max_accel_km_s2(mass))
+    arc = ThrustArc(np.array([0, seconds]), np.array([[[0, 1, 0]]]), np.array([[throttle]]), axes="velocity")
+    flight = fly(Plan(*problem.initial_state(), [arc], mass), environment)
+    rows = flight.at(np.linspace(0, seconds, _SAMPLES))
+    energies = np.vecdot(rows.v_km_s, rows.v_km_s) - 2 * problem.mu / np.linalg.norm(rows.r_km, axis=1)
+    return ending_at(float(np.interp(c3, np.maximum.accumulate(energies), rows.t_s)), flight, environment)

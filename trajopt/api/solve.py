@@ -1,0 +1,63 @@
+"""From a problem to a solution: run a method, fly its plan, and judge the flight."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+from trajopt.api.solution import Solution
+from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.progress import stage, watching
+from trajopt.mission.method import Method, load_method
+from trajopt.mission.problem import Problem, inside
+from trajopt.results.summary import summarise
+from trajopt.results.validation import judge
+
+
+def solve(
+    problem: Problem,
+    method: str | None = None,
+    *,
+    guess: Solution | None = None,
+    progress: Callable[[str], None] | None = None,
+    **options: Any,
+) -> Solution:
+    """Solve a problem and fly the answer. Raises `InputError`, or `NoSolution` unless the flight passes.
+
+    `method` and `options` override the problem's own. `progress` is called with a line of text as the work goes on.
+    """
+    began = time.perf_counter()
+    if method or options:
+        problem = problem.replace(method=method or problem.method, options=problem.options | options)
+    name = problem.method or next(iter(problem.methods))
+    chosen = load_method(problem.methods[name])
+    _check_fit(problem, name, chosen, guess)
+    with inside("options"):
+        settings = chosen.options(**problem.options)
+    with watching(settings.max_wall_time_s, progress):
+        stage(name)
+        design = chosen.design(problem, settings, guess)
+        stage("flying the design")
+        flight = design.flight or problem.fly(design.plan)
+        validation = judge(problem, flight, design.estimate)
+        summary = summarise(problem, flight, design.summary)
+    solution = Solution(problem, name, summary, validation, time.perf_counter() - began, replace(design, flight=flight))
+    if not validation.passed:
+        raise NoSolution(" ".join([f"{validation}.", *design.notes]), solution)
+    return solution
+
+
+def _check_fit(problem: Problem, name: str, method: Method, guess: Solution | None) -> None:
+    """A method never ignores what it is given."""
+    if unmet := sorted(problem.demands() - method.models):
+        able = [other for other, module in problem.methods.items() if problem.demands() <= load_method(module).models]
+        advice = f"use method {' or '.join(able)}" if able else f"no method of {problem.name} can"
+        raise InputError(f"the method {name} cannot model this; {advice}", unmet[0])
+    if guess is None:
+        return
+    if not isinstance(guess, Solution):
+        raise InputError("should be a Solution, from trajopt.solve or trajopt.load_result", "guess")
+    if not method.takes_guess:
+        raise InputError(f"the method {name} takes no guess", "guess")
+    if guess.problem.body.name != problem.body.name:
+        raise InputError(f"is a flight about {guess.problem.body.name}, not {problem.body.name}", "guess")

@@ -1,0 +1,1 @@
+"""The formulas of astrodynamics, as plain functions of numbers and CasADi symbols."""

@@ -1,0 +1,117 @@
+"""Conversions between Cartesian, classical and modified equinoctial elements, in radians and any one set of units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from trajopt.base.maths import TAU, Array, Expr, library, stack
+
+# Below this, an eccentricity or the sine of an inclination is rounding, and the angle that it defines is taken as 0.
+NEGLIGIBLE = 1e-11
+
+
+class Classical(NamedTuple):
+    """Sized by the semi-latus rectum, which is finite on every conic.
+
+    An equatorial orbit has its node on the x axis, and a circular one its periapsis at the node.
+    """
+
+    p: Expr
+    e: Expr
+    i: Expr
+    raan: Expr
+    argp: Expr
+    true_anomaly: Expr
+
+    @property
+    def a(self) -> Expr:
+        return np.divide(self.p, 1 - self.e**2)
+
+
+class Equinoctial(NamedTuple):
+    """Walker's modified equinoctial elements. They are singular at i = 180° alone: turn the axes to avoid it."""
+
+    p: Expr
+    f: Expr
+    g: Expr
+    h: Expr
+    k: Expr
+    longitude: Expr
+
+
+def orbit_axes(i: float, raan: float) -> Array:
+    """Columns: the ascending node, the direction a quarter turn past it, and the pole."""
+    cos_i, sin_i, cos_node, sin_node = np.cos(i), np.sin(i), np.cos(raan), np.sin(raan)
+    return np.array(
+        [
+            [cos_node, -sin_node * cos_i, sin_node * sin_i],
+            [sin_node, cos_node * cos_i, -cos_node * sin_i],
+            [0.0, sin_i, cos_i],
+        ]
+    )
+
+
+def classical_to_cartesian(elements: Classical, mu: float) -> tuple[Expr, Expr]:
+    """The shape and the angles in the plane may be symbols; the plane itself is given in numbers."""
+    p, e, i, raan, argp, anomaly = elements
+    m = library(p, e, argp, anomaly)
+    r, v = equinoctial_to_cartesian(Equinoctial(p, e * m.cos(argp), e * m.sin(argp), 0.0, 0.0, argp + anomaly), mu)
+    axes = orbit_axes(i, raan) if m is np else m.DM(orbit_axes(i, raan))
+    return axes @ r, axes @ v
+
+
+def eccentricity_vector(r: Array, v: Array, mu: float) -> Array:
+    return np.cross(v, np.cross(r, v)) / mu - r / np.linalg.norm(r, axis=-1, keepdims=True)
+
+
+def cartesian_to_classical(r: Array, v: Array, mu: float) -> Classical:
+    """One state, or a row of `r` and `v` for each of many."""
+    momentum, apse = np.cross(r, v), eccentricity_vector(r, v, mu)
+    size, e = np.linalg.norm(momentum, axis=-1), np.linalg.norm(apse, axis=-1)
+    tilt = np.hypot(momentum[..., 0], momentum[..., 1])
+    raan = np.where(tilt > NEGLIGIBLE * size, np.arctan2(momentum[..., 0], -momentum[..., 1]), 0.0)
+    node = np.stack([np.cos(raan), np.sin(raan), np.zeros_like(raan)], axis=-1)
+    ahead = np.cross(momentum, node)
+
+    def past_node(vector: Array) -> Array:
+        return np.arctan2(np.vecdot(vector, ahead), np.vecdot(vector, node) * size)
+
+    argp = np.where(e > NEGLIGIBLE, past_node(apse), 0.0)
+    angles = (_in_one_turn(angle) for angle in (raan, argp, past_node(r) - argp))
+    return Classical(size**2 / mu, e, np.arctan2(tilt, momentum[..., 2]), *angles)
+
+
+def _in_one_turn(angle: Array) -> Array:
+    """In [0, 2π), with a rounding error below 0 read as 0 and not as a whole turn."""
+    angle = angle % TAU
+    return angle * (angle < TAU - NEGLIGIBLE)
+
+
+def equinoctial_axes(h: Expr, k: Expr) -> tuple[Expr, Expr, Expr]:
+    """The directions of longitude 0 and 90°, and the pole."""
+    scale = 1 / (1 + h * h + k * k)
+    return (
+        scale * stack(1 + h * h - k * k, 2 * h * k, -2 * k),
+        scale * stack(2 * h * k, 1 - h * h + k * k, 2 * h),
+        scale * stack(2 * k, -2 * h, 1 - h * h - k * k),
+    )
+
+
+def equinoctial_to_cartesian(elements: Equinoctial, mu: float) -> tuple[Expr, Expr]:
+    """Symbols, numbers, or arrays of equal length, for which each state is a column of the results."""
+    m = library(*elements)
+    p, f, g, h, k, longitude = np.broadcast_arrays(*elements) if m is np else elements
+    x, y, _ = equinoctial_axes(h, k)
+    cos, sin = m.cos(longitude), m.sin(longitude)
+    radius, speed = p / (1 + f * cos + g * sin), m.sqrt(mu / p)
+    return (radius * cos) * x + (radius * sin) * y, (speed * (cos + f)) * y - (speed * (sin + g)) * x
+
+
+def cartesian_to_equinoctial(r: Array, v: Array, mu: float) -> Equinoctial:
+    """One state, or a row of `r` and `v` for each of many."""
+    momentum, apse = np.cross(r, v), eccentricity_vector(r, v, mu)
+    size = np.linalg.norm(momentum, axis=-1)
+    h, k = -momentum[..., 1] / (size + momentum[..., 2]), momentum[..., 0] / (size + momentum[..., 2])
+    x, y, _ = (axis.T for axis in equinoctial_axes(h, k))
+    longitude = np.arctan2(np.vecdot(r, y), np.vecdot(r, x))
+    return Equinoctial(size**2 / mu, np.vecdot(apse, x), np.vecdot(apse, y), h, k, longitude)

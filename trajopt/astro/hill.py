@@ -1,0 +1,103 @@
+"""Hill's equations under a thrust that turns at a steady rate, in closed form.
+
+    x'' - 2n y' - 3n² x = a cos β cos(α - kt)
+    y'' + 2n x'         = a cos β sin(α - kt)
+    z'' + n² z          = a sin β
+
+After Vijayakumar and Abdelkhalik, "Low Thrust Trajectory Design Using a Semi-Analytic Approach". Their solution
+divides by k and by k² - n². Here the thrust is convolved with the response to an impulse, which leaves only sin(x)/x
+and its derivative, so nothing is singular.
+"""
+
+import math
+
+import casadi as ca
+import numpy as np
+
+from trajopt.base.maths import Expr, library, stack
+
+_SERIES_BELOW = 0.25  # |x| under which the second derivatives of the closed forms lose digits
+_SERIES_TERMS = 7  # the first one left out is below rounding there
+
+
+def hill_segment(
+    r: Expr, v: Expr, duration: Expr, n: Expr, accel: Expr, alpha: Expr, beta: Expr = 0.0, k: Expr = 0.0
+) -> tuple[Expr, Expr]:
+    """Position and velocity after `duration`, relative to a circular orbit of mean motion `n`. Any consistent units.
+
+    Vectors are radial, along-track and normal, and velocities are seen from those turning axes. The thrust `accel` is
+    `beta` out of the plane and `alpha - k t` from the radius towards the track, in radians. With numbers, arrays
+    broadcast, and the components lie along the first axis.
+    """
+    m = library(r, v, duration, n, accel, alpha, beta, k)
+    x, y, z, vx, vy, vz = (vector[axis] for vector in (r, v) for axis in range(3))
+    angle = n * duration
+    cos, sin = m.cos(angle), m.sin(angle)
+    coast = (
+        (4 - 3 * cos) * x + (sin * vx + 2 * (1 - cos) * vy) / n,
+        6 * (sin - angle) * x + y + (2 * (cos - 1) * vx + (4 * sin - 3 * angle) * vy) / n,
+        cos * z + sin * vz / n,
+        3 * n * sin * x + cos * vx + 2 * sin * vy,
+        6 * n * (cos - 1) * x - 2 * sin * vx + (4 * cos - 3) * vy,
+        cos * vz - n * sin * z,
+    )
+    pushed = thrust_response(angle, alpha, beta, k * duration)
+    gains = [accel * duration / n] * 3 + [accel * duration] * 3
+    state = stack(*(free + gain * push for free, gain, push in zip(coast, gains, pushed, strict=True)))
+    return state[:3], state[3:]
+
+
+def thrust_response(angle: Expr, alpha: Expr, beta: Expr, turn: Expr) -> tuple[Expr, ...]:
+    """What thrust adds to (x, y, z) over Δv/n and their rates over Δv, as nt reaches `angle` and α falls by `turn`."""
+    m = library(angle, alpha, beta, turn)
+    middle = alpha - turn / 2
+
+    def mean(extra: Expr) -> tuple[Expr, Expr]:
+        """The means of the cosine and sine of α plus `extra` times the share of the segment still to go."""
+        size = _sinc((turn + extra) / 2)
+        return size * m.cos(middle + extra / 2), size * m.sin(middle + extra / 2)
+
+    (radial, along), (cos_sum, sin_sum), (cos_gap, sin_gap) = mean(0), mean(angle), mean(-angle)
+    radial_cos, radial_sin = (cos_sum + cos_gap) / 2, (sin_sum - sin_gap) / 2
+    along_cos, along_sin = (sin_sum + sin_gap) / 2, (cos_gap - cos_sum) / 2
+    drift = angle / 2 * (along + m.cos(middle) * _sinc_fall(turn / 2))
+    flat, tilted, half = m.cos(beta), m.sin(beta), _sinc(angle / 2)
+    return (
+        flat * (radial_sin + 2 * (along - along_cos)),
+        flat * (2 * (radial_cos - radial) + 4 * along_sin - 3 * drift),
+        tilted * half * m.sin(angle / 2),
+        flat * (radial_cos + 2 * along_sin),
+        flat * (4 * along_cos - 2 * radial_sin - 3 * along),
+        tilted * half * m.cos(angle / 2),
+    )
+
+
+def _sinc(x: Expr) -> Expr:
+    """sin(x)/x."""
+    near, safe = _split(x)
+    series = _even_series(x, [1 / math.factorial(2 * n + 1) for n in range(_SERIES_TERMS)])
+    return _choose(near, series, library(x).sin(safe) / safe)
+
+
+def _sinc_fall(x: Expr) -> Expr:
+    """Minus the derivative of sin(x)/x."""
+    m, (near, safe) = library(x), _split(x)
+    series = x * _even_series(x, [(2 * n + 2) / math.factorial(2 * n + 3) for n in range(_SERIES_TERMS)])
+    return _choose(near, series, (m.sin(safe) / safe - m.cos(safe)) / safe)
+
+
+def _split(x: Expr) -> tuple[Expr, Expr]:
+    """Whether the series serves, and an argument at which the closed form is finite even where it is not used."""
+    near = library(x).fabs(x) < _SERIES_BELOW
+    return near, x + near
+
+
+def _even_series(x: Expr, coefficients: list[float]) -> Expr:
+    total, square = coefficients[-1], x * x
+    for coefficient in reversed(coefficients[:-1]):
+        total = coefficient - square * total
+    return total
+
+
+def _choose(condition: Expr, one: Expr, other: Expr) -> Expr:
+    return ca.if_else(condition, one, other) if library(one) is ca else np.where(condition, one, other)

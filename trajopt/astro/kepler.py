@@ -1,0 +1,181 @@
+"""Two-body motion on any conic, in universal variables, for numbers and for CasADi symbols."""
+
+import math
+from functools import cache
+
+import casadi as ca
+import numpy as np
+
+from trajopt.base.maths import TAU, Array, Expr, evaluate, is_symbolic
+
+_SERIES_BELOW = 1.0  # |z| under which Stumpff's closed forms lose digits
+_SERIES_TERMS = 10
+_ITERATIONS = 60  # each is a Newton step or halves the bracket, so this many reach rounding on any conic
+_ROUND = 5  # steps on arrays between one look for the rows that have settled and the next
+_SETTLED = 1e-10  # a relative step after which the two that `_advance` adds reach rounding
+_LARGEST_HYPERBOLIC_ANOMALY = 300.0  # keeps cosh finite
+
+
+def kepler(r: Expr, v: Expr, duration: Expr, mu: float) -> tuple[Expr, Expr]:
+    """Position and velocity after `duration` of two-body motion, which may be negative. Any consistent units.
+
+    With symbols the first and second derivatives are exact. With numbers, arrays broadcast: a row for each state.
+    """
+    root = math.sqrt(mu)
+    if is_symbolic(r, v, duration):
+        r1, v1 = _flow()(r, v / root, duration * root)
+        return r1, v1 * root
+    shape, columns = _rows(r, v, duration, root)
+    r1, v1 = evaluate(_advance(), *columns, _anomalies(*columns))
+    return r1.reshape(*shape, 3), root * v1.reshape(*shape, 3)
+
+
+def transition_matrix(r: Array, v: Array, duration: Expr, mu: float) -> Array:
+    """The 6 by 6 derivative of the state after `duration` with respect to the state now. Arrays give a stack."""
+    root = math.sqrt(mu)
+    shape, columns = _rows(r, v, duration, root)
+    scale = np.repeat([1.0, root], 3)
+    return evaluate(_transition(), *columns, _anomalies(*columns))[0].reshape(*shape, 6, 6) * scale[:, None] / scale
+
+
+def coast_by_anomaly(r: ca.SX, v: ca.SX, chi: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
+    """Position, velocity and time after a universal anomaly `chi`, with μ = 1. There is nothing to solve."""
+    radius, sigma, alpha = ca.vertsplit(_invariants(r, v))
+    u1, u2, u3 = _universal_functions(chi, alpha)
+    r1 = (1 - u2 / radius) * r + (radius * u1 + sigma * u2) * v
+    distance = ca.norm_2(r1)
+    return r1, -u1 / (distance * radius) * r + (1 - u2 / distance) * v, radius * u1 + sigma * u2 + u3
+
+
+def time_to_anomaly(p: float, e: float, start: float, end: float, mu: float) -> float:
+    """Time to coast on an ellipse from one true anomaly to a later one; whole turns between them count."""
+    ratio = e / (1 + math.sqrt(1 - e * e))
+
+    def mean(anomaly: float) -> float:
+        eccentric = anomaly - 2 * math.atan2(ratio * math.sin(anomaly), 1 + ratio * math.cos(anomaly))
+        return eccentric - e * math.sin(eccentric)
+
+    return (mean(end) - mean(start)) * math.sqrt((p / (1 - e * e)) ** 3 / mu)
+
+
+def period(r: Array, v: Array, mu: float) -> float:
+    """Infinite on an open orbit."""
+    inverse_a = float(2 / np.linalg.norm(r) - v @ v / mu)
+    return TAU / math.sqrt(mu * inverse_a**3) if inverse_a > 0 else math.inf
+
+
+def _rows(r: Expr, v: Expr, duration: Expr, root_mu: float) -> tuple[tuple[int, ...], list[Array]]:
+    r, v = (np.asarray(x.full().ravel() if isinstance(x, ca.DM) else x, float) for x in (r, v))
+    duration = np.asarray(float(duration) if isinstance(duration, ca.DM) else duration, float)
+    shape = np.broadcast_shapes(r.shape[:-1], v.shape[:-1], duration.shape)
+    vectors = [np.broadcast_to(x, (*shape, 3)).reshape(-1, 3) for x in (r, v / root_mu)]
+    return shape, [*vectors, np.broadcast_to(duration * root_mu, shape).reshape(-1)]
+
+
+def _universal_functions(chi: ca.SX, alpha: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
+    """Battin's U1, U2 and U3, for 1/a = `alpha`."""
+    z = alpha * chi * chi
+    c2 = c3 = ca.SX(0)
+    for n in reversed(range(_SERIES_TERMS)):
+        c2, c3 = 1 / math.factorial(2 * n + 2) - z * c2, 1 / math.factorial(2 * n + 3) - z * c3
+    up, down = ca.sqrt(ca.fmax(z, _SERIES_BELOW / 2)), ca.sqrt(ca.fmax(-z, _SERIES_BELOW / 2))
+    closed = ca.if_else(
+        z > 0,
+        ca.vertcat(2 * (ca.sin(up / 2) / up) ** 2, (up - ca.sin(up)) / up**3),
+        ca.vertcat(2 * (ca.sinh(down / 2) / down) ** 2, (ca.sinh(down) - down) / down**3),
+    )
+    c2, c3 = ca.vertsplit(ca.if_else(ca.fabs(z) < _SERIES_BELOW, ca.vertcat(c2, c3), closed))
+    return chi * (1 - z * c3), chi**2 * c2, chi**3 * c3
+
+
+def _time_and_radius(chi: ca.SX, radius: ca.SX, sigma: ca.SX, alpha: ca.SX) -> tuple[ca.SX, ca.SX]:
+    u1, u2, u3 = _universal_functions(chi, alpha)
+    return radius * u1 + sigma * u2 + u3, radius * (1 - alpha * u2) + sigma * u1 + u2
+
+
+def _invariants(r: Expr, v: Expr) -> Expr:
+    radius = ca.norm_2(r)
+    return ca.vertcat(radius, ca.dot(r, v), 2 / radius - ca.sumsqr(v))
+
+
+@cache
+def _newton() -> tuple[ca.Function, ca.Function]:
+    """The start and one step of Newton's method on the logarithm of time, kept inside a shrinking bracket.
+
+    The start takes (r, v, t) to a bracket (χ, low, high) and the givens of the same motion run forwards.
+    """
+    bracket, given = ca.SX.sym("bracket", 3), ca.SX.sym("given", 4)
+    (chi, low, high), (radius, sigma, alpha, wanted) = ca.vertsplit(bracket), ca.vertsplit(given)
+    time, rate = _time_and_radius(chi, radius, sigma, alpha)
+    low, high = ca.vertsplit(ca.if_else(time < wanted, ca.vertcat(chi, high), ca.vertcat(low, chi)))
+    newton = chi - ca.log(time / wanted) * time / rate
+    inside = ca.logic_and(ca.fabs(newton - chi) <= (high - low) / 2, ca.logic_and(newton >= low, newton <= high))
+    step = ca.Function("step", [bracket, given], [ca.vertcat(ca.if_else(inside, newton, (low + high) / 2), low, high)])
+
+    # Within one turn χ³ ≤ 40 t; past it, the eccentric anomaly is within 2 radians of the mean one.
+    root = ca.sqrt(ca.fabs(alpha))
+    cubic = (40 * wanted) ** (1 / 3)
+    elliptic = ca.if_else(wanted * root**3 < TAU, cubic, wanted * alpha + 2 / root)
+    high = ca.if_else(alpha > 0, elliptic, ca.fmin(cubic, _LARGEST_HYPERBOLIC_ANOMALY / root))
+    first = ca.Function("first", [given], [ca.vertcat(ca.fmin(wanted / radius, high / 2), 0, high)])
+
+    r, v, t = ca.SX.sym("r", 3), ca.SX.sym("v", 3), ca.SX.sym("t")
+    forward = ca.vertcat(_invariants(r, ca.if_else(t < 0, -v, v)), ca.fabs(t))
+    return ca.Function("begin", [r, v, t], [ca.densify(first(forward)), forward]), step
+
+
+@cache
+def _anomaly() -> ca.Function:
+    """Solves Kepler's equation for symbols, which cannot stop early."""
+    (begin, step), r, v, t = _newton(), ca.MX.sym("r", 3), ca.MX.sym("v", 3), ca.MX.sym("t")
+    bracket, given = begin(r, v, t)
+    found = step.fold(_ITERATIONS)(bracket, ca.repmat(given, 1, _ITERATIONS))
+    options = {"is_diff_in": [False] * 3, "is_diff_out": [False]}
+    return ca.Function("anomaly", [r, v, t], [ca.if_else(t < 0, -1, 1) * found[0]], options)
+
+
+def _anomalies(r: Array, v: Array, t: Array) -> Array:
+    """Solves Kepler's equation for rows of numbers, carrying on with only those that have not settled."""
+    brackets, givens = evaluate(_newton()[0], r, v, t)
+    moving = np.arange(len(t))
+    for _ in range(_ITERATIONS // _ROUND):
+        brackets[moving], last_step = evaluate(_round(), brackets[moving], givens[moving])
+        moving = moving[np.abs(last_step[:, 0]) > _SETTLED * brackets[moving, 0]]
+        if not moving.size:
+            break
+    return np.copysign(brackets[:, 0], t)
+
+
+@cache
+def _round() -> ca.Function:
+    """The bracket after several steps, and the size of the last."""
+    start, given = ca.SX.sym("bracket", 3), ca.SX.sym("given", 4)
+    brackets = [start]
+    for _ in range(_ROUND):
+        brackets.append(_newton()[1](brackets[-1], given))
+    return ca.Function("round", [start, given], [brackets[-1], brackets[-1][0] - brackets[-2][0]])
+
+
+@cache
+def _advance() -> ca.Function:
+    """The state from a solved anomaly. Two more Newton steps give it the derivatives of the implicit solution."""
+    r, v, t, solved = ca.SX.sym("r", 3), ca.SX.sym("v", 3), ca.SX.sym("t"), ca.SX.sym("chi")
+    radius, sigma, alpha = ca.vertsplit(_invariants(r, v))
+    chi = solved
+    for _ in range(2):
+        time, rate = _time_and_radius(chi, radius, sigma, alpha)
+        chi = chi - (time - t) / rate
+    return ca.Function("advance", [r, v, t, solved], [*coast_by_anomaly(r, v, chi)[:2]], {"cse": True})
+
+
+@cache
+def _flow() -> ca.Function:
+    r, v, t = ca.MX.sym("r", 3), ca.MX.sym("v", 3), ca.MX.sym("t")
+    return ca.Function("kepler", [r, v, t], [*_advance()(r, v, t, _anomaly()(r, v, t))])
+
+
+@cache
+def _transition() -> ca.Function:
+    symbols = _advance().sx_in()
+    matrix = ca.jacobian(ca.vertcat(*_advance()(*symbols)), ca.vertcat(*symbols[:2]))
+    return ca.Function("transition", symbols, [ca.densify(matrix.T)])

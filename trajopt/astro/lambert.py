@@ -1,0 +1,156 @@
+"""Lambert's problem over arrays: the conic that joins two points in a given time."""
+
+from typing import Any, Literal, NamedTuple, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from trajopt.astro.lambert_time import Triangle, solve_time
+from trajopt.base.errors import InputError, suggest
+from trajopt.base.maths import Array
+
+Direction = Literal["prograde", "retrograde", "short-way", "long-way"]
+Branch = Literal["short-period", "long-period"]
+
+IN_LINE = 1e-10  # the sine of a transfer angle below which rounding, and not the two points, would set the plane
+_EDGE_ON = 1e-14  # a plane this near to holding the pole is neither prograde nor retrograde
+_BATCH = 8192  # arcs solved together: few enough that the working arrays stay in the processor's cache
+
+
+class LambertArcs(NamedTuple):
+    """The velocities at the two ends of each arc. Where there is no arc, `solved` is false and they are NaN."""
+
+    departure_velocity_km_s: Array
+    arrival_velocity_km_s: Array
+    solved: NDArray[np.bool_]
+
+
+def solve_lambert(
+    departure_km: ArrayLike,
+    arrival_km: ArrayLike,
+    time_of_flight_s: ArrayLike,
+    mu_km3_s2: float,
+    *,
+    revolutions: ArrayLike = 0,
+    branch: Branch = "short-period",
+    direction: Direction = "prograde",
+    pole: ArrayLike | None = None,
+) -> LambertArcs:
+    """The two-body arcs between positions, in any consistent units. Arrays broadcast; a vector is the last axis.
+
+    With one or more whole `revolutions` there are two arcs, and `branch` picks the one of shorter or longer period.
+    `prograde` is anticlockwise about `pole`, by default z; in a plane that holds the pole it is the short way.
+    Opposite points fix no plane: they are solved only if `pole` is given, in the plane most nearly square to it.
+
+    An entry with no arc is marked and never raises: a time that is not positive or too short for the revolutions, an
+    undefined plane, coincident points, a fall through the centre, or a number that is not finite.
+    """
+    for key, word, choices in (("branch", branch, Branch), ("direction", direction, Direction)):
+        if word not in get_args(choices):
+            raise InputError(f"cannot be {word!r:.40}; {suggest(str(word), get_args(choices))}", key)
+    mu, turns = _numbers(mu_km3_s2, "mu_km3_s2"), _numbers(revolutions, "revolutions")
+    if mu.ndim or not 0 < mu < np.inf:
+        raise InputError("should be one positive number", "mu_km3_s2")
+    if not (np.isfinite(turns) & (turns >= 0) & (turns == np.round(turns))).all():
+        raise InputError("should be whole numbers, 0 or more", "revolutions")
+    vectors = [_vectors(departure_km, "departure_km"), _vectors(arrival_km, "arrival_km")]
+    vectors.append(_vectors((0, 0, 1) if pole is None else pole, "pole"))
+    if not vectors[2].any(axis=-1).all():
+        raise InputError("cannot be zero", "pole")
+    scalars = [_numbers(time_of_flight_s, "time_of_flight_s"), turns]
+    shapes = [*(vector.shape[:-1] for vector in vectors), *(scalar.shape for scalar in scalars)]
+    try:
+        shape = np.broadcast_shapes(*shapes)
+    except ValueError:
+        reason = f"the departures, arrivals, poles, times and revolutions have the shapes {shapes}"
+        raise InputError(f"{reason}, which do not broadcast") from None
+
+    rows: list[Array] = [np.broadcast_to(vector, (*shape, 3)).reshape(-1, 3) for vector in vectors]
+    rows += [np.broadcast_to(scalar, shape).reshape(-1) for scalar in scalars]
+    velocities = np.empty((2, len(rows[0]), 3))
+    solved = np.empty(len(rows[0]), bool)
+    with np.errstate(all="ignore"):  # both sides of each choice are computed, and an entry with no arc is NaN
+        for first in range(0, len(solved), _BATCH):
+            part = slice(first, first + _BATCH)
+            r1, r2, axis, time, laps = (np.ascontiguousarray(column[part].T) for column in rows)
+            ends = _arcs(r1, r2, axis, time, laps, float(mu), branch, direction, pole is not None)
+            solved[part] = np.isfinite(ends).all(axis=(0, 1))
+            velocities[:, part] = np.where(solved[part], ends, np.nan).transpose(0, 2, 1)
+    return LambertArcs(velocities[0].reshape(*shape, 3), velocities[1].reshape(*shape, 3), solved.reshape(shape))
+
+
+def _arcs(
+    r1: Array,
+    r2: Array,
+    pole: Array,
+    time: Array,
+    turns: Array,
+    mu: float,
+    branch: Branch,
+    direction: Direction,
+    pole_sets_plane: bool,
+) -> Array:
+    """Both velocities, for vectors that have their components along the first axis."""
+    radius1, radius2, chord = _length(r1), _length(r2), _length(r2 - r1)
+    out1, out2 = r1 / radius1, r2 / radius2
+    normal, way = _plane(out1, out2, pole / _length(pole), turns, direction, pole_sets_plane)
+
+    # Half-angle forms, which keep their digits at 0° and 180° where 1 - c/s and 1 - ρ² do not.
+    half, mean = (radius1 + radius2 + chord) / 2, np.sqrt(radius1 * radius2)
+    triangle = Triangle(way * mean * _length(out1 + out2) / (2 * half), chord / half, turns)
+    rho, sigma = (radius1 - radius2) / chord, mean * _length(out1 - out2) / chord
+    scaled = np.where((time > 0) & (time < np.inf) & (chord > 0), time * np.sqrt(2 * mu / half) / half, np.nan)
+    x = solve_time(scaled, triangle, branch == "long-period")
+
+    lam, y, gamma = triangle.lam, triangle.y(x), np.sqrt(mu * half / 2)
+    minus, plus = lam * y - x, rho * (lam * y + x)
+    momentum = sigma * np.where(lam * x < 0, triangle.gap / (y - lam * x), y + lam * x)
+    v1 = gamma / radius1 * ((minus - plus) * out1 + momentum * _cross(normal, out1))
+    v2 = gamma / radius2 * (momentum * _cross(normal, out2) - (minus + plus) * out2)
+    return np.stack([v1, v2])
+
+
+def _plane(
+    out1: Array, out2: Array, pole: Array, turns: Array, direction: Direction, pole_sets_plane: bool
+) -> tuple[Array, Array]:
+    """The direction of the angular momentum, and 1 for the short way or -1 for the long; NaN where there is none."""
+    normal = _cross(out1, out2)
+    sine = _length(normal)
+    sense = 1.0 if direction in ("prograde", "short-way") else -1.0
+    way = np.full_like(sine, sense)
+    if direction in ("prograde", "retrograde"):
+        way[(normal * pole).sum(axis=0) < -_EDGE_ON] = -sense
+    normal *= way / sine
+    if (line := np.flatnonzero(sine < IN_LINE)).size:
+        out, opposite = out1[:, line], (out1[:, line] * out2[:, line]).sum(axis=0) < 0
+        square = _cross(out, _cross(pole[:, line], out))
+        size = _length(square)
+        # On one ray the only arc is straight up and down, in no plane; any other would pass through the centre.
+        way[line] = np.where(opposite, sense, 1.0)
+        straight = (turns[line] == 0) & (direction != "long-way")
+        normal[:, line] = np.where(opposite, sense * square / size, 0.0)
+        normal[:, line[~np.where(opposite, pole_sets_plane & (size > IN_LINE), straight)]] = np.nan
+    return normal, way
+
+
+def _length(a: Array) -> Array:
+    return np.sqrt(a[0] * a[0] + a[1] * a[1] + a[2] * a[2])
+
+
+def _cross(a: Array, b: Array) -> Array:
+    """Several times quicker than NumPy's, which wants the components last."""
+    return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
+
+
+def _numbers(values: Any, key: str) -> Array:
+    try:
+        return np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise InputError("should be numbers", key) from None
+
+
+def _vectors(values: Any, key: str) -> Array:
+    array = _numbers(values, key)
+    if array.shape[-1:] != (3,):
+        raise InputError(f"should have three components along its last axis, not the shape {array.shape}", key)
+    return array

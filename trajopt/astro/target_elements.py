@@ -1,0 +1,161 @@
+"""An orbit to reach, with any of its elements free: as constraints for an optimiser, and as misses of a flight."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import casadi as ca
+import numpy as np
+
+from trajopt.astro.elements import NEGLIGIBLE, Classical, cartesian_to_classical, eccentricity_vector, orbit_axes
+from trajopt.base.maths import Array, Expr, unit, wrap
+
+_SOFTENING = 1e-18  # under a square root, so that e = 0 or i = 0 along the way has a derivative
+
+
+@dataclass(frozen=True)
+class Goal:
+    """Lengths in km and angles in radians; `None` is free. Size and shape are `p` and `e`, or one of the five."""
+
+    p: float | None = None
+    e: float | None = None
+    inverse_a: float | None = None
+    periapsis: float | None = None
+    apoapsis: float | None = None
+    i: float | None = None
+    raan: float | None = None
+    argp: float | None = None
+
+    @classmethod
+    def whole(cls, elements: Classical) -> Self:
+        p, e, i, raan, argp, _ = elements
+        return cls(p=p, e=e, i=i, raan=raan, argp=argp)
+
+    @property
+    def is_circular(self) -> bool:
+        return self.e is not None and self.e < NEGLIGIBLE
+
+    @property
+    def is_equatorial(self) -> bool:
+        return self.i is not None and abs(math.sin(self.i)) < NEGLIGIBLE
+
+    @property
+    def axes(self) -> Array | None:
+        """Node, quarter turn and pole as columns, where the plane is fixed."""
+        if self.i is None or (self.raan is None and not self.is_equatorial):
+            return None
+        return orbit_axes(self.i, self.raan or 0.0)
+
+    def nearest(self, start: Classical) -> Classical:
+        """An orbit that meets the goal, with what is free kept as like `start` as it can be."""
+        e = start.e if self.e is None else self.e
+        p = start.p if self.p is None else self.p
+        if self.inverse_a is not None:
+            if self.inverse_a * (1 - e) <= 0:  # the energy changes sign: keep the periapsis, or circularise
+                e = max(1 - self.inverse_a * start.p / (1 + start.e), 0.0)
+            p = (1 - e * e) / self.inverse_a if self.inverse_a else 2 * start.p / (1 + start.e)
+        elif self.periapsis is not None:
+            p = self.periapsis * (1 + e)
+        elif self.apoapsis is not None:
+            e = e if e < 1 else 0.5
+            p = self.apoapsis * (1 - e)
+        i = start.i if self.i is None else self.i
+        raan = (0.0 if self.is_equatorial else start.raan) if self.raan is None else self.raan
+        argp = start.argp + (start.raan - raan) * math.copysign(1, math.cos(i)) if self.argp is None else self.argp
+        return Classical(p, e, i, raan, argp, 0.0)
+
+    def scaled(self, length_km: float) -> Self:
+        """The same goal with `length_km` as its unit of length."""
+        powers = {"p": -1, "periapsis": -1, "apoapsis": -1, "inverse_a": 1}
+        sizes = {name: getattr(self, name) for name in powers if getattr(self, name) is not None}
+        return replace(self, **{name: size * length_km ** powers[name] for name, size in sizes.items()})
+
+    def residuals(self, p: Expr, apse: Expr, pole: Expr, in_plane: Expr) -> dict[str, Expr]:
+        """Dimensionless symbols, all zero on the goal, smooth there and as few as its conditions.
+
+        The orbit is given by its semi-latus rectum, eccentricity vector, unit pole, and any unit vector in its plane.
+        """
+        return self._size_residuals(p, apse) | self._shape_residuals(apse, pole, in_plane) | self._plane_residuals(pole)
+
+    def state_residuals(self, r: Expr, v: Expr, mu: float) -> dict[str, Expr]:
+        """`residuals` for a symbolic position and velocity.
+
+        Those of the energy and the apoapsis have p as a factor, and so a false root in a straight fall. It is removed.
+        """
+        momentum = ca.cross(r, v)
+        p = ca.sumsqr(momentum) / mu
+        found = self.residuals(p, ca.cross(v, momentum) / mu - unit(r), unit(momentum), unit(r))
+        return found | {name: found[name] * ca.norm_2(r) / p for name in ("a", "apoapsis") if name in found}
+
+    def _size_residuals(self, p: Expr, apse: Expr) -> dict[str, Expr]:
+        e = ca.sqrt(ca.sumsqr(apse) + _SOFTENING)
+        if self.p is not None:
+            return {"p": p / self.p - 1}
+        if self.inverse_a is not None:
+            return {"a": 1 - ca.sumsqr(apse) - p * self.inverse_a}
+        if self.periapsis is not None:
+            return {"periapsis": p / self.periapsis - (1 + e)}
+        if self.apoapsis is not None:
+            return {"apoapsis": p / self.apoapsis - (1 - e)}
+        return {}
+
+    def _shape_residuals(self, apse: Expr, pole: Expr, in_plane: Expr) -> dict[str, Expr]:
+        if self.is_circular:
+            return {"e": ca.vertcat(ca.dot(apse, in_plane), ca.dot(apse, ca.cross(pole, in_plane)))}
+        if self.argp is None:
+            return {} if self.e is None else {"e": ca.sqrt(ca.sumsqr(apse) + _SOFTENING) - self.e}
+        if self.axes is None:
+            node = ca.vertcat(-pole[1], pole[0], 0) / ca.sqrt(ca.sumsqr(pole[:2]) + _SOFTENING)
+            ahead = ca.cross(pole, node)
+        else:
+            node, ahead = (ca.DM(axis) for axis in self.axes.T[:2])
+        cos, sin = math.cos(self.argp), math.sin(self.argp)
+        along, across = ca.dot(apse, cos * node + sin * ahead), ca.dot(apse, cos * ahead - sin * node)
+        return {"argp": ca.atan2(across, along)} if self.e is None else {"e": along - self.e, "argp": across}
+
+    def _plane_residuals(self, pole: Expr) -> dict[str, Expr]:
+        if self.axes is not None:
+            seen = ca.DM(self.axes.T) @ pole
+            return {"plane": 2 * seen[:2] / (1 + seen[2])}  # stereographic, so the opposite pole is no root
+        if self.i is not None:
+            return {"i": ca.atan2(ca.sqrt(ca.sumsqr(pole[:2]) + _SOFTENING), pole[2]) - self.i}
+        if self.raan is not None:
+            return {"raan": wrap(ca.atan2(pole[0], -pole[1]) - self.raan)}
+        return {}
+
+    def misses(self, r: Array, v: Array, mu: float) -> dict[str, float]:
+        """How far a state's orbit is from each stated element: relative for sizes, radians for angles.
+
+        An angle's miss is weighted by the eccentricity or inclination without which it would mean nothing.
+        """
+        got = cartesian_to_classical(r, v, mu)
+        inverse_a, found = 2 / np.linalg.norm(r) - v @ v / mu, {}
+        wanted = self.inverse_a if self.p is None or self.e is None else (1 - self.e**2) / self.p
+        if wanted is not None:  # on an open orbit a may be infinite, so compare energy with kinetic energy
+            found["a"] = (inverse_a - wanted) / (wanted if wanted > 0 else v @ v / mu)
+        if self.p is not None:
+            found["p"] = got.p / self.p - 1
+        if self.e is not None:
+            found["e"] = got.e - self.e
+        if self.periapsis is not None:
+            found["periapsis"] = got.p / (1 + got.e) / self.periapsis - 1
+        if self.apoapsis is not None:
+            found["apoapsis"] = (1 - got.e) * self.apoapsis / got.p - 1
+        if self.i is not None:
+            found["i"] = got.i - self.i
+        if self.raan is not None and not self.is_equatorial:
+            found["raan"] = np.sin(got.i) * wrap(got.raan - self.raan)
+        if self.argp is not None and not self.is_circular:
+            argp = got.argp
+            if self.axes is not None:
+                x, y, _ = eccentricity_vector(r, v, mu) @ self.axes
+                argp = math.atan2(y, x)
+            found["argp"] = got.e * wrap(argp - self.argp)
+        return {name: abs(float(miss)) for name, miss in found.items()}
+
+
+def state_misses(r: Array, v: Array, wanted_r: Array, wanted_v: Array) -> dict[str, float]:
+    """Relative misses of a point that has to be met."""
+    norm = np.linalg.norm
+    speed = norm(wanted_v) or 1.0  # from rest, the miss is in km/s
+    return {"position": float(norm(r - wanted_r) / norm(wanted_r)), "velocity": float(norm(v - wanted_v) / speed)}

@@ -1,0 +1,55 @@
+"""A coast measured by its universal anomaly χ, with μ = 1: explicit on every conic, so nothing has to be solved."""
+
+from functools import cache
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from trajopt.astro.kepler import coast_by_anomaly
+from trajopt.base.maths import TAU, Array, Expr, evaluate, is_symbolic
+
+_SOFTENING = 1e-18  # under a square root, so that a circle's periapsis has a derivative
+
+
+class Coasted(NamedTuple):
+    """The state at the end, the time taken, and the least distance from the centre on the way (if χ ≥ 0)."""
+
+    r: Expr
+    v: Expr
+    time: Expr
+    lowest: Expr
+
+
+def coast(r: Expr, v: Expr, span: Expr) -> Coasted:
+    """Symbols, or arrays that broadcast with a row for each coast."""
+    if is_symbolic(r, v, span):
+        return Coasted(*_coast()(r, v, span))
+    shape = np.broadcast_shapes(r.shape[:-1], np.shape(span))
+    vectors = (np.broadcast_to(vector, (*shape, 3)).reshape(-1, 3) for vector in (r, v))
+    r1, v1, time, lowest = evaluate(_coast(), *vectors, np.broadcast_to(span, shape).reshape(-1))
+    return Coasted(r1.reshape(*shape, 3), v1.reshape(*shape, 3), time.reshape(shape), lowest.reshape(shape))
+
+
+def inverse_a(r: Array, v: Array) -> Array:
+    return 2 / np.linalg.norm(r, axis=-1) - np.vecdot(v, v)
+
+
+def span_between(r0: Array, v0: Array, r1: Array, v1: Array, time: Expr) -> Array:
+    """The χ of a coast whose two ends are known."""
+    return inverse_a(r0, v0) * time + np.vecdot(r1, v1) - np.vecdot(r0, v0)
+
+
+@cache
+def _coast() -> ca.Function:
+    r, v, span = ca.SX.sym("r", 3), ca.SX.sym("v", 3), ca.SX.sym("span")
+    r1, v1, time = coast_by_anomaly(r, v, span)
+    radius, distance, climb, final_climb = ca.norm_2(r), ca.norm_2(r1), ca.dot(r, v), ca.dot(r1, v1)
+    anomaly_squared = (2 / radius - ca.sumsqr(v)) * span**2
+    # The eccentric anomaly past which the coast must have passed a periapsis, by the signs of the two radial speeds.
+    needed = ca.if_else(climb * final_climb > 0, TAU / 2, ca.if_else(climb < final_climb, 0, TAU))
+    passes_periapsis = ca.logic_or(needed == 0, anomaly_squared > needed**2)
+    momentum = ca.cross(r, v)
+    e = ca.sqrt(ca.sumsqr(ca.cross(v, momentum) - r / radius) + _SOFTENING)
+    lowest = ca.if_else(passes_periapsis, ca.sumsqr(momentum) / (1 + e), ca.fmin(radius, distance))
+    return ca.Function("coast", [r, v, span], [r1, v1, time, lowest], {"cse": True})

@@ -1,0 +1,100 @@
+"""One value as people type it, read as what its field takes: a number in quotes, a choice in any letter case."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin
+
+import numpy as np
+
+from trajopt.base.errors import InputError
+
+LARGEST = 1e30  # no quantity here comes near it, and its tenth power is still a finite number
+DECIMAL_COMMA = "has a comma, which may be a decimal comma or separate thousands; write numbers as 1234.5"
+
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+
+
+class Takes(NamedTuple):
+    """What a field's annotation admits, anywhere within its unions and sequences."""
+
+    types: frozenset[Any]
+    choices: tuple[Any, ...]
+
+    @property
+    def numbers(self) -> bool:
+        return not self.types.isdisjoint({int, float})
+
+
+def takes(annotation: Any) -> Takes:
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Literal:
+        return Takes(frozenset(), arguments)
+    if origin is None or (isinstance(origin, type) and issubclass(origin, Mapping)):
+        return Takes(frozenset({origin or annotation}), ())
+    parts = [takes(argument) for argument in (arguments[:1] if origin is Annotated else arguments)]
+    return Takes(frozenset().union(*(part.types for part in parts)), sum((part.choices for part in parts), ()))
+
+
+def folded(word: str) -> str:
+    """The form in which names are compared: any letter case, and a hyphen, a space or an underscore, are the same."""
+    return word.strip().lower().replace("_", "-").replace(" ", "-")
+
+
+def tidied(value: Any, wanted: Takes) -> Any:
+    """What is not recognised is left for the field's own validation to refuse."""
+    if isinstance(value, list | tuple) and wanted.numbers:
+        return [tidied(item, wanted) for item in value]
+    if isinstance(value, str):
+        for choice in wanted.choices:
+            if folded(str(choice)) == folded(value):
+                return choice
+        if wanted.numbers and str not in wanted.types:
+            value = _number(value, wanted)
+        elif bool in wanted.types:
+            value = value.strip()
+    if isinstance(value, bool) and wanted.numbers and bool not in wanted.types:
+        raise InputError(f"should be a number, not {str(value).lower()}")
+    if isinstance(value, int | float) and wanted.numbers and LARGEST < abs(value) < float("inf"):
+        raise InputError(f"is too large: the limit for any number is {LARGEST:g}")
+    return value
+
+
+def tidied_settings(settings: dict[str, Any]) -> dict[str, int | float | str]:
+    """Names in small letters, and as a number any text that reads as one."""
+    found: dict[str, int | float | str] = {}
+    for name, value in settings.items():
+        if name.lower() in found:
+            raise InputError("is given twice, in two spellings", name)
+        if isinstance(value, bool):
+            value = "yes" if value else "no"
+        elif isinstance(value, str):
+            value = value.strip().lower() if (number := as_number(value)) is None else number
+        elif isinstance(value, int | float | np.integer | np.floating) and -LARGEST <= value <= LARGEST:
+            value = int(value) if isinstance(value, int | np.integer) else float(value)
+        else:
+            raise InputError(f"should be a word or a finite number, not {value!r:.60}", name)
+        found[name.lower()] = value
+    return found
+
+
+def _number(text: str, wanted: Takes) -> int | float:
+    if (number := as_number(text)) is not None:
+        return number
+    if has_comma(text):
+        raise InputError(f"{text!r:.40} {DECIMAL_COMMA}")
+    others = "".join(f' or "{choice}"' for choice in wanted.choices)
+    hint = "; the unit is in the key's name" if re.fullmatch(r"\s*[-+]?[\d.]+\s*[^\d.\s].*", text) else ""
+    raise InputError(f"should be a number{others}, not {text!r:.60}{hint}")
+
+
+def has_comma(text: str) -> bool:
+    """Whether the text would be a number, but for a comma among its digits."""
+    return bool(re.fullmatch(r"[-+\d\s.]*\d,\d[\d\s.,eE+-]*", text))
+
+
+def as_number(text: str) -> int | float | None:
+    text = text.strip().replace("\N{MINUS SIGN}", "-")
+    if not _NUMBER.fullmatch(text):
+        return None
+    number = float(text)
+    return int(number) if text.lstrip("+-").isdigit() and abs(number) < 2**53 else number

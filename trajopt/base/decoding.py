@@ -1,0 +1,39 @@
+"""The text of a file, in whatever encoding an editor or a shell saved it."""
+
+import codecs
+
+from trajopt.base.errors import InputError
+
+_MARKS = (  # UTF-32's first, as one of them begins like one of UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_SNIFFED = 4096  # bytes in which to look for the zeros of UTF-16
+_FEWEST_ZEROS = 0.1  # of those bytes; ASCII in UTF-16 has a half, and a stray zero is no evidence
+
+
+def decoded(content: bytes, name: str) -> tuple[str, bool]:
+    """The text with plain line ends, and whether its encoding is certain.
+
+    A code page is not marked. All agree on ASCII, so one is read as Windows-1252 and its other letters are in doubt.
+    """
+    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), _unmarked(content))
+    try:
+        text, certain = content.decode(encoding), True
+    except UnicodeDecodeError:
+        if encoding != "utf-8":
+            raise InputError(f"{name} is not text, or is cut off within a letter; save it as UTF-8") from None
+        text, certain = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace"), False
+    if "\0" in text:
+        raise InputError(f"{name} is not a text file")
+    return text.lstrip("\N{BYTE ORDER MARK}").replace("\r\n", "\n").replace("\r", "\n"), certain
+
+
+def _unmarked(content: bytes) -> str:
+    even, odd = (content[first:_SNIFFED:2].count(0) for first in (0, 1))
+    if abs(even - odd) <= _FEWEST_ZEROS * min(len(content), _SNIFFED):
+        return "utf-8"
+    return "utf-16-be" if even > odd else "utf-16-le"

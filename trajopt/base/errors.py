@@ -1,0 +1,67 @@
+"""The two ways in which a request can fail."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+LONGEST_WORD = 60  # of an unknown one, the part that is compared and shown
+
+# What people write for keys whose names are too short for spelling alone to find them.
+_SYNONYMS = {
+    "inclination": "i_deg",
+    "inc": "i_deg",
+    "i": "i_deg",
+    "eccentricity": "e",
+    "ecc": "e",
+    "semi_major_axis": "a_km",
+    "sma": "a_km",
+    "a": "a_km",
+    "argument_of_periapsis": "argp_deg",
+    "aop": "argp_deg",
+    "node": "raan_deg",
+    "nu": "true_anomaly_deg",
+    "ta": "true_anomaly_deg",
+    "perigee_altitude_km": "periapsis_altitude_km",
+    "apogee_altitude_km": "apoapsis_altitude_km",
+    "position": "r_km",
+    "velocity": "v_km_s",
+    "tof": "time_of_flight_s",
+    "specific_impulse": "isp_s",
+}
+
+
+class InputError(ValueError):
+    """The request is malformed, or outside what the method takes. `key` names the culprit, as in `initial.e`."""
+
+    def __init__(self, reason: str, key: str = "") -> None:
+        super().__init__(f"{key}: {reason}" if key else reason)
+        self.reason = reason
+        self.key = key
+
+    def within(self, table: str) -> InputError:
+        """The same error, seen from the table that holds its key."""
+        return InputError(self.reason, ".".join(part for part in (table, self.key) if part))
+
+
+class NoSolution(RuntimeError):
+    """No trajectory was found. `solution` holds the `Solution` that failed its flight, if it came to that."""
+
+    def __init__(self, reason: str, solution: Any = None) -> None:
+        super().__init__(reason)
+        self.solution = solution
+
+
+class OutOfTime(NoSolution):
+    """The solve ran past `options.max_wall_time_s`. A search that skips failed attempts must let this through."""
+
+
+def suggest(word: str, valid: Iterable[str]) -> str:
+    """The end of a message about an unknown word: the nearest valid one, or else all of them."""
+    import difflib
+
+    names = list(valid)
+    spellings = {name.lower(): name for name in names}
+    spellings |= {synonym: name for synonym, name in _SYNONYMS.items() if name in names}
+    near = difflib.get_close_matches(word[:LONGEST_WORD].lower(), spellings, n=1, cutoff=0.55)
+    return f"did you mean {spellings[near[0]]}?" if near else f"choose from {', '.join(names)}"

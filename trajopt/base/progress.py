@@ -1,0 +1,51 @@
+"""The time limit and the progress line of the solve that is running."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+
+from trajopt.base.errors import OutOfTime
+
+
+@dataclass
+class _Watch:
+    limit_s: float = math.inf
+    deadline: float = math.inf
+    listener: Callable[[str], None] | None = None
+    stage: str = ""
+
+
+_current: ContextVar[_Watch | None] = ContextVar("watch", default=None)
+
+
+@contextmanager
+def watching(limit_s: float | None, listener: Callable[[str], None] | None) -> Iterator[None]:
+    """A solve inside another keeps the outer listener, and the earlier of the two deadlines."""
+    outer, limit = _current.get() or _Watch(), limit_s or math.inf
+    limit, deadline = min((limit, time.monotonic() + limit), (outer.limit_s, outer.deadline), key=lambda pair: pair[1])
+    token = _current.set(_Watch(limit, deadline, listener or outer.listener))
+    try:
+        yield
+    finally:
+        _current.reset(token)
+
+
+def stage(text: str) -> None:
+    """Say what the solve is doing now."""
+    if watch := _current.get():
+        watch.stage = text
+    check("")
+
+
+def check(detail: str | None = None) -> None:
+    """Raise `OutOfTime` once the limit has passed. Any loop that can run long calls this."""
+    if (watch := _current.get()) is None:
+        return
+    if time.monotonic() > watch.deadline:
+        during = f" during: {watch.stage}" if watch.stage else ""
+        raise OutOfTime(f"options.max_wall_time_s: stopped after {watch.limit_s:g} s{during}; allow more time")
+    if watch.listener and detail is not None:
+        watch.listener(", ".join(part for part in (watch.stage, detail) if part))

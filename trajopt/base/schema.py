@@ -1,0 +1,119 @@
+"""The base of every input table: frozen, typed, and with errors that name their key."""
+
+from collections.abc import Mapping
+from functools import cache
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+
+from trajopt.base.coercion import LARGEST, Takes, folded, takes, tidied, tidied_settings
+from trajopt.base.errors import LONGEST_WORD, InputError, suggest
+
+
+def _not_vanishing(value: float) -> float:
+    if value < 1 / LARGEST:
+        raise ValueError(f"is too small: the limit for a positive number is {1 / LARGEST:g}")
+    return value
+
+
+Positive = Annotated[float, Field(gt=0), AfterValidator(_not_vanishing)]
+Vector = tuple[float, float, float]
+Settings = Annotated[dict[str, Any], AfterValidator(tidied_settings)]  # for another program, which checks them
+
+_IN_TOML_WORDS = {
+    "model_type": "should be a table",
+    "dict_type": "should be a table",
+    "tuple_type": "should be a list, as [1, 2, 3]",
+    "float_type": "should be a number",
+    "bool_type": "should be true or false",
+    "bool_parsing": "should be true or false",
+    "int_from_float": "should be a whole number",
+}
+
+
+class Table(BaseModel):
+    """A table of a scenario. Its fields are the scenario's keys and the Python arguments alike."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+    def __init__(self, /, **values: Any) -> None:
+        values = _by_field(type(self), values)
+        for key, value in values.items():
+            try:
+                values[key] = _tidied_field(type(self), key, value)
+            except InputError as error:
+                raise error.within(key) from None
+        try:
+            super().__init__(**values)
+        except ValidationError as error:
+            raise _explained(error.errors()[0]) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with some fields changed, checked like a new one. `None` puts a field back to its default."""
+        values = {key: getattr(self, key) for key in self.model_fields_set} | changes
+        return type(self)(**{key: value for key, value in values.items() if value is not None})
+
+    def _given(self, *keys: str) -> list[str]:
+        return [key for key in keys if getattr(self, key) is not None]
+
+    def _at_most_one(self, *keys: str) -> None:
+        given = self._given(*keys)
+        if len(given) > 1:
+            raise InputError(f"give only one of {' and '.join(given)}")
+
+
+@cache
+def fields_of(table: type[Table]) -> dict[str, Takes]:
+    return {key: takes(field.annotation) for key, field in table.model_fields.items()}
+
+
+def inner_table(table: type[Table], key: str) -> type[Table] | None:
+    """The class of a field that is itself a table."""
+    kinds = fields_of(table)[key].types
+    return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Table)), None)
+
+
+def _by_field(table: type[Table], values: Mapping[str, Any], outer: type[Table] | None = None) -> dict[str, Any]:
+    """The same values under their fields' own spelling."""
+    known, found = table.model_fields, {}
+    for key, value in values.items():
+        field = key if key in known else next((name for name in known if folded(name) == folded(str(key))), None)
+        if field is None:
+            raise InputError(_unknown(str(key), table, outer), str(key)[:LONGEST_WORD])
+        if field in found:
+            raise InputError("is given twice, in two spellings", field)
+        found[field] = value
+    return found
+
+
+def _tidied_field(table: type[Table], key: str, value: Any) -> Any:
+    if isinstance(value, Mapping) and (inner := inner_table(table, key)):
+        return _by_field(inner, value, table)
+    return tidied(value, fields_of(table)[key])
+
+
+def _unknown(key: str, table: type[Table], outer: type[Table] | None) -> str:
+    """A known key in the wrong place is the commonest slip in TOML, where a line belongs to the last heading."""
+    top = outer or table
+    if key in top.model_fields:
+        return "unknown key here; it belongs at the top, before the first [table]"
+    homes = [f"[{name}]" for name in top.model_fields if key in (inner_table(top, name) or Table).model_fields]
+    if homes:
+        return f"unknown key here; it belongs in {' or '.join(homes)}"
+    return f"unknown key; {suggest(key, table.model_fields)}"
+
+
+def _explained(error: Mapping[str, Any]) -> InputError:
+    key = str(error["loc"][0]) if error["loc"] else ""
+    cause = error.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return cause.within(key)
+    if cause is not None:
+        return InputError(str(cause), key)
+    if error["type"] == "missing":
+        return InputError("is required" if len(error["loc"]) == 1 else "has too few numbers", key)
+    if error["type"] == "too_long" and "max_length" in error["ctx"]:
+        counts = error["ctx"]["max_length"], error["ctx"]["actual_length"]
+        return InputError("should have {} numbers, not {}; is there a decimal comma?".format(*counts), key)
+    wanted = _IN_TOML_WORDS.get(error["type"]) or error["msg"].removeprefix("Input ")
+    return InputError(f"{wanted}, not {error['input']!r:.60}", key)

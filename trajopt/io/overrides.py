@@ -1,0 +1,66 @@
+"""Changing a scenario by dotted keys, as `--set` and sweeps do."""
+
+import re
+from collections.abc import Mapping
+from typing import Any
+
+from trajopt.base.errors import InputError
+from trajopt.io.toml_reading import parse_toml
+
+# Ways to state one quantity: setting any of them takes the place of the others.
+_ONE_QUANTITY = (
+    r"time_of_flight_(s|h|days)",
+    r"max_time_of_flight_(s|h|days)",
+    r"(altitude|radius)_km",
+    r"periapsis_(altitude|radius)_km",
+    r"apoapsis_(altitude|radius)_km",
+    r"a_(km|au)",
+)
+
+
+def parse_change(text: str) -> tuple[str, Any]:
+    """KEY=VALUE. The value is TOML where it can be and text otherwise; with none, the key is to be removed."""
+    key, equals, value = (part.strip() for part in text.partition("="))
+    if not key or not equals:
+        raise InputError(f"should be KEY=VALUE, as spacecraft.thrust_N=0.2, not {text!r:.60}", "--set")
+    try:
+        (parsed,) = parse_toml(f"value = {value}".encode(), "--set").values()
+    except ValueError:
+        parsed = value or None
+    return key, parsed
+
+
+def changed(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of a scenario's tables with each dotted key set, or removed where its value is `None`."""
+    result = dict(scenario)
+    for key, value in changes.items():
+        path = [part.strip() for part in key.split(".")]
+        if not all(path):
+            raise InputError(f"{key!r:.60} is not a key; write one as spacecraft.thrust_N")
+        table = result
+        for depth, name in enumerate(path[:-1], start=1):
+            name = _as_written(name, table)
+            inner = table.get(name, {})
+            if not isinstance(inner, Mapping):
+                raise InputError(f"cannot be set, as {'.'.join(path[:depth])} is not a table", key)
+            table[name] = dict(inner)
+            table = table[name]
+        _put(table, _as_written(path[-1], table), value, key)
+    return result
+
+
+def _as_written(name: str, table: Mapping[str, Any]) -> str:
+    return next((key for key in table if key.lower() == name.lower()), name)
+
+
+def _put(table: dict[str, Any], name: str, value: Any, key: str) -> None:
+    if value is None:
+        if name not in table:
+            raise InputError("has no value, and is not in the scenario to be removed", key)
+        del table[name]
+        return
+    for pattern in _ONE_QUANTITY:
+        if re.fullmatch(pattern, name.lower()):
+            for other in [other for other in table if re.fullmatch(pattern, other.lower())]:
+                del table[other]
+    table[name] = value

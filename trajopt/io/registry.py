@@ -1,0 +1,113 @@
+"""Finding a problem's class by the name that a scenario gives: built in, defined by the user's code, or installed."""
+
+import sys
+import types
+from collections.abc import Iterator
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from trajopt import problems
+from trajopt.base.coercion import folded
+from trajopt.base.errors import InputError, suggest
+from trajopt.mission.problem import Problem
+
+ENTRY_POINTS = "trajopt.problems"  # the group under which an installed package lists its problems
+_LOADED = "_loaded_"  # before the name of a loaded file's module, so that it hides no installed one
+
+
+def built_in() -> dict[str, str]:
+    """Each built-in problem's name, and that of its class."""
+    return problems.BUILT_IN
+
+
+def is_own(cls: type) -> bool:
+    return not cls.__module__.startswith("trajopt.")
+
+
+def own_modules() -> set[str]:
+    """The names of the modules that are the user's own code."""
+    return {cls.__module__ for cls in _own_classes()} | {name for name in sys.modules if name.startswith(_LOADED)}
+
+
+def problem_names() -> list[str]:
+    return list(dict.fromkeys([*built_in(), *(cls.name for cls in _own_classes()), *_installed()]))
+
+
+def problem_class(name: str) -> type[Problem]:
+    if folded(name) in built_in():
+        found: type[Problem] = getattr(problems, built_in()[folded(name)])
+        return found
+    if (own := own_class(name)) is None:
+        advice = suggest(name, problem_names())
+        raise InputError(f"unknown problem {name!r:.60}; {advice} (a class of your own needs --load)", "problem")
+    return own
+
+
+def own_class(name: str) -> type[Problem] | None:
+    """The newest class of that name that the user's code has defined, or else an installed package's."""
+    if defined := [cls for cls in _own_classes() if folded(cls.name) == folded(name)]:
+        return defined[-1]
+    for entry in _installed().values():
+        if folded(entry.name) == folded(name):
+            return _load_entry(entry)
+    return None
+
+
+def purpose(cls: type[Problem]) -> str:
+    """The first paragraph of the class's own docstring, on one line."""
+    return " ".join((cls.__doc__ or "").strip().split("\n\n")[0].split())
+
+
+def load_file(path: str | PathLike[str]) -> None:
+    """Run a Python file as a module, so that scenarios can name its problems. It may import the files beside it."""
+    file = Path(path).resolve()
+    name = f"{_LOADED}{file.stem.replace('.', '_')}"
+    if getattr(sys.modules.get(name), "__file__", None) == str(file):
+        return
+    try:
+        source = file.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}", "--load") from None
+    try:
+        code = compile(source, str(file), "exec")
+    except (SyntaxError, ValueError) as error:
+        raise InputError(f"{path} is not valid Python: {error}", "--load") from None
+    module = sys.modules[name] = types.ModuleType(name)
+    module.__file__ = str(file)
+    sys.path.append(str(file.parent))
+    exec(code, vars(module))
+    found = [cls for cls in _own_classes() if any(cls is value for value in vars(module).values())]
+    if not found:
+        raise InputError(f"{path} defines no subclass of trajopt.Problem", "--load")
+    for cls in found:
+        if folded(cls.name) in built_in():
+            raise InputError(f"{cls.__name__} has the name of the built-in problem {cls.name}; rename it", "--load")
+
+
+def _own_classes() -> list[type[Problem]]:
+    return [cls for cls in _descendants(Problem) if is_own(cls)]
+
+
+def _descendants(cls: type[Problem]) -> Iterator[type[Problem]]:
+    for child in cls.__subclasses__():
+        yield child
+        yield from _descendants(child)
+
+
+def _installed() -> dict[str, Any]:
+    from importlib.metadata import entry_points
+
+    return {entry.name: entry for entry in entry_points(group=ENTRY_POINTS)}
+
+
+def _load_entry(entry: Any) -> type[Problem]:
+    try:
+        cls = entry.load()
+    except Exception as error:
+        raise InputError(f"the installed {entry.value} cannot be imported: {error}", "problem") from error
+    if not (isinstance(cls, type) and issubclass(cls, Problem)):
+        raise InputError(f"the installed {entry.value} is not a subclass of trajopt.Problem", "problem")
+    if folded(cls.name) != folded(entry.name):
+        raise InputError(f"the entry point {entry.name} has to be named as its class is: {cls.name}", "problem")
+    return cls

@@ -1,0 +1,126 @@
+"""Between a solution and the plain values that a result file holds."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from trajopt.base.errors import InputError
+from trajopt.io.placeholder import StandIn, needs_class, outline, stand_in
+from trajopt.io.registry import own_class
+from trajopt.io.scenario import from_scenario, to_scenario
+from trajopt.mission.method import Design, Prediction
+from trajopt.mission.problem import Problem, inside
+from trajopt.mission.sources import recalling
+from trajopt.propagation.plan import Coast, Gap, Impulse, Leg, Plan, ThrustArc
+from trajopt.results.result import Result
+from trajopt.results.summary import plain
+from trajopt.results.validation import Validation
+
+_LEGS: dict[str, type[Leg]] = {"coast": Coast, "impulse": Impulse, "thrust": ThrustArc, "gap": Gap}
+_PARTS: dict[str, type | tuple[type, ...]] = {
+    "scenario": dict,
+    "own_class": (dict, type(None)),
+    "readings": dict,
+    "method": str,
+    "summary": dict,
+    "from_method": list,
+    "validation": dict,
+    "solve_time_s": (int, float),
+    "notes": list,
+    "attempts": list,
+    "plan": dict,
+    "histories": dict,
+    "prediction": (dict, type(None)),
+}
+
+
+def to_document(solution: Result) -> dict[str, Any]:
+    problem, design, validation = solution.problem, solution.design, solution.validation
+    scenario, own = problem.stored if isinstance(problem, StandIn) else (to_scenario(problem), outline(problem))
+    kinds = {cls: kind for kind, cls in _LEGS.items()}
+    legs = [{"kind": kinds[type(leg)]} | _fields(leg) for leg in design.plan.legs]
+    document = {
+        "scenario": scenario,
+        "own_class": own,
+        "readings": problem.readings(solution.summary["time_of_flight_s"]),
+        "method": solution.method,
+        "summary": solution.summary,
+        "from_method": list(design.summary),
+        "validation": {"passed": validation.passed, "miss": validation.miss} | _fields(validation),
+        "solve_time_s": solution.solve_time_s,
+        "notes": list(design.notes),
+        "attempts": list(design.attempts),
+        "plan": _fields(design.plan) | {"legs": legs},
+        "histories": design.histories,
+        "prediction": design.prediction and design.prediction._asdict(),
+    }
+    return plain(document)
+
+
+def _fields(value: Any) -> dict[str, Any]:
+    pairs = ((field.name, getattr(value, field.name)) for field in dataclasses.fields(value))
+    return {name: item for name, item in pairs if item is not None}
+
+
+def from_document(document: dict[str, Any]) -> Result:
+    """Raises `InputError`, naming the part that is missing or malformed."""
+    for key, kind in _PARTS.items():
+        if not isinstance(document.get(key), kind):
+            raise InputError("is malformed" if key in document else "is missing", key)
+    with _reading("validation"):
+        validation = _validation(document["validation"])
+    with _reading("scenario"), recalling(document["readings"]):
+        problem = _problem(document["scenario"], document.get("own_class"), validation)
+    with _reading("summary"):
+        summary = document["summary"]
+        summary |= {key: float(summary[key]) for key in ("time_of_flight_s", "delta_v_km_s")}
+        from_method = {key: summary[key] for key in document["from_method"]}
+    with _reading("plan"):
+        plan = Plan(**document["plan"] | {"legs": [_leg(*pair) for pair in enumerate(document["plan"]["legs"])]})
+    with _reading("histories"):
+        histories = {name: np.array(column, float) for name, column in document["histories"].items()}
+    with _reading("prediction"):
+        stored = document.get("prediction")
+        prediction = Prediction(*(np.array(stored[key], float) for key in Prediction._fields)) if stored else None
+    notes, attempts = document["notes"], document["attempts"]
+    design = Design(plan, from_method, validation.estimate, notes, attempts, histories, prediction)
+    refusal = needs_class(problem.name, "to judge its flight").reason if isinstance(problem, StandIn) else ""
+    return Result(problem, document["method"], summary, validation, document["solve_time_s"], design, refusal)
+
+
+@contextmanager
+def _reading(part: str) -> Iterator[None]:
+    with inside(part):
+        try:
+            yield
+        except InputError:
+            raise
+        except KeyError as error:
+            raise InputError(f"lacks or does not know {error!s:.60}") from None
+        except (TypeError, ValueError, OverflowError) as error:
+            raise InputError(f"is malformed ({error!s:.100})") from None
+
+
+def _problem(scenario: dict[str, Any], own: dict[str, Any] | None, validation: Validation) -> Problem:
+    if own is None:
+        return from_scenario(scenario)
+    cls = own_class(str(scenario["problem"]))
+    return stand_in(scenario, own, tuple(validation.misses)) if cls is None else from_scenario(scenario, cls)
+
+
+def _validation(stored: dict[str, Any]) -> Validation:
+    misses, breaches = (
+        {name: math.inf if size is None else float(size) for name, size in dict(stored[key]).items()}
+        for key in ("misses", "breaches")
+    )
+    return Validation(misses, breaches, float(stored["tolerance"]), bool(stored["estimate"]))
+
+
+def _leg(place: int, stored: dict[str, Any]) -> Leg:
+    with _reading(f"legs.{place}"):
+        values = dict(stored)
+        return _LEGS[values.pop("kind")](**values)

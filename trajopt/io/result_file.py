@@ -1,0 +1,62 @@
+"""The result file: all that is needed to export a solution again, or to start from it, without solving.
+
+docs/result-file.md states the format. A change that an earlier release would misread takes a new `FORMAT_VERSION`.
+"""
+
+from os import PathLike
+from typing import Any
+
+import pydantic_core
+
+from trajopt.base.decoding import decoded
+from trajopt.base.errors import InputError
+from trajopt.base.files import read_bytes, replacing
+from trajopt.io.checksum import checksum
+from trajopt.io.result_codec import from_document, to_document
+from trajopt.results.result import Result
+
+FORMAT_VERSION = 1
+MOST_BYTES = 500_000_000  # several times the result of the longest spiral that is solved
+
+_BULKY = ("plan", "histories", "prediction")  # each written on one line, below the parts that people read
+
+
+def write_result(solution: Result, path: str | PathLike[str]) -> None:
+    document = {"format_version": FORMAT_VERSION} | to_document(solution)
+    # As it will be read back, for the checksum: a user's summary may hold a date or a path.
+    document |= {key: pydantic_core.to_jsonable_python(part) for key, part in document.items() if key not in _BULKY}
+    lines = [
+        b'"%b": %b'
+        % (key.encode(), pydantic_core.to_json(part, indent=None if key in _BULKY else 2, inf_nan_mode="null"))
+        for key, part in (document | {"checksum": checksum(document)}).items()
+    ]
+    with replacing(path) as scratch:
+        scratch.write_bytes(b"{\n" + b",\n".join(lines) + b"\n}\n")
+
+
+def read_result(path: str | PathLike[str]) -> tuple[Result, bool]:
+    """The solution as the file states it, and whether the file is as it was written."""
+    document = _parsed(path)
+    intact = document.pop("checksum", None) == checksum(document)
+    try:
+        return from_document(document), intact
+    except InputError as error:
+        raise InputError(f"{path} {'cannot be opened' if intact else 'has been edited or damaged'}: {error}") from None
+
+
+def _parsed(path: str | PathLike[str]) -> dict[str, Any]:
+    content = decoded(read_bytes(path, MOST_BYTES, "result"), str(path))[0].lstrip()
+    if content and not content.startswith("{"):
+        raise InputError(f"{path} is not a result file; `trajopt solve SCENARIO.toml --output RESULT.json` makes one")
+    try:
+        document: dict[str, Any] = pydantic_core.from_json(content)
+    except ValueError as error:
+        fault = "is cut off" if str(error).startswith("EOF") else "is not valid JSON"
+        raise InputError(f"{path} {fault} ({error}); copy it again, or solve again") from None
+    version = document.get("format_version")
+    if not isinstance(version, int | float) or not version >= 1:
+        raise InputError(f"{path} is not a result file: it has no format_version")
+    if version > FORMAT_VERSION:
+        known = f"this release reads up to {FORMAT_VERSION}"
+        raise InputError(f"{path} is from a newer trajopt: its format_version is {version}, and {known}; upgrade")
+    return document

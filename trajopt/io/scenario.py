@@ -1,0 +1,124 @@
+"""Between a problem and its scenario file."""
+
+import json
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from trajopt.base.coercion import folded
+from trajopt.base.errors import InputError
+from trajopt.base.files import read_bytes
+from trajopt.base.schema import Table
+from trajopt.io.overrides import changed
+from trajopt.io.registry import problem_class
+from trajopt.io.toml_reading import line_of, parse_toml
+from trajopt.mission.orbit import FILE_KEYS
+from trajopt.mission.problem import Problem
+from trajopt.models.bodies import Body
+
+MOST_BYTES = 1_000_000  # a scenario is some hundreds
+
+
+def load_scenario(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Problem:
+    """The problem that a TOML scenario file states, with each dotted key of `changes` set, or removed if `None`."""
+    tables = parse_toml(read_bytes(path, MOST_BYTES, "scenario"), str(path))
+    _anchor_files(tables, Path(path).parent)
+    tables = changed(tables, changes or {})
+    with naming_lines(path, changes or {}):
+        return from_scenario(tables)
+
+
+@contextmanager
+def naming_lines(path: str | PathLike[str], changes: Mapping[str, Any]) -> Iterator[None]:
+    """End any `InputError` of the block with its key's line, unless the value came from `changes`."""
+    try:
+        yield
+    except InputError as error:
+        was_changed = any(f"{key}.".lower().startswith(f"{error.key}.".lower()) for key in changes)
+        if not error.key or was_changed or not Path(path).is_file():  # a pipe cannot be read again
+            raise
+        if (line := line_of(error.key, read_bytes(path, MOST_BYTES, "scenario"))) is None:
+            raise
+        located = InputError(f"{error.reason} ({path}, line {line})", error.key)
+        raise located.with_traceback(error.__traceback__) from None
+
+
+def from_scenario(scenario: Mapping[str, Any], cls: type[Problem] | None = None) -> Problem:
+    """The class is by default the one that the key `problem` names."""
+    keys = [key for key in scenario if folded(key) == "problem"]
+    if len(keys) > 1:
+        raise InputError("is given twice, in two spellings", "problem")
+    if not keys or not isinstance(scenario[keys[0]], str):
+        example = 'as problem = "hohmann" before the first [table]'
+        raise InputError(f"is required, {example}; `trajopt list` shows the choices", "problem")
+    return _made(cls or problem_class(scenario[keys[0]]), {key: scenario[key] for key in scenario if key not in keys})
+
+
+def to_scenario(problem: Problem) -> dict[str, Any]:
+    """The keys that were given, as plain values."""
+    given = problem.model_dump(mode="json", exclude_unset=True, exclude_none=True, fallback=_listed)
+    return {"problem": problem.name} | given
+
+
+def with_changes(problem: Problem, changes: Mapping[str, Any]) -> Problem:
+    """A problem of the same class with each dotted key set, or removed where its value is `None`."""
+    return _made(type(problem), changed(_given(problem), changes))
+
+
+def _anchor_files(tables: dict[str, Any], folder: Path) -> None:
+    """A file that a scenario names is found from the scenario's folder, wherever the command is run."""
+    for name, table in tables.items():
+        if folded(name) in ("initial", "target") and isinstance(table, dict):
+            files = {key: value for key, value in table.items() if folded(key) in FILE_KEYS and isinstance(value, str)}
+            table |= {key: str(folder.absolute() / value) for key, value in files.items() if value}
+
+
+def _made(cls: type[Problem], values: dict[str, Any]) -> Problem:
+    """A method's name is plain text to the model, so its spelling is settled here."""
+    spellings = {folded(method): method for method in cls.methods}
+    for key, value in values.items():
+        if folded(key) == "method" and isinstance(value, str):
+            values[key] = spellings.get(folded(value), value)
+    return cls(**values)
+
+
+def _given(table: Table) -> dict[str, Any]:
+    values = {key: getattr(table, key) for key in type(table).model_fields if key in table.model_fields_set}
+    if isinstance(table, Body):  # constants that came with the name have to change with it
+        named = Body(table.name)
+        values = {key: value for key, value in values.items() if key == "name" or value != getattr(named, key)}
+    return {key: _given(value) if isinstance(value, Table) else value for key, value in values.items()}
+
+
+def _listed(value: Any) -> Any:
+    """An option that was given as a NumPy number or array."""
+    return value.tolist()
+
+
+def scenario_text(scenario: Mapping[str, Any]) -> str:
+    """Plain values, as `to_scenario` gives them, written as TOML."""
+    lines = [
+        f"{_toml_key(key)} = {toml_value(value)}" for key, value in scenario.items() if not isinstance(value, dict)
+    ]
+    for name, table in scenario.items():
+        if isinstance(table, dict):
+            lines += ["", f"[{_toml_key(name)}]", *(f"{_toml_key(key)} = {toml_value(v)}" for key, v in table.items())]
+    return "\n".join(lines) + "\n"
+
+
+def toml_value(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return (
+            "{ " + ", ".join(f"{_toml_key(key)} = {toml_value(item)}" for key, item in value.items()) + " }"
+            if value
+            else "{}"
+        )
+    if isinstance(value, list | tuple):
+        return "[" + ", ".join(map(toml_value, value)) + "]"
+    return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+
+
+def _toml_key(key: str) -> str:
+    return key if key.isascii() and key.isidentifier() else toml_value(key)

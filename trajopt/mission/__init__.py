@@ -1,0 +1,1 @@
+"""What is asked for: problems, their orbits, and the interface of a method."""

@@ -1,0 +1,52 @@
+"""The chemical kick that opens a hybrid transfer: an impulse along the velocity at time 0."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from trajopt.base.maths import Array, Expr, library
+from trajopt.propagation.plan import Impulse
+
+_SAME_RADIUS = 1e-12  # relative rounding
+
+
+@dataclass(frozen=True)
+class Kick:
+    """`delta_v_km_s` is negative against the velocity, and `None` where the method has to size it.
+
+    The weights are what a kilogram of each propellant adds to the objective: 1 for the least mass, or the prices.
+    """
+
+    exhaust_km_s: float
+    delta_v_km_s: float | None = None
+    chemical_weight: float = 1.0
+    electric_weight: float = 1.0
+
+    def mass_ratio(self, delta_v_km_s: Expr) -> Expr:
+        """The mass after a kick over the mass before it, for a number or a symbol."""
+        m = library(delta_v_km_s)
+        return m.exp(-m.fabs(delta_v_km_s) / self.exhaust_km_s)
+
+    def cost(self, initial_mass: Expr, kicked_mass: Expr, final_mass: Expr) -> Expr:
+        """What is minimised, from the masses before the kick, after it and at arrival."""
+        return self.chemical_weight * (initial_mass - kicked_mass) + self.electric_weight * (kicked_mass - final_mass)
+
+
+def kick_impulse(delta_v_km_s: float) -> Impulse:
+    """The first leg of the plan."""
+    return Impulse(np.array([0.0, delta_v_km_s, 0.0]), "velocity")
+
+
+def kick_to_apsis(r: Array, v: Array, mu: float, apsis_km: float) -> float | None:
+    """The change of speed that puts an apsis at this radius, from the energy and the angular momentum.
+
+    `None` where there is none: the periapsis cannot rise past the line of flight, nor the apoapsis fall to the point.
+    """
+    radius, speed = float(np.linalg.norm(r)), float(np.linalg.norm(v))
+    lever = float(np.linalg.norm(np.cross(r, v))) / speed
+    if radius - lever <= _SAME_RADIUS * radius:
+        return math.sqrt(2 * mu * apsis_km / (radius * (radius + apsis_km))) - speed
+    if lever <= apsis_km <= radius:
+        return None
+    return math.sqrt(2 * mu * (1 / radius - 1 / apsis_km) / (1 - (lever / apsis_km) ** 2)) - speed

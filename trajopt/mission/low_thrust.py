@@ -1,0 +1,131 @@
+"""What the low-thrust problems share, and the hooks by which a user adds to one."""
+
+from collections.abc import Callable, Mapping
+from typing import Literal
+
+import casadi as ca
+import numpy as np
+from pydantic import Field
+
+from trajopt.astro.elements import cartesian_to_classical
+from trajopt.base.errors import InputError
+from trajopt.base.maths import Array, Expr, evaluate, unit
+from trajopt.mission.problem import Problem
+from trajopt.models.state import State
+from trajopt.optim.limit import Limit, breach
+from trajopt.propagation.trajectory import Sample, Trajectory
+
+Aim = Literal["time", "fuel", "size", "effort", "cost"]
+
+MOST_REVOLUTIONS = 5000
+_HOOKS = ("path_constraints", "end_constraints", "running_cost", "final_cost")
+
+
+class LowThrustProblem(Problem):
+    """A transfer under continuous, bounded thrust. The hooks take a symbolic `State`."""
+
+    objective: Literal["time", "fuel"] | None = Field(
+        default=None, description="fuel if a duration is given, else time"
+    )
+    thrust_direction: Literal["free", "horizontal"] = Field(
+        default="free", description="horizontal: never along the radius"
+    )
+
+    def path_constraints(self, state: State) -> Mapping[str, Limit]:
+        """Limits that hold all the way, by name. They are checked on the flight."""
+        return {}
+
+    def end_constraints(self, state: State) -> Mapping[str, Limit]:
+        """Limits that hold at arrival, besides the target. They are checked on the flight."""
+        return {}
+
+    def running_cost(self, state: State, thrust_km_s2: Expr) -> Expr:
+        """A rate, per second, whose integral is minimised with `final_cost` in place of `objective`."""
+        return 0.0
+
+    def final_cost(self, state: State) -> Expr:
+        """What is minimised at arrival, with the integral of `running_cost`, in place of `objective`."""
+        return 0.0
+
+    @property
+    def arrival(self) -> Literal["orbit", "point"]:
+        """Whether to reach `goal` or to meet `target_state`."""
+        return "orbit"
+
+    @property
+    def aim(self) -> Aim:
+        """What is optimised: `size` is the semi-major axis, `effort` the squared acceleration, `cost` the user's."""
+        if self.overrides("running_cost") or self.overrides("final_cost"):
+            return "cost"
+        return self.objective or ("fuel" if self.fixed_time_s or self.max_time_s else "time")
+
+    def thrust_projector(self, state: State) -> Expr:
+        """The matrix that removes the forbidden directions from a thrust vector, where the problem has any."""
+        return ca.SX.eye(3)
+
+    def thrust_histories(self, flight: Trajectory) -> dict[str, Array]:
+        """Columns against `t_s` that describe the thrust, for `Solution.histories`."""
+        return {}
+
+    def check(self) -> None:
+        self.spacecraft.max_accel_km_s2(1.0)
+        self.initial_state()
+        if self.aim == "fuel" and not (self.fixed_time_s or self.max_time_s):
+            reason = "more time always saves fuel, so give time_of_flight_days or max_time_of_flight_days (or _s, _h)"
+            raise InputError(reason, "objective")
+        if self.aim == "time" and self.fixed_time_s:
+            raise InputError("a fixed time_of_flight cannot be shortened; give max_time_of_flight instead", "objective")
+
+    def demands(self) -> set[str]:
+        horizontal = {"thrust_direction"} if self.thrust_direction != "free" else set()
+        return super().demands() | horizontal | {hook for hook in _HOOKS if self.overrides(hook)}
+
+    def breaches(self, flight: Trajectory) -> dict[str, float]:
+        """How far the flight is outside each added constraint."""
+        found: dict[str, float] = {}
+        if self.overrides("path_constraints"):
+            found |= self._breaches(self.path_constraints, flight.rows())
+        if self.overrides("end_constraints"):
+            found |= self._breaches(self.end_constraints, flight.at([flight.duration_s]))
+        if self.thrust_direction == "horizontal":
+            rows = flight.at(np.linspace(0, flight.duration_s, 1000))
+            radial = np.abs(np.vecdot(rows.thrust_km_s2, unit(rows.r_km))).max()
+            found["thrust_direction"] = float(radial / (np.abs(rows.thrust_km_s2).max() or 1.0))
+        return found
+
+    def along(self, expressions: Callable[[State, Expr], list[Expr]], rows: Sample) -> list[Array]:
+        """Expressions of the symbolic state and thrust, evaluated at each row of a flight."""
+        symbols = [ca.SX.sym(name, size) for name, size in (("t", 1), ("r", 3), ("v", 3), ("m", 1), ("thrust", 3))]
+        t, r, v, mass, thrust = symbols
+        values = [ca.densify(ca.SX(value)) for value in expressions(State(t, r, v, mass, self.body), thrust)]
+        masses = np.nan_to_num(rows.mass_kg, nan=self.spacecraft.mass_kg or 1.0)
+        return evaluate(
+            ca.Function("along", symbols, values), rows.t_s, rows.r_km, rows.v_km_s, masses, rows.thrust_km_s2
+        )
+
+    def _breaches(self, hook: Callable[[State], Mapping[str, Limit]], rows: Sample) -> dict[str, float]:
+        bounds: dict[str, list[float]] = {}
+
+        def expressions(state: State, _: Expr) -> list[Expr]:
+            scaled = {name: limit.scaled() for name, limit in hook(state).items()}
+            bounds.update({name: rest for name, (_, *rest) in scaled.items()})
+            return [value for value, _, _ in scaled.values()]
+
+        values = self.along(expressions, rows)
+        return {name: breach(value, *bounds[name]) for name, value in zip(bounds, values, strict=True)}
+
+
+def check_revolutions(estimate: float) -> None:
+    """Refuse a spiral that would take too long to solve, before any work is done on it."""
+    if estimate > MOST_REVOLUTIONS:
+        raise InputError(
+            f"this transfer takes about {estimate:,.0f} revolutions, and the limit is {MOST_REVOLUTIONS:,}; "
+            "raise the thrust or shorten the time of flight"
+        )
+
+
+def final_orbit(flight: Trajectory, mu: float) -> dict[str, float]:
+    """The part of a summary that says where a spiral ended."""
+    end = cartesian_to_classical(flight.final.r_km, flight.final.v_km_s, mu)
+    size = {"final_a_km": end.a} if end.e < 1 else {"final_c3_km2_s2": mu * (end.e**2 - 1) / end.p}
+    return {"revolutions": flight.revolutions} | size | {"final_e": end.e, "final_i_deg": np.degrees(end.i)}

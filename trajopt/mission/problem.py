@@ -1,0 +1,287 @@
+"""The base of every problem: what is wanted, and how to tell whether a flight has done it."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Annotated, Any, ClassVar, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from trajopt.astro.frames import Frame
+from trajopt.astro.target_elements import Goal
+from trajopt.base.epochs import Epoch
+from trajopt.base.errors import InputError, suggest
+from trajopt.base.maths import Array, Expr
+from trajopt.base.schema import Positive, Table
+from trajopt.base.units import DAY_S, HOUR_S
+from trajopt.mission import sources
+from trajopt.mission.orbit import Orbit, size_key, source_key
+from trajopt.models.bodies import Body, zonal_coefficients
+from trajopt.models.force_model import Environment
+from trajopt.models.forces import Forces
+from trajopt.models.spacecraft import Spacecraft
+from trajopt.models.state import State
+from trajopt.models.sun import Sun
+from trajopt.optim.nlp import Nlp
+from trajopt.propagation.plan import Plan
+from trajopt.propagation.propagate import fly
+from trajopt.propagation.trajectory import Trajectory
+
+_TIME_UNITS = {"s": 1.0, "h": HOUR_S, "days": DAY_S}
+_ON_THE_FLOOR = 1e-12  # relative rounding, within which an orbit at `min_altitude_km` is not below it
+
+# For `unused_keys`: what a problem with only impulses, or with no say over its duration, cannot honour.
+ENGINE_KEYS = tuple(f"spacecraft.{key}" for key in ("thrust_N", "accel_m_s2", "power_kW", "efficiency"))
+FIXED_TIME_KEYS = tuple(f"time_of_flight_{unit}" for unit in _TIME_UNITS)
+MAX_TIME_KEYS = tuple(f"max_{key}" for key in FIXED_TIME_KEYS)
+
+
+@contextmanager
+def inside(table: str) -> Iterator[None]:
+    """Put the table's name before the key of any `InputError` raised in the block."""
+    try:
+        yield
+    except InputError as error:
+        raise error.within(table) from None
+
+
+class Problem(Table):
+    """A transfer to be designed. Its fields are the keys of its scenario file.
+
+    A subclass adds typed fields, states its variables, constraints and objective in `declare`, and turns their values
+    into a plan in `plan`. By default the flight has to end on the `target` orbit; `misses` can say otherwise.
+    """
+
+    name: ClassVar[str] = "problem"  # in a scenario; by default the class's name, as two-burn for TwoBurn
+    unused_keys: ClassVar[tuple[str, ...]] = ()  # refused if given, as "target" or "initial.e"
+    # Each method and the module that holds it, default first. `trajopt.mission.method` says what the module provides.
+    methods: ClassVar[Mapping[str, str]] = {"ipopt": "trajopt.solvers.parametric"}
+
+    initial: Orbit = Field(description="where the spacecraft is at time 0")
+    target: Orbit = Field(default_factory=Orbit, description="where it has to go")
+    spacecraft: Spacecraft = Field(default_factory=Spacecraft, description="its mass and engine")
+    body: Body = Field(default_factory=Body, description="the central body")
+    forces: Forces = Field(default_factory=Forces, description="oblateness and eclipses")
+    method: str | None = Field(default=None, description="how to solve it")
+    options: dict[str, Any] = Field(default_factory=dict, description="the method's own settings")
+    time_of_flight_s: Positive | None = Field(default=None, description="fixed duration")
+    time_of_flight_h: Positive | None = Field(default=None, description="fixed duration")
+    time_of_flight_days: Positive | None = Field(default=None, description="fixed duration")
+    max_time_of_flight_s: Positive | None = Field(default=None, description="longest duration")
+    max_time_of_flight_h: Positive | None = Field(default=None, description="longest duration")
+    max_time_of_flight_days: Positive | None = Field(default=None, description="longest duration")
+    min_altitude_km: float = Field(default=0.0, description="held along the whole path")
+    epoch: Epoch | None = Field(default=None, description="UTC at time 0")
+    frame: Frame | None = Field(
+        default=None, description="equatorial (EME2000) or ecliptic (J2000), the default about the Sun"
+    )
+    tolerance: Annotated[float, Field(ge=1e-10, le=0.1)] = Field(
+        default=1e-5, description="greatest relative miss when flown"
+    )
+
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        super().__init_subclass__(**keywords)
+        if "name" not in vars(cls):
+            cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
+
+    # What a subclass overrides.
+
+    def declare(self, nlp: Nlp) -> None:
+        """State the variables, the constraints and the objective."""
+        raise InputError(f"{type(self).__name__} has to define declare(self, nlp)")
+
+    def plan(self, values: Mapping[str, Any]) -> Plan:
+        """Turn the value of each variable into coasts, impulses and thrust arcs."""
+        raise InputError(f"{type(self).__name__} has to define plan(self, values)")
+
+    def misses(self, flight: Trajectory) -> dict[str, float]:
+        """By name, how far the flight is from each thing that is wanted; each has to be within `tolerance`."""
+        return self.goal.misses(flight.final.r_km, flight.final.v_km_s, self.mu)
+
+    def report(self, flight: Trajectory) -> dict[str, Any]:
+        """What to add to the summary: numbers, text, or lists of them."""
+        return {}
+
+    def force(self, state: State) -> Expr:
+        """An added acceleration in km/s², in the scenario's frame. The flight always feels it."""
+        return np.zeros(3)
+
+    def check(self) -> None:
+        """Raise `InputError` for fields that make no sense together. It runs when the problem is made."""
+
+    # What a subclass and the methods read.
+
+    @property
+    def mu(self) -> float:
+        """The body's gravitational parameter in km³/s²."""
+        return self.body.mu_km3_s2
+
+    @property
+    def fixed_time_s(self) -> float | None:
+        return self._seconds("time_of_flight")
+
+    @property
+    def max_time_s(self) -> float | None:
+        return self._seconds("max_time_of_flight")
+
+    @property
+    def min_radius_km(self) -> float:
+        return self.body.radius_km + self.min_altitude_km
+
+    @property
+    def free_departure(self) -> bool:
+        return self.initial.true_anomaly_deg == "free"
+
+    @cached_property
+    def initial_orbit(self) -> Orbit:
+        """`initial`, by elements or by a state however it was given."""
+        return self._stated("initial", 0.0)
+
+    @cached_property
+    def target_orbit(self) -> Orbit:
+        """`target`, by elements or by a state however it was given. A planet is taken at arrival, if that is fixed."""
+        return self._stated("target", (self.target.planet and self.fixed_time_s) or 0.0)
+
+    def initial_state(self) -> tuple[Array, Array]:
+        """Position and velocity at time 0; at the periapsis if the departure point is free."""
+        with inside("initial"):
+            return self.initial_orbit.state(self.body)
+
+    @cached_property
+    def goal(self) -> Goal:
+        """The target as an orbit to reach, with each missing element free."""
+        with inside("target"):
+            return self.target_orbit.goal(self.body)
+
+    def target_state(self, t_s: float) -> tuple[Array, Array]:
+        """The target as a position and velocity to meet, if the flight ends at `t_s`. Missing elements are 0."""
+        with inside("target"):
+            if self.target.planet:
+                return self._sources["target"].state(t_s)
+            r, v = self.target_orbit.state(self.body)
+        return (r, v) if self.target_orbit.at == "arrival" else sources.coast(r, v, t_s, self._gravity)
+
+    def readings(self, arrival_s: float) -> dict[str, Any]:
+        """What was read from files, in JSON's types: enough for `sources.recalling` to judge a flight without them."""
+        found: dict[str, Any] = {}
+        for table, source in self._sources.items():
+            orbit = getattr(self, table)
+            if orbit.opm or orbit.kernel:
+                moves = table == "target" and orbit.kernel
+                times = sorted({0.0, arrival_s, self.fixed_time_s or 0.0}) if moves else [0.0]
+                found[table] = [[t, *np.concatenate(source.state(t)).tolist()] for t in times]
+        return found | {"epoch": self.epoch.isoformat()} if found and self.epoch else found
+
+    @cached_property
+    def environment(self) -> Environment:
+        frame, zonals = self._gravity.frame, self._gravity.zonals
+        sun = Sun.seen_from(self.body, self.epoch, frame) if self.forces.eclipses and self.epoch else None
+        force = self.force if self.overrides("force") else None
+        return Environment(self.body, frame, self.spacecraft, self.spacecraft.isp_s, zonals, sun, force)
+
+    def fly(self, plan: Plan) -> Trajectory:
+        """Fly any plan with this problem's body, forces and spacecraft."""
+        return fly(plan, self.environment)
+
+    def overrides(self, hook: str) -> bool:
+        """Whether a subclass has replaced the hook's first definition."""
+        return sum(hook in vars(cls) for cls in type(self).__mro__) > 1
+
+    def demands(self) -> set[str]:
+        """What a method has to be able to model to solve this problem."""
+        asked = {"forces.zonals": self.forces.zonals, "forces.eclipses": self.forces.eclipses}
+        return {name for name, wanted in (asked | {"force": self.overrides("force")}).items() if wanted}
+
+    @cached_property
+    def _gravity(self) -> Environment:
+        frame: Frame = self.frame or ("ecliptic" if self.body.name == "sun" else "equatorial")
+        zonals = zonal_coefficients(self.body)[: max(self.forces.zonals - 1, 0)]
+        return Environment(self.body, frame, Spacecraft(), zonals=zonals)
+
+    @cached_property
+    def _sources(self) -> dict[str, sources.Planet | sources.Readings]:
+        """Where the state comes from, for each of `initial` and `target` that names a planet or a file."""
+        found = {}
+        for table, orbit in (("initial", self.initial), ("target", self.target)):
+            if key := source_key(orbit):
+                if self.epoch is None:
+                    raise InputError(f"is required with {table}.planet, as in 2028-11-01T00:00:00Z", "epoch")
+                with inside(f"{table}.{key}"):
+                    found[table] = sources.open_source(table, orbit, self.epoch, self._gravity)
+        return found
+
+    def _stated(self, table: str, t_s: float) -> Orbit:
+        if table not in self._sources:
+            return getattr(self, table)
+        with inside(table):
+            r, v = self._sources[table].state(t_s)
+            orbit = Orbit(r_km=tuple(r.tolist()), v_km_s=tuple(v.tolist()))
+            return orbit.replace(at="arrival") if t_s else orbit
+
+    def _take_epoch_from_file(self) -> None:
+        for table, orbit in (("initial", self.initial), ("target", self.target)):
+            if orbit.opm and self.epoch is None:
+                with inside(f"{table}.opm"):  # past the freeze, and not marked as given, so a copy reads it afresh
+                    self.__dict__["epoch"] = sources.opm_epoch(orbit.opm)
+
+    def _seconds(self, stem: str) -> float | None:
+        given = ((getattr(self, f"{stem}_{unit}"), size) for unit, size in _TIME_UNITS.items())
+        return next((value * size for value, size in given if value is not None), None)
+
+    @model_validator(mode="after")
+    def _check_keys_agree(self) -> Self:
+        self._at_most_one(*FIXED_TIME_KEYS, *MAX_TIME_KEYS)
+        if self.method is not None and self.method not in self.methods:
+            raise InputError(
+                f"{self.name} has no method {self.method!r:.40}; {suggest(self.method, self.methods)}", "method"
+            )
+        for key in (*self.unused_keys, "initial.at"):
+            table, _, field = key.rpartition(".")
+            owner = getattr(self, table) if table else self
+            if field in owner.model_fields_set and getattr(owner, field) is not None:
+                raise InputError(f"is not used by the problem {self.name}; remove it", key)
+        self._take_epoch_from_file()
+        self._check_forces()
+        self._check_heights()
+        self.check()
+        return self
+
+    def _check_forces(self) -> None:
+        highest = len(zonal_coefficients(self.body)) + 1
+        if self.forces.zonals > highest:
+            known = f"degrees up to {highest} are known" if highest > 1 else "give body.j2, as none is built in"
+            raise InputError(f"for {self.body.name}, {known}", "forces.zonals")
+        if self.forces.eclipses and self.body.name == "sun":
+            raise InputError("the Sun casts no shadow", "forces.eclipses")
+        if self.forces.eclipses and self.epoch is None:
+            raise InputError("is required with forces.eclipses, to place the Sun", "epoch")
+
+    def _check_heights(self) -> None:
+        if self.min_radius_km < 0:
+            raise InputError("is below the centre of the body", "min_altitude_km")
+        for table, orbit in (("initial", self.initial_orbit), ("target", self.target_orbit)):
+            with inside(table):
+                radius = _reach(orbit, self.body, is_point=table == "initial")
+            if radius is not None and radius < self.min_radius_km * (1 - _ON_THE_FLOOR):
+                floor = "min_altitude_km" if self.min_altitude_km else f"the surface of {self.body.name}"
+                hint = "; a radius counts from the centre, an altitude from the surface" * (
+                    radius < self.body.radius_km
+                )
+                reason = f"lies {radius:.7g} km from the centre, below {floor} at {self.min_radius_km:.7g} km{hint}"
+                raise InputError(reason, f"{table}.{size_key(getattr(self, table))}")
+
+
+def _reach(orbit: Orbit, body: Body, is_point: bool) -> float | None:
+    """The distance from the centre of a stated point, or the greatest along an orbit, where that is known."""
+    if orbit.r_km is not None:
+        return float(np.linalg.norm(orbit.r_km))
+    if is_point and orbit.true_anomaly_deg != "free":
+        return float(np.linalg.norm(orbit.state(body)[0]))
+    goal = Goal.whole(orbit.elements(body)) if is_point else orbit.goal(body)
+    if goal.p is not None and goal.e is not None and goal.e < 1:
+        return goal.p / (1 - goal.e)
+    return 2 / goal.inverse_a if goal.inverse_a and goal.inverse_a > 0 else goal.apoapsis

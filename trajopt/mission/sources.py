@@ -1,0 +1,123 @@
+"""States that a scenario takes from outside: a planet's from an ephemeris, or a spacecraft's from an OPM file.
+
+A result file keeps what was read from files as `readings`, so that it opens without them.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from trajopt.astro.ephemeris import planet_states
+from trajopt.astro.frames import Frame, to_equatorial
+from trajopt.astro.kepler import kepler
+from trajopt.base.epochs import parse_epoch
+from trajopt.base.errors import InputError
+from trajopt.base.maths import Array
+from trajopt.mission.orbit import Orbit
+from trajopt.models.force_model import Environment
+from trajopt.propagation.plan import Coast, Plan
+from trajopt.propagation.propagate import fly
+
+_SAME_TIME_S = 1e-6  # an epoch holds microseconds
+_recalled: ContextVar[Mapping[str, Any] | None] = ContextVar("recalled", default=None)
+
+
+@dataclass(frozen=True)
+class Planet:
+    name: str
+    epoch: datetime
+    frame: Frame
+    kernel: str | None
+
+    def state(self, t_s: float) -> tuple[Array, Array]:
+        return planet_states(self.name, self.epoch, t_s, self.frame, self.kernel)
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    """Rows of time, position and velocity. Any other time is reached by coasting from the nearest."""
+
+    rows: Array
+    gravity: Environment
+
+    def state(self, t_s: float) -> tuple[Array, Array]:
+        row = self.rows[np.abs(self.rows[:, 0] - t_s).argmin()]
+        return coast(row[1:4], row[4:], t_s - row[0], self.gravity)
+
+
+def open_source(table: str, orbit: Orbit, epoch: datetime, gravity: Environment) -> Planet | Readings:
+    """The source of an orbit that names a planet or an OPM file; `table` is `initial` or `target`."""
+    if orbit.planet and gravity.body.name != "sun":
+        raise InputError(f'a planet goes about the Sun, not {gravity.body.name}; add name = "sun" under [body]')
+    if (orbit.opm or orbit.kernel) and (readings := _recalled.get()) is not None:
+        return Readings(_stored_rows(readings.get(table)), gravity)
+    if orbit.planet:
+        return Planet(orbit.planet, epoch, gravity.frame, orbit.kernel and str(Path(orbit.kernel).absolute()))
+    return _from_opm(Path(orbit.opm or ""), epoch, gravity, table == "target")
+
+
+def coast(r: Array, v: Array, t_s: float, gravity: Environment) -> tuple[Array, Array]:
+    """The state `t_s` later or earlier."""
+    if not gravity.zonals:
+        return kepler(r, v, t_s, gravity.body.mu_km3_s2) if np.any(t_s) else (r.copy(), v.copy())
+    sign = -1.0 if t_s < 0 else 1.0  # gravity is the same with time reversed
+    end = fly(Plan(r, sign * v, [Coast(abs(t_s))]), gravity).final
+    return end.r_km, sign * end.v_km_s
+
+
+def opm_epoch(path: str) -> datetime:
+    from trajopt.mission.opm import read_opm
+
+    if (readings := _recalled.get()) is None:
+        return read_opm(Path(path)).epoch.utc()
+    try:
+        return parse_epoch(readings.get("epoch"))
+    except ValueError:
+        raise InputError("the result does not hold the epoch that was read from this file") from None
+
+
+def _from_opm(path: Path, epoch: datetime, gravity: Environment, is_target: bool) -> Readings:
+    """The message's state, coasted to the scenario's epoch and turned into its frame."""
+    from trajopt.astro.timescales import departure
+    from trajopt.mission.opm import read_opm
+
+    message, body = read_opm(path), gravity.body.name
+    if message.centre != body:
+        raise InputError(f"its CENTER_NAME is {message.centre!r:.40}, but the scenario's body.name is {body}")
+    if not np.cross(message.r_km, message.v_km_s).any():
+        raise InputError("its state is no orbit: it has no motion about the centre")
+    start = departure(epoch, body)
+    if message.first_manoeuvre and (is_target or message.first_manoeuvre.since(start) < -_SAME_TIME_S):
+        remedy = "remove its MAN_ lines" if is_target else "remove its MAN_ lines, or set epoch before the first"
+        raise InputError(f"it has manoeuvres, which are not flown here; {remedy}")
+    wait_s, axes = -float(message.epoch.since(start)), to_equatorial(gravity.frame)
+    r, v = coast(message.r_km @ axes, message.v_km_s @ axes, wait_s * (abs(wait_s) > _SAME_TIME_S), gravity)
+    return Readings(np.array([[0.0, *r, *v]]), gravity)
+
+
+@contextmanager
+def recalling(readings: Mapping[str, Any]) -> Iterator[None]:
+    """A problem made in this block takes from `readings` what it would have read from files."""
+    if not isinstance(readings, Mapping):
+        raise InputError("should be a table", "readings")
+    token = _recalled.set(readings)
+    try:
+        yield
+    finally:
+        _recalled.reset(token)
+
+
+def _stored_rows(value: Any) -> Array:
+    try:
+        rows = np.array(value, float)
+    except (TypeError, ValueError):
+        rows = np.empty(0)
+    if rows.shape[1:] != (7,) or not np.isfinite(rows).all():
+        raise InputError("the result does not hold the states that were read from this file")
+    return rows

@@ -1,0 +1,1 @@
+"""The physical models, each written once: bodies, forces, shadow and engines."""

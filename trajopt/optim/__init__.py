@@ -1,0 +1,1 @@
+"""Stating a nonlinear program (NLP), and holding its result."""

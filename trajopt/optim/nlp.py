@@ -1,0 +1,119 @@
+"""Declaring a nonlinear program by name, as a problem's `declare` does."""
+
+import math
+
+import casadi as ca
+import numpy as np
+from numpy.typing import ArrayLike
+
+from trajopt.base.errors import InputError
+from trajopt.base.maths import Array, Expr, is_symbolic
+from trajopt.optim.limit import Limit
+from trajopt.optim.program import Block, Program
+
+
+class Nlp:
+    """Named variables, named constraints and an objective, each in its own units with a typical size as `scale`."""
+
+    def __init__(self) -> None:
+        self._symbols: list[ca.MX] = []
+        self._expressions: list[ca.MX] = []
+        self._variables: dict[str, Block] = {}
+        self._constraints: dict[str, Block] = {}
+        self._objective, self._objective_scale = ca.MX(0), 1.0
+
+    def variable(
+        self,
+        name: str,
+        guess: ArrayLike,
+        *,
+        lower: ArrayLike = -math.inf,
+        upper: ArrayLike = math.inf,
+        scale: float | None = None,
+    ) -> ca.MX:
+        """A symbol: a scalar, or a column as long as `guess`. The scale is by default the largest guess, or 1."""
+        start = _numbers(guess)
+        if name in self._variables or start.ndim > 1 or not start.size or not np.isfinite(start).all():
+            raise InputError("needs a name of its own, and a finite number or a list of them as its guess", name)
+        scale = _checked_scale(scale, name) or float(np.abs(start).max()) or 1.0
+        bounds = _numbers(lower), _numbers(upper)
+        if any(bound.shape not in ((), start.shape) or np.isnan(bound).any() for bound in bounds):
+            raise InputError("needs bounds that are numbers, or lists as long as its guess", name)
+        low, high = (np.broadcast_to(bound, start.shape) for bound in bounds)
+        if (low > high).any():
+            raise InputError("has its lower bound above its upper bound", name)
+        self._variables[name] = Block(low / scale, high / scale, start / scale, scale)
+        self._symbols.append(ca.MX.sym(name, start.size))
+        return scale * self._symbols[-1]
+
+    def constrain(
+        self,
+        name: str,
+        value: Expr,
+        *,
+        lower: float = -math.inf,
+        upper: float = math.inf,
+        equals: float | None = None,
+        scale: float | None = None,
+    ) -> None:
+        """Hold every entry of `value` within bounds. The scale is by default the larger bound, or 1 if that is 0."""
+        if any(
+            bound.ndim or np.isnan(bound) for bound in map(_numbers, (lower, upper, 0.0 if equals is None else equals))
+        ):
+            raise InputError("needs single numbers as bounds; subtract anything else from the value", name)
+        limit = Limit(_column(value, name), lower, upper, equals, _checked_scale(scale, name))
+        expression, low, high = limit.scaled()
+        if name in self._constraints or low > high or (low, high) == (-math.inf, math.inf):
+            raise InputError("needs a name of its own, and `equals` or bounds with lower below upper", name)
+        ones = np.ones(expression.numel())
+        self._constraints[name] = Block(low * ones, high * ones, 0 * ones, limit.unit)
+        self._expressions.append(ca.densify(expression))
+
+    def minimize(self, value: Expr, scale: float = 1.0) -> None:
+        self._aim(value, _checked_scale(scale, "objective") or 1.0)
+
+    def maximize(self, value: Expr, scale: float = 1.0) -> None:
+        self._aim(value, -(_checked_scale(scale, "objective") or 1.0))
+
+    def _aim(self, value: Expr, scale: float) -> None:
+        if (column := _column(value, "objective")).numel() != 1:
+            raise InputError(f"should be one number, not {column.numel()}", "objective")
+        self._objective, self._objective_scale = ca.densify(column) / scale, scale
+
+    def program(self) -> Program:
+        if not self._symbols:
+            raise InputError("the problem declares no variable")
+        inputs, outputs = (
+            [ca.vertcat(*self._symbols), ca.MX.sym("p", 0)],
+            [self._objective, ca.vertcat(*self._expressions)],
+        )
+        nlp = ca.Function("nlp", inputs, outputs, ["x", "p"], ["f", "g"])
+        return Program(nlp, self._variables, self._constraints, objective_scale=self._objective_scale)
+
+
+def _numbers(value: object) -> Array:
+    """NaN for whatever is not plain numbers, such as a symbol."""
+    try:
+        if isinstance(value, ca.DM):
+            return value.full().squeeze()
+        return np.array(math.nan) if is_symbolic(*_entries(value)) else np.asarray(value, float)
+    except (TypeError, ValueError):
+        return np.array(math.nan)
+
+
+def _entries(value: object) -> list[object]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _column(value: Expr, name: str) -> ca.MX:
+    """An expression, or a list of them, as one column."""
+    try:
+        return ca.vertcat(*(ca.vec(ca.MX(entry)) for entry in _entries(value)))
+    except NotImplementedError:
+        raise InputError("should be an expression of the variables, or a list of them", name) from None
+
+
+def _checked_scale(scale: float | None, name: str) -> float | None:
+    if scale is not None and ((size := _numbers(scale)).ndim or not 0 <= size < math.inf):
+        raise InputError("needs a positive number as its scale", name)
+    return scale

@@ -1,0 +1,86 @@
+"""A nonlinear program in the form that the IPOPT driver takes, and what comes back."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from trajopt.base.maths import Array, Expr
+from trajopt.optim.limit import breach
+
+
+class Block(NamedTuple):
+    """A named part of the decision or constraint vector. Its arrays have its shape, and are over `scale`."""
+
+    lower: Array
+    upper: Array
+    guess: Array  # of a variable; a constraint's is unused
+    scale: Expr = 1.0
+
+
+def flat(blocks: Mapping[str, Block], part: str) -> Array:
+    """One of the blocks' arrays, as the flat vector that the solver sees."""
+    return np.concatenate([np.zeros(0), *(getattr(block, part).ravel() for block in blocks.values())])
+
+
+def named(blocks: Mapping[str, Block], vector: Array) -> dict[str, Array]:
+    """A flat vector cut back into the blocks' names and shapes."""
+    parts = np.split(vector, np.cumsum([block.lower.size for block in blocks.values()]))
+    return {name: part.reshape(block.lower.shape) for (name, block), part in zip(blocks.items(), parts, strict=False)}
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """`nlp` maps (x, p) to (f, g). `derivatives` holds IPOPT's grad_f, jac_g and hess_lag where they are ready-made."""
+
+    nlp: ca.Function
+    variables: Mapping[str, Block]
+    constraints: Mapping[str, Block]
+    parameters: Array = field(default_factory=lambda: np.zeros(0))
+    derivatives: Mapping[str, ca.Function] = field(default_factory=dict)
+    objective_scale: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class NlpResult:
+    """Where IPOPT stopped, whether or not that is a solution. `raw` holds CasADi's flat x, g, lam_x and lam_g."""
+
+    program: Program
+    raw: Mapping[str, Array]
+    objective: float
+    stats: Mapping[str, Any]
+
+    @property
+    def status(self) -> str:
+        return str(self.stats["return_status"])
+
+    @property
+    def iterations(self) -> int:
+        return int(self.stats["iter_count"])
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.stats["success"]) and bool(np.isfinite(self.raw["x"]).all())
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """Each variable by name, in the units in which it was declared: a float, or an array of its shape."""
+        blocks = self.program.variables
+        values = {name: scaled * blocks[name].scale for name, scaled in named(blocks, self.raw["x"]).items()}
+        return {name: value if np.ndim(value) else float(value) for name, value in values.items()}
+
+    @property
+    def multipliers(self) -> dict[str, Array]:
+        """For each constraint, how fast the objective improves as its bound is raised."""
+        blocks, gain = self.program.constraints, abs(self.program.objective_scale)
+        return {name: gain * value / blocks[name].scale for name, value in named(blocks, self.raw["lam_g"]).items()}
+
+    @property
+    def breaches(self) -> dict[str, float]:
+        """For each constraint, how far it is from holding, over its scale."""
+        blocks = self.program.constraints
+        return {
+            name: breach(g, blocks[name].lower, blocks[name].upper) for name, g in named(blocks, self.raw["g"]).items()
+        }

@@ -1,0 +1,1 @@
+"""Integrating a plan into a trajectory, independently of every optimiser."""

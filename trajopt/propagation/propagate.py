@@ -1,0 +1,116 @@
+"""The one propagator: it flies any plan in Cartesian coordinates under the full force model."""
+
+import casadi as ca
+import numpy as np
+
+from trajopt.astro.kepler import period
+from trajopt.base.errors import InputError
+from trajopt.base.maths import Array
+from trajopt.base.units import G0_KM_S2
+from trajopt.models.force_model import Environment
+from trajopt.propagation.cartesian import CLOCK, DELTA_V, MASS, SIZE, TIME, R, V, pieces_of, to_inertial
+from trajopt.propagation.integrator import Steps, integrator
+from trajopt.propagation.plan import Coast, Gap, Impulse, Leg, Plan, ThrustArc
+from trajopt.propagation.trajectory import FlownLeg, Trajectory, flown_legs, with_legs
+
+MOST_PERIODS = 50_000  # of one coast, which takes about a minute to fly
+
+
+def fly(plan: Plan, environment: Environment) -> Trajectory:
+    craft = environment.spacecraft
+    mass = craft.mass_kg or plan.mass_kg
+    thrusts = any(isinstance(leg, ThrustArc) for leg in plan.legs)
+    if mass is None and thrusts and (craft.thrust_N or craft.power_kW):
+        raise InputError("a plan with thrust arcs needs its mass at departure", "spacecraft.mass_kg")
+    start = np.zeros(SIZE)
+    start[R], start[V], start[MASS] = plan.r_km, plan.v_km_s, mass or 1.0
+    flown, state = [], start
+    for leg in plan.legs:
+        if (stretch := _fly_leg(leg, state, environment)) is not None:
+            flown.append(stretch)
+            state = stretch.ends[-1]
+    if plan.duration_s is not None:
+        flown = _lasting(plan.duration_s, flown, state, environment)
+        state = flown[-1].ends[-1] if flown else start
+    if not (craft.isp_s or craft.power_kW) or not (mass or craft.dry_mass_kg):
+        mass_unit = np.nan
+    else:  # without a mass at departure no acceleration depended on it, so it can be scaled to end dry
+        mass_unit = 1.0 if mass or not craft.dry_mass_kg else craft.dry_mass_kg / state[MASS]
+    return Trajectory(start, flown, environment.body.mu_km3_s2, mass_unit)
+
+
+def ending_at(duration_s: float, flight: Trajectory, environment: Environment) -> Trajectory:
+    """The flight that the same plan would give with this `duration_s`, without flying it all again."""
+    legs = flown_legs(flight)
+    return with_legs(flight, _lasting(duration_s, legs, legs[-1].ends[-1], environment))
+
+
+def times_on_arc(arc: ThrustArc, flight: Trajectory, clock: Array) -> Array:
+    """When a flown arc's clock had these readings: exact at its knots, and interpolated between its steps."""
+    states = _states_on(arc, flight)
+    return np.interp(clock, states[:, CLOCK], states[:, TIME])
+
+
+def states_at_knots(arc: ThrustArc, flight: Trajectory, knots: Array) -> Array:
+    """The flown states, laid out as in `dynamics`, at some of an arc's knots."""
+    states = _states_on(arc, flight)
+    return states[np.searchsorted(states[:, CLOCK], knots)]
+
+
+def _states_on(arc: ThrustArc, flight: Trajectory) -> Array:
+    flown = next(leg for leg in flown_legs(flight) if leg.leg is arc)
+    return np.vstack([flown.start, flown.ends])
+
+
+def _fly_leg(leg: Leg, state: Array, environment: Environment) -> FlownLeg | None:
+    """`None` for a leg that takes no time and changes nothing."""
+    start = state.copy()
+    start[CLOCK] = 0.0
+    if isinstance(leg, Coast):
+        _check_length(leg, start, environment)
+    if isinstance(leg, Coast | ThrustArc):
+        form, table = pieces_of(leg)
+        if not len(table):
+            return None
+        stepper = integrator(environment, form)
+        return FlownLeg(leg, start, *stepper.fly(start, table), stepper)
+    end = start.copy()
+    if isinstance(leg, Gap):
+        end[R], end[V] = leg.r_km, leg.v_km_s
+    else:
+        _apply(leg, end, environment.impulse_isp_s)
+    return FlownLeg(leg, start, *Steps(end[None], np.empty((1, 0)), np.ones(1)), None)
+
+
+def _check_length(coast: Coast, start: Array, environment: Environment) -> None:
+    if (laps := coast.duration_s / period(start[R], start[V], environment.body.mu_km3_s2)) > MOST_PERIODS:
+        raise InputError(
+            f"a coast of {coast.duration_s:.6g} s is {laps:,.0f} revolutions of its orbit, and the limit is "
+            f"{MOST_PERIODS:,}; shorten it"
+        )
+
+
+def _apply(impulse: Impulse, state: Array, isp_s: float | None) -> None:
+    size = np.linalg.norm(impulse.delta_v_km_s)
+    state[V] += np.ravel(
+        to_inertial(ca.DM(impulse.delta_v_km_s), impulse.axes, ca.DM(state[R]), ca.DM(state[V])).full()
+    )
+    state[DELTA_V] += size
+    if isp_s:
+        state[MASS] *= np.exp(-size / (isp_s * G0_KM_S2))
+
+
+def _lasting(duration_s: float, flown: list[FlownLeg], state: Array, environment: Environment) -> list[FlownLeg]:
+    """The same legs, cut or followed by a coast so that they end at `duration_s`."""
+    if state[TIME] < duration_s:
+        coast = _fly_leg(Coast(duration_s - state[TIME]), state, environment)
+        assert coast is not None
+        flown = [*flown, coast]
+    if not flown or (last := flown[-1]).stepper is None or last.start[TIME] >= duration_s:
+        return flown
+    keep = min(int(np.searchsorted(last.ends[:, TIME], duration_s)) + 1, len(last.ends))
+    ends, pieces, lit = last.ends[:keep].copy(), last.pieces[:keep], last.lit[:keep]
+    start = last.starts[keep - 1 : keep]
+    ends[-1:] = last.stepper.advance(start, pieces[-1:], lit[-1:], duration_s - start[:, TIME])
+    ends[-1, TIME] = duration_s
+    return [*flown[:-1], FlownLeg(last.leg, last.start, ends, pieces, lit, last.stepper)]

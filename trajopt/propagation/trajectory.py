@@ -1,0 +1,243 @@
+"""A flown trajectory, which can be read at any time to the accuracy of the flight."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+from numpy.linalg import norm
+from numpy.typing import ArrayLike, NDArray
+
+from trajopt.base.errors import InputError
+from trajopt.base.maths import TAU, Array, Expr
+from trajopt.propagation.cartesian import DELTA_V, EFFORT, MASS, SIZE, TIME, R, V
+from trajopt.propagation.integrator import Integrator
+from trajopt.propagation.plan import Impulse, Leg
+
+_ROWS_PER_REVOLUTION = 72
+_THRUST_INTERPOLATION = 2e-3  # greatest error halfway between two rows, over the thrust there
+_MOST_HALVINGS = 20
+_JUMP = 1e-6  # a change of thrust from one step to the next, over its size, that is not rounding
+_TIME_ROUNDING = 1e-12  # share of the duration by which a time may lie outside the flight
+MOST_ROWS = 5_000_000
+
+
+class Sample(NamedTuple):
+    """The flight at one time, or at many with a row for each. The mass is NaN where it is unknown."""
+
+    t_s: Expr
+    r_km: Array
+    v_km_s: Array
+    mass_kg: Expr
+    thrust_km_s2: Array
+    delta_v_km_s: Expr  # spent so far
+
+
+class Burn(NamedTuple):
+    """An impulse as it was flown."""
+
+    before: Sample
+    after: Sample
+
+    @property
+    def t_s(self) -> float:
+        return float(self.before.t_s)
+
+    @property
+    def delta_v_km_s(self) -> Array:
+        return self.after.v_km_s - self.before.v_km_s
+
+
+@dataclass(frozen=True, eq=False)
+class FlownLeg:
+    """The steps of one leg. An impulse or a gap is a single step that takes no time and has no `stepper`."""
+
+    leg: Leg | None
+    start: Array
+    ends: Array
+    pieces: Array
+    lit: Array
+    stepper: Integrator | None
+
+    @cached_property
+    def starts(self) -> Array:
+        return np.vstack([self.start, self.ends[:-1]])
+
+
+class Trajectory:
+    """What the propagator made of a plan. Times are seconds from the initial state."""
+
+    def __init__(self, start: Array, legs: list[FlownLeg], mu: float, mass_unit: float) -> None:
+        self._legs = legs or [FlownLeg(None, start, start[None], np.empty((1, 0)), np.ones(1), None)]
+        self._mu, self._mass_unit = mu, mass_unit
+        self._starts = np.vstack([leg.starts for leg in self._legs])
+        self._ends = np.vstack([leg.ends for leg in self._legs])
+        self._firsts = np.cumsum([0, *(len(leg.ends) for leg in self._legs)])
+
+    @property
+    def duration_s(self) -> float:
+        return float(self._ends[-1, TIME])
+
+    @cached_property
+    def initial(self) -> Sample:
+        return self.at(0.0, "before")
+
+    @cached_property
+    def final(self) -> Sample:
+        return self.at(self.duration_s)
+
+    @cached_property
+    def burns(self) -> tuple[Burn, ...]:
+        impulses = [leg for leg in self._legs if isinstance(leg.leg, Impulse)]
+        return tuple(Burn(*(self._sample(y, np.zeros(3)) for y in (leg.start, leg.ends[0]))) for leg in impulses)
+
+    @property
+    def cost_m2_s3(self) -> float:
+        """Half the integral of the squared thrust acceleration."""
+        return 1e6 * float(self._ends[-1, EFFORT])
+
+    @property
+    def revolutions(self) -> float:
+        """The angle swept about the body, in turns."""
+        flown = self._ends[:, TIME] > self._starts[:, TIME]
+        a, b = self._starts[flown, R], self._ends[flown, R]
+        return float(np.arctan2(norm(np.cross(a, b), axis=1), np.vecdot(a, b)).sum() / TAU)
+
+    @cached_property
+    def lowest_radius_km(self) -> float:
+        """The least distance from the centre along the whole path, between steps too."""
+        before, after = (np.vecdot(y[:, R], y[:, V]) for y in (self._starts, self._ends))
+        steps = np.flatnonzero((before < 0) & (after > 0) & (self._ends[:, TIME] > self._starts[:, TIME]))
+        low, high = self._starts[steps, TIME], self._ends[steps, TIME]
+        before, after = before[steps], after[steps]
+        for _ in range(3):  # false position on the radial speed; the radius is flat there, so this is ample
+            t = low + (high - low) * before / (before - after)
+            y = self._states(steps, t)
+            radial = np.vecdot(y[:, R], y[:, V])
+            low, before, high, after = np.where(radial < 0, [t, radial, high, after], [low, before, t, radial])
+        return float(norm(np.vstack([self._starts[:1, R], self._ends[:, R], y[:, R]]), axis=1).min())
+
+    @cached_property
+    def breaks_s(self) -> Array:
+        """The times at which the state or the thrust jumps, in order. Between two of them the flight is continuous."""
+        instant = np.array([leg.stepper is None and leg.leg is not None for leg in self._legs])
+        return np.unique(self._ends[np.concatenate([self._firsts[:-1][instant], self._jumps]), TIME])
+
+    def at(self, t_s: ArrayLike, side: Literal["before", "after"] = "after") -> Sample:
+        """The flight at a time or an array of times. `side` picks one of the two states at an impulse or a switch."""
+        t = np.asarray(t_s, float)
+        slack = _TIME_ROUNDING * self.duration_s
+        if not ((t >= -slack) & (t <= self.duration_s + slack)).all():
+            raise InputError(f"should lie within the flight, from 0 to {self.duration_s:.9g} s", "t_s")
+        flat = np.clip(t.ravel(), 0, self.duration_s)
+        if side == "after":
+            steps = np.searchsorted(self._starts[:, TIME], flat, "right") - 1
+        else:
+            steps = np.searchsorted(self._ends[:, TIME], flat, "left")
+        y = self._states(steps, flat, side)
+        return self._sample(y.reshape(*t.shape, SIZE), self._thrust(steps, y).reshape(*t.shape, 3))
+
+    def rows(self) -> Sample:
+        """The whole flight, in rows close enough to interpolate the thrust linearly. A jump is two rows at one time."""
+        steps, y = self._even_rows(_ROWS_PER_REVOLUTION)
+        thrust = self._thrust(steps, y)
+        found = [(steps, y, thrust)]
+        left = np.flatnonzero((np.diff(steps) == 0) & (thrust[:-1].any(axis=1) | thrust[1:].any(axis=1)))
+        owner, t0, t1, a0, a1 = steps[left], y[left, TIME], y[left + 1, TIME], thrust[left], thrust[left + 1]
+        for _ in range(_MOST_HALVINGS):
+            middle = self._states(owner, (t0 + t1) / 2)
+            t, a = middle[:, TIME], self._thrust(owner, middle)
+            level = np.maximum(norm(a, axis=1), np.minimum(norm(a0, axis=1), norm(a1, axis=1)))
+            split = (norm(a - (a0 + a1) / 2, axis=1) > _THRUST_INTERPOLATION * level) & (t0 < t) & (t < t1)
+            if not split.any():
+                break
+            found.append((owner[split], middle[split], a[split]))
+            halves = ((owner, owner), (t0, t), (t, t1), (a0, a), (a, a1))
+            owner, t0, t1, a0, a1 = (np.concatenate([first[split], second[split]]) for first, second in halves)
+        steps, y, thrust = (np.concatenate(parts) for parts in zip(*found, strict=True))
+        order = np.lexsort((y[:, TIME], steps))
+        y, thrust = y[order], thrust[order]
+        repeated = (np.diff(y[:, : TIME + 1], axis=0) == 0).all(axis=1) & ~_differ(thrust[:-1], thrust[1:])
+        keep = np.append(True, ~repeated)
+        return self._sample(y[keep], thrust[keep])
+
+    def _even_rows(self, per_revolution: int) -> tuple[NDArray[np.intp], Array]:
+        """Each step cut into equal times, with both its ends: the step and the state of each row."""
+
+        def pace(y: Array) -> Array:
+            radius = norm(y[:, R], axis=1)
+            return np.maximum(norm(y[:, V], axis=1), np.sqrt(self._mu / radius)) / radius
+
+        seconds = self._ends[:, TIME] - self._starts[:, TIME]
+        turns = seconds * np.maximum(pace(self._starts), pace(self._ends)) / TAU
+        parts = np.maximum(np.ceil(turns * per_revolution), 1).astype(int)
+        if parts.sum() > MOST_ROWS:
+            raise InputError(f"this flight takes {parts.sum():,} rows, and the limit is {MOST_ROWS:,}")
+        steps = np.repeat(np.arange(len(parts)), parts + 1)
+        lasts = np.cumsum(parts + 1) - 1
+        share = 1 - (lasts[steps] - np.arange(len(steps))) / parts[steps]
+        y = self._states(steps, self._starts[steps, TIME] + np.where(share < 1, share, 0) * seconds[steps], "before")
+        y[lasts] = self._ends
+        return steps, y
+
+    @cached_property
+    def _jumps(self) -> NDArray[np.intp]:
+        """The steps at whose end the thrust jumps."""
+        steps = np.arange(len(self._ends))
+        return np.flatnonzero(_differ(self._thrust(steps, self._ends)[:-1], self._thrust(steps, self._starts)[1:]))
+
+    def _by_leg(self, steps: NDArray[np.intp]) -> list[tuple[FlownLeg, NDArray[np.intp], NDArray[np.intp]]]:
+        """For each leg that has any of `steps`: which entries they are, and their places within the leg."""
+        order = np.argsort(steps, kind="stable")
+        cuts = np.searchsorted(steps[order], self._firsts)
+        groups = ((n, order[cuts[n] : cuts[n + 1]]) for n in np.flatnonzero(np.diff(cuts)))
+        return [(self._legs[n], entries, steps[entries] - self._firsts[n]) for n, entries in groups]
+
+    def _states(self, steps: NDArray[np.intp], t: Array, side: str = "after") -> Array:
+        at_start, at_end = t == self._starts[steps, TIME], t == self._ends[steps, TIME]
+        y = np.where((at_end & (~at_start | (side == "after")))[:, None], self._ends[steps], self._starts[steps])
+        inside = np.flatnonzero(~at_start & ~at_end)
+        for leg, entries, own in self._by_leg(steps[inside]):
+            assert leg.stepper is not None
+            rows = inside[entries]
+            y[rows] = leg.stepper.advance(y[rows], leg.pieces[own], leg.lit[own], t[rows] - y[rows, TIME])
+        y[:, TIME] = t
+        return y
+
+    def _thrust(self, steps: NDArray[np.intp], y: Array) -> Array:
+        thrust = np.zeros((len(steps), 3))
+        for leg, entries, own in self._by_leg(steps):
+            if leg.stepper is not None and leg.stepper.form.law is not None:
+                thrust[entries] = leg.stepper.thrust(y[entries], leg.pieces[own], leg.lit[own])
+        return thrust + 0.0  # no negative zeros
+
+    def _sample(self, y: Array, thrust: Array) -> Sample:
+        time, mass, spent = (y[..., n][()] for n in (TIME, MASS, DELTA_V))
+        return Sample(time, y[..., R].copy(), y[..., V].copy(), mass * self._mass_unit, thrust, spent)
+
+
+# What the propagator and the methods need of a flight, kept off the class because the class is public.
+
+
+def flown_legs(flight: Trajectory) -> list[FlownLeg]:
+    return flight._legs
+
+
+def with_legs(flight: Trajectory, legs: list[FlownLeg]) -> Trajectory:
+    """A flight from the same start, with the same scale of mass."""
+    return Trajectory(flight._starts[0], legs, flight._mu, flight._mass_unit)
+
+
+def step_times_s(flight: Trajectory) -> Array:
+    """Time 0 and the end of each step: they crowd where the motion or the steering is fast."""
+    return np.append(0.0, flight._ends[:, TIME])
+
+
+def rough_rows(flight: Trajectory, per_revolution: int) -> Sample:
+    """For a guess: both ends of every step, and about this many rows to a revolution if that is more."""
+    steps, y = flight._even_rows(per_revolution)
+    return flight._sample(y, flight._thrust(steps, y))
+
+
+def _differ(a: Array, b: Array) -> NDArray[np.bool_]:
+    return norm(a - b, axis=1) > _JUMP * np.maximum(norm(a, axis=1), norm(b, axis=1))

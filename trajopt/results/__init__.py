@@ -1,0 +1,1 @@
+"""Validating a trajectory against its problem, and summarising it."""

@@ -1,0 +1,201 @@
+"""The primer vector along an impulsive flight.
+
+The primer p obeys the same equation as a small displacement, so the state transition matrix carries it along a coast.
+It is the unit vector of each impulse, and that fixes its rate on the coast between two of them, except across a whole
+number of half turns, or where there is one impulse alone. What is left free there is spent on meeting Lawden's other
+conditions, and then on keeping |p| low: a flight is at fault only if no primer will do.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.linalg import norm
+from numpy.typing import NDArray
+
+from trajopt.astro.elements import cartesian_to_classical
+from trajopt.astro.kepler import kepler, period, transition_matrix
+from trajopt.base.maths import TAU, Array, unit
+from trajopt.propagation.trajectory import Burn
+
+_STEP_RAD = TAU / 96  # between samples: |p| has at most a few peaks in a revolution
+_MOST_LAPS = 100  # of the coast before the first impulse or after the last: the primer repeats, or grows steadily
+_MOST_FREE_LAPS = 10  # the same where time is free, and the wait for a phase may be thousands
+_MOST_SAMPLES = 100_000  # to a coast
+_ALIGNMENT_WEIGHT = 1e4  # so that other conditions count only within about 1e-4 radians of a half turn
+_UNDETERMINED = 1e-3  # a singular value of the weighted conditions under which they leave a direction free
+_ROUNDING = 1e-9  # by which |p| may pass 1 with no search for a lower primer
+_AT_THE_END = 1e-6  # radians of coast within which an impulse is at the start or the end of the flight
+
+
+class Freedom(NamedTuple):
+    """What the problem leaves open. Each adds a condition."""
+
+    time: bool
+    departure: bool
+    arrival: bool
+    floor_km: float  # an end orbit that dips below this has no further lap to offer
+
+
+class Fit(NamedTuple):
+    """The history of p and its rate, and what is left of each condition, with time in units of √(r³/μ)."""
+
+    t_s: Array
+    states: Array  # a row of p and its rate for each time
+    misalignments: Array  # at each impulse but the first
+    jumps: Array  # in the rate, at each impulse
+    slopes: Array  # of |p| at each impulse, before and after
+    drifts: Array  # the Hamiltonian on the initial and the final orbit, zero where the place on it is free
+
+
+class _Arc(NamedTuple):
+    """A coast, and the primer at its state as an affine map: a column for each unknown, then a constant."""
+
+    t_s: float
+    r: Array
+    v: Array
+    primer: Array
+
+    def carried(self, t_s: Array, mu: float) -> Array:
+        return transition_matrix(self.r, self.v, t_s - self.t_s, mu) @ self.primer
+
+
+def time_unit(burn: Burn, mu: float) -> float:
+    return math.sqrt(norm(burn.before.r_km) ** 3 / mu)
+
+
+def movable(burns: Sequence[Burn], duration_s: float, free_time: bool, mu: float) -> NDArray[np.bool_]:
+    """Whether each impulse could be made both earlier and later."""
+    room = [min(burn.t_s, duration_s - burn.t_s) / time_unit(burn, mu) for burn in burns]
+    return (np.array(room) > _AT_THE_END) | free_time
+
+
+def fit(burns: Sequence[Burn], duration_s: float, mu: float, free: Freedom) -> Fit:
+    """The primer that comes nearest to Lawden's conditions, for one or more impulses at distinct times."""
+    arcs, arrivals = _arcs(burns, mu)
+    directions = unit(np.array([burn.delta_v_km_s for burn in burns]))
+    units = np.array([time_unit(burn, mu) for burn in burns])[:, None, None]
+    leaving = np.array([arc.primer for arc in arcs[1:]])
+    misalignments = (arrivals - leaving)[:, :3]
+    jumps = units * (leaving - arrivals)[:, 3:]
+    slopes = units * np.einsum("ki,skij->ksj", directions, np.array([arrivals, leaving])[:, :, 3:])
+    drifts = np.array([_hamiltonian(arc, mu) for arc in (arcs[0], arcs[-1])])
+    conditions = [
+        _ALIGNMENT_WEIGHT * misalignments,
+        jumps,
+        slopes[movable(burns, duration_s, free.time, mu)],
+        drifts[[free.departure, free.arrival]],
+    ]
+    unknowns, spare = _least_squares(np.vstack([rows.reshape(-1, leaving.shape[-1]) for rows in conditions]))
+    ends = [_reach(arcs[0], 0.0, -1, free, mu), *(burn.t_s for burn in burns)]
+    ends.append(_reach(arcs[-1], duration_s, 1, free, mu))
+    coasts = [(arc, _times(arc, *span, mu)) for arc, span in zip(arcs, pairwise(ends), strict=True)]
+    maps = [arc.carried(t, mu) for arc, t in coasts]
+    unknowns = _lowest(np.concatenate(maps)[:, :3], unknowns, spare)
+    pieces = [_with_peaks(arc, t, own @ unknowns, unknowns, mu) for (arc, t), own in zip(coasts, maps, strict=True)]
+    t_s, states = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
+    askew, broken = (norm(rows @ unknowns, axis=1) for rows in (misalignments, jumps))
+    return Fit(t_s, states, askew, broken, slopes @ unknowns, drifts @ unknowns)
+
+
+def _arcs(burns: Sequence[Burn], mu: float) -> tuple[list[_Arc], Array]:
+    """The coast before the first impulse and after each, and the primer on arriving at each impulse.
+
+    The unknowns are the primer's rate at the start of each coast between impulses, or at a lone impulse.
+    """
+    count = max(len(burns) - 1, 1)
+    arcs: list[_Arc] = []
+    arrivals = []
+    for n, burn in enumerate(burns):
+        primer = np.zeros((6, 3 * count + 1))
+        primer[:3, -1] = unit(burn.delta_v_km_s)
+        arrivals.append(arcs[-1].carried(np.array(burn.t_s), mu) if arcs else primer)
+        if n < count:
+            primer[3:, 3 * n : 3 * n + 3] = np.eye(3) / time_unit(burn, mu)
+        else:
+            primer[3:] = arrivals[-1][3:]
+        arcs.append(_Arc(burn.t_s, burn.after.r_km, burn.after.v_km_s, primer))
+    return [arcs[0]._replace(v=burns[0].before.v_km_s), *arcs], np.array(arrivals)
+
+
+def _hamiltonian(arc: _Arc, mu: float) -> Array:
+    """ṗ·v − p·g over |g|. It is constant on a coast, and unless it is zero p grows from lap to lap."""
+    return arc.v @ arc.primer[3:] * (arc.r @ arc.r) / mu + unit(arc.r) @ arc.primer[:3]
+
+
+def _least_squares(rows: Array) -> tuple[Array, Array]:
+    """The unknowns, with a last entry of 1, that bring the rows nearest zero, and the directions that are left free."""
+    left, values, right = np.linalg.svd(rows[:, :-1], full_matrices=False)
+    fixed = values > _UNDETERMINED
+    unknowns = -(rows[:, -1] @ left[:, fixed] / values[fixed]) @ right[fixed]
+    return np.append(unknowns, 1.0), np.pad(right[~fixed], ((0, 0), (0, 1))).T
+
+
+def _lowest(maps: Array, unknowns: Array, spare: Array) -> Array:
+    """The unknowns, moved along the spare directions to where the greatest |p| is least. That problem is convex."""
+    base, steer = maps @ unknowns, maps @ spare
+    highest = float(np.vecdot(base, base).max())
+    if not spare.size or highest <= 1 + _ROUNDING or np.abs(np.einsum("ni,nij->nj", base, steer)).max() < _ROUNDING:
+        return unknowns
+    from scipy.optimize import minimize
+
+    reach = norm(steer, axis=1).max(axis=0) + _ROUNDING
+    steer = steer / reach
+
+    def sizes(x: Array) -> Array:
+        return norm(base + steer @ x[:-1], axis=1)
+
+    def gradients(x: Array) -> Array:
+        slopes = np.einsum("ni,nij->nj", base + steer @ x[:-1], steer) / (sizes(x)[:, None] + _ROUNDING)
+        return np.column_stack([-slopes, np.ones(len(base))])
+
+    start = np.append(np.zeros(len(reach)), math.sqrt(highest))
+    under = {"type": "ineq", "fun": lambda x: x[-1] - sizes(x), "jac": gradients}
+    last = np.eye(len(start))[-1]
+    found = minimize(lambda x: x[-1], start, jac=lambda _: last, constraints=under, method="SLSQP", tol=1e-12).x
+    return unknowns + spare @ (found[:-1] / reach) if sizes(found).max() < start[-1] else unknowns
+
+
+def _reach(arc: _Arc, end_s: float, sense: int, free: Freedom, mu: float) -> float:
+    """How far the initial or final orbit is examined: to the end of the flight, and a lap at least if time is free."""
+    lap, span = period(arc.r, arc.v, mu), abs(end_s - arc.t_s)
+    further = lap if math.isfinite(lap) else TAU * math.sqrt(norm(arc.r) ** 3 / mu)
+    orbit = cartesian_to_classical(arc.r, arc.v, mu)
+    if orbit.p / (1 + orbit.e) < free.floor_km * (1 - _ROUNDING) and math.isfinite(lap):
+        further = 0.0
+    wanted, most = (max(span, further), _MOST_FREE_LAPS * lap) if free.time else (span, _MOST_LAPS * lap)
+    return end_s if wanted == span <= most else arc.t_s + sense * min(wanted, most)
+
+
+def _times(arc: _Arc, start_s: float, end_s: float, mu: float) -> Array:
+    """Times that are close together where the orbit turns fast."""
+
+    def pace(t: Array) -> Array:
+        r, v = kepler(arc.r, arc.v, t - arc.t_s, mu)
+        radius = norm(r, axis=1)
+        return np.maximum(norm(v, axis=1), np.sqrt(mu / radius)) / radius
+
+    t = np.unique(np.linspace(start_s, end_s, 17))
+    rate = pace(t)
+    while len(t) < _MOST_SAMPLES:
+        middle = (t[:-1] + t[1:]) / 2
+        coarse = np.diff(t) * np.maximum(rate[:-1], rate[1:]) > _STEP_RAD
+        if not (wide := np.flatnonzero(coarse & (t[:-1] < middle) & (middle < t[1:]))).size:
+            break
+        t, rate = np.insert(t, wide + 1, middle[wide]), np.insert(rate, wide + 1, pace(middle[wide]))
+    return t
+
+
+def _with_peaks(arc: _Arc, t: Array, states: Array, unknowns: Array, mu: float) -> tuple[Array, Array]:
+    """The same history with a sample added on each peak of |p|, found by false position on its slope."""
+    slope = np.vecdot(states[:, :3], states[:, 3:])
+    peaks = np.flatnonzero((slope[:-1] > 0) & (slope[1:] < 0))
+    low, rising, high, falling = t[peaks], slope[peaks], t[peaks + 1], slope[peaks + 1]
+    for _ in range(3):  # |p| is flat there, so this is ample
+        top = low + (high - low) * rising / (rising - falling)
+        found = arc.carried(top, mu) @ unknowns
+        now = np.vecdot(found[:, :3], found[:, 3:])
+        low, rising, high, falling = np.where(now > 0, [top, now, high, falling], [low, rising, top, now])
+    return np.insert(t, peaks + 1, top), np.insert(states, peaks + 1, found, axis=0)

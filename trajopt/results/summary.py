@@ -1,0 +1,39 @@
+"""The figures of a solution, read off its flight."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from trajopt.mission.problem import Problem
+from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.burn_summary import burn_figures
+from trajopt.results.primer import primer_of
+
+
+def summarise(problem: Problem, flight: Trajectory, from_method: Mapping[str, Any]) -> dict[str, Any]:
+    """What every solution has, then the problem's figures and the method's. Neither can replace a flown one."""
+    start, end = flight.initial, flight.final
+    flown: dict[str, Any] = {"time_of_flight_s": flight.duration_s, "delta_v_km_s": end.delta_v_km_s}
+    if math.isfinite(end.mass_kg):
+        flown |= {"initial_mass_kg": start.mass_kg, "final_mass_kg": end.mass_kg}
+        flown["propellant_kg"] = start.mass_kg - end.mass_kg
+    primer = primer_of(problem, flight)
+    if flight.burns or primer is not None:
+        flown |= burn_figures(flight.burns, problem.body)
+    if primer is not None:
+        flown |= {"primer_max": primer.max, "primer_optimal": primer.optimal, "primer_advice": primer.advice}
+    return plain(flown | problem.report(flight) | dict(from_method) | flown)
+
+
+def plain(value: Any) -> Any:
+    """The same value in the types that JSON has."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, ca.DM):
+        value = value.full().squeeze()
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

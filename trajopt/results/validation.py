@@ -1,0 +1,79 @@
+"""The verdict on a flight: the only thing that makes a design a solution."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from trajopt.astro.target_elements import Goal, state_misses
+from trajopt.mission.low_thrust import LowThrustProblem
+from trajopt.mission.problem import Problem
+from trajopt.propagation.trajectory import Trajectory
+
+
+@dataclass(frozen=True)
+class Validation:
+    """`misses` are of the target and `breaches` of everything else, each relative and by name.
+
+    An `estimate` may miss the target, but may breach nothing.
+    """
+
+    misses: Mapping[str, float]
+    breaches: Mapping[str, float]
+    tolerance: float
+    estimate: bool = False
+
+    @property
+    def miss(self) -> float:
+        """The largest miss of the target."""
+        return max(self.misses.values(), default=0.0)
+
+    @property
+    def faults(self) -> dict[str, float]:
+        """What keeps the flight from passing, worst first."""
+        limit = math.inf if self.estimate else self.tolerance
+        faults = {name: miss for name, miss in self.misses.items() if miss > limit or not math.isfinite(miss)}
+        faults |= {name: size for name, size in self.breaches.items() if size > self.tolerance}
+        return dict(sorted(faults.items(), key=lambda item: -item[1]))
+
+    @property
+    def passed(self) -> bool:
+        return not self.faults
+
+    def __str__(self) -> str:
+        if not self.passed:
+            faults = ", ".join(f"{name} by {size:.2g}" for name, size in self.faults.items())
+            return f"flown, the design misses {faults} (tolerance {self.tolerance:g})"
+        if self.estimate:
+            return f"an estimate: flown, it misses the target by {self.miss:.2g}"
+        return f"flown and arrived: miss {self.miss:.2g} (tolerance {self.tolerance:g})"
+
+
+def judge(problem: Problem, flight: Trajectory, estimate: bool = False) -> Validation:
+    breaches = {"initial": _departure_miss(problem, flight)}
+    if problem.min_radius_km > 0:
+        breaches["min_altitude_km"] = max(1 - flight.lowest_radius_km / problem.min_radius_km, 0.0)
+    if problem.fixed_time_s:
+        breaches["time_of_flight"] = abs(flight.duration_s / problem.fixed_time_s - 1)
+    if problem.max_time_s:
+        breaches["max_time_of_flight"] = max(flight.duration_s / problem.max_time_s - 1, 0.0)
+    if problem.spacecraft.dry_mass_kg and math.isfinite(flight.final.mass_kg):
+        breaches["spacecraft.dry_mass_kg"] = abs(flight.final.mass_kg / problem.spacecraft.dry_mass_kg - 1)
+    if isinstance(problem, LowThrustProblem):
+        breaches |= problem.breaches(flight)
+    return Validation(_sizes(problem.misses(flight)), _sizes(breaches), problem.tolerance, estimate)
+
+
+def _sizes(values: Mapping[str, float]) -> dict[str, float]:
+    """NaN compares as within any tolerance, so it becomes infinite."""
+    return {name: math.inf if math.isnan(value) else abs(float(value)) for name, value in values.items()}
+
+
+def _departure_miss(problem: Problem, flight: Trajectory) -> float:
+    start, orbit = flight.initial, problem.initial_orbit
+    if problem.free_departure:
+        return max(Goal.whole(orbit.elements(problem.body)).misses(start.r_km, start.v_km_s, problem.mu).values())
+    if orbit.r_km is not None and orbit.v_km_s is None:
+        return state_misses(start.r_km, start.v_km_s, np.array(orbit.r_km), start.v_km_s)["position"]
+    return max(state_misses(start.r_km, start.v_km_s, *problem.initial_state()).values())
