@@ -24,7 +24,7 @@ from harness import Cost, process, show, solve_command
 
 _PEERS = Path(__file__).parent / "peers"
 _STARTS = 20
-_MOST_MEGABYTES = 2e9 / 2**20  # 2 GB
+_MAX_MEGABYTES = 2e9 / 2**20  # 2 GB
 
 
 def solved(case: str) -> tuple[Cost, dict[str, Any]]:
@@ -58,7 +58,7 @@ def long_cases(asset_gto_geo: list[float]) -> None:
     show("gto-geo-0p1N, against ASSET's quickest on gto-geo-10N", tenth.seconds, min(asset_gto_geo), "s", 30)
 
     spiral, spiral_summary = solved("leo-geo-electric")
-    show("leo-geo-electric, memory, against 2 GB", spiral.megabytes, _MOST_MEGABYTES, "MB", 1)
+    show("leo-geo-electric, memory, against 2 GB", spiral.megabytes, _MAX_MEGABYTES, "MB", 1)
     spiral_turns, tenth_turns = spiral_summary["revolutions"], tenth_summary["revolutions"]
     what = f"leo-geo-electric, each of {spiral_turns:.0f} revolutions, against gto-geo-0p1N's {tenth_turns:.0f}"
     show(what, 1e3 * spiral.seconds / spiral_turns, 1e3 * tenth.seconds / tenth_turns, "ms", 2)

@@ -42,7 +42,7 @@ def store_spiral(revolutions: int, path: Path) -> None:
     from trajopt.mission.method import Design
     from trajopt.problems import Raising
     from trajopt.results.summary import summarise
-    from trajopt.results.validation import judge
+    from trajopt.results.validation import validate_trajectory
 
     orbit = trajopt.Orbit(radius_km=7000)
     duration_s = revolutions * 2 * np.pi * np.sqrt(7000**3 / trajopt.Body().mu_km3_s2)
@@ -53,7 +53,9 @@ def store_spiral(revolutions: int, path: Path) -> None:
     arc = trajopt.ThrustArc(np.linspace(0, duration_s, pieces + 1), steering)
     flight = problem.fly(plan := trajopt.Plan(*problem.initial_state(), [arc]))
     summary = summarise(problem, flight, {})
-    trajopt.Solution(problem, "collocation", summary, judge(problem, flight), 0.0, Design(plan)).save(path)
+    trajopt.Solution(problem, "collocation", summary, validate_trajectory(problem, flight), 0.0, Design(plan)).save(
+        path
+    )
 
 
 def growth(folder: Path) -> None:

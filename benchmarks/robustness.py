@@ -17,7 +17,7 @@ import trajopt
 from trajopt import Body, Orbit, Solution, Spacecraft
 from trajopt.problems import Insertion, Rendezvous
 
-MOST_SECONDS = 120  # for one case
+MAX_SECONDS = 120  # for one case
 UNEXPLAINED = 5e-3  # of the Δv: what joining the rows' thrust by straight lines may leave over
 
 
@@ -64,11 +64,11 @@ def cases(count: int, seed: int) -> Iterator[tuple[Insertion | Rendezvous, float
 
 
 def solve(problem: Insertion | Rendezvous, spare: float | None) -> Solution:
-    solution = trajopt.solve(problem, max_wall_time_s=MOST_SECONDS)
+    solution = trajopt.solve(problem, max_wall_time_s=MAX_SECONDS)
     if spare is None:
         return solution
     seconds = spare * solution.summary["time_of_flight_s"]
-    return trajopt.solve(problem.replace(time_of_flight_s=seconds), max_wall_time_s=MOST_SECONDS)
+    return trajopt.solve(problem.replace(time_of_flight_s=seconds), max_wall_time_s=MAX_SECONDS)
 
 
 def is_refuted(solution: Solution) -> bool:

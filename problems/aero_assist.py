@@ -72,10 +72,10 @@ class AeroAssist(EntryManoeuvre):
         angle = self._ascent.angle
         return r, values["exit_speed_km_s"] * local_axes(r, v) @ [math.sin(angle), math.cos(angle), 0.0]
 
-    def _pass(self, flight: Trajectory) -> tuple[Sample, Sample]:
+    def _pass(self, trajectory: Trajectory) -> tuple[Sample, Sample]:
         """The flight on entering the atmosphere and on leaving it: its one break between the two impulses."""
-        t_s = flight.breaks_s[len(flight.breaks_s) // 2]
-        return flight.at(t_s, "before"), flight.at(t_s, "after")
+        t_s = trajectory.breaks_s[len(trajectory.breaks_s) // 2]
+        return trajectory.at(t_s, "before"), trajectory.at(t_s, "after")
 
     def misses(self, flight: Trajectory) -> dict[str, float]:
         entering, leaving = self._pass(flight)

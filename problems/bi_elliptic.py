@@ -35,7 +35,7 @@ class BiElliptic(Manoeuvre):
 
     @cached_property
     def _route(self) -> Route:
-        return choose(self, routes(self, self.goal, [self.via_radius_km]))
+        return choose(self, routes(self, self.target_elements, [self.via_radius_km]))
 
     def declare(self, nlp: Nlp) -> None:
         self._route.chain.declare(nlp)

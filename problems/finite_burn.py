@@ -11,7 +11,7 @@ from numpy.linalg import norm
 from pydantic import Field
 
 from trajopt.astro.elements import NEGLIGIBLE
-from trajopt.astro.target_elements import Goal
+from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
 from trajopt.base.maths import unit
 from trajopt.mission.problem import FIXED_TIME_KEYS, MAX_TIME_KEYS, Problem
@@ -32,9 +32,9 @@ class FiniteBurn(Problem):
     )
 
     @cached_property
-    def goal(self) -> Goal:
+    def target_elements(self) -> TargetElements:
         """An equatorial orbit keeps its plane where only `argp_deg` is given, or the least tilt would set any."""
-        goal, i = super().goal, self.initial_orbit.elements(self.body).i
+        goal, i = super().target_elements, self.initial_orbit.elements(self.body).i
         level = goal.argp is not None and (goal.i, goal.raan) == (None, None) and math.sin(i) < NEGLIGIBLE
         return replace(goal, i=i) if level else goal
 
@@ -43,7 +43,7 @@ class FiniteBurn(Problem):
         r, v = self.initial_state()
         if norm(np.cross(unit(r), v)) <= NEGLIGIBLE * norm(v):
             raise InputError("has no motion across the radius, so no orbital plane to steer in", "initial")
-        if self.goal == Goal():
+        if self.target_elements == TargetElements():
             raise InputError("is required, with at least one element to reach, such as apoapsis_altitude_km", "target")
 
     def report(self, flight: Trajectory) -> dict[str, Any]:

@@ -25,7 +25,7 @@ class Hohmann(Manoeuvre):
 
     @cached_property
     def _route(self) -> Route:
-        return choose(self, routes(self, self.goal))
+        return choose(self, routes(self, self.target_elements))
 
     def declare(self, nlp: Nlp) -> None:
         self._route.chain.declare(nlp)

@@ -9,11 +9,11 @@ import numpy as np
 from pydantic import Field
 
 from trajopt.astro.elements import cartesian_to_classical
-from trajopt.astro.target_elements import Goal
+from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
-from trajopt.base.schema import Positive, Table
+from trajopt.base.schema import InputModel, Positive
 from trajopt.base.units import G0_KM_S2
-from trajopt.mission.departure_impulse import Kick, kick_to_apsis
+from trajopt.mission.departure_impulse import DepartureImpulse, kick_to_apsis
 from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
 from trajopt.models.force_model import Environment
 from trajopt.propagation.trajectory import Trajectory
@@ -22,7 +22,7 @@ Price = Annotated[float, Field(ge=0)]
 _PRICES = ("chemical_price_per_kg", "electric_price_per_kg")
 
 
-class Chemical(Table):
+class Chemical(InputModel):
     """The engine that gives the kick."""
 
     isp_s: Positive = Field(description="specific impulse")
@@ -45,10 +45,10 @@ class Hybrid(LowThrustProblem):
     electric_price_per_kg: Price | None = Field(default=None, description="in the same currency")
 
     @cached_property
-    def kick(self) -> Kick:
+    def kick(self) -> DepartureImpulse:
         delta_v = None if self.via_radius_km is None else self._kick_to(self.via_radius_km)
         prices = [getattr(self, key) for key in self._given(*_PRICES)]
-        return Kick(self.chemical.isp_s * G0_KM_S2, delta_v, *prices)
+        return DepartureImpulse(self.chemical.isp_s * G0_KM_S2, delta_v, *prices)
 
     @cached_property
     def environment(self) -> Environment:
@@ -56,7 +56,7 @@ class Hybrid(LowThrustProblem):
 
     def check(self) -> None:
         super().check()
-        if self.goal == Goal() and not self.overrides("end_constraints"):
+        if self.target_elements == TargetElements() and not self.overrides("end_constraints"):
             raise InputError("is required, with at least one element to reach", "target")
         if self.spacecraft.isp_s is None:
             raise InputError("is required, to account for the electric propellant", "spacecraft.isp_s")
@@ -90,7 +90,7 @@ class Hybrid(LowThrustProblem):
         return found | final_orbit(flight, self.mu)
 
     def _check_free_kick(self) -> None:
-        if self.aim == "time":
+        if self.objective_kind == "time":
             reason = "is required (or _s, _h) to size the kick, since more time always saves propellant"
             if self.max_time_s:
                 raise InputError("the kick is sized for the least propellant; give via_radius_km for time", "objective")

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
-from trajopt.astro.target_elements import Goal
+from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
 from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
 from trajopt.propagation.trajectory import Trajectory
@@ -22,7 +22,9 @@ class Insertion(LowThrustProblem):
 
     def check(self) -> None:
         super().check()
-        if self.goal == Goal() and not (self.overrides("end_constraints") or self.overrides("final_cost")):
+        if self.target_elements == TargetElements() and not (
+            self.overrides("end_constraints") or self.overrides("final_cost")
+        ):
             raise InputError("is required, with at least one element to reach", "target")
 
     def report(self, flight: Trajectory) -> dict[str, Any]:

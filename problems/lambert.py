@@ -17,7 +17,7 @@ from trajopt.models.spacecraft import check_propellant
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.burn_summary import conic_figures
 
-MOST_REVOLUTIONS = 1000
+MAX_REVOLUTIONS = 1000
 
 
 class Lambert(Problem):
@@ -30,7 +30,7 @@ class Lambert(Problem):
         default=None,
         description="prograde, retrograde, short-way or long-way; by default that of the initial orbit, or prograde",
     )
-    revolutions: int = Field(default=0, ge=0, le=MOST_REVOLUTIONS, description="whole laps on the way")
+    revolutions: int = Field(default=0, ge=0, le=MAX_REVOLUTIONS, description="whole laps on the way")
     branch: Branch | None = Field(
         default=None, description="short-period or long-period, with revolutions; by default the cheaper, or the first"
     )

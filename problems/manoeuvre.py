@@ -1,6 +1,6 @@
 """The base of the classical manoeuvres."""
 
-from trajopt.astro.target_elements import Goal
+from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
 from trajopt.mission.orbit import size_key
@@ -28,7 +28,10 @@ class Manoeuvre(Problem):
     def _radii_km(self) -> list[tuple[float, str]]:
         """The distances from the centre that the scenario states, each with its key."""
         radii = []
-        for table, goal in (("initial", Goal.whole(stated_elements(self, "initial"))), ("target", self.goal)):
+        for table, goal in (
+            ("initial", TargetElements.whole(stated_elements(self, "initial"))),
+            ("target", self.target_elements),
+        ):
             sizes = [goal.p, goal.periapsis, goal.apoapsis]
             if goal.p and goal.e is not None and goal.e < 1:
                 sizes.append(goal.p / (1 - goal.e))
@@ -40,7 +43,7 @@ class Manoeuvre(Problem):
 
 def refuse_unmet(problem: Problem, r: Array, v: Array, reason: str) -> None:
     """Raise `InputError`, naming the key, if the target asks for more than the orbit through this state."""
-    for name, miss in reversed(problem.goal.misses(r, v, problem.mu).items()):
+    for name, miss in reversed(problem.target_elements.misses(r, v, problem.mu).items()):
         if miss > problem.tolerance:
             stated = getattr(problem.target, f"{name}_deg", None) is not None
             raise InputError(reason, "target." + (f"{name}_deg" if stated else size_key(problem.target)))

@@ -46,7 +46,7 @@ class PlaneChange(Manoeuvre):
     def check(self) -> None:
         super().check()
         start = closed_elements(self, "initial")
-        if self.goal.i is None and self.goal.raan is None:
+        if self.target_elements.i is None and self.target_elements.raan is None:
             raise InputError("is required (or raan_deg): it is what a plane change changes", "target.i_deg")
         best = ranked(self._turns)[0]
         r, v = state_at(start, best.anomaly, self.mu)
@@ -58,14 +58,18 @@ class PlaneChange(Manoeuvre):
     @property
     def _place_is_free(self) -> bool:
         """With the node free, an ellipse turns more cheaply away from its nodes, towards where it is slow."""
-        return self.goal.axes is None and self.goal.raan is None and closed_elements(self, "initial").e > SAME_ANGLE
+        return (
+            self.target_elements.axes is None
+            and self.target_elements.raan is None
+            and closed_elements(self, "initial").e > SAME_ANGLE
+        )
 
     @cached_property
     def _turns(self) -> list[_Turn]:
         start = closed_elements(self, "initial")
         offsets = np.arange(_TRIALS if self._place_is_free else 1) * math.pi / _TRIALS
         found = []
-        for line, angle, pole in turnings(start, self.goal, start.true_anomaly + offsets):
+        for line, angle, pole in turnings(start, self.target_elements, start.true_anomaly + offsets):
             anomaly = anomaly_towards(start, line)
             cost, wait = abs(self._cost(anomaly, angle)), departure(self, start, anomaly).wait_s
             found.append(_Turn(anomaly, angle, pole, cost, wait, lowest_radius_km(self, start, anomaly)))

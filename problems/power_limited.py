@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.astro.target_elements import Goal, state_misses
+from trajopt.astro.target_elements import TargetElements, state_misses
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, Expr, local_axes, unit
 from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
@@ -19,7 +19,7 @@ from trajopt.propagation.trajectory import Sample, Trajectory, step_times_s
 _HOOK = "forbidden_directions"
 _REPEATED = 1e-20  # squared sine of the angle within which a forbidden direction only repeats the others
 _SAMPLES_PER_REVOLUTION = 72
-_FEWEST_SAMPLES, _MOST_SAMPLES = 1000, 50_000
+_MIN_SAMPLES, _MAX_SAMPLES = 1000, 50_000
 
 
 class PowerLimited(LowThrustProblem):
@@ -36,8 +36,8 @@ class PowerLimited(LowThrustProblem):
         return []
 
     @property
-    def aim(self) -> Literal["effort", "cost"]:
-        return "cost" if super().aim == "cost" else "effort"
+    def objective_kind(self) -> Literal["effort", "cost"]:
+        return "cost" if super().objective_kind == "cost" else "effort"
 
     @property
     def arrival(self) -> Literal["orbit", "point"]:
@@ -64,7 +64,7 @@ class PowerLimited(LowThrustProblem):
             self.target_state(0.0)
         elif self.target.at is not None:
             raise InputError("is for a target that is a point; give true_anomaly_deg as a number", "target.at")
-        elif self.goal == Goal() and not self.overrides("end_constraints"):
+        elif self.target_elements == TargetElements() and not self.overrides("end_constraints"):
             raise InputError("is required, with at least one element to reach", "target")
         self._forbidden(State(ca.SX.sym("t"), ca.SX.sym("r", 3), ca.SX.sym("v", 3), ca.SX.sym("m"), self.body))
 
@@ -76,10 +76,10 @@ class PowerLimited(LowThrustProblem):
             return super().misses(flight)
         return state_misses(flight.final.r_km, flight.final.v_km_s, *self.target_state(flight.duration_s))
 
-    def breaches(self, flight: Trajectory) -> dict[str, float]:
-        found = super().breaches(flight)
+    def breaches(self, trajectory: Trajectory) -> dict[str, float]:
+        found = super().breaches(trajectory)
         if self.overrides(_HOOK):
-            rows = _samples(flight)
+            rows = _samples(trajectory)
             (allowed,) = self.along(lambda state, thrust: [self.thrust_projector(state) @ thrust], rows)
             peak = norm(rows.thrust_km_s2, axis=1).max() or 1.0
             found[_HOOK] = float(norm(rows.thrust_km_s2 - allowed, axis=1).max() / peak)
@@ -97,9 +97,9 @@ class PowerLimited(LowThrustProblem):
                 figures["max_exhaust_speed_km_s"] = 2 * craft.efficiency * craft.power_kW / thrust_N.min()
         return figures | final_orbit(flight, self.mu)
 
-    def thrust_histories(self, flight: Trajectory) -> dict[str, Array]:
+    def thrust_histories(self, trajectory: Trajectory) -> dict[str, Array]:
         """The acceleration, its angle from the velocity in the plane (outward is positive), and that out of it."""
-        rows = _samples(flight)
+        rows = _samples(trajectory)
         along, inward, normal = np.einsum("nij,ni->jn", local_axes(rows.v_km_s, -rows.r_km), rows.thrust_km_s2)
         return {
             "t_s": rows.t_s,
@@ -124,8 +124,8 @@ class PowerLimited(LowThrustProblem):
 
 
 @lru_cache(maxsize=1)  # the verdict, the summary and the histories each ask for the same flight's
-def _samples(flight: Trajectory) -> Sample:
+def _samples(trajectory: Trajectory) -> Sample:
     """The flight at times that are about evenly spread in angle and in time together."""
-    count = int(np.clip(_SAMPLES_PER_REVOLUTION * flight.revolutions, _FEWEST_SAMPLES, _MOST_SAMPLES))
-    steps_s = step_times_s(flight)
-    return flight.at(np.interp(np.linspace(0, len(steps_s) - 1, count), np.arange(len(steps_s)), steps_s))
+    count = int(np.clip(_SAMPLES_PER_REVOLUTION * trajectory.revolutions, _MIN_SAMPLES, _MAX_SAMPLES))
+    steps_s = step_times_s(trajectory)
+    return trajectory.at(np.interp(np.linspace(0, len(steps_s) - 1, count), np.arange(len(steps_s)), steps_s))

@@ -20,8 +20,8 @@ class Raising(LowThrustProblem):
     }
 
     @property
-    def aim(self) -> Literal["size", "cost"]:
-        return "cost" if super().aim == "cost" else "size"
+    def objective_kind(self) -> Literal["size", "cost"]:
+        return "cost" if super().objective_kind == "cost" else "size"
 
     def check(self) -> None:
         super().check()

@@ -55,7 +55,7 @@ class SingleImpulse(Manoeuvre):
         return _Option(crossing, r, before, after, wait_s, lowest_radius_km(self, start, anomaly))
 
     def _miss(self, r: Array, v: Array) -> float:
-        return max(self.goal.misses(r, v, self.mu).values())
+        return max(self.target_elements.misses(r, v, self.mu).values())
 
     @cached_property
     def _options(self) -> list[_Option]:
@@ -64,7 +64,7 @@ class SingleImpulse(Manoeuvre):
             return [self._option(Crossing(start.true_anomaly, start, 0.0))]
         if start.e >= 1 and self.free_departure:
             start = start._replace(true_anomaly=-math.pi)
-        near = [self._option(crossing) for crossing in crossings(start, self.goal, self.mu)]
+        near = [self._option(crossing) for crossing in crossings(start, self.target_elements, self.mu)]
         limit = _NEAR_MISS * self.tolerance
         met = [one for one in near if one.crossing.gap < limit and self._miss(one.r_km, one.after_km_s) < limit]
         if not met:

@@ -21,7 +21,7 @@ _WEAK_THRUST = 0.02  # of gravity: past this the orbit is no longer nearly a cir
 def _design(problem: LowThrustProblem, options: Options, guess: None) -> Design:
     r, v = problem.initial_state()
     start = Classical(*map(float, cartesian_to_classical(r, v, problem.mu)))
-    end = problem.goal.nearest(start)
+    end = problem.target_elements.nearest(start)
     spiral, node = between(start, end, problem.mu)
     _check_in_reach(problem, start, end, spiral)
     mass = departure_mass_kg(problem.spacecraft, spiral.delta_v)
@@ -53,7 +53,7 @@ def _check_in_reach(problem: LowThrustProblem, start: Classical, end: Classical,
     for table, orbit in (("initial", start), ("target", end)):
         if orbit.e > _NEARLY_CIRCULAR:
             raise InputError(f"Edelbaum's formula is for circular orbits, and e is {orbit.e:.3g}; {advice}", table)
-    if problem.target.argp_deg is not None and not problem.goal.is_circular:
+    if problem.target.argp_deg is not None and not problem.target_elements.is_circular:
         raise InputError(f"Edelbaum's formula cannot place a periapsis; {advice}", "target.argp_deg")
     if spiral.turn >= GREATEST_TURN:
         reason = f"Edelbaum's formula turns the plane by less than 114.6°, not {math.degrees(spiral.turn):.5g}°"

@@ -14,7 +14,7 @@ from trajopt.mission.method import Design, Method, Options
 from trajopt.models.bodies import Body
 from trajopt.propagation.plan import Coast, Impulse, Leg, Plan
 
-_MOST_COUNTED = 100_000  # revolutions that are looked for; a time that allows more is a slip
+_MAX_COUNTED = 100_000  # revolutions that are looked for; a time that allows more is a slip
 _LISTED = 10  # revolutions either side of those asked for, in `attempts`
 
 
@@ -70,8 +70,8 @@ def _arcs(problem: LambertProblem) -> tuple[list[_Arc], int]:
     (r1, before), (r2, after), mu = problem.departure, problem.arrival, problem.mu
     time_s, pole = problem.fixed_time_s or 0.0, _pole(problem)
     least_period_s = TAU * math.sqrt(((norm(r1) + norm(r2) + norm(r2 - r1)) / 4) ** 3 / mu)
-    if (limit := time_s / least_period_s) > _MOST_COUNTED:
-        raise InputError(f"the time of flight is {limit:.3g} revolutions, and the limit is {_MOST_COUNTED:,}")
+    if (limit := time_s / least_period_s) > _MAX_COUNTED:
+        raise InputError(f"the time of flight is {limit:.3g} revolutions, and the limit is {_MAX_COUNTED:,}")
     turns, found, most = np.arange(int(limit) + 1), [], 0
     for branch in get_args(Branch):
         v1, v2, solved = solve_lambert(

@@ -8,7 +8,7 @@ from trajopt import Coast, Impulse, Plan, Problem, Solution, ThrustArc
 from trajopt.mission.method import Design
 from trajopt.propagation.plan import Gap
 from trajopt.results.summary import summarise
-from trajopt.results.validation import judge
+from trajopt.results.validation import validate_trajectory
 
 LEO = {"a_km": 7500, "e": 0.05, "i_deg": 40, "raan_deg": 20, "argp_deg": 50, "true_anomaly_deg": 10}
 ENGINE = {"mass_kg": 100, "thrust_N": 0.5, "isp_s": 1500}
@@ -19,7 +19,9 @@ def solution(legs, initial=LEO, cls=Problem, mass_kg=None, **keys):
     problem = cls(initial=initial, **keys)
     plan = Plan(*problem.initial_state(), legs, mass_kg)
     flight = problem.fly(plan)
-    return Solution(problem, "hand", summarise(problem, flight, {}), judge(problem, flight), 0.0, Design(plan))
+    return Solution(
+        problem, "hand", summarise(problem, flight, {}), validate_trajectory(problem, flight), 0.0, Design(plan)
+    )
 
 
 def kick(*km_s):

@@ -118,7 +118,7 @@ def test_scipy_flies_the_manoeuvres_of_an_opm_to_the_same_end(kind, text):
     written, design = text(kind, "opm", time_scale=own_scale(kind)), flight_of(kind)
     (y,), ((mu, mass),) = numbers(written, "X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"), numbers(written, "GM", "MASS")
 
-    def fly(y, duration, thrust=0.0, mass=1.0, flow=0.0):
+    def propagate(y, duration, thrust=0.0, mass=1.0, flow=0.0):
         def rate(t, y):
             return np.append(y[3:], thrust / (mass - flow * t) - mu * y[:3] / norm(y[:3]) ** 3)
 
@@ -128,14 +128,14 @@ def test_scipy_flies_the_manoeuvres_of_an_opm_to_the_same_end(kind, text):
     rows = numbers(written, "MAN_DURATION", "MAN_DELTA_MASS", "MAN_DV_1", "MAN_DV_2", "MAN_DV_3")
     for ignition, (duration, gain, *change) in zip(ignitions, rows, strict=True):
         assert gain < 0
-        y, change = fly(y, ignition - now), np.array(change)
+        y, change = propagate(y, ignition - now), np.array(change)
         if duration:
-            y = fly(y, duration, change * gain / duration / np.log1p(gain / mass), mass, -gain / duration)
+            y = propagate(y, duration, change * gain / duration / np.log1p(gain / mass), mass, -gain / duration)
         else:
             y = y + np.append(np.zeros(3), change)
         now, mass = ignition + duration, mass + gain
     end = design.trajectory.final
-    assert gaps(fly(y, end.t_s - now), flown(design, end.t_s)).max() < 1e-7
+    assert gaps(propagate(y, end.t_s - now), flown(design, end.t_s)).max() < 1e-7
     assert np.isnan(end.mass_kg) or mass == pytest.approx(end.mass_kg, rel=1e-4)
 
 

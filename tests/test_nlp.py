@@ -7,13 +7,13 @@ import pytest
 
 from trajopt import InputError, Nlp, NoSolution
 from trajopt.base import progress
-from trajopt.solvers.backend.block_nlp import BandedNlp
+from trajopt.solvers.backend.block_nlp import BlockNlp
 from trajopt.solvers.backend.ipopt import Ipopt
 
 
 def chain(links):
     """A hanging chain of length 2 between (0, 0) and (1, 0)."""
-    nlp = BandedNlp()
+    nlp = BlockNlp()
     s = np.linspace(0, 1, links + 1)
     points = nlp.variable("points", np.column_stack([s, -3 * s * (1 - s)]))
     length = nlp.parameter([2 / links])

@@ -1,4 +1,4 @@
-"""Seeded properties of the element conversions, of `Orbit` and of `Goal`, singular orbits included."""
+"""Seeded properties of the element conversions, of `Orbit` and of `TargetElements`, singular orbits included."""
 
 import itertools
 import math
@@ -16,7 +16,7 @@ from trajopt.astro.elements import (
     classical_to_cartesian,
     equinoctial_to_cartesian,
 )
-from trajopt.astro.target_elements import Goal
+from trajopt.astro.target_elements import TargetElements
 
 EARTH = Body()
 MU, RADIUS = 398600.4418, 6378.137
@@ -128,7 +128,7 @@ def test_an_orbit_meets_any_goal_made_of_its_own_elements():
         keys = {key: value for key, value in stated(elements).items() if draw.random() < 0.7}
         if elements.e < 1e-6 or math.sin(elements.i) < 1e-6:  # alone, an angle of such an orbit means nothing
             keys = stated(elements)
-        goal, state = Orbit(**keys).goal(EARTH), textbook_state(elements)
+        goal, state = Orbit(**keys).as_target(EARTH), textbook_state(elements)
         assert max(goal.misses(*state, MU).values(), default=0) < 1e-6, (keys, elements)
         assert worst_residual(goal, state) < 1e-6, (keys, elements)
 
@@ -137,24 +137,24 @@ def test_an_orbit_meets_any_goal_made_of_its_own_elements():
 def test_a_goal_is_missed_when_a_stated_element_is_off_and_not_when_it_is_free(key):
     keys = {"p_km": 12000, "e": 0.3, "i_deg": 140, "raan_deg": 359.9, "argp_deg": 200}
     state = Orbit(**keys | {key: keys[key] * 1.01}, true_anomaly_deg=70).state(EARTH)
-    fixed = Orbit(**keys).goal(EARTH)
-    free = Orbit(**{name: value for name, value in keys.items() if name != key}).goal(EARTH)
+    fixed = Orbit(**keys).as_target(EARTH)
+    free = Orbit(**{name: value for name, value in keys.items() if name != key}).as_target(EARTH)
     assert min(max(fixed.misses(*state, MU).values()), worst_residual(fixed, state)) > 1e-3
     assert max(*free.misses(*state, MU).values(), worst_residual(free, state)) < 1e-9
 
 
 def test_an_orbit_flown_backwards_misses_its_goal():
     r, v = Orbit(radius_km=8000).state(EARTH)
-    assert Orbit(radius_km=8000, i_deg=0).goal(EARTH).misses(r, -v, MU)["i"] == pytest.approx(math.pi)
+    assert Orbit(radius_km=8000, i_deg=0).as_target(EARTH).misses(r, -v, MU)["i"] == pytest.approx(math.pi)
 
 
 def test_the_nearest_orbit_meets_the_goal():
     goals = [
-        Goal(inverse_a=1e-5),
-        Goal(inverse_a=-1e-5),
-        Goal(periapsis=9e3, i=1),
-        Goal(apoapsis=5e4),
-        Goal(e=0, i=math.pi),
+        TargetElements(inverse_a=1e-5),
+        TargetElements(inverse_a=-1e-5),
+        TargetElements(periapsis=9e3, i=1),
+        TargetElements(apoapsis=5e4),
+        TargetElements(e=0, i=math.pi),
     ]
     for start, goal in itertools.product(orbits(60, 5), goals):
         state = textbook_state(goal.nearest(start))

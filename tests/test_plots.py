@@ -14,7 +14,7 @@ from trajopt import Coast, Impulse, InputError, Orbit, Plan, Problem, Solution, 
 from trajopt.mission.method import Design, Prediction
 from trajopt.problems import Hohmann
 from trajopt.results.summary import summarise
-from trajopt.results.validation import judge
+from trajopt.results.validation import validate_trajectory
 
 MU, LOW, HIGH = 398600.4418, 7000.0, 42000.0
 CRAFT = Spacecraft(mass_kg=100, thrust_N=1, isp_s=1000)
@@ -26,7 +26,9 @@ def flown(legs, initial=None, craft=CRAFT, cls=Problem, zonals=0, **design):
     plan = Plan(*problem.initial_state(), legs)
     flight = problem.fly(plan)
     summary = summarise(problem, flight, design.pop("summary", {}))
-    return Solution(problem, "hand", summary, judge(problem, flight), 0.0, Design(plan, flight=flight, **design))
+    return Solution(
+        problem, "hand", summary, validate_trajectory(problem, flight), 0.0, Design(plan, trajectory=flight, **design)
+    )
 
 
 def panel(figure, title):

@@ -101,8 +101,8 @@ MEMBERS = {
 
 # Shared between modules, so without an underscore, but promised to nobody.
 INTERNAL = {
-    trajopt.Orbit: "goal",
-    trajopt.Problem: "demands environment goal methods overrides readings",
+    trajopt.Orbit: "as_target",
+    trajopt.Problem: "demands environment methods target_elements overrides readings",
     trajopt.Nlp: "program",
     trajopt.Limit: "scaled unit",
     trajopt.Solution: "design",

@@ -70,7 +70,7 @@ def coast(y, duration_s, mu, latest_s=np.inf):
     return fly_piece(y, (0, duration_s), mu, lambda *_: np.zeros(3), None, latest_s)
 
 
-def fly(plan, mu, thrust_N):
+def propagate(plan, mu, thrust_N):
     y, latest_s = np.array([*plan["r_km"], *plan["v_km_s"], MASS_KG, 0]), plan.get("duration_s", np.inf)
     for leg in plan["legs"]:
         if leg["kind"] == "impulse":
@@ -136,7 +136,7 @@ def test_a_solved_plan_arrives_when_scipy_flies_it(problem, method, seed, tmp_pa
     plan, summary = result["plan"], result["summary"]
     assert plan["r_km"] + plan["v_km_s"] == pytest.approx(state_of(scenario["initial"], mu)[:6], rel=1e-9, abs=1e-7)
 
-    end, wanted = fly(plan, mu, scenario.get("spacecraft", {}).get("thrust_N")), state_of(scenario["target"], mu)
+    end, wanted = propagate(plan, mu, scenario.get("spacecraft", {}).get("thrust_N")), state_of(scenario["target"], mu)
     assert end[7] == pytest.approx(summary["time_of_flight_s"], rel=1e-7)
     if "spacecraft" in scenario:
         assert end[6] == pytest.approx(summary["final_mass_kg"], rel=1e-7)

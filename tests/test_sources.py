@@ -255,7 +255,7 @@ def test_a_source_that_cannot_be_used_names_its_key(initial, keys, message):
 
 def test_a_planet_outside_a_problem_is_not_taken_for_a_free_orbit():
     with pytest.raises(InputError, match="within a problem"):
-        Orbit(planet="mars").goal(trajopt.Body("sun"))
+        Orbit(planet="mars").as_target(trajopt.Body("sun"))
 
 
 def test_a_result_opens_without_its_kernel(kernel, tmp_path):

@@ -15,7 +15,7 @@ from sweep_problems import Boost, Relay, boost_km_s
 import trajopt
 from trajopt import InputError, Orbit
 from trajopt.problems import Hohmann
-from trajopt.studies.grid import MOST_CASES, Grid, parse_vary
+from trajopt.studies.grid import MAX_CASES, Grid, parse_vary
 from trajopt.studies.processes import Pool
 from trajopt.studies.sweeping import Sweep
 from trajopt.studies.table import from_cell, to_cell
@@ -103,7 +103,7 @@ def test_a_sweep_past_the_limit_is_refused_before_its_values_are_made():
             parse_vary(texts)
     with pytest.raises(InputError, match="100,000 cases"):
         trajopt.sweep(Boost(**START), {"apoapsis_km": itertools.count(8000)})
-    assert len(Grid.of({"a": range(1000), "b": range(100)})) == MOST_CASES
+    assert len(Grid.of({"a": range(1000), "b": range(100)})) == MAX_CASES
 
 
 def test_the_line_through_a_grid_visits_each_case_once_and_moves_one_step_at_a_time():

@@ -24,7 +24,7 @@ def impulse(r: Expr, v: Expr, delta_v: Expr) -> Expr:
 
 def target_residuals(problem: Problem, r: Expr, v: Expr) -> Expr:
     """A column of pure numbers, one for each condition of the problem's target, all zero where a state is on it."""
-    residuals = problem.goal.state_residuals(ca.vertcat(r), ca.vertcat(v), problem.mu)
+    residuals = problem.target_elements.state_residuals(ca.vertcat(r), ca.vertcat(v), problem.mu)
     if not residuals:
         raise InputError("is required, with at least one element to reach", "target")
     return ca.vertcat(*residuals.values())

@@ -22,10 +22,10 @@ from trajopt.optim.program import Block, Program, flat
 Index: TypeAlias = NDArray[np.intp]
 
 _WORTH_A_THREAD = 200_000  # operations in one evaluation of all repeats; starting a thread costs about as many
-_SHARED: dict[Hashable, "Kernel"] = {}
+_SHARED: dict[Hashable, "BlockFunction"] = {}
 
 
-class Kernel:
+class BlockFunction:
     """A block and its derivatives, as functions of its variables and its parameters. Programs may share one.
 
     `mix`, if given, turns the arguments into fewer, linear in the variables, before `block` sees them. The block is
@@ -55,12 +55,12 @@ class Kernel:
         return self._function(self._value)[0]
 
     @cached_property
-    def slopes(self) -> tuple[ca.Function, Index, Index]:
+    def jacobian(self) -> tuple[ca.Function, Index, Index]:
         """The nonzeros of the Jacobian, and the row and the variable of each."""
         return self._function(ca.jacobian(self._value, self._varied) @ self._chain)
 
     @cached_property
-    def bends(self) -> tuple[ca.Function, Index, Index]:
+    def hessian(self) -> tuple[ca.Function, Index, Index]:
         """The nonzeros of the upper triangle of the Hessian, given multipliers, and the two variables of each."""
         lam = ca.SX.sym("lam", self.size)
         hessian = ca.hessian(ca.dot(lam, self._value), self._varied)[0]
@@ -77,18 +77,18 @@ class Kernel:
 class _Term:
     """A kernel's repeats: for each, the indices of its variables, its parameters and the rows that it adds to."""
 
-    kernel: Kernel
+    block_function: BlockFunction
     variables: Index
     parameters: Index
     rows: Index
 
 
-class BandedNlp:
+class BlockNlp:
     """`variable` and `parameter` return arrays of indices, to be sliced into the arguments of `constrain`.
 
     Each argument has a row for each repeat, or a single row that all share; a flat array is one number per repeat.
-    The block is a Python function that gets a column of SX symbols for each argument, or a `Kernel` made from one.
-    Work in units of order 1.
+    The block is a Python function that gets a column of SX symbols for each argument, or a `BlockFunction` made from
+    one. Work in units of order 1.
     """
 
     def __init__(self) -> None:
@@ -114,7 +114,7 @@ class BandedNlp:
     def constrain(
         self,
         name: str,
-        block: Callable[..., Expr] | Kernel,
+        block: Callable[..., Expr] | BlockFunction,
         *arguments: Index,
         lower: ArrayLike = 0.0,
         upper: ArrayLike = 0.0,
@@ -127,11 +127,11 @@ class BandedNlp:
             self._constraints[name] = _block(lower, upper, np.zeros(term.rows.shape))
         return first + term.rows
 
-    def add(self, rows: Index, block: Callable[..., Expr] | Kernel, *arguments: Index) -> None:
+    def add(self, rows: Index, block: Callable[..., Expr] | BlockFunction, *arguments: Index) -> None:
         """Add the block's values to rows that `constrain` returned. Several repeats may add to the same rows."""
         self._rows.append(replace(_term(block, arguments), rows=rows))
 
-    def minimize(self, block: Callable[..., Expr] | Kernel, *arguments: Index) -> None:
+    def minimize(self, block: Callable[..., Expr] | BlockFunction, *arguments: Index) -> None:
         """Add the block's value at every repeat to the objective."""
         if len((term := _term(block, arguments)).variables):
             self._costs.append(term)
@@ -163,23 +163,23 @@ def signature(arguments: Sequence[Index]) -> tuple[bytes, ...]:
     return tuple((_table(argument) >= 0).all(axis=0).tobytes() for argument in arguments)
 
 
-def _kernel(block: Callable[..., Expr], tables: Sequence[Index]) -> Kernel:
+def _block_function(block: Callable[..., Expr], tables: Sequence[Index]) -> BlockFunction:
     """A function that captures nothing is the same in every program, so its derivatives are built once for all."""
     if not isinstance(block, FunctionType) or block.__closure__ or block.__defaults__ or block.__kwdefaults__:
-        return Kernel(block, tables)
+        return BlockFunction(block, tables)
     key = block.__code__, signature(tables)
     if key not in _SHARED:
-        _SHARED[key] = Kernel(block, tables)
+        _SHARED[key] = BlockFunction(block, tables)
     return _SHARED[key]
 
 
-def _term(block: Callable[..., Expr] | Kernel, arguments: Sequence[Index]) -> _Term:
+def _term(block: Callable[..., Expr] | BlockFunction, arguments: Sequence[Index]) -> _Term:
     tables = [_table(argument) for argument in arguments]
-    kernel = block if isinstance(block, Kernel) else _kernel(block, tables)
+    block_function = block if isinstance(block, BlockFunction) else _block_function(block, tables)
     (repeats,) = np.broadcast_shapes(*(table.shape[:1] for table in tables))
     indices = np.hstack([np.broadcast_to(table, (repeats, table.shape[1])) for table in tables])
-    rows = np.arange(repeats * kernel.size).reshape(repeats, kernel.size)
-    return _Term(kernel, indices[:, kernel.is_variable], ~indices[:, ~kernel.is_variable], rows)
+    rows = np.arange(repeats * block_function.size).reshape(repeats, block_function.size)
+    return _Term(block_function, indices[:, block_function.is_variable], ~indices[:, ~block_function.is_variable], rows)
 
 
 def threads() -> int:
@@ -195,14 +195,16 @@ class _Assembly:
     def __init__(self, x: ca.MX, p: ca.MX, rows: list[_Term], costs: list[_Term], height: int) -> None:
         self._x, self._p, self._rows, self._costs, self._height = x, p, rows, costs, height
         self._inputs = {term: (_gather(x, term.variables), _gather(p, term.parameters)) for term in rows + costs}
-        values = [(term.rows, 0 * term.rows, self._mapped(term, term.kernel.value)) for term in rows]
+        values = [(term.rows, 0 * term.rows, self._mapped(term, term.block_function.value)) for term in rows]
         self.constraints = ca.densify(_summed(values, height, 1))
-        self.objective = ca.densify(sum((ca.sum1(self._mapped(term, term.kernel.value)) for term in costs), ca.MX(0)))
+        self.objective = ca.densify(
+            sum((ca.sum1(self._mapped(term, term.block_function.value)) for term in costs), ca.MX(0))
+        )
 
     def gradient(self) -> ca.Function:
         entries = []
         for term in self._costs:
-            function, _, columns = term.kernel.slopes
+            function, _, columns = term.block_function.jacobian
             rows = term.variables[:, columns]
             entries.append((rows, 0 * rows, self._mapped(term, function)))
         gradient = ca.densify(_summed(entries, self._x.numel(), 1))
@@ -211,7 +213,7 @@ class _Assembly:
     def jacobian(self) -> ca.Function:
         entries = []
         for term in self._rows:
-            function, rows, columns = term.kernel.slopes
+            function, rows, columns = term.block_function.jacobian
             entries.append((term.rows[:, rows], term.variables[:, columns], self._mapped(term, function)))
         # IPOPT's interface never asks this function for the constraints, so they are not computed a second time.
         outputs = [ca.MX(self._height, 1), _summed(entries, self._height, self._x.numel())]
@@ -222,7 +224,7 @@ class _Assembly:
         lam_f, lam_g = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", self._height)
         entries = []
         for term in self._rows + self._costs:
-            function, one, other = term.kernel.bends
+            function, one, other = term.block_function.hessian
             if len(one):
                 one, other = term.variables[:, one], term.variables[:, other]
                 weights = lam_f if term in self._costs else _gather(lam_g, term.rows)

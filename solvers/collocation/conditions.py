@@ -8,10 +8,10 @@ import numpy as np
 
 from trajopt.base.maths import TAU
 from trajopt.models.state import EndState, PathState, State
-from trajopt.solvers.backend.block_nlp import BandedNlp, Index
+from trajopt.solvers.backend.block_nlp import BlockNlp, Index
 from trajopt.solvers.collocation.equations import Point
 from trajopt.solvers.collocation.guess.initial_guess import Sketch
-from trajopt.solvers.collocation.guess.straight_line import MOST_E
+from trajopt.solvers.collocation.guess.straight_line import MAX_E
 from trajopt.solvers.collocation.limits import AT_ARRIVAL, StateLimit, best_phase, limits_of, on_goal
 from trajopt.solvers.collocation.mesh import Mesh
 from trajopt.solvers.collocation.motion import Scales
@@ -49,13 +49,13 @@ class Layout:
         return self.mesh.nodes[-1] + moves[1]
 
 
-def constrain_ends(nlp: BandedNlp, layout: Layout, meeting: Meeting | None, numbers: Index, phased: bool) -> None:
+def constrain_ends(nlp: BlockNlp, layout: Layout, meeting: Meeting | None, numbers: Index, phased: bool) -> None:
     transfer, mesh = layout.transfer, layout.mesh
     first, last = (layout.states[:1], layout.moves[:1], layout.kick), (layout.states[-1:], layout.moves[-1:])
 
     def departure(scaled: ca.SX, moves: ca.SX, kick: ca.SX) -> ca.SX:
         slow = transfer.kicked(mesh.nodes[0] + moves[0], kick)
-        if mesh.is_averaged and np.hypot(*transfer.kicked(mesh.nodes[0], layout.sketch.kick)[1:3]) > MOST_E:
+        if mesh.is_averaged and np.hypot(*transfer.kicked(mesh.nodes[0], layout.sketch.kick)[1:3]) > MAX_E:
             slow = layout.sketch.states[0, SLOW]  # the ellipse that stands in for an open orbit
         spent = [] if transfer.ends_dry else [scaled[SPENT] - transfer.spent_at_start(kick) / layout.scales.spent]
         return ca.vertcat(scaled[SLOW] - slow, scaled[TIME], *spent, scaled[SIZE:] if mesh.is_averaged else [])
@@ -87,7 +87,7 @@ def constrain_ends(nlp: BandedNlp, layout: Layout, meeting: Meeting | None, numb
         nlp.constrain("time_of_flight", lambda time: time, layout.states[-1, TIME], lower=earliest, upper=latest)
 
 
-def _constrain_arrival(nlp: BandedNlp, layout: Layout) -> list[Index]:
+def _constrain_arrival(nlp: BlockNlp, layout: Layout) -> list[Index]:
     """The rows of a user's end constraints. An averaged spiral can end at any phase, so there that is a variable."""
     last = layout.sketch.states[-1]
     limits, rows = limits_of(layout.transfer, "end_constraints", last, EndState), []
@@ -105,7 +105,7 @@ def _constrain_arrival(nlp: BandedNlp, layout: Layout) -> list[Index]:
     return rows
 
 
-def _relax(nlp: BandedNlp, layout: Layout, rows: Index) -> None:
+def _relax(nlp: BlockNlp, layout: Layout, rows: Index) -> None:
     """Let the target be missed at a high price.
 
     Every step of IPOPT then has a solution, where it would otherwise jam against the thrust limit. A count of
@@ -118,7 +118,7 @@ def _relax(nlp: BandedNlp, layout: Layout, rows: Index) -> None:
         nlp.minimize(lambda pair, price: price * ca.sum1(pair), shortfall, price)
 
 
-def constrain_path(nlp: BandedNlp, layout: Layout) -> dict[str, tuple[ca.Function, ca.Function]]:
+def constrain_path(nlp: BlockNlp, layout: Layout) -> dict[str, tuple[ca.Function, ca.Function]]:
     """Returns each constraint on the nodes after the first, over state and longitude: as it is held, and exactly."""
     transfer, mesh, problem = layout.transfer, layout.mesh, layout.transfer.problem
     floor = problem.min_radius_km / transfer.units.length_km * (1 - _FLOOR_SLACK * problem.tolerance)
@@ -156,7 +156,7 @@ def constrain_path(nlp: BandedNlp, layout: Layout) -> dict[str, tuple[ca.Functio
 
 def _is_open(transfer: Transfer, meeting: Meeting | None) -> bool:
     """Whether the target is too open to average, so that the seed's ellipse stands in for it."""
-    goal = transfer.problem.goal
+    goal = transfer.problem.target_elements
     if meeting is not None:
-        return math.hypot(*meeting.elements[1:3]) > MOST_E
-    return (goal.e or 0.0) > MOST_E or (goal.inverse_a is not None and goal.inverse_a <= 0)
+        return math.hypot(*meeting.elements[1:3]) > MAX_E
+    return (goal.e or 0.0) > MAX_E or (goal.inverse_a is not None and goal.inverse_a <= 0)

@@ -10,24 +10,24 @@ from trajopt.base.maths import TAU
 from trajopt.optim.program import named
 from trajopt.solvers.collocation.controls import ROUNDING, Kind
 from trajopt.solvers.collocation.guess.initial_guess import Sketch
-from trajopt.solvers.collocation.guess.straight_line import MOST_E
+from trajopt.solvers.collocation.guess.straight_line import MAX_E
 from trajopt.solvers.collocation.mesh import along_longitude, averaged, changes
 from trajopt.solvers.collocation.rendezvous import Meeting
 from trajopt.solvers.collocation.scaled_problem import TIME, Transfer
 from trajopt.solvers.collocation.transcription import Answer, Setting, Transcription
 
-_E_CAPS = (0.8, 0.93, MOST_E + 0.003)  # each needs more phases to average than the last, so is used only if reached
+_E_CAPS = (0.8, 0.93, MAX_E + 0.003)  # each needs more phases to average than the last, so is used only if reached
 FEW_REVOLUTIONS = 25  # below this the averaged optimum is only roughly the true one
-_MOST_LAYOUTS = 5  # times that a mesh is laid afresh for one count
+_MAX_LAYOUTS = 5  # times that a mesh is laid afresh for one count
 _SMOOTH_FIRST_BELOW = 12  # revolutions, under which an averaged answer is too far off to switch from directly
 _OUTGROWN = 1.6  # times the intervals that a mesh has, past which its answer is not to be trusted
 _JUMP = 6.0  # and likewise, times the change that one interval should hold
 _FINE_ROUNDINGS = (0.08, 0.025)  # of the flow in turn, where the throttle stays smooth
 _EVEN = 0.02  # of full thrust
-_FAITHFUL_FLOW, _MOST_SHARPENINGS = 0.5, 4  # share of the true flow that a smooth throttle should have
+_FAITHFUL_FLOW, _MAX_SHARPENINGS = 0.5, 4  # share of the true flow that a smooth throttle should have
 _PART_DUTY, _SCATTERED = 0.49, 0.1  # from a half; and the share of intervals, in runs of such, that is too many
 _TIDINESS = 2e-4  # share of the fuel that may be given for whole burns
-_MOST_ALIGNMENTS = 3
+_MAX_ALIGNMENTS = 3
 _LATER_ENDS = (0.0, 0.5, 1.0, 2.0)  # revolutions
 _LENGTHEN_FROM = 10  # revolutions: stretching fewer gives a start so wild that IPOPT's first factorisation turns dense
 
@@ -99,7 +99,7 @@ def gathered(answer: Answer, fineness: float) -> Answer:
 def aligned(answer: Answer) -> Answer:
     """Move each part burn to the end of its interval that is next to the better neighbour, until none wants to move."""
     program = answer.program
-    for _ in range(_MOST_ALIGNMENTS if program.drive.kind == "switched" else 0):
+    for _ in range(_MAX_ALIGNMENTS if program.drive.kind == "switched" else 0):
         pull = named(answer.result.program.variables, answer.result.raw["lam_x"])["duty"]
         merit = np.pad(answer.duty + 1e-3 * np.tanh(pull), 1, "edge")
         before, wanted = program.alignment, (merit[2:] > merit[:-2]).astype(float)
@@ -134,7 +134,7 @@ def _with_true_flow(averaged: Answer) -> Answer:
 def _sharpened(smooth: Answer) -> Answer:
     """A strong engine hardly opens its smooth throttle, whose flow is then far too low: round that off less."""
     rounding, weights = ROUNDING, smooth.program.mesh.weights
-    for _ in range(_MOST_SHARPENINGS):
+    for _ in range(_MAX_SHARPENINGS):
         size = np.linalg.norm(smooth.steering, axis=1)
         if (np.hypot(size, rounding) - rounding) @ weights > _FAITHFUL_FLOW * size @ weights:
             break
@@ -150,7 +150,7 @@ def _settled(
 ) -> Answer:
     """Solve, and lay the mesh afresh for as long as the answer outgrows it."""
     mesh, best = along_longitude(setting.transfer, sketch, fineness, at_burns=kind == "switched"), None
-    for _ in range(_MOST_LAYOUTS):
+    for _ in range(_MAX_LAYOUTS):
         program = Transcription(setting, kind, mesh, sketch, meeting, rough=rough)
         answer = program.solve()
         may_release = not (rough or setting.is_held or kind == "switched")

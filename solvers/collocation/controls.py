@@ -15,7 +15,7 @@ import casadi as ca
 import numpy as np
 
 from trajopt.base.maths import Array, Expr, unit
-from trajopt.solvers.backend.block_nlp import BandedNlp, Index
+from trajopt.solvers.backend.block_nlp import BlockNlp, Index
 from trajopt.solvers.collocation.mesh import Mesh
 
 Kind = Literal["full", "smooth", "switched", "unlimited"]
@@ -36,7 +36,7 @@ class Drive:
     frames: Array | None = None  # of each point's coordinates: two axes across the guess, then the guess
 
     @classmethod
-    def declare(cls, nlp: BandedNlp, kind: Kind, mesh: Mesh, guess: Array, is_horizontal: bool) -> "Drive":
+    def declare(cls, nlp: BlockNlp, kind: Kind, mesh: Mesh, guess: Array, is_horizontal: bool) -> "Drive":
         bound = np.array([0 if is_horizontal else np.inf, np.inf, np.inf])
         guess = np.clip(guess, -bound, bound)
         size = np.linalg.norm(guess, axis=1, keepdims=True)

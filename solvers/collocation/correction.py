@@ -17,14 +17,14 @@ from trajopt.propagation import cartesian
 from trajopt.propagation.plan import Plan, ThrustArc
 from trajopt.propagation.propagate import ending_at, states_at_knots, times_on_arc
 from trajopt.propagation.trajectory import Trajectory
-from trajopt.results.validation import judge
+from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.backend.block_nlp import Index
 from trajopt.solvers.collocation.limits import end_bounds
 from trajopt.solvers.collocation.scaled_problem import SLOW, SPENT, TIME, Transfer
 from trajopt.solvers.collocation.steering import burns, is_rounded, plan_of, projected
 from trajopt.solvers.collocation.transcription import Answer
 
-_MOST_PASSES = 12
+_MAX_PASSES = 12
 _STALLED_PASSES = 3  # without halving the miss, after which a finer mesh is the better remedy
 _AIM, _AIM_WHEN_LONG = 0.05, 0.5  # of the tolerance: a pass is cheap on a short mesh, so there it buys a margin
 _SHORT, _LONG = 200, 2000  # intervals
@@ -39,7 +39,7 @@ Bounds = dict[str, tuple[Array, Array]]
 class Flown:
     answer: Answer
     plan: Plan
-    flight: Trajectory
+    trajectory: Trajectory
     miss: float  # the worst of everything that is judged, over the tolerance
 
 
@@ -52,15 +52,15 @@ def corrected(answer: Answer, may_refine: bool) -> Flown | None:
     transfer, aim = program.setting.transfer, _AIM if program.mesh.count < _LONG else _AIM_WHEN_LONG
     bounds: Bounds = {}
     earlier = None
-    for _ in range(_MOST_PASSES):
+    for _ in range(_MAX_PASSES):
         plan = projected(plan_of(answer), transfer, earlier)
         try:
-            flight = transfer.problem.fly(plan)
+            trajectory = transfer.problem.fly(plan)
         except OutOfTime:
             raise
         except NoSolution:
             break
-        flown = _judged(answer, plan, flight)
+        flown = _judged(answer, plan, trajectory)
         stalled = 0 if best is None or flown.miss < best.miss / 2 else stalled + 1
         best = flown if best is None or flown.miss < best.miss else best
         if best.miss <= aim or stalled >= (1 if best.miss <= _AIM_WHEN_LONG else _STALLED_PASSES):
@@ -70,9 +70,9 @@ def corrected(answer: Answer, may_refine: bool) -> Flown | None:
         progress.stage(f"correcting a miss of {flown.miss * transfer.problem.tolerance:.1e}")
         arc = plan.legs[-1]
         assert isinstance(arc, ThrustArc)
-        states, earlier = _flown_states(answer, arc, flight), (arc, flight)
+        states, earlier = _flown_states(answer, arc, trajectory), (arc, trajectory)
         defects = program.defects(answer, states)
-        bounds |= {"motion": (defects, defects)} | _path_bounds(answer, arc, flight, states, bounds)
+        bounds |= {"motion": (defects, defects)} | _path_bounds(answer, arc, trajectory, states, bounds)
         bounds |= end_bounds(transfer, states[-1], answer.nodes[-1])
         if program.meeting is not None and program.meeting.is_moving:
             program.aim_at(program.meeting.moved_to(transfer, answer.states[-1, TIME], secular=False))
@@ -99,37 +99,37 @@ def trimmed(flown: Flown) -> Flown:
     if answer.program.drive.kind != "switched" or problem.fixed_time_s or not isinstance(arc, ThrustArc):
         return flown
     begins, ends = burns(answer)
-    (cutoff_s,) = times_on_arc(arc, flown.flight, ends[ends > begins].max(keepdims=True, initial=0.0))
-    if not 0 < cutoff_s < flown.flight.duration_s:
+    (cutoff_s,) = times_on_arc(arc, flown.trajectory, ends[ends > begins].max(keepdims=True, initial=0.0))
+    if not 0 < cutoff_s < flown.trajectory.duration_s:
         return flown
-    flight = ending_at(cutoff_s, flown.flight, problem.environment)
-    if not judge(problem, flight).passed:
+    trajectory = ending_at(cutoff_s, flown.trajectory, problem.environment)
+    if not validate_trajectory(problem, trajectory).passed:
         return flown
-    return replace(flown, plan=replace(flown.plan, duration_s=cutoff_s), flight=flight)
+    return replace(flown, plan=replace(flown.plan, duration_s=cutoff_s), trajectory=trajectory)
 
 
-def _judged(answer: Answer, plan: Plan, flight: Trajectory) -> Flown:
+def _judged(answer: Answer, plan: Plan, trajectory: Trajectory) -> Flown:
     transfer = answer.program.setting.transfer
     problem = transfer.problem
     seconds = problem.fixed_time_s or problem.max_time_s
     late = 0.0
-    if transfer.duration is not None and seconds and (transfer.is_fixed_time or flight.duration_s > seconds):
-        late = max(flight.duration_s / seconds - 1, 0.0)  # cutting a flight short would hide it
-        plan, flight = replace(plan, duration_s=seconds), ending_at(seconds, flight, problem.environment)
-    verdict = judge(problem, flight)
+    if transfer.duration is not None and seconds and (transfer.is_fixed_time or trajectory.duration_s > seconds):
+        late = max(trajectory.duration_s / seconds - 1, 0.0)  # cutting a flight short would hide it
+        plan, trajectory = replace(plan, duration_s=seconds), ending_at(seconds, trajectory, problem.environment)
+    verdict = validate_trajectory(problem, trajectory)
     breaches = [size for name, size in verdict.breaches.items() if "time_of_flight" not in name]
     return Flown(
         answer,
         plan,
-        flight,
+        trajectory,
         max(verdict.miss, late, *(size / 5 if size < problem.tolerance / 4 else size for size in breaches))
         / problem.tolerance,
     )
 
 
-def _flown_states(answer: Answer, arc: ThrustArc, flight: Trajectory) -> Array:
+def _flown_states(answer: Answer, arc: ThrustArc, trajectory: Trajectory) -> Array:
     transfer = answer.program.setting.transfer
-    flown, units = states_at_knots(arc, flight, answer.nodes - answer.nodes[0]), transfer.units
+    flown, units = states_at_knots(arc, trajectory, answer.nodes - answer.nodes[0]), transfer.units
     spent = flown[:, cartesian.DELTA_V] / units.speed_km_s
     if transfer.is_power_limited:
         spent = flown[:, cartesian.EFFORT] / (units.speed_km_s * units.accel_km_s2)
@@ -137,12 +137,12 @@ def _flown_states(answer: Answer, arc: ThrustArc, flight: Trajectory) -> Array:
     return np.column_stack([slow, flown[:, cartesian.TIME] / units.time_s, spent - spent[0] + answer.states[0, SPENT]])
 
 
-def _path_bounds(answer: Answer, arc: ThrustArc, flight: Trajectory, states: Array, held: Bounds) -> Bounds:
+def _path_bounds(answer: Answer, arc: ThrustArc, trajectory: Trajectory, states: Array, held: Bounds) -> Bounds:
     """A path constraint is held at the nodes: tighten each node's bounds by how far the flight peaks beside it."""
     program, count = answer.program, answer.program.mesh.count
     transfer, found = program.setting.transfer, {}
     longitudes = np.interp(np.arange(count * _SAMPLES + 1) / _SAMPLES, np.arange(count + 1), answer.nodes)
-    times = times_on_arc(arc, flight, longitudes - longitudes[0])
+    times = times_on_arc(arc, trajectory, longitudes - longitudes[0])
     for name, (rounded, limit) in program.path.items():
         block = program.solver.program.constraints[name]
         lower, upper = (bound.copy() for bound in held.get(name, (block.lower, block.upper)))
@@ -155,7 +155,7 @@ def _path_bounds(answer: Answer, arc: ThrustArc, flight: Trajectory, states: Arr
                 near = np.flatnonzero(np.convolve(room < bend + 1e-3, np.ones(3), "same"))
                 around = np.clip(near[:, None] * _SAMPLES + np.arange(-7, 8), 0, len(times) - 1)
                 samples = np.flatnonzero(np.bincount(around.ravel()))
-                values = sign * _along(transfer, limit, flight, times[samples], states)[:, column]
+                values = sign * _along(transfer, limit, trajectory, times[samples], states)[:, column]
                 places, peaks = _peaks(times[samples], values, np.diff(samples) == 1)
                 nodes = np.maximum(np.rint(samples[places] / _SAMPLES).astype(int), 1)
                 margins = sign * (original[column] - bound[:, column])  # they only grow, so that the passes settle
@@ -166,8 +166,8 @@ def _path_bounds(answer: Answer, arc: ThrustArc, flight: Trajectory, states: Arr
     return found
 
 
-def _along(transfer: Transfer, limit: ca.Function, flight: Trajectory, times_s: Array, states: Array) -> Array:
-    rows = flight.at(times_s)
+def _along(transfer: Transfer, limit: ca.Function, trajectory: Trajectory, times_s: Array, states: Array) -> Array:
+    rows = trajectory.at(times_s)
     spent = np.interp(times_s / transfer.units.time_s, states[:, TIME], states[:, SPENT])
     return evaluate(limit, transfer.states(rows, spent), transfer.elements(rows.r_km, rows.v_km_s)[:, 5])[0]
 

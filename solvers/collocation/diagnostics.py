@@ -28,7 +28,7 @@ def check_departure(transfer: Transfer, seed: Sketch) -> None:
 
 def too_little_time(problem: LowThrustProblem, quickest: Flown) -> str:
     key = next(key for key in sorted(problem.model_fields_set) if "time_of_flight_" in key and getattr(problem, key))
-    least = _SPARE * quickest.flight.duration_s / {"s": 1.0, "h": HOUR_S, "days": DAY_S}[key.rpartition("_")[2]]
+    least = _SPARE * quickest.trajectory.duration_s / {"s": 1.0, "h": HOUR_S, "days": DAY_S}[key.rpartition("_")[2]]
     step = 10 ** (math.floor(math.log10(least)) - 3)
     return (
         f"{key}: {getattr(problem, key):g} is too little; the quickest transfer found needs "

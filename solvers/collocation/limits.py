@@ -59,7 +59,7 @@ def end_bounds(transfer: Transfer, state: Array, longitude: float) -> dict[str, 
 
 def on_goal(transfer: Transfer, state: ca.SX) -> ca.SX:
     x, y, pole = (ca.DM(transfer.axes) @ axis for axis in equinoctial_axes(state[3], state[4]))
-    goal = transfer.problem.goal.scaled(transfer.units.length_km)
+    goal = transfer.problem.target_elements.scaled(transfer.units.length_km)
     return ca.vertcat(ca.SX(0, 1), *goal.residuals(ca.exp(state[0]), state[1] * x + state[2] * y, pole, x).values())
 
 

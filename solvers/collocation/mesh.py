@@ -12,21 +12,21 @@ from trajopt.solvers.collocation.scaled_problem import SLOW, SPENT, TIME, Transf
 
 GAUSS_POINTS = (1 + np.array([-1, 1]) / math.sqrt(3)) / 2
 
-_FEWEST_INTERVALS = 60
+_MIN_INTERVALS = 60
 _PER_REVOLUTION = (6, 14)  # intervals on a circular orbit: for a long spiral, and for a short one
 _LONG_SPIRAL = 400  # intervals, past which a mesh thins out towards the first of those
 _LARGEST_CHANGE = 0.04  # of the elements in one interval
-_MOST_CROWDING = 3  # times the intervals that turning alone needs: on a nearly straight fall the changes have no bound
+_MAX_CROWDING = 3  # times the intervals that turning alone needs: on a nearly straight fall the changes have no bound
 # Only the revolutions at an end stretch when that end moves, so that the others stay in step with their apsides.
 _STRETCHED_REVOLUTIONS, _STRETCHED_SHARE = 3.0, 0.03
 # Under J2, n intervals to a revolution let p drift each turn by this times (J2 (R/p)² sin²i)² / n⁴: a measured figure.
 _OBLATE_DRIFT = 2.2e4
 _DRIFT_SHARE = 0.002  # of what the engine changes in a turn: the most that the drift may be
-_MOST_OBLATE = 24  # intervals to a revolution
+_MAX_OBLATE = 24  # intervals to a revolution
 _SHORT_BURN = 0.95  # a smooth throttle that peaks below this may become a burn shorter than an interval
 _AVERAGED_INTERVALS = (12, 40)  # for a short spiral, and for one of a thousand revolutions
 _LARGEST_AVERAGED_CHANGE = 0.2
-_FEWEST_PHASES = 16
+_MIN_PHASES = 16
 _PHASE_DIGITS = 11.0  # the error of an average over n phases falls as exp(-n arcosh(1/e)); this is that exponent
 
 
@@ -79,7 +79,7 @@ def along_longitude(transfer: Transfer, sketch: Sketch, fineness: float = 1.0, *
     density = np.maximum(base, least / (1 - e * e) ** 0.5) / TAU * np.sqrt(np.sqrt(1 - e * e) / w)
     turning = (density[1:] + density[:-1]) / 2 * np.diff(grid)
     steps = np.hypot(turning, changes(grid, states))
-    count = np.clip(steps.sum(), _FEWEST_INTERVALS, _MOST_CROWDING * max(turning.sum(), _FEWEST_INTERVALS))
+    count = np.clip(steps.sum(), _MIN_INTERVALS, _MAX_CROWDING * max(turning.sum(), _MIN_INTERVALS))
     nodes = _spread(grid, steps, math.ceil(fineness * count))
     if at_burns:
         _move_to_peaks(nodes, grid, np.linalg.norm(sketch.law(sketch.share(grid), grid), axis=1))
@@ -98,7 +98,7 @@ def averaged(sketch: Sketch, greatest_e: float) -> Mesh:
     count = math.ceil(max(least + (most - least) * min(sketch.revolutions / 1000, 1) ** 0.5, change))
     times = np.linspace(0, sketch.duration, count + 1)
     nodes = interpolate(times, sketch.states[:, TIME], sketch.longitudes[:, None])[:, 0]
-    phases = max(_FEWEST_PHASES, math.ceil(_PHASE_DIGITS / math.acosh(1 / greatest_e)))
+    phases = max(_MIN_PHASES, math.ceil(_PHASE_DIGITS / math.acosh(1 / greatest_e)))
     intervals, longitudes = np.repeat(np.arange(count), phases), np.tile(TAU * np.arange(phases) / phases, count)
     weights = np.full(len(intervals), sketch.duration / len(intervals))
     still, stretches = np.zeros((len(intervals), 2)), np.column_stack([0 * weights, weights])
@@ -124,7 +124,7 @@ def _for_oblateness(transfer: Transfer, states: Array) -> Array:
     tilt = 1 - (poles @ (environment.body_pole @ transfer.axes)) ** 2
     wobble = environment.zonals[0] * (environment.body.radius_km / transfer.units.length_km / p) ** 2 * tilt
     gain = 2 * TAU * transfer.accel(states[:, SPENT]) * p**2
-    return np.minimum((_OBLATE_DRIFT * wobble**2 / (_DRIFT_SHARE * gain)) ** 0.25, _MOST_OBLATE)
+    return np.minimum((_OBLATE_DRIFT * wobble**2 / (_DRIFT_SHARE * gain)) ** 0.25, _MAX_OBLATE)
 
 
 def _nearness(longitudes: Array, states: Array) -> Array:

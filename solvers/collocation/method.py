@@ -8,15 +8,15 @@ from pydantic import Field
 
 from trajopt.astro.elements import equinoctial_to_cartesian
 from trajopt.base.errors import InputError, NoSolution, OutOfTime
-from trajopt.mission.low_thrust import MOST_REVOLUTIONS, LowThrustProblem, check_revolutions
+from trajopt.mission.low_thrust import MAX_REVOLUTIONS, LowThrustProblem, check_revolutions
 from trajopt.mission.method import Design, NlpOptions, Prediction
 from trajopt.models.force_model import Environment
 from trajopt.models.spacecraft import Spacecraft
 from trajopt.propagation.plan import Coast, Plan
-from trajopt.propagation.propagate import fly
+from trajopt.propagation.propagate import propagate
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.result import Result
-from trajopt.results.validation import judge
+from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.collocation.continuation import FEW_REVOLUTIONS, aligned, gathered, refined
 from trajopt.solvers.collocation.correction import Flown, corrected, trimmed
 from trajopt.solvers.collocation.diagnostics import check_departure, none_found, too_little_time, too_strong
@@ -28,16 +28,16 @@ from trajopt.solvers.collocation.transcription import Answer
 from trajopt.solvers.parametric import optimality_notes
 
 _REFINEMENTS = (2.0, 4.0)  # of the mesh, where correcting alone does not make an answer fly
-_MOST_INTERVALS = 150_000  # past which a mesh is not refined
+_MAX_INTERVALS = 150_000  # past which a mesh is not refined
 _RUNNERS_UP = 2  # answers flown besides the best, if that one cannot be made to arrive
 _TIGHT = 0.8  # share of the time that the seed's engine runs, from which the least time is found first
 _SEED_ERROR = 2.5  # the straight line may take this many times the revolutions of the optimum
-_MOST_PREDICTED = 2000  # nodes kept to set beside the flight
+_MAX_PREDICTED = 2000  # nodes kept to set beside the flight
 _HELD = "The optimum could not be flown, so this transfer was kept nearer to the first guess. A better one may exist."
 
 
 class CollocationOptions(NlpOptions):
-    revolutions: Annotated[int, Field(ge=0, lt=MOST_REVOLUTIONS)] | None = Field(
+    revolutions: Annotated[int, Field(ge=0, lt=MAX_REVOLUTIONS)] | None = Field(
         default=None, description="whole revolutions to complete, in place of the search"
     )
     fineness: Annotated[float, Field(ge=0.5, le=8)] = Field(default=1.0, description="times the usual mesh intervals")
@@ -47,7 +47,7 @@ def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result
     transfer = Transfer.of(problem)
     search = Search(transfer, options.ipopt, options.revolutions, options.fineness)
     first, busy = seed(transfer)
-    if first.revolutions > _SEED_ERROR * MOST_REVOLUTIONS:
+    if first.revolutions > _SEED_ERROR * MAX_REVOLUTIONS:
         check_revolutions(first.revolutions)
     check_departure(transfer, first)
     if idle := _idle(transfer):
@@ -56,10 +56,10 @@ def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result
         search.guess = from_flight(transfer, given)
         search.trusts_guess = guess is not None and guess.method == "collocation" and guess.problem.name == problem.name
     flown = trimmed(_solve(search, first, busy))
-    if problem.aim == "time" and problem.max_time_s and flown.flight.duration_s > problem.max_time_s:
+    if problem.objective_kind == "time" and problem.max_time_s and flown.trajectory.duration_s > problem.max_time_s:
         raise NoSolution(too_little_time(problem, flown))
-    answer, flight = flown.answer, flown.flight
-    histories = problem.thrust_histories(flight)
+    answer, trajectory = flown.answer, flown.trajectory
+    histories = problem.thrust_histories(trajectory)
     attempts = [_attempt(*attempt) for attempt in search.tried]
     notes = [*optimality_notes(answer.result), *(too_strong(transfer, first) if flown.miss > 1 else ())]
     notes += [_HELD] * answer.program.setting.is_held
@@ -72,7 +72,7 @@ def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result
         attempts,
         histories,
         _prediction(answer),
-        flight,
+        trajectory,
         answer.result,
     )
 
@@ -80,20 +80,24 @@ def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result
 def _idle(transfer: Transfer) -> Design | None:
     """Doing nothing, where that arrives."""
     problem = transfer.problem
-    if problem.aim in ("size", "cost") or transfer.given_kick:
+    if problem.objective_kind in ("size", "cost") or transfer.given_kick:
         return None
     if problem.arrival == "orbit" and not problem.environment.zonals and problem.environment.force is None:
-        misses = problem.goal.misses(*problem.initial_state(), problem.mu)
+        misses = problem.target_elements.misses(*problem.initial_state(), problem.mu)
         if max(misses.values(), default=0.0) > problem.tolerance:
             return None
     plan = Plan(*problem.initial_state(), [Coast(problem.fixed_time_s or 0.0)])
     try:
-        flight = problem.fly(plan)
+        trajectory = problem.fly(plan)
     except OutOfTime:
         raise
     except NoSolution:
         return None
-    return Design(plan, notes=["No thrust is needed."], flight=flight) if judge(problem, flight).passed else None
+    return (
+        Design(plan, notes=["No thrust is needed."], trajectory=trajectory)
+        if validate_trajectory(problem, trajectory).passed
+        else None
+    )
 
 
 def _guessed_flight(transfer: Transfer, guess: Result | None) -> Trajectory | None:
@@ -108,7 +112,7 @@ def _guessed_flight(transfer: Transfer, guess: Result | None) -> Trajectory | No
 
     problem: Any = transfer.problem
     try:
-        return fly(rough_plan(problem), Environment(problem.body, problem.environment.frame, Spacecraft()))
+        return propagate(rough_plan(problem), Environment(problem.body, problem.environment.frame, Spacecraft()))
     except OutOfTime:
         raise
     except (NoSolution, InputError):
@@ -150,7 +154,7 @@ def _quickest(search: Search, only_if_tight: bool = False) -> Flown | None:
     flown = _best_flown(hurried)
     if flown is None or flown.miss > 1:
         return None
-    if flown.flight.duration_s > transfer.duration * transfer.units.time_s:
+    if flown.trajectory.duration_s > transfer.duration * transfer.units.time_s:
         raise NoSolution(too_little_time(transfer.problem, flown))
     return flown
 
@@ -162,7 +166,7 @@ def _best_flown(search: Search) -> Flown | None:
         answer = gathered(answer, search.fineness)
         for refinement in (1.0, *_REFINEMENTS):
             if refinement > 1:
-                if 2 * answer.program.mesh.count > _MOST_INTERVALS:
+                if 2 * answer.program.mesh.count > _MAX_INTERVALS:
                     break
                 answer = refined(answer, refinement * search.fineness)
                 if not answer.is_feasible:
@@ -193,7 +197,7 @@ def _attempt(began: float, is_guess: bool, answer: Answer) -> dict[str, Any]:
 
 
 def _prediction(answer: Answer) -> Prediction:
-    transfer, kept = answer.program.setting.transfer, slice(None, None, len(answer.nodes) // _MOST_PREDICTED + 1)
+    transfer, kept = answer.program.setting.transfer, slice(None, None, len(answer.nodes) // _MAX_PREDICTED + 1)
     states = answer.states[kept]
     r = transfer.axes @ equinoctial_to_cartesian(equinoctial(states.T, answer.nodes[kept]), 1.0)[0]
     return Prediction(np.maximum(states[:, TIME], 0) * transfer.units.time_s, r.T * transfer.units.length_km)

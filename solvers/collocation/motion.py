@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trajopt.base.maths import TAU, Array, Expr
-from trajopt.solvers.backend.block_nlp import BandedNlp, Index, Kernel, signature
+from trajopt.solvers.backend.block_nlp import BlockFunction, BlockNlp, Index, signature
 from trajopt.solvers.collocation.controls import Drive
 from trajopt.solvers.collocation.equations import Point
 from trajopt.solvers.collocation.mesh import Mesh
 from trajopt.solvers.collocation.scaled_problem import SIZE, SPENT, TIME, Transfer
 
 _BLUR = 1.2  # of a shadow's edge, over the spacing of the points: any sharper and the mesh shows through
-_TWO_BODY_KERNELS: dict[Hashable, Kernel] = {}  # shared by every such solve, as in a sweep
+_TWO_BODY_KERNELS: dict[Hashable, BlockFunction] = {}  # shared by every such solve, as in a sweep
 
 
 @dataclass(frozen=True)
@@ -48,11 +48,11 @@ class Motion:
 
     def declare(
         self,
-        nlp: BandedNlp,
+        nlp: BlockNlp,
         states: Index,
         moves: Index,
         alignment: Index,
-        kernels: dict[Hashable, Kernel],
+        kernels: dict[Hashable, BlockFunction],
     ) -> None:
         mesh, drive, here = self.mesh, self.drive, self.mesh.intervals
         spacing = [TAU * mesh.count / len(here)]
@@ -71,9 +71,11 @@ class Motion:
 
         kernels = _TWO_BODY_KERNELS if self._is_two_body else kernels
 
-        def kernel(name: str, output: int) -> Kernel:
+        def kernel(name: str, output: int) -> BlockFunction:
             if (key := (name, drive.kind, mesh.is_averaged, signature(arguments))) not in kernels:
-                kernels[key] = Kernel(lambda *symbols: self._point(*symbols)[output], arguments, self._interpolated)
+                kernels[key] = BlockFunction(
+                    lambda *symbols: self._point(*symbols)[output], arguments, self._interpolated
+                )
             return kernels[key]
 
         rows = nlp.constrain("motion", lambda before, after: before - after, states[:-1], states[1:])

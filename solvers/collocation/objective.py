@@ -7,7 +7,7 @@ import numpy as np
 
 from trajopt.base.maths import Array, Expr, evaluate
 from trajopt.models.state import EndState
-from trajopt.solvers.backend.block_nlp import BandedNlp, Index
+from trajopt.solvers.backend.block_nlp import BlockNlp, Index
 from trajopt.solvers.collocation.conditions import Layout
 from trajopt.solvers.collocation.equations import Point
 from trajopt.solvers.collocation.guess.initial_guess import Sketch
@@ -17,7 +17,7 @@ _SURCHARGE = 0.01  # well above the barrier, and too small to outweigh a real re
 _FUEL_SHARE = 1e-4  # of a user's cost: a little weight on fuel keeps the engine from running for nothing
 
 
-def minimize_at_arrival(nlp: BandedNlp, layout: Layout) -> None:
+def minimize_at_arrival(nlp: BlockNlp, layout: Layout) -> None:
     """Scaled so that each point of the mesh adds about 1."""
     transfer, sketch = layout.transfer, layout.sketch
 
@@ -40,14 +40,14 @@ def minimize_at_arrival(nlp: BandedNlp, layout: Layout) -> None:
     nlp.minimize(lambda *symbols: len(layout.mesh.places) * objective(*symbols), *arguments)
 
 
-def tether(nlp: BandedNlp, layout: Layout, anchor: Index, weight: Index) -> None:
+def tether(nlp: BlockNlp, layout: Layout, anchor: Index, weight: Index) -> None:
     """At a weight of 1, straying from the anchor by the size of the whole transfer doubles the objective."""
     scale = nlp.parameter([len(layout.mesh.places) / layout.mesh.count / layout.scales.delta_v**2])
     arguments = layout.states[:, SLOW], anchor, weight, scale
     nlp.minimize(lambda slow, held, pull, scale: scale * pull * ca.sumsqr(slow - held), *arguments)
 
 
-def gather(nlp: BandedNlp, layout: Layout, duty: Index) -> None:
+def gather(nlp: BlockNlp, layout: Layout, duty: Index) -> None:
     """A surcharge on fuel that is burnt away from the longitude of departure and its opposite."""
     nodes, transfer = layout.mesh.nodes, layout.transfer
     states = layout.sketch.states_at(nodes)

@@ -20,7 +20,7 @@ from trajopt.solvers.collocation.transcription import Answer, Setting
 _AVERAGE_FROM = 1.0  # revolutions, under which there is nothing to average
 _AS_AVERAGED = 0.01  # a least time this near the averaged one shows that the count of revolutions hardly matters
 _COUNTLESS = 60  # revolutions, from which one burn more or less hardly shows in the fuel
-_MOST_STEPS = 6  # of one revolution, from the first count tried in either direction
+_MAX_STEPS = 6  # of one revolution, from the first count tried in either direction
 _LEAST_SWEEP = 0.3 * TAU  # that a first mesh is given: a short transfer is slower than its average says
 _WORTHWHILE = 3e-4  # relative gain for which the search goes on
 _ALIKE, _UNLIKE = 0.005, 2.0  # a guess's count against the search's own: as a share, and as a factor
@@ -197,7 +197,7 @@ def _climb(
 ) -> dict[int, float]:
     """Step out both ways from 0 while the rank falls, or until anything is found. NaN marks a count that cannot be."""
     open_ends = list(sides)
-    for distance in range(1, _MOST_STEPS + 1):
+    for distance in range(1, _MAX_STEPS + 1):
         for sign in list(open_ends):
             best = min((rank for rank in ranks.values() if not math.isnan(rank)), default=math.inf)
             if until_found and best < math.inf:

@@ -17,8 +17,8 @@ from trajopt.astro.elements import (
 )
 from trajopt.base.maths import Array, Expr, axes_about, library, stack
 from trajopt.base.units import Units
-from trajopt.mission.departure_impulse import Kick
-from trajopt.mission.low_thrust import Aim, LowThrustProblem
+from trajopt.mission.departure_impulse import DepartureImpulse
+from trajopt.mission.low_thrust import LowThrustProblem, ObjectiveKind
 from trajopt.models.state import State
 from trajopt.propagation.trajectory import Sample
 
@@ -36,7 +36,7 @@ class Transfer:
     """
 
     problem: LowThrustProblem
-    aim: Aim
+    aim: ObjectiveKind
     duration: float | None  # fixed, or the longest allowed
     units: Units
     axes: Array
@@ -48,10 +48,10 @@ class Transfer:
         if problem.arrival == "point":
             end = cartesian_to_classical(*problem.target_state(seconds or 0.0), problem.mu)
         else:
-            end = problem.goal.nearest(start)
+            end = problem.target_elements.nearest(start)
         units = Units(math.sqrt(start.p * end.p), problem.mu)
-        duration = seconds / units.time_s if seconds and problem.aim != "time" else None
-        return cls(problem, problem.aim, duration, units, _working_axes(problem, start, end))
+        duration = seconds / units.time_s if seconds and problem.objective_kind != "time" else None
+        return cls(problem, problem.objective_kind, duration, units, _working_axes(problem, start, end))
 
     @property
     def is_fixed_time(self) -> bool:
@@ -72,7 +72,7 @@ class Transfer:
         return self.aim in ("fuel", "cost") and not self.is_power_limited
 
     @property
-    def kick(self) -> Kick | None:
+    def kick(self) -> DepartureImpulse | None:
         return getattr(self.problem, "kick", None)
 
     @property

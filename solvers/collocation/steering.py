@@ -70,14 +70,14 @@ def burns(answer: Answer) -> tuple[Array, Array]:
     return np.where(at_end, switch, knots[:-1]), np.where(at_end, knots[1:], switch)
 
 
-def _at_longitudes(transfer: Transfer, arc: ThrustArc, flight: Trajectory, longitudes: Array) -> Sample:
+def _at_longitudes(transfer: Transfer, arc: ThrustArc, trajectory: Trajectory, longitudes: Array) -> Sample:
     """By Newton's method, from times that are only interpolated. The longitudes count from the arc's start."""
-    rows = flight.at(times_on_arc(arc, flight, longitudes))
-    first = transfer.elements(flight.initial.r_km, flight.initial.v_km_s)[5]
+    rows = trajectory.at(times_on_arc(arc, trajectory, longitudes))
+    first = transfer.elements(trajectory.initial.r_km, trajectory.initial.v_km_s)[5]
     for _ in range(2):
         behind = wrap(first + longitudes - transfer.elements(rows.r_km, rows.v_km_s)[:, 5])
         rate = np.linalg.norm(np.cross(rows.r_km, rows.v_km_s), axis=1) / np.vecdot(rows.r_km, rows.r_km)
-        rows = flight.at(np.clip(rows.t_s + behind / rate, 0, flight.duration_s))
+        rows = trajectory.at(np.clip(rows.t_s + behind / rate, 0, trajectory.duration_s))
     return rows
 
 

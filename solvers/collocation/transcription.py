@@ -9,7 +9,7 @@ import numpy as np
 
 from trajopt.base.maths import TAU, Array, evaluate
 from trajopt.optim.program import NlpResult, named
-from trajopt.solvers.backend.block_nlp import BandedNlp, Index, Kernel
+from trajopt.solvers.backend.block_nlp import BlockFunction, BlockNlp, Index
 from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.collocation.conditions import Layout, constrain_ends, constrain_path
 from trajopt.solvers.collocation.controls import Drive, Kind
@@ -66,7 +66,7 @@ class Setting:
     is_rival: bool = False  # to an answer already found, and so to be given up sooner
     is_held: bool = False  # whether the pull towards the guess stays to the end
     gathers: bool = False  # whether burns are drawn to two points of each revolution
-    kernels: dict[Hashable, Kernel] = field(default_factory=dict)
+    kernels: dict[Hashable, BlockFunction] = field(default_factory=dict)
 
     @classmethod
     def like(cls, sketch: Sketch, transfer: Transfer, ipopt: Mapping[str, Any], revolutions: int | None) -> "Setting":
@@ -146,7 +146,7 @@ class Transcription:
         phased: bool = True,
     ) -> None:
         self.setting, self.mesh, self.meeting = setting, mesh, meeting
-        transfer, scales, nlp = setting.transfer, setting.scales, BandedNlp()
+        transfer, scales, nlp = setting.transfer, setting.scales, BlockNlp()
         self.barrier = _ROUGH_BARRIER if rough else _BARRIER
         self._level = scales.accel if kind == "unlimited" else 1.0
         guess = sketch.states_at(mesh.nodes) / scales.state
@@ -225,7 +225,7 @@ class Transcription:
         at_limit = any(min(at - b.lower, b.upper - at) < 0.01 * (b.upper - b.lower) for b, at in moves)
         return at_limit and min(abs(TAU * answer.revolutions - edge) for edge in self.setting.window) > 0.01 * TAU
 
-    def _declare_moves(self, nlp: BandedNlp) -> Index:
+    def _declare_moves(self, nlp: BlockNlp) -> Index:
         """A row for each node: the variables that move the two ends, or a fixed zero where it does not slide."""
         mesh, meeting = self.mesh, self.meeting
         moves = np.tile(nlp.parameter(0.0), (mesh.count + 1, 2))
@@ -244,7 +244,7 @@ class Transcription:
             moves[:, 1] = np.where(near[:, 1], last, nlp.variable("unmoved last", 0.0, 0.0, 0.0))
         return moves
 
-    def _declare_kick(self, nlp: BandedNlp, sketch: Sketch) -> Index:
+    def _declare_kick(self, nlp: BlockNlp, sketch: Sketch) -> Index:
         transfer = self.setting.transfer
         if transfer.has_free_kick:
             return nlp.variable("kick", sketch.kick, *sorted([0.0, greatest_kick(transfer)]))

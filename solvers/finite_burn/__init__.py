@@ -18,7 +18,7 @@ class _HasSteering(Protocol):
 
 def design(problem: Problem, options: NlpOptions, guess: None) -> Design:
     start = problem.initial_state()
-    if max(problem.goal.misses(*start, problem.mu).values(), default=0.0) <= problem.tolerance:
+    if max(problem.target_elements.misses(*start, problem.mu).values(), default=0.0) <= problem.tolerance:
         return Design(Plan(*start), notes=["The initial orbit already meets the target, so there is no burn."])
     setting, steering = Setting(problem), cast(_HasSteering, problem).steering
     if steering == "optimal":

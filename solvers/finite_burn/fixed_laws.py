@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from trajopt.astro.target_elements import Goal
+from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
 from trajopt.mission.method import Design
 from trajopt.propagation.plan import Axes, ThrustArc
@@ -18,7 +18,7 @@ def fixed_law(setting: Setting, law: str) -> Design:
     duration = setting.burn_time_s(abs(change))
     sign, summary = math.copysign(1.0, change), {"impulsive_delta_v_km_s": abs(change)}
     ignition = setting.anomaly_after(anomaly, -duration / 2)
-    if setting.is_circular and problem.goal.argp is None and not problem.free_departure:
+    if setting.is_circular and problem.target_elements.argp is None and not problem.free_departure:
         ignition = orbit.true_anomaly  # every point is an apsis, so there is nothing to wait for
     elif ignition < setting.earliest:
         reason = f"is past the ignition at {math.degrees(ignition):.6g} degrees, and an open orbit does not return"
@@ -38,7 +38,7 @@ def fixed_law(setting: Setting, law: str) -> Design:
 
 def _apsis_impulse(setting: Setting) -> tuple[float, float]:
     """The anomaly and signed size of the cheapest impulse along the track, at an apsis, that meets the goal."""
-    problem, orbit, goal = setting.problem, setting.orbit, setting.problem.goal
+    problem, orbit, goal = setting.problem, setting.orbit, setting.problem.target_elements
     first = goal.nearest(orbit).argp - orbit.argp if setting.is_circular and goal.argp is not None else 0.0
     found = []
     for anomaly in (first, first + math.pi) if orbit.e < 1 else (first,):
@@ -57,7 +57,7 @@ def _apsis_impulse(setting: Setting) -> tuple[float, float]:
     return min(found)[1:]
 
 
-def _semi_latus_recta(goal: Goal, radius: float) -> list[float]:
+def _semi_latus_recta(goal: TargetElements, radius: float) -> list[float]:
     """Of the orbits that have an apsis at `radius` and one of the goal's sizes; 0 where there is none."""
     if goal.p is not None:
         return [goal.p]

@@ -17,16 +17,16 @@ from trajopt.base.maths import Array, Expr, unit
 from trajopt.mission.method import Design, NlpOptions
 from trajopt.optim.program import NlpResult
 from trajopt.propagation.plan import ThrustArc
-from trajopt.results.validation import judge
-from trajopt.solvers.backend.block_nlp import BandedNlp
+from trajopt.results.validation import validate_trajectory
+from trajopt.solvers.backend.block_nlp import BlockNlp
 from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.finite_burn.guess import NearImpulse, near_impulses
-from trajopt.solvers.finite_burn.setting import MOST_LAPS, Setting
+from trajopt.solvers.finite_burn.setting import MAX_LAPS, Setting
 from trajopt.solvers.parametric import optimality_notes
 
 _SEGMENTS = 32  # at first; each is one Runge-Kutta step
 _SEGMENTS_PER_RADIAN = 8  # of the circular motion at periapsis, for a long burn
-_MOST_SEGMENTS = 256  # at first
+_MAX_SEGMENTS = 256  # at first
 _DOUBLINGS = 5  # each cuts the flown miss about 16-fold
 _STARTS = 3
 _WORTH_TRYING = 1.5  # an impulse this much dearer than the best will not lead to a shorter burn
@@ -58,15 +58,15 @@ def optimal_burn(setting: Setting, options: NlpOptions) -> Design:
     for doublings in range(_DOUBLINGS + 1):
         arc = _arc(setting, burn)
         plan = setting.plan(burn.states[0, 5], arc)
-        flight = problem.fly(plan)
-        if judge(problem, flight).passed or doublings == _DOUBLINGS:
+        trajectory = problem.fly(plan)
+        if validate_trajectory(problem, trajectory).passed or doublings == _DOUBLINGS:
             break
         progress.stage(f"refining to {2 * len(arc.steering)} segments")
         if (finer := _solve(setting, burn.doubled(), options)) is None:
             break
         burn, result = finer
     summary = {"impulsive_delta_v_km_s": min(met)} if met else {}
-    return Design(plan, summary, notes=optimality_notes(result), flight=flight, nlp=result)
+    return Design(plan, summary, notes=optimality_notes(result), trajectory=trajectory, nlp=result)
 
 
 def _shortest(setting: Setting, impulses: list[NearImpulse], options: NlpOptions) -> tuple[_Burn, NlpResult]:
@@ -76,7 +76,7 @@ def _shortest(setting: Setting, impulses: list[NearImpulse], options: NlpOptions
     for stretch in _LONGER:
         for impulse in starts:
             time_s = stretch * setting.burn_time_s(starts[0].effort * speed)
-            if stretch > 1 and time_s > min(longest_s, 2 * MOST_LAPS * setting.period_s):
+            if stretch > 1 and time_s > min(longest_s, 2 * MAX_LAPS * setting.period_s):
                 break
             progress.stage(f"burning about the true anomaly {math.degrees(impulse.anomaly):.0f} degrees")
             if (solved := _solve(setting, _guess(setting, impulse, time_s), options)) is not None:
@@ -94,7 +94,7 @@ def _shortest(setting: Setting, impulses: list[NearImpulse], options: NlpOptions
 def _guess(setting: Setting, impulse: NearImpulse, time_s: float) -> _Burn:
     """The impulse's local direction, held over a burn that is centred on it."""
     orbit, duration = setting.orbit, time_s / setting.units.time_s
-    count = int(np.clip(_SEGMENTS_PER_RADIAN * duration, _SEGMENTS, _MOST_SEGMENTS))
+    count = int(np.clip(_SEGMENTS_PER_RADIAN * duration, _SEGMENTS, _MAX_SEGMENTS))
     ignition = max(setting.anomaly_after(impulse.anomaly, -time_s / 2), setting.earliest)
     ignition = orbit.true_anomaly if setting.is_symmetric else ignition
     direction = unit(impulse.change) if impulse.change.any() else np.array([0.0, 1.0, 0.0])
@@ -131,7 +131,7 @@ def _solve(setting: Setting, guess: _Burn, options: NlpOptions) -> tuple[_Burn, 
     lower[0], upper[0] = [*guess.states[0, :5], setting.earliest], [*guess.states[0, :5], setting.latest]
     if setting.is_symmetric:
         lower[0] = upper[0] = guess.states[0]
-    nlp = BandedNlp()
+    nlp = BlockNlp()
     states, directions = (
         nlp.variable("states", guess.states, lower, upper),
         nlp.variable("directions", guess.directions),

@@ -14,7 +14,7 @@ from trajopt.base.units import Units
 from trajopt.mission.problem import Problem
 from trajopt.propagation.plan import Coast, Plan, ThrustArc
 
-MOST_LAPS = 3  # of the initial orbit; a longer burn is a spiral, with many local optima and no apsis to centre on
+MAX_LAPS = 3  # of the initial orbit; a longer burn is a spiral, with many local optima and no apsis to centre on
 
 
 class Setting:
@@ -25,7 +25,7 @@ class Setting:
         self.orbit = orbit = problem.initial_orbit.elements(problem.body)
         self.is_circular = orbit.e < NEGLIGIBLE
         # Every point of a circle is alike, unless the goal has a direction that tells them apart.
-        goal, level = problem.goal, abs(math.sin(orbit.i)) < NEGLIGIBLE
+        goal, level = problem.target_elements, abs(math.sin(orbit.i)) < NEGLIGIBLE
         self.is_symmetric = self.is_circular and (goal.raan, goal.argp) == (None, None) and (goal.i is None or level)
         self.units = Units(orbit.p / (1 + orbit.e), problem.mu)
         self.perifocal_axes = local_axes(*self.state(0.0))
@@ -39,7 +39,9 @@ class Setting:
 
     def residuals(self, r: Expr, v: Expr) -> Expr:
         """Zero where a canonical state is on the goal."""
-        return ca.vertcat(*self.problem.goal.scaled(self.units.length_km).state_residuals(r, v, 1.0).values())
+        return ca.vertcat(
+            *self.problem.target_elements.scaled(self.units.length_km).state_residuals(r, v, 1.0).values()
+        )
 
     def anomaly_after(self, anomaly: float, time_s: float) -> float:
         """Within half a turn of the periapsis."""
@@ -54,9 +56,9 @@ class Setting:
         else:
             ratio = min(delta_v_km_s / craft.exhaust_km_s, 100.0)  # keeps the exponential finite
             time = (-craft.mass_kg * math.expm1(-ratio) if craft.mass_kg else self._mass_kg * math.expm1(ratio)) / flow
-        if time > MOST_LAPS * self.period_s:
+        if time > MAX_LAPS * self.period_s:
             reason = (
-                f"the burn would last {time / self.period_s:.3g} revolutions, and the limit is {MOST_LAPS}; "
+                f"the burn would last {time / self.period_s:.3g} revolutions, and the limit is {MAX_LAPS}; "
                 'raise the thrust, or solve it as a spiral with problem = "insertion"'
             )
             raise InputError(reason, "spacecraft")

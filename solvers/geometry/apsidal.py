@@ -21,7 +21,7 @@ _ZOOM = 5  # each grid spans two cells of the last on either side of its best po
 _ZOOMS = 22  # enough to reach rounding, as an impulse that changes no speed has its least cost in a sharp corner
 _SAME = 1e-12  # relative rounding between two costs or speeds
 _LEVEL = 1e-8  # radial over horizontal speed, under which a point is an apsis
-_MOST_ECCENTRIC = 0.999  # of a sloped coast: nearer a parabola it could last for ever
+_MAX_ECCENTRIC = 0.999  # of a sloped coast: nearer a parabola it could last for ever
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ class Chain:
             return None
         shares = (signs @ radial) * sizes / sizes.sum()
         chain = replace(self, climbs=tuple((signs * (self.departure[0] + np.cumsum(shares)))[:-1].tolist()))
-        return chain if all(e < _MOST_ECCENTRIC for _, e, _ in chain._conics()) else None
+        return chain if all(e < _MAX_ECCENTRIC for _, e, _ in chain._conics()) else None
 
     def cost(self, turns: Sequence[Expr]) -> Expr:
         """The whole Δv, by the law of cosines in a form that keeps its digits for a small impulse."""

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from trajopt.astro.elements import Classical, classical_to_cartesian, orbit_axes
-from trajopt.astro.target_elements import Goal
+from trajopt.astro.target_elements import TargetElements
 from trajopt.base.maths import TAU, Array, wrap
 from trajopt.solvers.geometry.places import SAME_ANGLE, anomaly_towards, state_at
 from trajopt.solvers.geometry.routes import nearest_plane
@@ -50,7 +50,7 @@ class _Places(NamedTuple):
 Loop = Callable[[Array], _Places]
 
 
-def crossings(start: Classical, goal: Goal, mu: float) -> list[Crossing]:
+def crossings(start: Classical, goal: TargetElements, mu: float) -> list[Crossing]:
     """Each place where the orbits meet, or come locally nearest in radius within a common plane.
 
     An open orbit is searched from its present true anomaly onwards.
@@ -70,7 +70,7 @@ def crossings(start: Classical, goal: Goal, mu: float) -> list[Crossing]:
     return [crossing for crossing, _ in found]
 
 
-def _loops(start: Classical, goal: Goal) -> Iterator[tuple[Loop, Array]]:
+def _loops(start: Classical, goal: TargetElements) -> Iterator[tuple[Loop, Array]]:
     """Each loop with the points of it that have to be tried exactly, the present one first. One alone is a node."""
     apsides = np.array([start.argp, goal.argp or 0.0])
     marks = np.concatenate([[start.argp + start.true_anomaly], apsides, apsides + math.pi])
@@ -88,7 +88,7 @@ def _loops(start: Classical, goal: Goal) -> Iterator[tuple[Loop, Array]]:
         yield loop, np.concatenate([marks, [apse, apse + math.pi], _equal_radii(start, goal, apse)])
 
 
-def _equal_radii(start: Classical, goal: Goal, apse: float) -> list[float]:
+def _equal_radii(start: Classical, goal: TargetElements, apse: float) -> list[float]:
     """Where two given conics in one plane meet, however near each other: 1/r is a sinusoid on each."""
     if goal.p is None or goal.e is None or (goal.argp is None and not goal.is_circular):
         return []
@@ -121,12 +121,12 @@ def _with_free_node(start: Classical, i: float, mirrored: bool, s: Array) -> _Pl
     return _Places(own - start.argp, i, start.raan + past_node(start.i, own) - past_node(i, theirs), theirs)
 
 
-def _merit(start: Classical, goal: Goal, loop: Loop, sign: int, s: Array) -> Array:
+def _merit(start: Classical, goal: TargetElements, loop: Loop, sign: int, s: Array) -> Array:
     return _trial(start, goal, loop, sign, s.ravel())[0].reshape(s.shape)
 
 
 def _trial(
-    start: Classical, goal: Goal, loop: Loop, sign: int, s: Array
+    start: Classical, goal: TargetElements, loop: Loop, sign: int, s: Array
 ) -> tuple[Array, _Places, tuple[Array, Array, Array], Array]:
     """At each point of a loop: its merit, its place, the goal's p, e and true anomaly there, and the gap.
 
@@ -176,7 +176,7 @@ def _trial(
     return value, places, (p, e, anomaly), gap
 
 
-def _shape(goal: Goal, radius: Array, cos: Array, sign: int) -> tuple[Array, Array]:
+def _shape(goal: TargetElements, radius: Array, cos: Array, sign: int) -> tuple[Array, Array]:
     """The goal's p and e. Where one is free, it is that which puts the true anomaly of cosine `cos` at this radius."""
     if goal.e is not None:
         e = np.full(np.broadcast(radius, cos).shape, goal.e)

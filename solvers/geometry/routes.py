@@ -9,7 +9,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from trajopt.astro.elements import Classical, cartesian_to_classical, orbit_axes
-from trajopt.astro.target_elements import Goal
+from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, unit
 from trajopt.mission.problem import Problem
@@ -50,7 +50,7 @@ class Route:
         return self.departure.wait_s + sum(getattr(leg, "duration_s", 0.0) for leg in legs)
 
 
-def routes(problem: Problem, goal: Goal, via_km: Sequence[float] = ()) -> list[Route]:
+def routes(problem: Problem, goal: TargetElements, via_km: Sequence[float] = ()) -> list[Route]:
     """Each way to the goal, by way of impulses at `via_km`, that leaves from here, a node, an apsis or the best place.
 
     That place is sought where the planes leave it open, and an ellipse makes it matter.
@@ -100,11 +100,11 @@ def _cheapest(best_from: Callable[[float], Route | None]) -> Route | None:
 
 def hohmann_burns_km_s(problem: Problem) -> Array:
     """The impulses of the cheapest Hohmann transfer between a problem's orbits, for comparison."""
-    chain = ranked(routes(problem, problem.goal))[0].chain
+    chain = ranked(routes(problem, problem.target_elements))[0].chain
     return norm(chain.impulses(np.degrees(chain.split)), axis=1)
 
 
-def turnings(start: Classical, goal: Goal, anomalies: Iterable[float]) -> Iterator[Turning]:
+def turnings(start: Classical, goal: TargetElements, anomalies: Iterable[float]) -> Iterator[Turning]:
     """Directions in the initial plane, each with a turn about it into a plane of the goal, and that plane's pole.
 
     They are sought at the true anomalies given, the nodes and the apsides, and opposite each of those.
@@ -125,7 +125,7 @@ def turnings(start: Classical, goal: Goal, anomalies: Iterable[float]) -> Iterat
                 yield -line, -turn, turned
 
 
-def nearest_plane(start: Classical, goal: Goal) -> Array:
+def nearest_plane(start: Classical, goal: TargetElements) -> Array:
     """The axes of the goal's plane, with a free inclination or node chosen for the least plane change."""
     raan = (0.0 if goal.is_equatorial else start.raan) if goal.raan is None else goal.raan
     if goal.i is not None:
@@ -137,7 +137,7 @@ def nearest_plane(start: Classical, goal: Goal) -> Array:
     return orbit_axes(i, raan)
 
 
-def _turns(line: Array, pole: Array, nearest: Array, goal: Goal) -> list[tuple[float, Array]]:
+def _turns(line: Array, pole: Array, nearest: Array, goal: TargetElements) -> list[tuple[float, Array]]:
     """Turns about the line that meet the goal's plane. With its node free, any that gives the inclination will do."""
     side = np.cross(line, pole)
     if abs(line @ nearest) <= SAME_ANGLE:
@@ -155,7 +155,7 @@ def _turns(line: Array, pole: Array, nearest: Array, goal: Goal) -> list[tuple[f
     return [(turn, math.cos(turn) * pole + math.sin(turn) * side) for turn in turns]
 
 
-def _arrival_anomalies(goal: Goal, size: Classical, pole: Array, direction: Array) -> list[float]:
+def _arrival_anomalies(goal: TargetElements, size: Classical, pole: Array, direction: Array) -> list[float]:
     """Where on the target the last impulse falls: at either apsis, if the periapsis is free to be put there."""
     if not size.e:
         return [0.0]

@@ -12,14 +12,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trajopt.astro.elements import Classical, cartesian_to_classical
-from trajopt.astro.target_elements import Goal
+from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import NoSolution
 from trajopt.base.maths import TAU, Array
 from trajopt.mission.problem import Problem
 from trajopt.solvers.geometry.places import SAME_ANGLE, anomaly_towards, choose, closed_elements, coast_s, state_at
 from trajopt.solvers.geometry.routes import Route, routes
 
-MOST_LAPS = 5000  # over more, the flight's own error along the track nears the default tolerance
+MAX_LAPS = 5000  # over more, the flight's own error along the track nears the default tolerance
 _ON_TIME = 0.005  # share of the tolerance by which the phase may be off, rather than wait for it to come round again
 
 
@@ -63,14 +63,14 @@ def lead(start: Classical, target: Classical, mu: float) -> float:
 def timetable(problem: Problem) -> Timetable:
     """The soonest meeting among the cheapest routes."""
     start, target = closed_elements(problem, "initial"), closed_elements(problem, "target")
-    ways = routes(problem, Goal.whole(target))
+    ways = routes(problem, TargetElements.whole(target))
     if max(start.e, target.e) <= SAME_ANGLE and not ways[0].chain.turn:
         found = [_by_waiting(problem, ways[0], start, target)]
     else:
         found = [_by_laps(problem, route, start, target) for route in ways]
     if not (possible := [one for one in found if one is not None]):
         raise NoSolution(
-            f"the periods of the two orbits are so alike that the target does not come into place within {MOST_LAPS} "
+            f"the periods of the two orbits are so alike that the target does not come into place within {MAX_LAPS} "
             "revolutions; use impulsive-rendezvous, which takes a time of flight"
         )
     return choose(problem, possible)
@@ -83,7 +83,7 @@ def _by_waiting(problem: Problem, route: Route, start: Classical, target: Classi
         return Timetable(route, 0.0, anywhere=True)
     gain = TAU / period_of(start, mu) - TAU / period_of(target, mu)
     ahead = (excess if gain > 0 else -excess) % TAU
-    if ahead > abs(gain) * period_of(start, mu) * MOST_LAPS:
+    if ahead > abs(gain) * period_of(start, mu) * MAX_LAPS:
         return None
     return Timetable(route, ahead / abs(gain), anywhere=True)
 
@@ -98,8 +98,8 @@ def _by_laps(problem: Problem, route: Route, start: Classical, target: Classical
         return _after_waiting(Timetable(route, first_s + soonest), start, own)
     shortest, longest = _periods(route, problem.min_radius_km)
     floor_km = min(problem.min_radius_km, route.lowest_km)  # a route that is too low is refused later, with the reason
-    delays = soonest + theirs * np.arange(MOST_LAPS)
-    for delay in delays[delays <= MOST_LAPS * max(own, theirs)]:
+    delays = soonest + theirs * np.arange(MAX_LAPS)
+    for delay in delays[delays <= MAX_LAPS * max(own, theirs)]:
         choices = []
         for count in (max(math.floor(delay / own), 1), math.ceil(delay / own)):
             extra = delay - count * own

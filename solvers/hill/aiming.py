@@ -11,13 +11,13 @@ from trajopt.mission.method import Design, Prediction
 from trajopt.optim.program import NlpResult
 from trajopt.propagation.plan import Plan, ThrustArc
 from trajopt.propagation.trajectory import Trajectory
-from trajopt.results.validation import Validation, judge
+from trajopt.results.validation import Validation, validate_trajectory
 from trajopt.solvers.hill.guess import at_longitudes
 from trajopt.solvers.hill.program import SegmentProgram
 from trajopt.solvers.hill.segment import CLOCK, LONGITUDE, Spiral, advance_each, follow
 from trajopt.solvers.hill.transfer import Transfer
 
-_MOST_FLIGHTS = 16
+_MAX_FLIGHTS = 16
 _MARGIN = 0.5  # of the tolerance, so that another propagator also finds the flight within it
 _FIRST_PULL, _PULL_GROWTH, _GREATEST_PULL = 0.03, 10.0, 1e6  # the steering has to settle for the aim to
 
@@ -27,7 +27,7 @@ class Flown:
     spiral: Spiral
     result: NlpResult
     plan: Plan
-    flight: Trajectory
+    trajectory: Trajectory
     validation: Validation
 
     @property
@@ -40,13 +40,13 @@ class Flown:
 def aim_off(transfer: Transfer, program: SegmentProgram, spiral: Spiral, result: NlpResult) -> Flown:
     """Fly, offset each segment by its own miss, and solve again, until the flight arrives. Returns the nearest."""
     problem, flights, pull = transfer.problem, [], _FIRST_PULL
-    for count in range(1, _MOST_FLIGHTS + 1):
+    for count in range(1, _MAX_FLIGHTS + 1):
         plan = plan_of(transfer, spiral)
-        whole = flight = problem.fly(plan)
+        whole = trajectory = problem.fly(plan)
         if problem.fixed_time_s:
-            flight = problem.fly(plan := replace(plan, duration_s=problem.fixed_time_s))
-        flights.append(flown := Flown(spiral, result, plan, flight, judge(problem, flight)))
-        lateness = abs(whole.duration_s / flight.duration_s - 1)
+            trajectory = problem.fly(plan := replace(plan, duration_s=problem.fixed_time_s))
+        flights.append(flown := Flown(spiral, result, plan, trajectory, validate_trajectory(problem, trajectory)))
+        lateness = abs(whole.duration_s / trajectory.duration_s - 1)
         if max(flown.error, lateness) <= _MARGIN * problem.tolerance:
             return flown
         progress.stage(f"aiming off after flight {count}, which missed by {flown.error:.1g}")
@@ -83,11 +83,11 @@ def describe(transfer: Transfer, flown: Flown) -> Design:
         "k_deg_s": np.repeat(np.degrees(-np.diff(spiral.alpha)) / np.diff(t_s), 2),
     }
     nodes = follow(transfer, spiral)
-    nodes = nodes[nodes[:, CLOCK] - nodes[0, CLOCK] <= flown.flight.duration_s / time_s]
+    nodes = nodes[nodes[:, CLOCK] - nodes[0, CLOCK] <= flown.trajectory.duration_s / time_s]
     prediction = Prediction((nodes[:, CLOCK] - nodes[0, CLOCK]) * time_s, _states(transfer, nodes)[0])
     summary = {"segments": len(spiral.beta)}
     return Design(
-        flown.plan, summary, histories=histories, prediction=prediction, flight=flown.flight, nlp=flown.result
+        flown.plan, summary, histories=histories, prediction=prediction, trajectory=flown.trajectory, nlp=flown.result
     )
 
 

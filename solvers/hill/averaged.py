@@ -12,9 +12,9 @@ import numpy as np
 
 from trajopt.astro.gauss import gauss
 from trajopt.base.maths import TAU, Array, Expr
-from trajopt.solvers.backend.block_nlp import BandedNlp
+from trajopt.solvers.backend.block_nlp import BlockNlp
 from trajopt.solvers.backend.ipopt import Ipopt
-from trajopt.solvers.hill.transfer import MOST_ECCENTRIC_ON_THE_WAY, Transfer, mean_longitude, mean_motion
+from trajopt.solvers.hill.transfer import MAX_ECCENTRIC_ON_THE_WAY, Transfer, mean_longitude, mean_motion
 
 # The ends of the intervals, as shares of the time. They crowd at both ends, where a rendezvous waits or overshoots.
 _EVEN = np.linspace(0, 1, 17)
@@ -69,12 +69,12 @@ class AveragedProgram:
         self._path = _edelbaum_path(transfer) if path is None else path
         # β is held along a segment, so it cannot follow the longitude quite as an average would have it.
         self._normal_gain = float(np.sinc(step / TAU))
-        bound = np.array([np.inf, *[MOST_ECCENTRIC_ON_THE_WAY / math.sqrt(2)] * 2, _STEEPEST, _STEEPEST])
+        bound = np.array([np.inf, *[MAX_ECCENTRIC_ON_THE_WAY / math.sqrt(2)] * 2, _STEEPEST, _STEEPEST])
         lower, upper = np.tile(-bound, (len(SHARES), 1)), np.tile(bound, (len(SHARES), 1))
         lower[:, 0] = transfer.known_accel**0.25 / 2  # far past where thrust outweighs gravity
         lower[0] = upper[0] = np.append(transfer.start[0] ** -0.5, transfer.start[1:5])
 
-        nlp = BandedNlp()
+        nlp = BlockNlp()
         slow = nlp.variable("slow", self._path, lower, upper)
         middle = nlp.variable("middle", self._path[1:], lower[1:], upper[1:])
         swept = nlp.variable("swept", SHARES, 0, np.where(SHARES > 0, np.inf, 0))

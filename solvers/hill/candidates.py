@@ -13,7 +13,7 @@ from trajopt.base.maths import TAU, Array
 from trajopt.base.units import DAY_S
 from trajopt.mission.low_thrust import check_revolutions
 from trajopt.solvers.hill.averaged import Averaged, AveragedProgram
-from trajopt.solvers.hill.guess import FEWEST_PER_REVOLUTION, segment_count
+from trajopt.solvers.hill.guess import MIN_PER_REVOLUTION, segment_count
 from trajopt.solvers.hill.segment import FEW_REVOLUTIONS
 from trajopt.solvers.hill.transfer import Transfer
 
@@ -108,7 +108,7 @@ def _average(
 ) -> tuple[Transfer, AveragedProgram, Averaged] | None:
     """The best averaged transfer that ignores the phase, with the reading of the goal that gave it."""
     revolutions = max(transfer.rough_revolutions, 1.0)
-    step = TAU * revolutions / max(segments or segment_count(revolutions, None), FEWEST_PER_REVOLUTION * revolutions)
+    step = TAU * revolutions / max(segments or segment_count(revolutions, None), MIN_PER_REVOLUTION * revolutions)
     found = None
     for reading in _readings(transfer):
         program = AveragedProgram(reading, step, path)

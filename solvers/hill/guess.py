@@ -15,8 +15,8 @@ from trajopt.solvers.hill.transfer import Transfer, mean_longitude
 # Holding β along a segment wastes up to 2.6% of a plane change at 8 to a revolution, and 0.3% at 24.
 _PER_REVOLUTION = (8, 24)
 _CHEAP_SEGMENTS = 400  # so many cost less than setting the program up
-_FEWEST_SEGMENTS = 32
-FEWEST_PER_REVOLUTION = 4  # with fewer, the steering cannot shape both the eccentricity and the plane
+_MIN_SEGMENTS = 32
+MIN_PER_REVOLUTION = 4  # with fewer, the steering cannot shape both the eccentricity and the plane
 _FULL_THROTTLE = 0.99
 _PREFERRED = 1e-3  # thrust along the track that gives α a value where there is none in the plane
 _SAMPLES_PER_INTERVAL = 40
@@ -27,8 +27,8 @@ _ON_THE_KNOT = 1e-7  # radians; the last step, taken on the coast alone, leaves 
 def segment_count(revolutions: float, asked: int | None) -> int:
     if asked is None:
         coarse, fine = (count * revolutions for count in _PER_REVOLUTION)
-        return math.ceil(max(coarse, min(fine, _CHEAP_SEGMENTS), _FEWEST_SEGMENTS))
-    if asked < (least := math.ceil(FEWEST_PER_REVOLUTION * revolutions)):
+        return math.ceil(max(coarse, min(fine, _CHEAP_SEGMENTS), _MIN_SEGMENTS))
+    if asked < (least := math.ceil(MIN_PER_REVOLUTION * revolutions)):
         reason = f"{asked} is too few for about {revolutions:,.0f} revolutions; give {least} or more, or leave it out"
         raise InputError(reason, "options.segments")
     return asked
@@ -66,23 +66,25 @@ def from_averaged(transfer: Transfer, averaged: Averaged, segments: int | None, 
     return _steered(as_nodes(elements, transfer.first_clock(averaged.duration) + when * averaged.duration), thrust)
 
 
-def from_flight(transfer: Transfer, flight: Trajectory, segments: int | None) -> Spiral:
-    count = segment_count(flight.revolutions, segments)
-    rows, nodes = at_longitudes(transfer, flight, np.linspace(0, 1, 2 * count + 1), shares=True)
+def from_flight(transfer: Transfer, trajectory: Trajectory, segments: int | None) -> Spiral:
+    count = segment_count(trajectory.revolutions, segments)
+    rows, nodes = at_longitudes(transfer, trajectory, np.linspace(0, 1, 2 * count + 1), shares=True)
     thrust = np.einsum("nij,ni->nj", local_axes(rows.r_km, rows.v_km_s), rows.thrust_km_s2)
     return _steered(nodes, thrust / norm(thrust, axis=1).max())
 
 
-def at_longitudes(transfer: Transfer, flight: Trajectory, swept: Array, shares: bool = False) -> tuple[Sample, Array]:
+def at_longitudes(
+    transfer: Transfer, trajectory: Trajectory, swept: Array, shares: bool = False
+) -> tuple[Sample, Array]:
     """The flight, and its nodes, where it has swept these angles, or these shares of its whole angle."""
-    fastest = math.sqrt(2 * transfer.problem.mu / flight.lowest_radius_km**3)
-    t = np.linspace(0, flight.duration_s, math.ceil(flight.duration_s * fastest / 2) + 33)  # under π apart
-    rows = flight.at(t)
+    fastest = math.sqrt(2 * transfer.problem.mu / trajectory.lowest_radius_km**3)
+    t = np.linspace(0, trajectory.duration_s, math.ceil(trajectory.duration_s * fastest / 2) + 33)  # under π apart
+    rows = trajectory.at(t)
     passed = np.unwrap(transfer.elements(rows.r_km, rows.v_km_s)[:, 5])
     wanted = passed[0] + swept * (passed[-1] - passed[0] if shares else 1)
     t = np.interp(wanted, passed, t)
     for _ in range(_NEWTON_STEPS):
-        rows = flight.at(np.clip(t, 0, flight.duration_s), "before")
+        rows = trajectory.at(np.clip(t, 0, trajectory.duration_s), "before")
         elements = transfer.elements(rows.r_km, rows.v_km_s)
         short = wrap(wanted - elements[:, 5])
         t = rows.t_s + short * np.vecdot(rows.r_km, rows.r_km) / norm(np.cross(rows.r_km, rows.v_km_s), axis=1)

@@ -9,17 +9,17 @@ import numpy as np
 
 from trajopt.base.maths import TAU, Array, Expr
 from trajopt.optim.program import NlpResult
-from trajopt.solvers.backend.block_nlp import BandedNlp
+from trajopt.solvers.backend.block_nlp import BlockNlp
 from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.hill.segment import CLOCK, FEW_REVOLUTIONS, LONGITUDE, SIZE, Spiral, advance, radius_and_slope
-from trajopt.solvers.hill.transfer import MOST_ECCENTRIC_ON_THE_WAY, Transfer, mean_longitude
+from trajopt.solvers.hill.transfer import MAX_ECCENTRIC_ON_THE_WAY, Transfer, mean_longitude
 
 _LONGEST_STEP = 2.0  # radians
 _SHRINKS_BY = 100.0  # at most: an average cannot tell how short a transfer within one revolution is
 _PULL = 0.02  # beside the optimum's own curvature in each angle, which is about 1
 _HELD_BACK = 1e-4  # share of the cost in the pull, above which the anchor is moved up to the answer
 _FIRMER = 15.0
-_MOST_ANCHORS, _MOST_FAILURES = 12, 2
+_MAX_ANCHORS, _MAX_FAILURES = 12, 2
 _NEAR_THE_FLOOR = 1.003  # more than aiming off moves a periapsis
 _TUNING = {"tol": 1e-6, "constr_viol_tol": 1e-7, "max_iter": 70, "mu_init": 1e-4, "bound_push": 1e-8}
 
@@ -35,7 +35,7 @@ class SegmentProgram:
         self._transfer, self._guess = transfer, guess
         count = len(guess.beta)
         self._kick = transfer.delta_v(guess.duration) / count  # what one segment can change the elements by
-        nlp = BandedNlp()
+        nlp = BlockNlp()
         # IPOPT's first multipliers are a least-squares fit, which loses them unless every variable is of order 1.
         self._scale = np.append(np.ones(LONGITUDE), [count * guess.step, guess.duration])
         nodes = nlp.variable("nodes", *(part / self._scale for part in (guess.nodes, *self._node_bounds())))
@@ -89,7 +89,7 @@ class SegmentProgram:
     def _node_bounds(self) -> tuple[Array, Array]:
         transfer = self._transfer
         upper = np.full(self._guess.nodes.shape, np.inf)
-        upper[-1, 1:3] = upper[8::8, 1:3] = MOST_ECCENTRIC_ON_THE_WAY  # e is slow, and each bound slows IPOPT
+        upper[-1, 1:3] = upper[8::8, 1:3] = MAX_ECCENTRIC_ON_THE_WAY  # e is slow, and each bound slows IPOPT
         lower = -upper
         known = LONGITUDE if transfer.problem.free_departure else CLOCK
         lower[0, :known] = upper[0, :known] = np.append(math.log(transfer.start[0]), transfer.start[1:])[:known]
@@ -139,11 +139,11 @@ def _descend(program: SegmentProgram, anchor: Spiral, has_cost: bool) -> tuple[S
     The guess for a few revolutions is poor, and a long step from it can wind α a whole turn, which nothing unwinds.
     """
     pull, failures, found = _PULL * (_FIRMER if anchor.revolutions < FEW_REVOLUTIONS else 1), 0, None
-    for _ in range(_MOST_ANCHORS):
+    for _ in range(_MAX_ANCHORS):
         spiral, result = program.solve(anchor, pull, warm=found)
         if not result.converged:
             pull, failures = pull * _FIRMER, failures + 1
-            if failures > _MOST_FAILURES:
+            if failures > _MAX_FAILURES:
                 break
             continue
         held_back = pull * np.mean((_anchored(spiral) - _anchored(anchor)) ** 2)

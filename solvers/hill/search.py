@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from trajopt.astro.kepler import kepler
-from trajopt.astro.target_elements import Goal, state_misses
+from trajopt.astro.target_elements import TargetElements, state_misses
 from trajopt.base import progress
 from trajopt.base.errors import NoSolution, OutOfTime
 from trajopt.base.maths import Array
@@ -22,7 +22,7 @@ from trajopt.solvers.hill.candidates import Candidates, check_time
 from trajopt.solvers.hill.guess import from_averaged, from_flight
 from trajopt.solvers.hill.program import optimise
 from trajopt.solvers.hill.segment import LONGITUDE, Spiral
-from trajopt.solvers.hill.transfer import MOST_ECCENTRIC, MOST_ECCENTRIC_ON_THE_WAY, Transfer, restate
+from trajopt.solvers.hill.transfer import MAX_ECCENTRIC, MAX_ECCENTRIC_ON_THE_WAY, Transfer, restate
 
 _FITS = 0.01  # a guess that is this near in thrust, duration and both ends has the right number of revolutions
 _BETTER = 1e-4  # a smaller gain is not worth another flight
@@ -98,51 +98,51 @@ def design(problem: LowThrustProblem, options: HillOptions, guess: Result | None
     if search.best is None:
         notes.append('Aiming off did not settle; give more options.segments, or use method = "collocation".')
     elif not transfer.fixed_time:
-        check_time(transfer, flown.flight.duration_s / transfer.units.time_s)
-    if np.hypot(*flown.spiral.nodes[:, 1:3].T).max() > 2 * MOST_ECCENTRIC:
+        check_time(transfer, flown.trajectory.duration_s / transfer.units.time_s)
+    if np.hypot(*flown.spiral.nodes[:, 1:3].T).max() > 2 * MAX_ECCENTRIC:
         notes.append('The spiral grows as eccentric as Hill segments allow; method = "collocation" may do better.')
-    if problem.aim == "fuel":
+    if problem.objective_kind == "fuel":
         notes.append(_ALWAYS_ON)
     return replace(describe(transfer, flown), notes=notes, attempts=search.attempts)
 
 
 def _already_there(problem: LowThrustProblem) -> Design | None:
     """A plan without thrust, if that meets the target."""
-    if problem.aim == "size":
+    if problem.objective_kind == "size":
         return None
     (r, v), duration_s = problem.initial_state(), problem.fixed_time_s
     if problem.arrival == "orbit":
-        misses = problem.goal.misses(r, v, problem.mu)
+        misses = problem.target_elements.misses(r, v, problem.mu)
     else:
         met = problem.target_state(duration_s or 0.0)
         needed = kepler(*met, -(duration_s or 0.0), problem.mu)
         misses = state_misses(r, v, *needed)
         if problem.free_departure:
             r, v = needed
-            misses = Goal.whole(problem.initial_orbit.elements(problem.body)).misses(r, v, problem.mu)
+            misses = TargetElements.whole(problem.initial_orbit.elements(problem.body)).misses(r, v, problem.mu)
     if max(misses.values(), default=0.0) > problem.tolerance:
         return None
     return Design(Plan(r, v, duration_s=duration_s), notes=["The spacecraft is already at the target."])
 
 
-def _fits(transfer: Transfer, flight: Trajectory) -> bool:
-    problem, duration = transfer.problem, flight.duration_s / transfer.units.time_s
-    if not duration or flight.burns:
+def _fits(transfer: Transfer, trajectory: Trajectory) -> bool:
+    problem, duration = transfer.problem, trajectory.duration_s / transfer.units.time_s
+    if not duration or trajectory.burns:
         return False
-    start = (transfer.elements(flight.initial.r_km, flight.initial.v_km_s) - transfer.start)[:LONGITUDE]
-    departure = {} if problem.free_departure else state_misses(*flight.initial[1:3], *problem.initial_state())
-    spent = flight.final.delta_v_km_s / transfer.units.speed_km_s / transfer.delta_v(duration) - 1
+    start = (transfer.elements(trajectory.initial.r_km, trajectory.initial.v_km_s) - transfer.start)[:LONGITUDE]
+    departure = {} if problem.free_departure else state_misses(*trajectory.initial[1:3], *problem.initial_state())
+    spent = trajectory.final.delta_v_km_s / transfer.units.speed_km_s / transfer.delta_v(duration) - 1
     late = duration / (transfer.fixed_time or duration) - 1
-    return bool(np.abs([*start, *departure.values(), spent, late, *problem.misses(flight).values()]).max() < _FITS)
+    return bool(np.abs([*start, *departure.values(), spent, late, *problem.misses(trajectory).values()]).max() < _FITS)
 
 
-def _path(transfer: Transfer, flight: Trajectory) -> Array | None:
+def _path(transfer: Transfer, trajectory: Trajectory) -> Array | None:
     """The slow elements of the averaged transfer along any flight, unless it is nothing like a round spiral."""
-    rows = flight.at(SHARES * flight.duration_s)
+    rows = trajectory.at(SHARES * trajectory.duration_s)
     with np.errstate(all="ignore"):
         p, *others, _ = transfer.elements(rows.r_km, rows.v_km_s).T
         path = np.column_stack([p**-0.5, *others])
-    return path if np.isfinite(path).all() and np.hypot(*others[:2]).max() < MOST_ECCENTRIC_ON_THE_WAY else None
+    return path if np.isfinite(path).all() and np.hypot(*others[:2]).max() < MAX_ECCENTRIC_ON_THE_WAY else None
 
 
 def _why_not(problem: LowThrustProblem, attempts: list[dict[str, Any]]) -> str:

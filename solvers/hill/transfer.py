@@ -15,15 +15,15 @@ from trajopt.astro.elements import (
     equinoctial_axes,
     orbit_axes,
 )
-from trajopt.astro.target_elements import Goal
+from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
 from trajopt.base.maths import TAU, Array, Expr, library
 from trajopt.base.units import Units
 from trajopt.mission.low_thrust import LowThrustProblem, check_revolutions
 from trajopt.solvers.edelbaum_spiral import Edelbaum
 
-MOST_ECCENTRIC = 0.25  # at either end; the guess is a near-circular spiral
-MOST_ECCENTRIC_ON_THE_WAY = 0.6  # keeps the optimiser where a flight can still be aimed off
+MAX_ECCENTRIC = 0.25  # at either end; the guess is a near-circular spiral
+MAX_ECCENTRIC_ON_THE_WAY = 0.6  # keeps the optimiser where a flight can still be aimed off
 _STRONGEST = 0.5  # thrust over gravity, beyond which thrust is no small departure from an orbit
 _COST_OF_ECCENTRICITY = 0.649  # least Δv for a small change of e, over the speed (Edelbaum, 1961)
 _ELSEWHERE = 'use method = "collocation"'
@@ -49,7 +49,7 @@ class Transfer:
     axes: Array
     start: Array
     end: Array  # an orbit that meets the goal
-    goal: Goal
+    goal: TargetElements
     phase: Phase | None
     fixed_time: float | None
     known_accel: float  # when the clock reads 0
@@ -94,7 +94,7 @@ class Transfer:
 
     @property
     def raises(self) -> bool:
-        return self.problem.aim == "size" and self.fixed_time is not None
+        return self.problem.objective_kind == "size" and self.fixed_time is not None
 
     @property
     def rough_duration(self) -> float:
@@ -116,7 +116,7 @@ class Transfer:
         reshaping = _COST_OF_ECCENTRICITY * speed * math.hypot(*(self.end - self.start)[1:3])
         return math.hypot(spiral.delta_v, reshaping)
 
-    def towards(self, goal: Goal) -> Self:
+    def towards(self, goal: TargetElements) -> Self:
         """The same transfer with another goal, in canonical units."""
         initial = self.problem.initial_orbit.elements(self.problem.body)._replace(p=1.0)
         r, v = classical_to_cartesian(goal.nearest(initial), 1.0)
@@ -150,7 +150,11 @@ def restate(problem: LowThrustProblem) -> Transfer:
     _check_round(initial, "initial")
     units, axes = Units(initial.p, problem.mu), orbit_axes(initial.i, initial.raan)
     meets = problem.arrival == "point"
-    goal = Goal.whole(cartesian_to_classical(*problem.target_state(0.0), problem.mu)) if meets else problem.goal
+    goal = (
+        TargetElements.whole(cartesian_to_classical(*problem.target_state(0.0), problem.mu))
+        if meets
+        else problem.target_elements
+    )
     final = goal.nearest(initial)
     _check_round(final, "target")
     arrival = problem.target_state(0.0) if meets else classical_to_cartesian(final, problem.mu)
@@ -176,8 +180,8 @@ def _elements(r_km: Array, v_km_s: Array, axes: Array, units: Units) -> Array:
 
 
 def _check_round(orbit: Classical, key: str) -> None:
-    if orbit.e > MOST_ECCENTRIC * (1 + 1e-12):
-        reason = f"Hill segments need near-circular orbits, with e up to {MOST_ECCENTRIC}, and here e is {orbit.e:.3g}"
+    if orbit.e > MAX_ECCENTRIC * (1 + 1e-12):
+        reason = f"Hill segments need near-circular orbits, with e up to {MAX_ECCENTRIC}, and here e is {orbit.e:.3g}"
         raise InputError(f"{reason}; {_ELSEWHERE}", key)
 
 

@@ -133,8 +133,8 @@ class _Search:
         return [(float(np.clip(times[n], 0, self.trip.duration)), unit(found.vector[n])) for n in rows if size[n]]
 
     def primer(self, itinerary: Itinerary) -> Primer:
-        flight = self._problem.fly(self.plan(itinerary, to_the_end=True))
-        return primer(flight, self._problem.mu, free_departure=self.trip.free_departure)
+        trajectory = self._problem.fly(self.plan(itinerary, to_the_end=True))
+        return primer(trajectory, self._problem.mu, free_departure=self.trip.free_departure)
 
     def plan(self, itinerary: Itinerary, to_the_end: bool) -> Plan:
         units, (r, v, _, _), window_s = self._units, itinerary.coasts, self._problem.window_s

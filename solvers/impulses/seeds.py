@@ -51,7 +51,7 @@ def seeds(trip: Trip, arcs: int, count: int) -> list[Itinerary]:
     random, pool = np.random.default_rng(arcs), _Pool(trip, arcs)
     genes = random.random((_DRAWS, _CREEPING + 3 * arcs))
     genes[:, [_LEAVE, _JOIN]] *= random.random((_DRAWS, 2)) < _COASTING
-    found = pool.judge(genes)
+    found = pool.validate_trajectory(genes)
     genes = genes[sorted({*_varied(found, _SURVIVORS), *_varied(found.clear(), _SURVIVORS // 2)})]
     if not len(genes):
         return []
@@ -64,9 +64,9 @@ def seeds(trip: Trip, arcs: int, count: int) -> list[Itinerary]:
         family[:, 1:, :_CREEPING] += step * reach * random.normal(size=family[:, 1:, :_CREEPING].shape) / 2
         family[..., [_PHASE, _ANGLE]] %= 1
         family = np.clip(family, 0, 1)
-        cost = pool.judge(family.reshape(-1, genes.shape[1])).cost.reshape(-1, _OFFSPRING)
+        cost = pool.validate_trajectory(family.reshape(-1, genes.shape[1])).cost.reshape(-1, _OFFSPRING)
         genes = family[np.arange(len(genes)), cost.argmin(axis=1)]
-    found = pool.judge(genes)
+    found = pool.validate_trajectory(genes)
     chosen = _varied(found, count, _ALIKE)
     # One that sinks may be past saving, so it does not take the place of one that is clear of the floor.
     chosen += [n for n in _varied(found.clear(), count, _ALIKE) if n not in chosen]
@@ -101,7 +101,7 @@ class _Pool:
         self.laps = duration * self._motions.max() / TAU
         self._axes = local_axes(r0, v0)
 
-    def judge(self, genes: Array) -> _Candidates:
+    def validate_trajectory(self, genes: Array) -> _Candidates:
         with np.errstate(all="ignore"):  # a candidate with no arc is NaN throughout
             return self._judge(genes)
 

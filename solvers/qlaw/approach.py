@@ -18,7 +18,7 @@ from trajopt.solvers.qlaw.motion import SLOW, SPENT, TIME
 from trajopt.solvers.qlaw.spiral import Pilot, Spiral
 
 _RESTARTS = (5, 2)  # revolutions before arrival from which an approach is tried: the long one is better, if found
-_MOST_STEPS = 320
+_MAX_STEPS = 320
 _CARRIED = law.LONGITUDE + 1  # the part of a row that the next step needs
 _UNKNOWNS = 6  # the vector, then the length of each step as a share of the law's own
 _STRETCH = (0.01, 1.3)  # bounds of that share: longer steps would lose accuracy
@@ -44,7 +44,7 @@ class Approach:
         for revolutions in _RESTARTS:
             longitudes, end = spiral.rows[:, law.LONGITUDE], spiral.rows[-1]
             start = max(
-                int(np.searchsorted(longitudes, longitudes[-1] - TAU * revolutions)), len(longitudes) - _MOST_STEPS
+                int(np.searchsorted(longitudes, longitudes[-1] - TAU * revolutions)), len(longitudes) - _MAX_STEPS
             )
             if start >= len(longitudes) - 1:
                 continue

@@ -21,13 +21,13 @@ from trajopt.solvers.qlaw.search import Search, Trial
 from trajopt.solvers.qlaw.spiral import TOO_LOW, Pilot, Spiral
 
 _STIFFER = (30.0, 1000.0)  # periapsis weights for a run that dips: the penalty fades with Q, and these act sooner
-_MOST_FLIGHTS = 5
-_MOST_HISTORY = 4000  # rows
+_MAX_FLIGHTS = 5
+_MAX_HISTORY = 4000  # rows
 _E_PER_SPEED = 1.54  # the mean rate of e under the best steering, over acceleration divided by speed
 
 
 def design(problem: LowThrustProblem, options: QlawOptions, guess: None = None) -> Design:
-    if unused := sorted(options.weights.model_fields_set - set(steered(problem.goal))):
+    if unused := sorted(options.weights.model_fields_set - set(steered(problem.target_elements))):
         raise InputError("the target leaves this element free or undefined; remove it", f"options.weights.{unused[0]}")
     search, trial = _first_trial(problem, options)
     for weight in () if "periapsis_weight" in options.model_fields_set else _STIFFER:
@@ -38,21 +38,23 @@ def design(problem: LowThrustProblem, options: QlawOptions, guess: None = None) 
         reason = trial.spiral.failure or f"{late}; allow that, raise the thrust, or use collocation"
         raise NoSolution(f"{reason} (with the best of {len(search.attempts)} kicks)" if search.attempts[1:] else reason)
     no_cutoff = options.effectivity_cutoff is None and options.relative_effectivity_cutoff is None
-    if problem.aim == "fuel" and no_cutoff and trial.spiral.delta_v_km_s:
+    if problem.objective_kind == "fuel" and no_cutoff and trial.spiral.delta_v_km_s:
         trial = search.best_cutoff(trial)
 
     progress.stage("flying the Q-law's steering")
-    spiral, plan, flight = _flown(search, trial, options.arrival_miss)
+    spiral, plan, trajectory = _flown(search, trial, options.arrival_miss)
     notes = ["The Q-law does not choose a departure point: it leaves from the periapsis."] * problem.free_departure
     if problem.fixed_time_s:
-        notes.append(f"The Q-law arrives after {flight.duration_s / DAY_S:.6g} days, and coasts from then on.")
+        notes.append(f"The Q-law arrives after {trajectory.duration_s / DAY_S:.6g} days, and coasts from then on.")
         plan = replace(plan, duration_s=problem.fixed_time_s)
     summary = {
         "effectivity_cutoff": trial.settings.absolute_cutoff,
         "relative_effectivity_cutoff": trial.settings.relative_cutoff,
     }
     attempts = search.attempts if len(search.attempts) > 1 else ()
-    return Design(plan, summary, True, notes, attempts, _histories(spiral), flight=None if plan.duration_s else flight)
+    return Design(
+        plan, summary, True, notes, attempts, _histories(spiral), trajectory=None if plan.duration_s else trajectory
+    )
 
 
 def _first_trial(problem: LowThrustProblem, options: QlawOptions) -> tuple[Search, Trial]:
@@ -71,7 +73,10 @@ def _revolutions(problem: LowThrustProblem, kick_km_s: float, mass_ratio: float)
     """A low estimate: Edelbaum's for the size and the plane, or that for the eccentricity alone if it is more."""
     craft, (r, v) = problem.spacecraft, problem.initial_state()
     start = Classical(*map(float, cartesian_to_classical(r, v + kick_km_s * unit(v), problem.mu)))
-    end, mass = problem.goal.nearest(start), craft.mass_kg * mass_ratio if craft.mass_kg else craft.dry_mass_kg or 1.0
+    end, mass = (
+        problem.target_elements.nearest(start),
+        craft.mass_kg * mass_ratio if craft.mass_kg else craft.dry_mass_kg or 1.0,
+    )
     if start.e >= 1:
         return 0.0
     spiral, _ = between(start, end, problem.mu)
@@ -83,14 +88,14 @@ def _revolutions(problem: LowThrustProblem, kick_km_s: float, mass_ratio: float)
 def _flown(search: Search, trial: Trial, arrival_miss: float) -> tuple[Spiral, Plan, Trajectory]:
     """Fly the run. If it ends too far off, let the law carry on from there; if not dry, scale it so that it does."""
     problem, spiral = search.problem, trial.spiral
-    for flights in range(1, _MOST_FLIGHTS + 1):
+    for flights in range(1, _MAX_FLIGHTS + 1):
         plan = _plan(search, trial, spiral)
-        flight = problem.fly(plan)
-        end, dry_kg = flight.final, problem.spacecraft.dry_mass_kg
+        trajectory = problem.fly(plan)
+        end, dry_kg = trajectory.final, problem.spacecraft.dry_mass_kg
         spiral = search.pilot.corrected(spiral, end, end.delta_v_km_s - abs(trial.kick_km_s))
         if (
-            flights < _MOST_FLIGHTS - 1
-            and max(problem.goal.misses(end.r_km, end.v_km_s, problem.mu).values(), default=0) > arrival_miss
+            flights < _MAX_FLIGHTS - 1
+            and max(problem.target_elements.misses(end.r_km, end.v_km_s, problem.mu).values(), default=0) > arrival_miss
         ):
             further = search.pilot.resume(spiral.rows, trial.settings, search.limit_s)
             if not further.failure and len(further.rows) > len(spiral.rows):
@@ -98,7 +103,7 @@ def _flown(search: Search, trial: Trial, arrival_miss: float) -> tuple[Spiral, P
                 continue
         if not (dry_kg and abs(end.mass_kg / dry_kg - 1) > problem.tolerance / 2):
             break
-    return spiral, plan, flight
+    return spiral, plan, trajectory
 
 
 def _plan(search: Search, trial: Trial, spiral: Spiral) -> Plan:
@@ -113,5 +118,5 @@ def _plan(search: Search, trial: Trial, spiral: Spiral) -> Plan:
 
 def _histories(spiral: Spiral) -> dict[str, Array]:
     columns = {"t_s": spiral.t_s[:-1], "root_q_km_s": spiral.to_go_km_s}
-    stride = 1 + len(spiral.rows) // _MOST_HISTORY
+    stride = 1 + len(spiral.rows) // _MAX_HISTORY
     return {name: column[::stride] for name, column in columns.items()} if len(spiral.rows) > 1 else {}

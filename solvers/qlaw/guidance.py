@@ -10,7 +10,7 @@ import numpy as np
 
 from trajopt.astro.elements import Classical, cartesian_to_classical, orbit_axes
 from trajopt.astro.gauss import gauss
-from trajopt.astro.target_elements import Goal
+from trajopt.astro.target_elements import TargetElements
 from trajopt.base.maths import Array, axes_about
 from trajopt.base.units import Units
 from trajopt.mission.low_thrust import LowThrustProblem
@@ -27,7 +27,7 @@ class Guidance:
     """In the canonical units of the radius at departure. `floor` is the lowest radius allowed."""
 
     motion: Motion
-    goal: Goal
+    goal: TargetElements
     floor: float
     horizontal: bool
     options: QlawOptions
@@ -38,7 +38,9 @@ class Guidance:
         length_km = float(np.linalg.norm(r))
         motion = Motion(problem.environment, Units(length_km, problem.mu), axes_about(_pole(problem, r, v)))
         horizontal = problem.thrust_direction == "horizontal"
-        return cls(motion, problem.goal.scaled(length_km), problem.min_radius_km / length_km, horizontal, options)
+        return cls(
+            motion, problem.target_elements.scaled(length_km), problem.min_radius_km / length_km, horizontal, options
+        )
 
     @cached_property
     def quotient(self) -> ca.Function:
@@ -64,7 +66,7 @@ class Guidance:
 def _pole(problem: LowThrustProblem, r: Array, v: Array) -> Array:
     """An axis that the orbit's pole never opposes: the one that it precesses about, unless it turns right over."""
     start = Classical(*map(float, cartesian_to_classical(r, v, problem.mu)))
-    first, last = (orbit_axes(orbit.i, orbit.raan) for orbit in (start, problem.goal.nearest(start)))
+    first, last = (orbit_axes(orbit.i, orbit.raan) for orbit in (start, problem.target_elements.nearest(start)))
     axis = problem.environment.body_pole if problem.environment.zonals else np.array([0.0, 0.0, 1.0])
     axis = axis if axis @ (first[:, 2] + last[:, 2]) >= 0 else -axis
     if min(axis @ first[:, 2], axis @ last[:, 2]) > _FAR_POLE:

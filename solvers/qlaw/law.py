@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 from trajopt.astro.gauss import gauss
-from trajopt.astro.target_elements import Goal
+from trajopt.astro.target_elements import TargetElements
 from trajopt.base.maths import TAU, Expr
 from trajopt.solvers.qlaw.guidance import Guidance
 from trajopt.solvers.qlaw.motion import SLOW, SPENT, TIME, Motion
@@ -23,7 +23,7 @@ FIRST, LAST = slice(MISS + 1, MISS + 4), slice(MISS + 4, MISS + 7)  # the direct
 WIDTH = MISS + 7
 
 STEPS_PER_REVOLUTION = 32
-_MOST_KICK = 0.02  # Δv of one step over the horizontal speed, so that strong thrust is steered as finely as weak
+_MAX_KICK = 0.02  # Δv of one step over the horizontal speed, so that strong thrust is steered as finely as weak
 _SURVEY_POINTS = 24  # around the orbit, which find the best and the worst rate of Q to 1%
 _EVEN = 1e-3  # spread of those rates, over the best, below which no place is relatively better than another
 _HYSTERESIS = 0.05  # share by which effectivity falls below its cutoff before a burn ends
@@ -85,7 +85,7 @@ def step_angles(slow: Expr, longitude: Expr, accel: Expr) -> tuple[Expr, Expr]:
     """Of a coast and of a burn. Both shrink towards a high apoapsis, where a degree takes long."""
     w = 1 + slow[1] * ca.cos(longitude) + slow[2] * ca.sin(longitude)
     coasting = TAU / STEPS_PER_REVOLUTION * ca.fmin(ca.sqrt(w), 1)
-    return coasting, ca.fmin(coasting, _MOST_KICK * w**3 / (accel * slow[0] ** 2))
+    return coasting, ca.fmin(coasting, _MAX_KICK * w**3 / (accel * slow[0] ** 2))
 
 
 def _survey(slow: Expr) -> tuple[Expr, Expr]:
@@ -114,7 +114,7 @@ def _effectivities(here: Expr, rates: Expr, lit: Expr, slow: Expr) -> tuple[Expr
     return ca.if_else(closed, here / best, 1), ca.if_else(closed, relative, 1)
 
 
-def _nearness(goal: Goal, slow: Expr, accel: Expr, q: Expr) -> Expr:
+def _nearness(goal: TargetElements, slow: Expr, accel: Expr, q: Expr) -> Expr:
     """1 where full thrust would give the Δv to go within a radian of the orbit, and falling away from there.
 
     It is 0 on the way to an escape or from a capture, where a coast to a better place could last for years.

@@ -4,14 +4,14 @@ from typing import Annotated
 
 from pydantic import Field
 
-from trajopt.base.schema import Table
+from trajopt.base.schema import InputModel
 from trajopt.mission.method import Options
 
 Cutoff = Annotated[float, Field(ge=0, lt=1)]
 Weight = Annotated[float, Field(ge=1e-6, le=1e6)]
 
 
-class Weights(Table):
+class Weights(InputModel):
     """How much each element of the target counts in Q. An element that the target leaves out is free."""
 
     a: Weight = Field(default=1.0, description="of the size, however the target states it")

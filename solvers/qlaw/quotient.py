@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import casadi as ca
 
-from trajopt.astro.target_elements import Goal
+from trajopt.astro.target_elements import TargetElements
 from trajopt.base.maths import Expr
 from trajopt.solvers.qlaw.options import QlawOptions, Weights
 
 _SOFTENING = 1e-24  # under a square root, so that e = 0 and i = 0 have a derivative
 _ROUNDED = 0.05  # width over which the corner of |e cos ω| is rounded; on a sharp one the steering would chatter
-_MOST_E = 0.995  # the best rates of the angles are infinite on a parabola
+_MAX_E = 0.995  # the best rates of the angles are infinite on a parabola
 _LEAST_E = 1e-4  # below this, the best place to turn the apsides is lost in rounding, and is that of a circle anyway
 _SCALING = (3, 4, 2)  # Petropoulos's m, n and r, which keep a from running off to infinity
-_MOST_EXCESS = 20  # a over its target, past which that scaling grows no more, so that Q is finite on an open orbit
+_MAX_EXCESS = 20  # a over its target, past which that scaling grows no more, so that Q is finite on an open orbit
 _SLOWEST = 0.01  # C3 over the square of the speed at periapsis, against which the miss of a parabola is measured
 _OPPOSED = 1e-3  # keeps the apsides' way from one plane to the other defined where the two poles are opposite
 
@@ -43,7 +43,7 @@ class Shape(NamedTuple):
         return _length(self.pole[:2])
 
 
-def quotient(shape: Shape, held: Shape, goal: Goal, floor: float, options: QlawOptions) -> Expr:
+def quotient(shape: Shape, held: Shape, goal: TargetElements, floor: float, options: QlawOptions) -> Expr:
     """Q, with the periapsis penalty above the radius `floor`, and the weights scaled so that the greatest is 1.
 
     `held` is the same orbit, for those parts of Q that the steering should not try to change.
@@ -57,7 +57,7 @@ def quotient(shape: Shape, held: Shape, goal: Goal, floor: float, options: QlawO
     return total * (1 + options.periapsis_weight * ca.exp(options.periapsis_steepness * depth))
 
 
-def steered(goal: Goal) -> list[str]:
+def steered(goal: TargetElements) -> list[str]:
     """The elements that the goal fixes, named as their weights are."""
     size = any(value is not None for value in (goal.p, goal.inverse_a, goal.periapsis, goal.apoapsis))
     node, apsis = (goal.raan is not None and not goal.is_equatorial), (goal.argp is not None and not goal.is_circular)
@@ -65,8 +65,8 @@ def steered(goal: Goal) -> list[str]:
     return [name for name, is_fixed in zip(Weights.model_fields, fixed, strict=True) if is_fixed]
 
 
-def miss(shape: Shape, goal: Goal) -> Expr:
-    """The largest of `Goal.misses`, as a symbol. On an open orbit it is that at infinity, which is never less."""
+def miss(shape: Shape, goal: TargetElements) -> Expr:
+    """The largest miss of the target, as a symbol. On an open orbit it is that at infinity, which is never less."""
     names, misses = steered(goal), [0.0, _size_miss(shape, goal)]
     if (wanted := wanted_inverse_a(goal)) is not None:
         misses.append((shape.inverse_a - wanted) / (abs(wanted) or _SLOWEST * 4 / shape.p))
@@ -75,17 +75,17 @@ def miss(shape: Shape, goal: Goal) -> Expr:
     if "i" in names:
         misses.append(ca.atan2(shape.sin_i, shape.pole[2]) - goal.i)
     if "raan" in names:
-        misses.append(shape.sin_i * Goal(raan=goal.raan).residuals(*shape)["raan"])
+        misses.append(shape.sin_i * TargetElements(raan=goal.raan).residuals(*shape)["raan"])
     if "argp" in names:
-        misses.append(shape.e * Goal(i=goal.i, raan=goal.raan, argp=goal.argp).residuals(*shape)["argp"])
+        misses.append(shape.e * TargetElements(i=goal.i, raan=goal.raan, argp=goal.argp).residuals(*shape)["argp"])
     return ca.mmax(ca.fabs(ca.vertcat(*misses)))
 
 
-def wanted_inverse_a(goal: Goal) -> float | None:
+def wanted_inverse_a(goal: TargetElements) -> float | None:
     return goal.inverse_a if goal.p is None or goal.e is None else (1 - goal.e**2) / goal.p
 
 
-def _size_miss(shape: Shape, goal: Goal) -> Expr:
+def _size_miss(shape: Shape, goal: TargetElements) -> Expr:
     """Of the semi-latus rectum or an apsis."""
     if goal.p is not None:
         return shape.p / goal.p - 1
@@ -94,7 +94,7 @@ def _size_miss(shape: Shape, goal: Goal) -> Expr:
     return 0.0 if goal.apoapsis is None else 1 - (1 - shape.e) * goal.apoapsis / shape.p
 
 
-def _size(shape: Shape, held: Shape, goal: Goal) -> dict[str, Expr]:
+def _size(shape: Shape, held: Shape, goal: TargetElements) -> dict[str, Expr]:
     """For a: the change of energy over the mean of the speeds now and at the target. Between circles that is exact."""
     if "a" not in steered(goal):
         return {}
@@ -105,16 +105,16 @@ def _size(shape: Shape, held: Shape, goal: Goal) -> dict[str, Expr]:
     if wanted <= 0:
         return {"a": delta_v}
     m, n, r = _SCALING
-    excess = wanted / ca.fmax(shape.inverse_a, wanted / _MOST_EXCESS) - 1
+    excess = wanted / ca.fmax(shape.inverse_a, wanted / _MAX_EXCESS) - 1
     return {"a": delta_v * (1 + (excess / m) ** n) ** (0.5 / r)}
 
 
-def _plane(shape: Shape, held: Shape, goal: Goal) -> dict[str, Expr]:
+def _plane(shape: Shape, held: Shape, goal: TargetElements) -> dict[str, Expr]:
     """A plane that is fully given is turned the shortest way, and so without the node's singularity at i = 0."""
     names = steered(goal)
     toward = ca.DM([0, 0, 1] if goal.axes is None else goal.axes[:, 2])
     node = ca.cross(toward, shape.pole) / _length(ca.cross(toward, shape.pole))
-    closed = shape.apse * ca.fmin(1, _MOST_E / shape.e)
+    closed = shape.apse * ca.fmin(1, _MAX_E / shape.e)
     along, across = ca.dot(closed, node), ca.dot(closed, ca.cross(shape.pole, node))
     tilt_rate, swing_rate = (
         ca.sqrt(shape.p) / (ca.sqrt(1 - y**2) - x**2 / ca.sqrt(x**2 + _ROUNDED**2))
@@ -128,11 +128,11 @@ def _plane(shape: Shape, held: Shape, goal: Goal) -> dict[str, Expr]:
     if "i" in names:
         return {"i": (ca.atan2(shape.sin_i, shape.pole[2]) - goal.i) / tilt_rate}
     if "raan" in names:
-        return {"raan": held.sin_i * Goal(raan=goal.raan).residuals(*shape)["raan"] / swing_rate}
+        return {"raan": held.sin_i * TargetElements(raan=goal.raan).residuals(*shape)["raan"] / swing_rate}
     return {}
 
 
-def _apsides(shape: Shape, held: Shape, goal: Goal) -> dict[str, Expr]:
+def _apsides(shape: Shape, held: Shape, goal: TargetElements) -> dict[str, Expr]:
     names, root = steered(goal), ca.sqrt(shape.p)
     found = {"e": (shape.e - goal.e) / (2 * root)} if "e" in names else {}
     if "argp" in names:
@@ -142,14 +142,14 @@ def _apsides(shape: Shape, held: Shape, goal: Goal) -> dict[str, Expr]:
             pole = ca.DM(goal.axes[:, 2])
             lift = ca.dot(shape.apse, pole) / (1 + _OPPOSED + ca.dot(shape.pole, pole))
             carried = shape._replace(apse=shape.apse - lift * (shape.pole + pole))
-        angle = Goal(i=goal.i, raan=goal.raan, argp=goal.argp).residuals(*carried)["argp"]
+        angle = TargetElements(i=goal.i, raan=goal.raan, argp=goal.argp).residuals(*carried)["argp"]
         found["argp"] = shape.e * angle / (root * _apse_rate(held.e))
     return found
 
 
 def _apse_rate(e: Expr) -> Expr:
     """The greatest e dω/dt under unit thrust in the plane, over √p. There, w = p/r solves w³ + e²w = 1 − e²."""
-    e = ca.fmin(ca.fmax(e, _LEAST_E), _MOST_E)
+    e = ca.fmin(ca.fmax(e, _LEAST_E), _MAX_E)
     half = (1 - e**2) / 2
     cube_root = (half + ca.sqrt(half**2 + e**6 / 27)) ** (1 / 3)
     w = cube_root - e**2 / (3 * cube_root)

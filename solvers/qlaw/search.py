@@ -10,7 +10,7 @@ import numpy as np
 from trajopt.astro.elements import Classical, cartesian_to_classical
 from trajopt.base import progress
 from trajopt.base.maths import Array, unit
-from trajopt.mission.departure_impulse import Kick, kick_to_apsis
+from trajopt.mission.departure_impulse import DepartureImpulse, kick_to_apsis
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.solvers.edelbaum_spiral import departure_mass_kg
 from trajopt.solvers.qlaw.approach import Approach
@@ -44,7 +44,7 @@ class Search:
     problem: LowThrustProblem
     pilot: Pilot
     approach: Approach | None
-    kick: Kick | None
+    kick: DepartureImpulse | None
     attempts: list[dict[str, Any]] = field(default_factory=list)
 
     @property
@@ -129,7 +129,7 @@ def _kicks(problem: LowThrustProblem) -> list[float]:
     """From none to one that goes well past the target: forwards, and backwards too where an apsis has to come down."""
     r, v = problem.initial_state()
     start = Classical(*map(float, cartesian_to_classical(r, v, problem.mu)))
-    end, radius = problem.goal.nearest(start), float(np.linalg.norm(r))
+    end, radius = problem.target_elements.nearest(start), float(np.linalg.norm(r))
     if end.e < 1:
         forwards = kick_to_apsis(r, v, problem.mu, _FARTHEST * max(end.p / (1 - end.e), radius)) or 0.0
     else:

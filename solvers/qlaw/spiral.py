@@ -9,7 +9,7 @@ from trajopt.astro.elements import cartesian_to_equinoctial
 from trajopt.base import progress
 from trajopt.base.maths import TAU, Array, evaluate
 from trajopt.base.units import DAY_S
-from trajopt.mission.low_thrust import MOST_REVOLUTIONS, LowThrustProblem
+from trajopt.mission.low_thrust import MAX_REVOLUTIONS, LowThrustProblem
 from trajopt.propagation.plan import ThrustArc
 from trajopt.propagation.trajectory import Sample
 from trajopt.solvers.qlaw import law
@@ -26,7 +26,7 @@ _PRECESSION = 2000 * law.STEPS_PER_REVOLUTION  # the same where an angle may hav
 _LEFT_OVER, _NEAREST = 0.01, 1e-6  # a small transfer goes on until this share of it is left, or this miss
 _PROGRESS = 0.01  # share of the Δv spent, or of what is left, by which √Q has to fall in that time
 _FARTHEST = 1000  # radius over the larger of those at departure and at the target, past which a run has gone astray
-_MOST_BATCHES = 3 * MOST_REVOLUTIONS * law.STEPS_PER_REVOLUTION // _BATCH  # eccentric orbits take more steps
+_MAX_BATCHES = 3 * MAX_REVOLUTIONS * law.STEPS_PER_REVOLUTION // _BATCH  # eccentric orbits take more steps
 TOO_LOW = "it dips below min_altitude_km; raise options.periapsis_weight, or use collocation"
 _STALLED = "it has stalled, as Q no longer falls; change options.weights, lower the cutoff, or use collocation"
 _OVERRUN = "that is past the time_of_flight allowed; allow more, or raise the thrust"
@@ -105,7 +105,7 @@ class Pilot:
             if not failure and row[law.MISS] > self.near:
                 failure = (
                     _STALLED
-                    if _has_stalled(marks, self._patience) or len(marks) > _MOST_BATCHES
+                    if _has_stalled(marks, self._patience) or len(marks) > _MAX_BATCHES
                     else _OVERRUN
                     if overrun
                     else ""
@@ -139,8 +139,8 @@ class Pilot:
             TOO_LOW: lowest < self._lowest,
             "it drifts far away from the body; raise the thrust, or use collocation": radius[1:] > self._farthest,
             "": rows[:, law.MISS] <= self.near,
-            f"it has made {MOST_REVOLUTIONS:,} revolutions; raise the thrust, or lower the cutoff": (
-                rows[:, law.LONGITUDE] > TAU * MOST_REVOLUTIONS
+            f"it has made {MAX_REVOLUTIONS:,} revolutions; raise the thrust, or lower the cutoff": (
+                rows[:, law.LONGITUDE] > TAU * MAX_REVOLUTIONS
             ),
         }
         reached = [(int(np.argmax(hits)), order, why) for order, (why, hits) in enumerate(stops.items()) if hits.any()]

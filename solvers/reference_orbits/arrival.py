@@ -10,7 +10,7 @@ import numpy as np
 from trajopt.base import progress
 from trajopt.base.maths import Array, wrap
 from trajopt.mission.method import Design, Prediction
-from trajopt.propagation.propagate import fly
+from trajopt.propagation.propagate import propagate
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.reference_orbits.chain import LONGITUDE, SPAN, TIME, Chain
@@ -19,11 +19,11 @@ from trajopt.solvers.reference_orbits.draft import Draft
 from trajopt.solvers.reference_orbits.program import chain_program
 from trajopt.solvers.reference_orbits.steering import plan_of
 
-_MOST_FLIGHTS = 8
+_MAX_FLIGHTS = 8
 _MARGIN = 0.5  # share of the tolerance to come within
 _CHAIN_SHARE = 1e-3  # of the tolerance, left to IPOPT: its elements are not scaled as the flight's misses are
 _ROUNDING = 3e-13  # of a long chain's misses
-_MOST_ITERATIONS = 25
+_MAX_ITERATIONS = 25
 _PREDICTED_POINTS = 1000
 
 
@@ -33,43 +33,43 @@ def arrive(chain: Chain, draft: Draft, count: int, ipopt: Mapping[str, Any], exa
     program = chain_program(chain, draft, count, exact)
     # An error in the elements shifts a point of arrival by that much for every radian of the way.
     allowed = _CHAIN_SHARE * problem.tolerance / (draft.unknowns[SPAN] if problem.arrival == "point" else 1)
-    tuning = {"tol": max(allowed, _ROUNDING), "max_iter": _MOST_ITERATIONS}
+    tuning = {"tol": max(allowed, _ROUNDING), "max_iter": _MAX_ITERATIONS}
     solver = Ipopt(program, ipopt, nlp_scaling_method="none", acceptable_iter=0, **tuning)
     two_body = replace(problem.environment, zonals=(), sun=None, force=None)
-    aim, guess, flight = program.parameters, None, None
+    aim, guess, trajectory = program.parameters, None, None
     best, least = None, math.inf
-    for _ in range(_MOST_FLIGHTS):
+    for _ in range(_MAX_FLIGHTS):
         progress.stage(f"{count} reference orbits")
         result = solver.solve(guess, parameters=aim)
         if not max(result.breaches.values()) <= _MARGIN * problem.tolerance:
             break
         unknowns = result.raw["x"][: len(draft.unknowns)]
         nodes = chain.nodes(unknowns, aim[:6], count)
-        plan = plan_of(chain, unknowns, nodes, flight)
+        plan = plan_of(chain, unknowns, nodes, trajectory)
         progress.stage("flying the reference orbits")
-        flight = fly(plan, two_body)
-        if (miss := shortfall(course, flight)) < least:
-            best, least = Design(plan, prediction=_prediction(course, nodes), flight=flight, nlp=result), miss
+        trajectory = propagate(plan, two_body)
+        if (miss := shortfall(course, trajectory)) < least:
+            best, least = Design(plan, prediction=_prediction(course, nodes), trajectory=trajectory, nlp=result), miss
         if miss <= _MARGIN * problem.tolerance:
             break
-        aim, guess = aim + _correction(chain, flight), result.values
+        aim, guess = aim + _correction(chain, trajectory), result.values
     return best
 
 
-def shortfall(course: Course, flight: Trajectory) -> float:
+def shortfall(course: Course, trajectory: Trajectory) -> float:
     """The worst of what aiming off can mend."""
-    problem, faults = course.problem, list(course.problem.misses(flight).values())
+    problem, faults = course.problem, list(course.problem.misses(trajectory).values())
     if problem.overrides("forbidden_directions"):
-        faults.append(problem.breaches(flight)["forbidden_directions"])
+        faults.append(problem.breaches(trajectory)["forbidden_directions"])
     if problem.spacecraft.dry_mass_kg:
-        faults.append(abs(flight.final.mass_kg / problem.spacecraft.dry_mass_kg - 1))
+        faults.append(abs(trajectory.final.mass_kg / problem.spacecraft.dry_mass_kg - 1))
     return float(np.max(faults, initial=0.0))
 
 
-def _correction(chain: Chain, flight: Trajectory) -> Array:
+def _correction(chain: Chain, trajectory: Trajectory) -> Array:
     """To the program's parameters. A chain that runs backward starts at the target, so there the anchor is moved."""
     course = chain.course
-    end = course.elements(flight.final.r_km, flight.final.v_km_s)
+    end = course.elements(trajectory.final.r_km, trajectory.final.v_km_s)
     if course.backward:
         gap = chain.anchor - end
         return np.concatenate(

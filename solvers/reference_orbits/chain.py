@@ -27,7 +27,7 @@ _RADIAL_WEIGHT = 0.5  # on the relative change of radius
 _THRUST_WEIGHT = 8.0  # on the Δv spent, over the local circular speed
 _GAUSS_NODES = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
 _LONGEST_TICK = 0.6  # of the clock, to a subinterval: about ten to a revolution
-_FEWEST_SUBINTERVALS = 64
+_MIN_SUBINTERVALS = 64
 _BATCH = 200  # subintervals in one call when every node is kept
 _BLOCK = 16  # subintervals in one call while searching
 
@@ -72,7 +72,7 @@ class Chain:
         """How few will do for a draft. The more eccentric an orbit, the narrower the angle that holds its apoapsis."""
         closed = [orbit.e for orbit in (self.course.near, self.course.spacing.far) if orbit.e < OPEN]
         narrowing = np.clip(math.sqrt(3 * (1 - max(closed, default=0.0))), 0.25, 1.0)
-        return in_blocks(max(span / (_LONGEST_TICK * narrowing), _FEWEST_SUBINTERVALS))
+        return in_blocks(max(span / (_LONGEST_TICK * narrowing), _MIN_SUBINTERVALS))
 
     def symbolic_end(self, unknowns: ca.MX, anchor: ca.MX, count: int) -> ca.MX:
         """In folds of folds, since CasADi keeps every state of one fold."""

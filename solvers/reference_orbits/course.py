@@ -17,7 +17,7 @@ from trajopt.astro.elements import (
     classical_to_cartesian,
     equinoctial_to_cartesian,
 )
-from trajopt.astro.target_elements import Goal
+from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, Expr, local_axes
 from trajopt.base.units import Units
@@ -87,27 +87,29 @@ def courses(problem: LowThrustProblem) -> Iterator[Course]:
     point = problem.arrival == "point"
     if point:
         end = _orbit(problem, *problem.target_state(problem.fixed_time_s or 0.0), "target")
-        goal = Goal.whole(end)
+        goal = TargetElements.whole(end)
     else:
-        goal, end = problem.goal, problem.goal.nearest(start)
+        goal, end = problem.target_elements, problem.target_elements.nearest(start)
     forward = _courses(problem, start, end, goal, backward=False, free_anchor=free, phased=point)
     # The shape of an open orbit is all made in the last revolution, so it is easier to start from than to aim at.
     shaped = any(value is not None for value in (goal.p, goal.e, goal.periapsis, goal.argp))
     escapes = start.e < OPEN <= end.e and shaped
     if escapes or (point and free):
         end = end if point else _way_out(problem, start, end, goal)
-        yield from _courses(problem, end, start, Goal.whole(start), True, free_anchor=not point, phased=not free)
+        yield from _courses(
+            problem, end, start, TargetElements.whole(start), True, free_anchor=not point, phased=not free
+        )
     if not (point and free):
         yield from forward
     if point and not free and not escapes:
-        yield from _courses(problem, end, start, Goal.whole(start), True, free_anchor=False, phased=True)
+        yield from _courses(problem, end, start, TargetElements.whole(start), True, free_anchor=False, phased=True)
 
 
 def _courses(
     problem: LowThrustProblem,
     near: Classical,
     far: Classical,
-    goal: Goal,
+    goal: TargetElements,
     backward: bool,
     free_anchor: bool,
     phased: bool,
@@ -118,7 +120,7 @@ def _courses(
         yield Course(problem, units, near, spacing, backward, free_anchor, phased)
 
 
-def _way_out(problem: LowThrustProblem, start: Classical, end: Classical, goal: Goal) -> Classical:
+def _way_out(problem: LowThrustProblem, start: Classical, end: Classical, goal: TargetElements) -> Classical:
     """A point well along an open orbit that meets the goal. A free periapsis is about where a spiral would leave it."""
     accel = math.sqrt(problem.mu / start.a) / (problem.fixed_time_s or 1.0)
     periapsis = max(math.sqrt(_BREAKAWAY * problem.mu / accel), start.p / (1 + start.e))

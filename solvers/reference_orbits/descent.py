@@ -11,14 +11,14 @@ from trajopt.solvers.reference_orbits.draft import Draft, shifted
 _PROBE = 0.05  # radians, for slopes that stand well above the drafts' noise
 _FLAT = 3e-4  # relative change of the cost per radian
 _FIRST_STRIDE, _LONGEST_STRIDE, _SHORTEST_STRIDE = 0.3, 0.6, 0.02
-_MOST_STRIDES = 8
-_MOST_SECANTS = 4
+_MAX_STRIDES = 8
+_MAX_SECANTS = 4
 
 
 def descended(chain: Chain, draft: Draft) -> Draft:
     """A transfer nearby that no move of the departure point makes cheaper, with `arrival_held` chosen for it."""
     stride, last_tangent, last_slope = _FIRST_STRIDE, None, 0.0
-    for _ in range(_MOST_STRIDES):
+    for _ in range(_MAX_STRIDES):
         if (probes := _probes(chain, draft)) is None:
             break
         moves, lates, merits = probes
@@ -57,7 +57,7 @@ def _probes(chain: Chain, draft: Draft) -> tuple[Array, Array, Array] | None:
 
 def _on_time(chain: Chain, draft: Draft | None, move: Array, slope: float) -> Draft | None:
     """Secants along `move`, along which the lateness starts with this slope."""
-    for _ in range(_MOST_SECANTS):
+    for _ in range(_MAX_SECANTS):
         if draft is None or draft.on_time:
             return draft
         if abs(late := draft.lateness) > _LONGEST_STRIDE * abs(slope):

@@ -22,8 +22,8 @@ from trajopt.solvers.reference_orbits.search import first_draft, timed
 _SAMPLES = 8  # to a revolution
 _SPIRAL = 3.0  # revolutions from which one is much like the next
 _ALIKE = 5e-4  # spread of J T round a revolution under which no end is worth looking for
-_MOST_JUMPS = 3
-_MOST_SECANTS = 12
+_MAX_JUMPS = 3
+_MAX_SECANTS = 12
 _SHORTENINGS = (1.0, 0.3)
 _FINALISTS = 2
 _INSIDE_ASYMPTOTES = 0.9  # share of an open orbit's true anomalies from which to depart
@@ -67,7 +67,7 @@ def _spirals(chain: Chain, draft: Draft) -> Iterator[Draft]:
     scans = [_scan(chain, draft, 0.5)]
     best = min(scans[0], key=lambda sample: sample.merit)
     if not draft.on_time or np.ptp([sample.merit for sample in scans[0]]) > _ALIKE:
-        for _ in range(_MOST_JUMPS):
+        for _ in range(_MAX_JUMPS):
             laps = round(best.revolutions * math.expm1(-best.lateness))
             if not laps or (moved := stretched(chain, best, best.angle + TAU * laps)) is None:
                 break
@@ -99,7 +99,7 @@ def _scan(chain: Chain, centre: Draft, laps: float, departure: bool = False) -> 
 
 def _on_time(chain: Chain, one: Draft, other: Draft) -> Draft | None:
     """False position between a transfer that is early and one that is late."""
-    for _ in range(_MOST_SECANTS):
+    for _ in range(_MAX_SECANTS):
         share = np.clip(_weights(one, other)[1], 0.05, 0.95)
         between = shifted(chain, one, one.place + share * (other.place - one.place))
         if between is None or between.on_time:

@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import Field
 
 from trajopt.astro.kepler import kepler
-from trajopt.astro.target_elements import Goal, state_misses
+from trajopt.astro.target_elements import TargetElements, state_misses
 from trajopt.base import progress
 from trajopt.base.errors import NoSolution
 from trajopt.mission.low_thrust import LowThrustProblem
@@ -26,9 +26,9 @@ from trajopt.solvers.reference_orbits.ends import best_ends, departures
 from trajopt.solvers.reference_orbits.search import first_draft, phased, timed
 from trajopt.solvers.reference_orbits.steering import plan_of
 
-_MOST_SEGMENTS = 1_000_000
+_MAX_SEGMENTS = 1_000_000
 _ROUGH_REFINEMENT = 4  # subintervals to each of a draft's, where that is too coarse
-_MOST_DRAFTS = 3  # to a set of elements; where these fail, their neighbours fail alike
+_MAX_DRAFTS = 3  # to a set of elements; where these fail, their neighbours fail alike
 _THERE = 1e-2  # share of the tolerance within which there is nothing to do
 
 
@@ -36,7 +36,7 @@ class ReferenceOptions(NlpOptions):
     """The `[options]` of the reference-orbit method."""
 
     segments: int = Field(
-        default=5000, ge=1, le=_MOST_SEGMENTS, description="subintervals, each with its reference orbit"
+        default=5000, ge=1, le=_MAX_SEGMENTS, description="subintervals, each with its reference orbit"
     )
 
 
@@ -47,17 +47,19 @@ def design(problem: LowThrustProblem, options: ReferenceOptions, guess: None) ->
     best, least = None, math.inf
     with np.errstate(all="ignore"):  # a trial chain may leave every orbit behind, and ends as NaN
         for chain, found in _designs(problem, options):
-            assert found.flight is not None
-            depth = 1 - found.flight.lowest_radius_km / problem.min_radius_km if problem.min_radius_km else 0.0
-            if (fault := max(shortfall(chain.course, found.flight), depth)) < least:
+            assert found.trajectory is not None
+            depth = 1 - found.trajectory.lowest_radius_km / problem.min_radius_km if problem.min_radius_km else 0.0
+            if (fault := max(shortfall(chain.course, found.trajectory), depth)) < least:
                 advice = ["Reference orbits cannot hold a least altitude; use collocation."]
                 best, least = replace(found, notes=[*found.notes, *advice * (depth > problem.tolerance)]), fault
             if fault <= problem.tolerance:
                 break
-    if best is None or best.flight is None:
+    if best is None or best.trajectory is None:
         raise _no_chain(problem, tuned=bool(options.ipopt))
     two_body = not problem.demands() & {"forces.zonals", "forces.eclipses", "force"}
-    return replace(best, histories=problem.thrust_histories(best.flight), flight=best.flight if two_body else None)
+    return replace(
+        best, histories=problem.thrust_histories(best.trajectory), trajectory=best.trajectory if two_body else None
+    )
 
 
 def rough_plan(problem: LowThrustProblem) -> Plan:
@@ -81,7 +83,7 @@ def _drafts(problem: LowThrustProblem) -> Iterator[tuple[Chain, Draft]]:
             continue
         progress.stage("choosing the ends")
         drafts = best_ends(chain, first) if course.free_anchor or not course.phased else [first]
-        for draft in drafts[:_MOST_DRAFTS]:
+        for draft in drafts[:_MAX_DRAFTS]:
             yield from ((chain, found) for found in (phased(chain, draft) if course.phased else [draft]))
 
 
@@ -89,7 +91,7 @@ def _designs(problem: LowThrustProblem, options: ReferenceOptions) -> Iterator[t
     for chain, draft in _drafts(problem):
         count = max(options.segments, draft.count)
         found = _flown(chain, draft, count, options, exact=False)
-        if found is None or found.flight is None or shortfall(chain.course, found.flight) > problem.tolerance:
+        if found is None or found.trajectory is None or shortfall(chain.course, found.trajectory) > problem.tolerance:
             if found is not None:
                 yield chain, found
             count = max(count, _ROUGH_REFINEMENT * draft.count)
@@ -120,10 +122,10 @@ def _coast(problem: LowThrustProblem) -> Plan | None:
     """A plan with no thrust, if that is enough."""
     duration_s, (r_km, v_km_s) = problem.fixed_time_s or 0.0, problem.initial_state()
     if problem.arrival == "orbit":
-        misses = problem.goal.misses(r_km, v_km_s, problem.mu)
+        misses = problem.target_elements.misses(r_km, v_km_s, problem.mu)
     elif problem.free_departure:
         r_km, v_km_s = kepler(*problem.target_state(duration_s), -duration_s, problem.mu)
-        misses = Goal.whole(problem.initial_orbit.elements(problem.body)).misses(r_km, v_km_s, problem.mu)
+        misses = TargetElements.whole(problem.initial_orbit.elements(problem.body)).misses(r_km, v_km_s, problem.mu)
     else:
         misses = state_misses(*kepler(r_km, v_km_s, duration_s, problem.mu), *problem.target_state(duration_s))
     if max(misses.values(), default=0.0) > _THERE * problem.tolerance:

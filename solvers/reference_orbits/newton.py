@@ -10,12 +10,12 @@ from trajopt.base.maths import Array
 
 _DIFFERENCE = 1e-7  # near the root of the rounding in a long chain
 _RANK = 1e-7  # a singular value under this share of the largest is the noise of the differences
-_MOST_STEPS = 25
-_MOST_JACOBIANS = 4
+_MAX_STEPS = 25
+_MAX_JACOBIANS = 4
 _SHORTENINGS = (1.0, 0.4, 0.1)
 _ENOUGH_GAIN = 0.9  # a step has to bring the misses under this share of what they were
 _SHORTEST_STRIDE = 2e-3
-_MOST_STRIDES = 60
+_MAX_STRIDES = 60
 
 
 class Root(NamedTuple):
@@ -29,13 +29,13 @@ def find_root(misses: Callable[[Array], Array], start: Root, tolerance: float) -
     value = misses(point)
     if not np.isfinite(value).all():
         return None
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         if norm(value) <= tolerance:
             return Root(point, jacobian)
         fresh = jacobian is None
         if jacobian is None:
             jacobian, renewals = _differences(misses, point, value), renewals + 1
-        if renewals > _MOST_JACOBIANS or not np.isfinite(jacobian).all():
+        if renewals > _MAX_JACOBIANS or not np.isfinite(jacobian).all():
             return None
         scale = norm(jacobian, axis=0)
         scale = np.maximum(scale, _RANK * scale.max() or 1.0)
@@ -58,7 +58,7 @@ def find_root(misses: Callable[[Array], Array], start: Root, tolerance: float) -
 def follow(misses: Callable[[Array, float], Array], start: Root, tolerance: float, stride: float = 1.0) -> Root | None:
     """From a root of `misses` at share 0 to one at share 1, in strides that shorten where it is hard."""
     root, done, slope = start, 0.0, np.zeros_like(start.point)
-    for _ in range(_MOST_STRIDES):
+    for _ in range(_MAX_STRIDES):
         share = min(done + stride, 1.0)
         guess = Root(root.point + (share - done) * slope, root.jacobian)
         found = find_root(lambda point, share=share: misses(point, share), guess, tolerance)  # type: ignore[misc]

@@ -27,7 +27,7 @@ _SHORT_SUBINTERVALS = 128
 _SEED_SPAN = 1e-3  # short enough for any orbit
 _NEARLY_ON_TIME = 0.3  # lateness that a move of the ends can make up
 _GREATEST_STRETCH, _LEAST_STRETCH = math.log(8), 3e-4
-_MOST_STRETCHES = 30
+_MAX_STRETCHES = 30
 
 
 def first_draft(chain: Chain, departure: float = 0.0) -> Draft | None:
@@ -41,7 +41,7 @@ def first_draft(chain: Chain, departure: float = 0.0) -> Draft | None:
 def timed(chain: Chain, draft: Draft) -> Draft:
     """Change the angle by secants, within a bracket once there is one, and return the transfer most nearly on time."""
     low, high, slope, reach, best = -math.inf, math.inf, 1.0, _GREATEST_STRETCH, draft
-    for _ in range(_MOST_STRETCHES):
+    for _ in range(_MAX_STRETCHES):
         if draft.on_time or draft.angle <= 0:
             break
         if draft.revolutions > _SHORT and draft.lateness < -_NEARLY_ON_TIME:

@@ -18,7 +18,7 @@ from trajopt.astro.elements import (
     equinoctial_axes,
     orbit_axes,
 )
-from trajopt.astro.target_elements import Goal
+from trajopt.astro.target_elements import TargetElements
 from trajopt.base.maths import Array, Expr, axes_about, wrap
 
 _REGULAR = 0.05  # e or sin i under which the wobble within a revolution can carry ω or Ω right round
@@ -40,7 +40,7 @@ class Spacing:
     names: tuple[str, ...]
 
 
-def spacings(near: Classical, far: Classical, goal: Goal) -> list[Spacing]:
+def spacings(near: Classical, far: Classical, goal: TargetElements) -> list[Spacing]:
     """As many of the paper's elements as are regular at both ends, then none of them. Lengths are canonical."""
     regular_shape = min(near.e, far.e) > _REGULAR
     regular_plane = min(math.sin(near.i), math.sin(far.i)) > _REGULAR
@@ -48,7 +48,9 @@ def spacings(near: Classical, far: Classical, goal: Goal) -> list[Spacing]:
     return found[: 1 + (found[0].names != found[1].names)]
 
 
-def _spacing(near: Classical, far: Classical, goal: Goal, regular_shape: bool, regular_plane: bool) -> Spacing:
+def _spacing(
+    near: Classical, far: Classical, goal: TargetElements, regular_shape: bool, regular_plane: bool
+) -> Spacing:
     """A free element is left out, as in section 5, unless a vector needs it: then `far` is given a cheap value."""
     wants_argp = goal.argp is not None and not goal.is_circular
     if wants_argp and not (regular_shape and regular_plane):
@@ -131,7 +133,7 @@ def _pole(orbit: Classical) -> Array:
     return orbit_axes(orbit.i, orbit.raan)[:, 2]
 
 
-def _with_node(near: Classical, far: Classical, goal: Goal) -> Classical:
+def _with_node(near: Classical, far: Classical, goal: TargetElements) -> Classical:
     """From the equator, a free node goes where the line of apsides need not move."""
     if math.sin(near.i) > NEGLIGIBLE or goal.axes is not None:
         return far

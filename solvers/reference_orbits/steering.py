@@ -11,7 +11,7 @@ from trajopt.solvers.reference_orbits.chain import COST, LONGITUDE, SPAN, TIME, 
 from trajopt.solvers.reference_orbits.course import Course
 
 _PIECE = 0.45  # of the chain's clock; just under the longest step of the flight
-_FEWEST_PIECES = 24
+_MIN_PIECES = 24
 _POINTS = 7
 _OVERRUN = 0.3  # of the last piece, added so that a flight which is a little early does not end in a coast
 _STEADY = 0.5  # share of the Keplerian rate that the longitude has to keep to serve as the plan's clock
@@ -28,7 +28,7 @@ def plan_of(chain: Chain, unknowns: Array, nodes: Array, last_flight: Trajectory
         np.diff(nodes[:, LONGITUDE]) > _STEADY * np.diff(nodes[:, TIME]) * np.minimum(rates[:-1], rates[1:])
     ).all()
     clock = nodes[:, LONGITUDE if steady else TIME]
-    pieces = max(int(np.ceil(unknowns[SPAN] / _PIECE)), _FEWEST_PIECES)
+    pieces = max(int(np.ceil(unknowns[SPAN] / _PIECE)), _MIN_PIECES)
     knots = np.interp(np.linspace(0, len(nodes) - 1, pieces + 1), np.arange(len(nodes)), clock)
     knots = np.append(knots, knots[-1] + _OVERRUN * (knots[-1] - knots[-2]))
     places = np.linspace(knots[:-1], knots[1:], _POINTS, axis=1).ravel()
@@ -54,15 +54,17 @@ def plan_of(chain: Chain, unknowns: Array, nodes: Array, last_flight: Trajectory
     return Plan(r_km, v_km_s, [arc], mass_kg, problem.fixed_time_s)
 
 
-def _allowed_in_flight(course: Course, flight: Trajectory, points: Array, thrust: Array, by_longitude: bool) -> Array:
+def _allowed_in_flight(
+    course: Course, trajectory: Trajectory, points: Array, thrust: Array, by_longitude: bool
+) -> Array:
     problem = course.problem
     if not problem.overrides("forbidden_directions"):
         return thrust
-    rows = flight.at(np.clip(points[:, TIME] * course.units.time_s, 0, flight.duration_s))
+    rows = trajectory.at(np.clip(points[:, TIME] * course.units.time_s, 0, trajectory.duration_s))
     for _ in range(2 * by_longitude):  # Newton's method for the times at which the flight had these longitudes
         elements = course.elements(rows.r_km, rows.v_km_s)
         wait_s = wrap(points[:, LONGITUDE] - elements[LONGITUDE]) / _kepler_rate(elements) * course.units.time_s
-        rows = flight.at(np.clip(rows.t_s + wait_s, 0, flight.duration_s))
+        rows = trajectory.at(np.clip(rows.t_s + wait_s, 0, trajectory.duration_s))
     axes = local_axes(rows.r_km, rows.v_km_s)
     rows = rows._replace(thrust_km_s2=np.einsum("nij,nj->ni", axes, thrust))
     (allowed,) = problem.along(lambda state, thrust: [problem.thrust_projector(state) @ thrust], rows)

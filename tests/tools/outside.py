@@ -143,7 +143,7 @@ def orekit_flies(path, arrival, zonals=(), radius_km=0.0):
     propagator.setOrbitType(kit.orbits.OrbitType.CARTESIAN)
     gravity = [_orekit_zonals(frame, mu, zonals, radius_km)] if zonals else []
 
-    def fly(state, date, *forces):
+    def propagate(state, date, *forces):
         propagator.removeForceModels()
         for force in (*gravity, *forces):
             propagator.addForceModel(force)
@@ -154,7 +154,7 @@ def orekit_flies(path, arrival, zonals=(), radius_km=0.0):
     for manoeuvre in opm.getManeuvers():
         ignition, seconds, change = manoeuvre.getEpochIgnition(), manoeuvre.getDuration(), manoeuvre.getDV()
         if abs(ignition.durationFrom(state.getDate())) > 1e-8:
-            state = fly(state, ignition)
+            state = propagate(state, ignition)
         mass, loss = state.getMass(), -manoeuvre.getDeltaMass()
         if seconds == 0:
             after = kit.utils.PVCoordinates(state.getPosition(), state.getPVCoordinates().getVelocity().add(change))
@@ -165,8 +165,8 @@ def orekit_flies(path, arrival, zonals=(), radius_km=0.0):
         burn = kit.forces.maneuvers.ConstantThrustManeuver(  # lit well before and after, as Orekit loses an edge
             ignition.shiftedBy(-1.0), seconds + 2, loss * exhaust / seconds, exhaust / 9.80665, vector.normalize(change)
         )
-        state = fly(state, state.getDate().shiftedBy(seconds), burn)
-    state = fly(state, arrival)
+        state = propagate(state, state.getDate().shiftedBy(seconds), burn)
+    state = propagate(state, arrival)
     return _row(state.getPVCoordinates()), state.getMass()
 
 

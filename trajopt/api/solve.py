@@ -11,7 +11,7 @@ from trajopt.base.progress import stage, watching
 from trajopt.mission.method import Method, load_method
 from trajopt.mission.problem import Problem, inside
 from trajopt.results.summary import summarise
-from trajopt.results.validation import judge
+from trajopt.results.validation import validate_trajectory
 
 
 def solve(
@@ -38,10 +38,12 @@ def solve(
         stage(name)
         design = chosen.design(problem, settings, guess)
         stage("flying the design")
-        flight = design.flight or problem.fly(design.plan)
-        validation = judge(problem, flight, design.estimate)
-        summary = summarise(problem, flight, design.summary)
-    solution = Solution(problem, name, summary, validation, time.perf_counter() - began, replace(design, flight=flight))
+        trajectory = design.trajectory or problem.fly(design.plan)
+        validation = validate_trajectory(problem, trajectory, design.estimate)
+        summary = summarise(problem, trajectory, design.summary)
+    solution = Solution(
+        problem, name, summary, validation, time.perf_counter() - began, replace(design, trajectory=trajectory)
+    )
     if not validation.passed:
         raise NoSolution(" ".join([f"{validation}.", *design.notes]), solution)
     return solution

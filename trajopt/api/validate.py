@@ -29,7 +29,7 @@ def validate(path: str | PathLike[str]) -> Solution:
         for key, value in summary.items()
         if key in stored.summary and not _agree(stored.summary[key], value)
     ]
-    design = replace(stored.design, flight=stored.trajectory)
+    design = replace(stored.design, trajectory=stored.trajectory)
     solution = as_solution(replace(stored, summary=summary, validation=validation, design=design))
     if faults:
         raise NoSolution("\n  ".join([f"{path} fails validation:", *faults]), solution)

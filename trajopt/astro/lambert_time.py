@@ -19,7 +19,7 @@ _SERIES = [1 / math.factorial(2 * n + 3) for n in reversed(range(7))]  # exact t
 _NEAR_PARABOLA = 1e-4  # |1 - x²| under which the derivatives are 0/0, and the parabola's slope serves instead
 _RESIDUAL = 1e-11  # relative error in time from which one more step is taken, which reaches rounding
 _STALLED = 4e-16  # a step, over x, that is rounding
-_MOST_STEPS = 80  # three or four are usual; each of the others at least halves a bracket
+_MAX_STEPS = 80  # three or four are usual; each of the others at least halves a bracket
 
 
 class Triangle(NamedTuple):
@@ -124,7 +124,7 @@ def _root(
     chosen = np.flatnonzero(np.isfinite(guess))
     x, low, high = guess[chosen], low[chosen], high[chosen]
     x = np.where((low < x) & (x < high), x, _between(low, high))
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         if not chosen.size:
             break
         residual, step = advance(x, chosen)

@@ -14,7 +14,7 @@ _SOFTENING = 1e-18  # under a square root, so that e = 0 or i = 0 along the way 
 
 
 @dataclass(frozen=True)
-class Goal:
+class TargetElements:
     """Lengths in km and angles in radians; `None` is free. Size and shape are `p` and `e`, or one of the five."""
 
     p: float | None = None

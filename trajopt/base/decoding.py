@@ -12,7 +12,7 @@ _MARKS = (  # UTF-32's first, as one of them begins like one of UTF-16's
     (codecs.BOM_UTF8, "utf-8"),
 )
 _SNIFFED = 4096  # bytes in which to look for the zeros of UTF-16
-_FEWEST_ZEROS = 0.1  # of those bytes; ASCII in UTF-16 has a half, and a stray zero is no evidence
+_MIN_ZEROS = 0.1  # of those bytes; ASCII in UTF-16 has a half, and a stray zero is no evidence
 
 
 def decoded(content: bytes, name: str) -> tuple[str, bool]:
@@ -34,6 +34,6 @@ def decoded(content: bytes, name: str) -> tuple[str, bool]:
 
 def _unmarked(content: bytes) -> str:
     even, odd = (content[first:_SNIFFED:2].count(0) for first in (0, 1))
-    if abs(even - odd) <= _FEWEST_ZEROS * min(len(content), _SNIFFED):
+    if abs(even - odd) <= _MIN_ZEROS * min(len(content), _SNIFFED):
         return "utf-8"
     return "utf-16-be" if even > odd else "utf-16-le"

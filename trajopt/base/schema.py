@@ -31,7 +31,7 @@ _IN_TOML_WORDS = {
 }
 
 
-class Table(BaseModel):
+class InputModel(BaseModel):
     """A table of a scenario. Its fields are the scenario's keys and the Python arguments alike."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
@@ -63,17 +63,19 @@ class Table(BaseModel):
 
 
 @cache
-def fields_of(table: type[Table]) -> dict[str, Takes]:
+def fields_of(table: type[InputModel]) -> dict[str, Takes]:
     return {key: takes(field.annotation) for key, field in table.model_fields.items()}
 
 
-def inner_table(table: type[Table], key: str) -> type[Table] | None:
+def inner_table(table: type[InputModel], key: str) -> type[InputModel] | None:
     """The class of a field that is itself a table."""
     kinds = fields_of(table)[key].types
-    return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, Table)), None)
+    return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, InputModel)), None)
 
 
-def _by_field(table: type[Table], values: Mapping[str, Any], outer: type[Table] | None = None) -> dict[str, Any]:
+def _by_field(
+    table: type[InputModel], values: Mapping[str, Any], outer: type[InputModel] | None = None
+) -> dict[str, Any]:
     """The same values under their fields' own spelling."""
     known, found = table.model_fields, {}
     for key, value in values.items():
@@ -86,18 +88,18 @@ def _by_field(table: type[Table], values: Mapping[str, Any], outer: type[Table] 
     return found
 
 
-def _tidied_field(table: type[Table], key: str, value: Any) -> Any:
+def _tidied_field(table: type[InputModel], key: str, value: Any) -> Any:
     if isinstance(value, Mapping) and (inner := inner_table(table, key)):
         return _by_field(inner, value, table)
     return tidied(value, fields_of(table)[key])
 
 
-def _unknown(key: str, table: type[Table], outer: type[Table] | None) -> str:
+def _unknown(key: str, table: type[InputModel], outer: type[InputModel] | None) -> str:
     """A known key in the wrong place is the commonest slip in TOML, where a line belongs to the last heading."""
     top = outer or table
     if key in top.model_fields:
         return "unknown key here; it belongs at the top, before the first [table]"
-    homes = [f"[{name}]" for name in top.model_fields if key in (inner_table(top, name) or Table).model_fields]
+    homes = [f"[{name}]" for name in top.model_fields if key in (inner_table(top, name) or InputModel).model_fields]
     if homes:
         return f"unknown key here; it belongs in {' or '.join(homes)}"
     return f"unknown key; {suggest(key, table.model_fields)}"

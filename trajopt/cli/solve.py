@@ -13,7 +13,7 @@ from trajopt.base.units import DAY_S, HOUR_S
 from trajopt.cli.arguments import Load, Method, Scenario, Set, changes_of, read_problem
 from trajopt.cli.display import cell, printable, records, showing_progress, table
 
-_MOST_ATTEMPTS = 12  # rows that leave the table short; the result file has them all
+_MAX_ATTEMPTS = 12  # rows that leave the table short; the result file has them all
 
 
 def solve(
@@ -46,8 +46,8 @@ def _described(solution: trajopt.Solution) -> str:
     lines = [f"{solution.problem.name} by {solution.method}, {solution.solve_time_s:.2f} s"]
     lines.append(table([(key, cell(value) + _in_longer_units(key, value)) for key, value in figures.items()], "  "))
     if solution.attempts:
-        lines += ["attempts", records(solution.attempts[:_MOST_ATTEMPTS], "  ")]
-    if (more := len(solution.attempts) - _MOST_ATTEMPTS) > 0:
+        lines += ["attempts", records(solution.attempts[:_MAX_ATTEMPTS], "  ")]
+    if (more := len(solution.attempts) - _MAX_ATTEMPTS) > 0:
         lines.append(f"  and {more} more, which --output stores")
     for label, texts in (sentences | {"note": solution.notes}).items():
         lines += [f"{label}: {text}" for text in texts]

@@ -20,7 +20,7 @@ from trajopt.cli.display import printable, showing_progress, table
 if TYPE_CHECKING:
     from trajopt.studies.sweeping import Sweep
 
-_MOST_ROWS = 12  # of the front, and of reasons; the file has them all
+_MAX_ROWS = 12  # of the front, and of reasons; the file has them all
 _LOG_S = 10.0  # between lines of progress where there is no terminal
 
 
@@ -72,7 +72,7 @@ def _conclude(results: Sweep, output: Path, plot: Path, x: str | None, y: str | 
     statuses = Counter(row.get("status") for row in results.rows)
     print(printable(f"{output}: " + ", ".join(f"{count} {status}" for status, count in statuses.most_common())))
     reasons = Counter(row.get("reason") for row in results.rows if row.get("status") not in ANSWERED)
-    for reason, count in reasons.most_common(_MOST_ROWS):
+    for reason, count in reasons.most_common(_MAX_ROWS):
         print(printable(f"  {count} × {reason}"))
     if reasons.total() == len(results.rows):
         raise NoSolution(f"no case was solved; {output} has each reason")
@@ -122,7 +122,7 @@ def _log() -> Callable[[str], None]:
 
 
 def _spread(rows: Sequence[Any]) -> Sequence[Any]:
-    """At most `_MOST_ROWS`, evenly spread from the first to the last."""
-    if len(rows) <= _MOST_ROWS:
+    """At most `_MAX_ROWS`, evenly spread from the first to the last."""
+    if len(rows) <= _MAX_ROWS:
         return rows
-    return [rows[round(n * (len(rows) - 1) / (_MOST_ROWS - 1))] for n in range(_MOST_ROWS)]
+    return [rows[round(n * (len(rows) - 1) / (_MAX_ROWS - 1))] for n in range(_MAX_ROWS)]

@@ -14,7 +14,7 @@ from trajopt.base.errors import InputError
 from trajopt.base.maths import TAU, Array, Expr
 from trajopt.exports.job import Job
 from trajopt.exports.spacing import Indices, Stretches, divide, places, stretches, sweeps
-from trajopt.propagation.trajectory import MOST_ROWS, Trajectory
+from trajopt.propagation.trajectory import MAX_ROWS, Trajectory
 
 WINDOW = 8  # states to a Lagrange polynomial, and so the fewest in a segment
 
@@ -41,18 +41,18 @@ def segments(job: Job, slivers: bool = False) -> list[Segment]:
     No reader takes a segment that lasts no time, as that before an impulse at time 0 or after one at the end would.
     With `slivers` each is two states, just inside the flight. Without, the first is left out and the last coasts on.
     """
-    flight, mu = job.solution.trajectory, job.solution.problem.mu
-    spans = stretches(flight, _SHORTEST_S)
+    trajectory, mu = job.solution.trajectory, job.solution.problem.mu
+    spans = stretches(trajectory, _SHORTEST_S)
     found = _flown(job, spans) if len(spans.starts) else []
-    initial, final = _states(flight, 0.0, "before"), _states(flight, flight.duration_s, "after")
-    if not found or _jumps(flight, spans.stops[-1], flight.duration_s):
+    initial, final = _states(trajectory, 0.0, "before"), _states(trajectory, trajectory.duration_s, "after")
+    if not found or _jumps(trajectory, spans.stops[-1], trajectory.duration_s):
         if found and slivers:
             found.append(_sliver(found[-1], -1, final, mu))
         else:
             job.note(f"The ephemeris runs on for {_RUN_OUT_S:g} s past the end of the flight, to hold the final orbit.")
             offsets = np.linspace(0, _RUN_OUT_S, WINDOW)
-            found.append(Segment(offsets + flight.duration_s * bool(found), _coasted(final, offsets, mu)))
-    if slivers and _jumps(flight, 0.0, spans.starts[0] if len(spans.starts) else flight.duration_s):
+            found.append(Segment(offsets + trajectory.duration_s * bool(found), _coasted(final, offsets, mu)))
+    if slivers and _jumps(trajectory, 0.0, spans.starts[0] if len(spans.starts) else trajectory.duration_s):
         found.insert(0, _sliver(found[0], 0, initial, mu))
     return [Segment(t, job.equatorial(states.reshape(-1, 3)).reshape(-1, 6)) for t, states in found]
 
@@ -80,15 +80,15 @@ def _coasted(states: Array, seconds: Expr, mu: float) -> Array:
     return np.hstack(kepler(states[..., :3], states[..., 3:], seconds, mu))
 
 
-def _jumps(flight: Trajectory, first_s: float, last_s: float) -> bool:
+def _jumps(trajectory: Trajectory, first_s: float, last_s: float) -> bool:
     """Whether an impulse or a gap lies between two times, or at either."""
-    times = flight.breaks_s[(flight.breaks_s >= first_s) & (flight.breaks_s <= last_s)]
-    return bool((_states(flight, times, "before") != _states(flight, times, "after")).any())
+    times = trajectory.breaks_s[(trajectory.breaks_s >= first_s) & (trajectory.breaks_s <= last_s)]
+    return bool((_states(trajectory, times, "before") != _states(trajectory, times, "after")).any())
 
 
 def _by_step(job: Job, spans: Stretches) -> tuple[Indices, Array, Array]:
     """Whole steps from the start of each segment. A last step of under a half is shared with the one before."""
-    flight, lengths = job.solution.trajectory, spans.stops - spans.starts
+    trajectory, lengths = job.solution.trajectory, spans.stops - spans.starts
     if (step := job.settings.step_s or 0.0) < _SHORTEST_STEP_S:
         raise InputError(f"should be at least {_SHORTEST_STEP_S:g}, for the dates to differ", "step_s")
     steps = np.minimum(step, lengths / (WINDOW - 1))
@@ -98,29 +98,29 @@ def _by_step(job: Job, spans: Stretches) -> tuple[Indices, Array, Array]:
     lasts = np.flatnonzero(place == parts[owner])
     t[lasts] = spans.stops
     t[lasts - 1] = np.where(t[lasts] - t[lasts - 1] < steps / 2, (t[lasts] + t[lasts - 2]) / 2, t[lasts - 1])
-    states = _segment_states(flight, owner, t)
-    error = _errors(flight, owner, t, states, np.flatnonzero(np.diff(owner) == 0)).max()
+    states = _segment_states(trajectory, owner, t)
+    error = _errors(trajectory, owner, t, states, np.flatnonzero(np.diff(owner) == 0)).max()
     job.note(f"At a step of {step:g} s, interpolation is off by about {error:.1e} of the radius at worst.")
     return owner, t, states
 
 
 def _by_error(job: Job, spans: Stretches) -> tuple[Indices, Array, Array]:
-    flight, allowed = job.solution.trajectory, job.settings.interpolation_error
+    trajectory, allowed = job.solution.trajectory, job.settings.interpolation_error
     per_radian = _STATES_PER_TURN / TAU * (_USUAL_ERROR / allowed) ** (1 / WINDOW)
-    rows = flight.rows()
+    rows = trajectory.rows()
     owner, t = divide(spans, rows.t_s, sweeps(rows, job.solution.problem.mu) * per_radian, WINDOW - 1)
-    states, fresh = _segment_states(flight, owner, t), np.ones(len(t), bool)
+    states, fresh = _segment_states(trajectory, owner, t), np.ones(len(t), bool)
     while True:
         near_fresh = np.convolve(fresh, np.ones(2 * WINDOW + 1))[WINDOW : -WINDOW - 1] > 0
         suspects = np.flatnonzero(near_fresh & (np.diff(owner) == 0))
-        bad = suspects[_errors(flight, owner, t, states, suspects) > _MARGIN * allowed]
+        bad = suspects[_errors(trajectory, owner, t, states, suspects) > _MARGIN * allowed]
         if not len(bad):
             return owner, t, states
         split = _graded(bad, owner, t)
-        if len(t) > MOST_ROWS or (t[split + 1] - t[split]).min() < 2 * _SHORTEST_STEP_S:
+        if len(t) > MAX_ROWS or (t[split + 1] - t[split]).min() < 2 * _SHORTEST_STEP_S:
             raise InputError(f"{allowed:g} cannot be reached on this flight; allow more", "interpolation_error")
         middles = (t[split] + t[split + 1]) / 2
-        states = np.insert(states, split + 1, _states(flight, middles, "after"), axis=0)
+        states = np.insert(states, split + 1, _states(trajectory, middles, "after"), axis=0)
         fresh = np.insert(np.zeros(len(t), bool), split + 1, True)
         owner, t = np.insert(owner, split + 1, owner[split]), np.insert(t, split + 1, middles)
 
@@ -134,23 +134,23 @@ def _graded(bad: Indices, owner: Indices, t: Array) -> Indices:
     return np.array(sorted(split))
 
 
-def _states(flight: Trajectory, t: Expr, side: Literal["before", "after"]) -> Array:
-    sample = flight.at(t, side)
+def _states(trajectory: Trajectory, t: Expr, side: Literal["before", "after"]) -> Array:
+    sample = trajectory.at(t, side)
     return np.hstack([sample.r_km, sample.v_km_s])
 
 
-def _segment_states(flight: Trajectory, owner: Indices, t: Array) -> Array:
-    states, last = _states(flight, t, "after"), np.append(np.diff(owner) > 0, True)
-    states[last] = _states(flight, t[last], "before")
+def _segment_states(trajectory: Trajectory, owner: Indices, t: Array) -> Array:
+    states, last = _states(trajectory, t, "after"), np.append(np.diff(owner) > 0, True)
+    states[last] = _states(trajectory, t[last], "before")
     return states
 
 
-def _errors(flight: Trajectory, owner: Indices, t: Array, states: Array, intervals: Indices) -> Array:
+def _errors(trajectory: Trajectory, owner: Indices, t: Array, states: Array, intervals: Indices) -> Array:
     """Halfway along each interval, the worse rule's miss of the flight over the radius."""
     errors = []
     for some in np.array_split(intervals, len(intervals) // _CHUNK + 1):
         middle = (t[some] + t[some + 1]) / 2
-        flown = flight.at(middle).r_km
+        flown = trajectory.at(middle).r_km
         first, end = np.searchsorted(owner, [owner[some], owner[some] + 1])
         rows = np.clip(some + 1 - WINDOW // 2, first, end - WINDOW) + np.arange(WINDOW)[:, None]
         misses = _interpolate(t[rows] - middle, states[rows, :3] - flown, states[rows, 3:])

@@ -25,7 +25,7 @@ _STATE = ("X", "Y", "Z", "VX", "VY", "VZ")
 
 
 def write(job: Job, path: Path) -> None:
-    problem, flight = job.solution.problem, job.solution.trajectory
+    problem, trajectory = job.solution.problem, job.solution.trajectory
     if problem.overrides("force"):
         raise InputError("a GMAT script cannot hold this problem's added force; export an ephemeris instead", "format")
     if not _EPOCHS_JD[0] <= job.start.day + job.start.fraction <= _EPOCHS_JD[1]:
@@ -34,7 +34,7 @@ def write(job: Job, path: Path) -> None:
     craft = "Sat" if job.settings.name is None else "Sat_" + re.sub(r"\W", "_", job.name)  # never a word of GMAT's
     names, table = Names(craft, body, "Design"), manoeuvres(job)
     resources, commands = mission(job, names, table)
-    end = np.concatenate([job.equatorial(flight.final.r_km), job.equatorial(flight.final.v_km_s)])
+    end = np.concatenate([job.equatorial(trajectory.final.r_km), job.equatorial(trajectory.final.v_km_s)])
     blocks = [
         _axes(job, names),
         _spacecraft(job, names, table),
@@ -106,9 +106,9 @@ def _forces(job: Job, names: Names) -> list[str]:
 
 def _propagators(job: Job, table: Manoeuvres) -> list[list[str]]:
     """A burn has its own, whose step is too short to run past its end by the whole mass."""
-    flight, timed = job.solution.trajectory, table.duration_s > 0
-    first_step = _FIRST_STEP * math.sqrt(flight.lowest_radius_km**3 / job.solution.problem.mu)
-    longest = {"Flight": max(flight.duration_s, first_step)}
+    trajectory, timed = job.solution.trajectory, table.duration_s > 0
+    first_step = _FIRST_STEP * math.sqrt(trajectory.lowest_radius_km**3 / job.solution.problem.mu)
+    longest = {"Flight": max(trajectory.duration_s, first_step)}
     if timed.any():
         emptying = table.masses_kg[1:][timed] / table.propellant_kg[timed] * table.duration_s[timed]
         longest["Burning"] = min(emptying.min() / 2, longest["Flight"])

@@ -16,7 +16,7 @@ from trajopt.base.units import G0_KM_S2
 from trajopt.exports.job import Job, gregorian
 from trajopt.exports.manoeuvres import Manoeuvres
 
-_MOST_ROWS = 1000  # of one of GMAT's arrays
+_MAX_ROWS = 1000  # of one of GMAT's arrays
 _INSTANT_S = 1e-6  # a coast shorter than this is rounding
 _GRAVITY = f"GravitationalAccel = {G0_KM_S2 * 1e3:.6g}"  # GMAT's default is 9.81
 
@@ -48,9 +48,9 @@ def mission(job: Job, names: Names, table: Manoeuvres) -> tuple[list[str], list[
     for is_timed, group in groupby(range(len(rows)), key=lambda place: timed[rows[place]]):
         places = list(group)
         if is_timed:
-            for first in range(places[0], places[-1] + 1, _MOST_ROWS):
+            for first in range(places[0], places[-1] + 1, _MAX_ROWS):
                 tables += 1
-                block = columns[first : min(first + _MOST_ROWS, places[-1] + 1)]
+                block = columns[first : min(first + _MAX_ROWS, places[-1] + 1)]
                 resources += _array(f"Burns{tables}", block)
                 commands += _loop(f"Burns{tables}", names, block)
             continue

@@ -71,13 +71,13 @@ class Job:
 
     def comments(self) -> list[str]:
         """Lines of plain ASCII that say what the file holds. Ask for them last, as they end with the notes."""
-        solution, body, flight = self.solution, self.solution.problem.body, self.solution.trajectory
+        solution, body, trajectory = self.solution, self.solution.problem.body, self.solution.trajectory
         environment, (start,) = solution.problem.environment, self.start.to("UTC").iso(6)
         zonals = ", ".join(f"J{degree} = {value!r}" for degree, value in enumerate(environment.zonals, start=2))
         sentences = [
             f"{self.name}: {solution.problem.name} by {solution.method}, from trajopt; {solution.validation}.",
-            f"Time 0 is {start} UTC. The flight takes {flight.duration_s:.12g} s of {self.start.scale}, "
-            f"and {flight.final.delta_v_km_s:.9g} km/s.",
+            f"Time 0 is {start} UTC. The flight takes {trajectory.duration_s:.12g} s of {self.start.scale}, "
+            f"and {trajectory.final.delta_v_km_s:.9g} km/s.",
             f"Gravity: {body.name}, GM = {body.mu_km3_s2!r} km**3/s**2"
             + (f", and about the z axis {zonals} at a radius of {body.radius_km!r} km." if zonals else "."),
             *(["The scenario's ecliptic axes are turned to equatorial ones."] * (environment.frame == "ecliptic")),

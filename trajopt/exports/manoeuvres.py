@@ -70,10 +70,10 @@ class Manoeuvres(NamedTuple):
 
 
 def manoeuvres(job: Job) -> Manoeuvres:
-    problem, flight = job.solution.problem, job.solution.trajectory
-    table = np.vstack([_instants(flight, problem.environment.impulse_isp_s), _finite_burns(job)])
+    problem, trajectory = job.solution.problem, job.solution.trajectory
+    table = np.vstack([_instants(trajectory, problem.environment.impulse_isp_s), _finite_burns(job)])
     table = table[np.argsort(table[:, 0], kind="stable")]
-    mass = float(flight.initial.mass_kg)
+    mass = float(trajectory.initial.mass_kg)
     if np.isnan(mass):
         craft = problem.spacecraft
         mass = craft.mass_kg or craft.dry_mass_kg or STAND_IN_MASS_KG
@@ -85,7 +85,7 @@ def manoeuvres(job: Job) -> Manoeuvres:
     return Manoeuvres(t, duration, job.equatorial(table[:, 3:6]), exhaust, job.equatorial(table[:, 6:]), mass)
 
 
-def _instants(flight: Trajectory, isp_s: float | None) -> Array:
+def _instants(trajectory: Trajectory, isp_s: float | None) -> Array:
     """Rows of time, duration, exhaust speed, change of velocity and shift, for the impulses and the gaps."""
     rows = []
 
@@ -95,25 +95,25 @@ def _instants(flight: Trajectory, isp_s: float | None) -> Array:
         if moves or norm(change) > _NEGLIGIBLE * norm(before.v_km_s):
             rows.append([before.t_s, 0.0, exhaust_km_s, *change, *(shift * moves)])
 
-    before, after = flight.at(flight.breaks_s, "before"), flight.at(flight.breaks_s)
+    before, after = trajectory.at(trajectory.breaks_s, "before"), trajectory.at(trajectory.breaks_s)
     jumps = ((before.v_km_s != after.v_km_s) | (before.r_km != after.r_km)).any(axis=1)
-    for t in sorted({*flight.breaks_s[jumps].tolist(), *(burn.t_s for burn in flight.burns)}):
-        state = flight.at(t, "before")
-        for burn in (burn for burn in flight.burns if burn.t_s == t):
+    for t in sorted({*trajectory.breaks_s[jumps].tolist(), *(burn.t_s for burn in trajectory.burns)}):
+        state = trajectory.at(t, "before")
+        for burn in (burn for burn in trajectory.burns if burn.t_s == t):
             add(state, burn.before, np.inf)
             add(burn.before, burn.after, (isp_s or STAND_IN_ISP_S) * G0_KM_S2)
             state = burn.after
-        add(state, flight.at(t), np.inf)
+        add(state, trajectory.at(t), np.inf)
     return np.reshape(rows, (-1, 9))
 
 
 def _finite_burns(job: Job) -> Array:
     """Rows as in `_instants`, two for each pair."""
-    flight, craft = job.solution.trajectory, job.solution.problem.spacecraft
+    trajectory, craft = job.solution.trajectory, job.solution.problem.spacecraft
     if not any(isinstance(leg, ThrustArc) for leg in job.solution.plan.legs):
         return np.empty((0, 9))
     starts, stops, spent = _pairs(job)
-    before, after = flight.at(starts), flight.at(stops, "before")
+    before, after = trajectory.at(starts), trajectory.at(stops, "before")
     half = (stops - starts) / 2
     exhaust = np.full(len(half), craft.exhaust_km_s or STAND_IN_ISP_S * G0_KM_S2)
     if craft.power_kW and not craft.isp_s:  # the exhaust speed follows the thrust, and is huge where that is weak
@@ -127,8 +127,8 @@ def _finite_burns(job: Job) -> Array:
 
 def _pairs(job: Job) -> tuple[Array, Array, Array]:
     """When each pair starts and stops, and about what Δv it spends."""
-    flight = job.solution.trajectory
-    rows = flight.rows()
+    trajectory = job.solution.trajectory
+    rows = trajectory.rows()
     level = norm(rows.thrust_km_s2, axis=1)
     if not level.any():
         return np.empty(0), np.empty(0), np.empty(0)
@@ -136,10 +136,10 @@ def _pairs(job: Job) -> tuple[Array, Array, Array]:
     steering = norm(np.diff(rows.thrust_km_s2, axis=0), axis=1) / scale
     burning = np.nan_to_num(-np.diff(np.log(rows.mass_kg)))
     turns = np.max([sweeps(rows, job.solution.problem.mu), steering, burning], axis=0)
-    owner, t = divide(stretches(flight, _SHORTEST_S), rows.t_s, turns / _PAIR_TURN, 1)
+    owner, t = divide(stretches(trajectory, _SHORTEST_S), rows.t_s, turns / _PAIR_TURN, 1)
     inside = (np.diff(owner) == 0) & (np.diff(t) >= _SHORTEST_S)
     starts, stops = t[:-1][inside], t[1:][inside]
-    nodes = flight.at(starts), flight.at((starts + stops) / 2), flight.at(stops, "before")
+    nodes = trajectory.at(starts), trajectory.at((starts + stops) / 2), trajectory.at(stops, "before")
     spent = np.array([1, 4, 1]) @ [norm(node.thrust_km_s2, axis=1) for node in nodes] * (stops - starts) / 6
     lit = spent > _NEGLIGIBLE * norm(nodes[0].v_km_s, axis=1)
     return starts[lit], stops[lit], spent[lit]

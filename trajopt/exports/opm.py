@@ -20,9 +20,9 @@ _TRACE = 1e-12  # of the mass, charged to a gap: the standard wants every manoeu
 
 
 def write(job: Job, path: Path) -> None:
-    flight, table, metadata = job.solution.trajectory, manoeuvres(job), ccsds.metadata(job)
-    r, v = job.equatorial(flight.initial.r_km), job.equatorial(flight.initial.v_km_s)
-    epoch, arrival = ccsds.dates(job, [0.0, flight.duration_s])
+    trajectory, table, metadata = job.solution.trajectory, manoeuvres(job), ccsds.metadata(job)
+    r, v = job.equatorial(trajectory.initial.r_km), job.equatorial(trajectory.initial.v_km_s)
+    epoch, arrival = ccsds.dates(job, [0.0, trajectory.duration_s])
     if job.solution.problem.overrides("force"):
         job.note("An OPM cannot hold the problem's added force: give it to the tool that flies these manoeuvres.")
     if table.shift_km.any():

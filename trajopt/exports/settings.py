@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from trajopt.base.schema import Positive, Table
+from trajopt.base.schema import InputModel, Positive
 
 NAMING = ("name", "object_id")
 SAMPLING = ("step_s", "interpolation_error")
@@ -18,7 +18,7 @@ def _digits(value: object) -> object:
     return str(value) if type(value) is int else value
 
 
-class Settings(Table):
+class Settings(InputModel):
     """Each format takes some of these."""
 
     name: str | None = Field(default=None, description="of the spacecraft")

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
-from trajopt.propagation.trajectory import MOST_ROWS, Sample, Trajectory
+from trajopt.propagation.trajectory import MAX_ROWS, Sample, Trajectory
 
 Indices = NDArray[np.intp]
 
@@ -20,9 +20,9 @@ class Stretches(NamedTuple):
     stops: Array
 
 
-def stretches(flight: Trajectory, shortest_s: float) -> Stretches:
+def stretches(trajectory: Trajectory, shortest_s: float) -> Stretches:
     """Between one jump and the next, leaving out any that is too short for a reader to tell its dates apart."""
-    edges = np.unique([0.0, *flight.breaks_s, flight.duration_s])
+    edges = np.unique([0.0, *trajectory.breaks_s, trajectory.duration_s])
     long = np.diff(edges) >= shortest_s
     return Stretches(edges[:-1][long], edges[1:][long])
 
@@ -50,8 +50,8 @@ def divide(spans: Stretches, t_s: Array, costs: Array, fewest: int) -> tuple[Ind
 
 def places(parts: Array, key: str) -> tuple[Indices, Indices]:
     """For stretches of so many parts each: the stretch of every time that bounds one, and its place there."""
-    if not (total := parts.sum() + len(parts)) <= MOST_ROWS:
-        raise InputError(f"this export takes {total:.3g} states, and the limit is {MOST_ROWS:,}", key)
+    if not (total := parts.sum() + len(parts)) <= MAX_ROWS:
+        raise InputError(f"this export takes {total:.3g} states, and the limit is {MAX_ROWS:,}", key)
     counts = parts.astype(np.intp) + 1
     owner = np.repeat(np.arange(len(counts)), counts)
     return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]

@@ -66,7 +66,7 @@ def _in_ephemeris_time(job: Job, found: list[Segment]) -> list[Segment]:
     late_s = J2000_TDB.after(et).since(dates.to("TDB"))[:, None]
     r, v = states[:, :3], states[:, 3:]
     pull = -job.solution.problem.mu * r / np.linalg.norm(r, axis=1, keepdims=True) ** 3
-    flight = job.solution.trajectory  # its thrust matters only where a state moves far: at the two edges
-    pull[[0, -1]] += job.equatorial(flight.at([0.0, flight.duration_s]).thrust_km_s2)
+    trajectory = job.solution.trajectory  # its thrust matters only where a state moves far: at the two edges
+    pull[[0, -1]] += job.equatorial(trajectory.at([0.0, trajectory.duration_s]).thrust_km_s2)
     states = np.hstack([r + late_s * (v + late_s / 2 * pull), v + late_s * pull])
     return [Segment(*pair) for pair in zip(np.split(et, cuts), np.split(states, cuts), strict=True)]

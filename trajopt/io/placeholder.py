@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NoReturn
 from pydantic_core import to_jsonable_python
 
 from trajopt.base.errors import InputError
-from trajopt.base.schema import Table, inner_table
+from trajopt.base.schema import InputModel, inner_table
 from trajopt.io.registry import built_in, is_own, problem_class
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.method import Method
@@ -21,7 +21,7 @@ _BASES: dict[str, type[Problem]] = {"problem": Problem, "low-thrust": LowThrustP
 _FLIGHT_HOOKS = ("force", "environment", "fly")
 
 
-class StandIn:
+class Placeholder:
     """Mixed into a built-in class. `stored` holds the scenario and the outline, to be written again as they were."""
 
     name: ClassVar[str]
@@ -42,7 +42,7 @@ class StandIn:
 
 
 def outline(problem: Problem) -> dict[str, Any] | None:
-    """What `stand_in` needs; `None` for a built-in problem."""
+    """What `placeholder` needs; `None` for a built-in problem."""
     own = [cls for cls in type(problem).__mro__[:-1] if is_own(cls) and cls not in Problem.__mro__]
     if not own:
         return None
@@ -54,7 +54,7 @@ def outline(problem: Problem) -> dict[str, Any] | None:
     }
 
 
-def stand_in(scenario: dict[str, Any], outline: dict[str, Any], wanted: tuple[str, ...]) -> Problem:
+def placeholder(scenario: dict[str, Any], outline: dict[str, Any], wanted: tuple[str, ...]) -> Problem:
     extends = outline["extends"]
     if extends not in _BASES and extends not in built_in():
         raise InputError(f"extends the unknown problem {extends!r:.60}", "own_class")
@@ -65,7 +65,7 @@ def stand_in(scenario: dict[str, Any], outline: dict[str, Any], wanted: tuple[st
         "unused_keys": (),
         "methods": {"none": __name__},
     }
-    cls: Any = type("StandIn", (StandIn, base), members)
+    cls: Any = type("StandIn", (Placeholder, base), members)
     cls.stored, cls.wanted = (scenario, outline), wanted
     return cls(**outline["keys"])
 
@@ -76,7 +76,7 @@ def _name_of(cls: type[Problem]) -> str | None:
     return next((name for name, base in _BASES.items() if base is cls), None)
 
 
-def _known_keys(table: Table, base: type[Table]) -> dict[str, Any]:
+def _known_keys(table: InputModel, base: type[InputModel]) -> dict[str, Any]:
     """Those of `base`'s keys that were given, or to which a subclass has given another default."""
     found = {}
     for key, field in base.model_fields.items():

@@ -16,7 +16,7 @@ from trajopt.io.result_codec import from_document, to_document
 from trajopt.results.result import Result
 
 FORMAT_VERSION = 1
-MOST_BYTES = 500_000_000  # several times the result of the longest spiral that is solved
+MAX_BYTES = 500_000_000  # several times the result of the longest spiral that is solved
 
 _BULKY = ("plan", "histories", "prediction")  # each written on one line, below the parts that people read
 
@@ -45,7 +45,7 @@ def read_result(path: str | PathLike[str]) -> tuple[Result, bool]:
 
 
 def _parsed(path: str | PathLike[str]) -> dict[str, Any]:
-    content = decoded(read_bytes(path, MOST_BYTES, "result"), str(path))[0].lstrip()
+    content = decoded(read_bytes(path, MAX_BYTES, "result"), str(path))[0].lstrip()
     if content and not content.startswith("{"):
         raise InputError(f"{path} is not a result file; `trajopt solve SCENARIO.toml --output RESULT.json` makes one")
     try:

@@ -10,7 +10,7 @@ from typing import Any
 from trajopt.base.coercion import folded
 from trajopt.base.errors import InputError
 from trajopt.base.files import read_bytes
-from trajopt.base.schema import Table
+from trajopt.base.schema import InputModel
 from trajopt.io.overrides import changed
 from trajopt.io.registry import problem_class
 from trajopt.io.toml_reading import line_of, parse_toml
@@ -18,12 +18,12 @@ from trajopt.mission.orbit import FILE_KEYS
 from trajopt.mission.problem import Problem
 from trajopt.models.bodies import Body
 
-MOST_BYTES = 1_000_000  # a scenario is some hundreds
+MAX_BYTES = 1_000_000  # a scenario is some hundreds
 
 
 def load_scenario(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Problem:
     """The problem that a TOML scenario file states, with each dotted key of `changes` set, or removed if `None`."""
-    tables = parse_toml(read_bytes(path, MOST_BYTES, "scenario"), str(path))
+    tables = parse_toml(read_bytes(path, MAX_BYTES, "scenario"), str(path))
     _anchor_files(tables, Path(path).parent)
     tables = changed(tables, changes or {})
     with naming_lines(path, changes or {}):
@@ -39,7 +39,7 @@ def naming_lines(path: str | PathLike[str], changes: Mapping[str, Any]) -> Itera
         was_changed = any(f"{key}.".lower().startswith(f"{error.key}.".lower()) for key in changes)
         if not error.key or was_changed or not Path(path).is_file():  # a pipe cannot be read again
             raise
-        if (line := line_of(error.key, read_bytes(path, MOST_BYTES, "scenario"))) is None:
+        if (line := line_of(error.key, read_bytes(path, MAX_BYTES, "scenario"))) is None:
             raise
         located = InputError(f"{error.reason} ({path}, line {line})", error.key)
         raise located.with_traceback(error.__traceback__) from None
@@ -84,12 +84,12 @@ def _made(cls: type[Problem], values: dict[str, Any]) -> Problem:
     return cls(**values)
 
 
-def _given(table: Table) -> dict[str, Any]:
+def _given(table: InputModel) -> dict[str, Any]:
     values = {key: getattr(table, key) for key in type(table).model_fields if key in table.model_fields_set}
     if isinstance(table, Body):  # constants that came with the name have to change with it
         named = Body(table.name)
         values = {key: value for key, value in values.items() if key == "name" or value != getattr(named, key)}
-    return {key: _given(value) if isinstance(value, Table) else value for key, value in values.items()}
+    return {key: _given(value) if isinstance(value, InputModel) else value for key, value in values.items()}
 
 
 def _listed(value: Any) -> Any:

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
-from trajopt.base.schema import Table, fields_of, inner_table
+from trajopt.base.schema import InputModel, fields_of, inner_table
 from trajopt.io.registry import purpose
 from trajopt.io.scenario import toml_value
 from trajopt.mission.method import load_method
@@ -46,11 +46,11 @@ def _starter(cls: type[Problem]) -> dict[str, Any]:
     starters = tomllib.loads(Path(__file__).with_name("starters.toml").read_text(encoding="utf-8"))
     names = (getattr(ancestor, "name", None) for ancestor in cls.__mro__)
     values = next((starters[name] for name in names if name in starters), _PLAIN_START)
-    preset = [key for key, field in cls.model_fields.items() if isinstance(field.default, Table)]
+    preset = [key for key, field in cls.model_fields.items() if isinstance(field.default, InputModel)]
     return {key: value for key, value in values.items() if key not in (*cls.unused_keys, *preset)}
 
 
-def _keys(table: type[Table], values: Mapping[str, Any], offered: list[str]) -> list[str]:
+def _keys(table: type[InputModel], values: Mapping[str, Any], offered: list[str]) -> list[str]:
     fields = table.model_fields
     lines = [_line(f"{key} = {_shown(value)}", _about(table, key)) for key, value in values.items()]
     for key, field in fields.items():
@@ -59,7 +59,7 @@ def _keys(table: type[Table], values: Mapping[str, Any], offered: list[str]) -> 
     return lines
 
 
-def _about(table: type[Table], key: str) -> str:
+def _about(table: type[InputModel], key: str) -> str:
     about, choices = table.model_fields[key].description or "", fields_of(table)[key].choices
     if len(choices) > 1 and any(str(choice) not in about for choice in choices):
         about = f"{about} ({', '.join(map(str, choices))})"

@@ -9,7 +9,7 @@ from trajopt.base.decoding import decoded
 from trajopt.base.epochs import why_unreadable
 from trajopt.base.errors import InputError
 
-MOST_DEPTH = 16  # of brackets, and of the parts of a dotted key; a scenario needs 3
+MAX_DEPTH = 16  # of brackets, and of the parts of a dotted key; a scenario needs 3
 
 # A comment or a string. One that is never closed ends with its line or the file, which keeps the search linear.
 _NOT_CODE = re.compile(
@@ -18,7 +18,7 @@ _NOT_CODE = re.compile(
 # What a word processor or a web page puts in place of the plain character.
 _LOOKALIKES = {0xA0: " ", 0x202F: " ", 0x2009: " ", 0x3000: " ", 0x200B: "", 0xFEFF: "", 0x2212: "-", 0x1A: ""}
 _TOO_LONG = re.compile(r"\b\w{300}")  # Python refuses to print an integer much longer
-_TOO_MANY_PARTS = re.compile(rf"\.(?:[\w\- \t]*+\.){{{MOST_DEPTH - 1}}}")
+_TOO_MANY_PARTS = re.compile(rf"\.(?:[\w\- \t]*+\.){{{MAX_DEPTH - 1}}}")
 
 
 def parse_toml(content: bytes, name: str) -> dict[str, Any]:
@@ -79,11 +79,11 @@ def _check_depth(code: str, name: str) -> None:
     depth, found = 0, _TOO_MANY_PARTS.search(code)
     for bracket in () if found else re.finditer(r"[][{}]", code):
         depth += 1 if bracket[0] in "[{" else -min(depth, 1)
-        if depth > MOST_DEPTH:
+        if depth > MAX_DEPTH:
             found = bracket
             break
     if found:
-        raise InputError(f"{name}, line {_line_at(code, found.start())}: nested deeper than the limit of {MOST_DEPTH}")
+        raise InputError(f"{name}, line {_line_at(code, found.start())}: nested deeper than the limit of {MAX_DEPTH}")
 
 
 def _explained(message: str, text: str, name: str) -> str:

@@ -12,7 +12,7 @@ _SAME_RADIUS = 1e-12  # relative rounding
 
 
 @dataclass(frozen=True)
-class Kick:
+class DepartureImpulse:
     """`delta_v_km_s` is negative against the velocity, and `None` where the method has to size it.
 
     The weights are what a kilogram of each propellant adds to the objective: 1 for the least mass, or the prices.

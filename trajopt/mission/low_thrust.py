@@ -15,9 +15,9 @@ from trajopt.models.state import State
 from trajopt.optim.limit import Limit, breach
 from trajopt.propagation.trajectory import Sample, Trajectory
 
-Aim = Literal["time", "fuel", "size", "effort", "cost"]
+ObjectiveKind = Literal["time", "fuel", "size", "effort", "cost"]
 
-MOST_REVOLUTIONS = 5000
+MAX_REVOLUTIONS = 5000
 _HOOKS = ("path_constraints", "end_constraints", "running_cost", "final_cost")
 
 
@@ -53,7 +53,7 @@ class LowThrustProblem(Problem):
         return "orbit"
 
     @property
-    def aim(self) -> Aim:
+    def objective_kind(self) -> ObjectiveKind:
         """What is optimised: `size` is the semi-major axis, `effort` the squared acceleration, `cost` the user's."""
         if self.overrides("running_cost") or self.overrides("final_cost"):
             return "cost"
@@ -63,32 +63,32 @@ class LowThrustProblem(Problem):
         """The matrix that removes the forbidden directions from a thrust vector, where the problem has any."""
         return ca.SX.eye(3)
 
-    def thrust_histories(self, flight: Trajectory) -> dict[str, Array]:
+    def thrust_histories(self, trajectory: Trajectory) -> dict[str, Array]:
         """Columns against `t_s` that describe the thrust, for `Solution.histories`."""
         return {}
 
     def check(self) -> None:
         self.spacecraft.max_accel_km_s2(1.0)
         self.initial_state()
-        if self.aim == "fuel" and not (self.fixed_time_s or self.max_time_s):
+        if self.objective_kind == "fuel" and not (self.fixed_time_s or self.max_time_s):
             reason = "more time always saves fuel, so give time_of_flight_days or max_time_of_flight_days (or _s, _h)"
             raise InputError(reason, "objective")
-        if self.aim == "time" and self.fixed_time_s:
+        if self.objective_kind == "time" and self.fixed_time_s:
             raise InputError("a fixed time_of_flight cannot be shortened; give max_time_of_flight instead", "objective")
 
     def demands(self) -> set[str]:
         horizontal = {"thrust_direction"} if self.thrust_direction != "free" else set()
         return super().demands() | horizontal | {hook for hook in _HOOKS if self.overrides(hook)}
 
-    def breaches(self, flight: Trajectory) -> dict[str, float]:
+    def breaches(self, trajectory: Trajectory) -> dict[str, float]:
         """How far the flight is outside each added constraint."""
         found: dict[str, float] = {}
         if self.overrides("path_constraints"):
-            found |= self._breaches(self.path_constraints, flight.rows())
+            found |= self._breaches(self.path_constraints, trajectory.rows())
         if self.overrides("end_constraints"):
-            found |= self._breaches(self.end_constraints, flight.at([flight.duration_s]))
+            found |= self._breaches(self.end_constraints, trajectory.at([trajectory.duration_s]))
         if self.thrust_direction == "horizontal":
-            rows = flight.at(np.linspace(0, flight.duration_s, 1000))
+            rows = trajectory.at(np.linspace(0, trajectory.duration_s, 1000))
             radial = np.abs(np.vecdot(rows.thrust_km_s2, unit(rows.r_km))).max()
             found["thrust_direction"] = float(radial / (np.abs(rows.thrust_km_s2).max() or 1.0))
         return found
@@ -117,15 +117,15 @@ class LowThrustProblem(Problem):
 
 def check_revolutions(estimate: float) -> None:
     """Refuse a spiral that would take too long to solve, before any work is done on it."""
-    if estimate > MOST_REVOLUTIONS:
+    if estimate > MAX_REVOLUTIONS:
         raise InputError(
-            f"this transfer takes about {estimate:,.0f} revolutions, and the limit is {MOST_REVOLUTIONS:,}; "
+            f"this transfer takes about {estimate:,.0f} revolutions, and the limit is {MAX_REVOLUTIONS:,}; "
             "raise the thrust or shorten the time of flight"
         )
 
 
-def final_orbit(flight: Trajectory, mu: float) -> dict[str, float]:
+def final_orbit(trajectory: Trajectory, mu: float) -> dict[str, float]:
     """The part of a summary that says where a spiral ended."""
-    end = cartesian_to_classical(flight.final.r_km, flight.final.v_km_s, mu)
+    end = cartesian_to_classical(trajectory.final.r_km, trajectory.final.v_km_s, mu)
     size = {"final_a_km": end.a} if end.e < 1 else {"final_c3_km2_s2": mu * (end.e**2 - 1) / end.p}
-    return {"revolutions": flight.revolutions} | size | {"final_e": end.e, "final_i_deg": np.degrees(end.i)}
+    return {"revolutions": trajectory.revolutions} | size | {"final_e": end.e, "final_i_deg": np.degrees(end.i)}

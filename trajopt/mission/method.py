@@ -8,13 +8,13 @@ from typing import Any, NamedTuple
 from pydantic import Field
 
 from trajopt.base.maths import Array
-from trajopt.base.schema import Positive, Settings, Table
+from trajopt.base.schema import InputModel, Positive, Settings
 from trajopt.optim.program import NlpResult
 from trajopt.propagation.plan import Plan
 from trajopt.propagation.trajectory import Trajectory
 
 
-class Options(Table):
+class Options(InputModel):
     """The `[options]` that every method takes."""
 
     max_wall_time_s: Positive | None = Field(default=None, description="stop the solve after this long")
@@ -35,7 +35,7 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A method's answer, before it is judged. All but `flight` and `nlp` is stored in the result file."""
+    """A method's answer, before it is judged. All but `trajectory` and `nlp` is stored in the result file."""
 
     plan: Plan
     summary: Mapping[str, Any] = field(default_factory=dict)  # what the method knows and the flight cannot show
@@ -44,7 +44,7 @@ class Design:
     attempts: Sequence[Mapping[str, Any]] = ()  # a row for each alternative that was tried
     histories: Mapping[str, Array] = field(default_factory=dict)  # columns of equal length, the first being t_s
     prediction: Prediction | None = None
-    flight: Trajectory | None = None  # of this very plan, if the method has flown it already
+    trajectory: Trajectory | None = None  # of this very plan, if the method has flown it already
     nlp: NlpResult | None = None
 
 

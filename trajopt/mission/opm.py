@@ -16,7 +16,7 @@ from trajopt.base.errors import InputError
 from trajopt.base.files import read_bytes
 from trajopt.base.maths import Array
 
-_MOST_BYTES = 200_000_000  # more than the longest spiral's manoeuvres; a kernel given by mistake may be far larger
+_MAX_BYTES = 200_000_000  # more than the longest spiral's manoeuvres; a kernel given by mistake may be far larger
 _STATE = {"X": "km", "Y": "km", "Z": "km", "X_DOT": "km/s", "Y_DOT": "km/s", "Z_DOT": "km/s"}
 _AXES = ("EME2000", "J2000", "ICRF", "GCRF")  # within 0.03 arcseconds of each other, and taken as one as SPICE does
 _SCALES: dict[str, tuple[Scale, float]] = {  # each with the seconds by which it lags that scale
@@ -73,7 +73,7 @@ def _text(path: Path) -> str:
             raise InputError(f"there is no file {path}")
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    return decoded(read_bytes(path, _MOST_BYTES, "CCSDS message"), str(path))[0]
+    return decoded(read_bytes(path, _MAX_BYTES, "CCSDS message"), str(path))[0]
 
 
 def _keyword_entries(text: str) -> list[_Entry]:

@@ -9,10 +9,10 @@ from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from trajopt.astro.elements import Classical, cartesian_to_classical, classical_to_cartesian
 from trajopt.astro.ephemeris import check_planet
-from trajopt.astro.target_elements import Goal
+from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
-from trajopt.base.schema import Positive, Table, Vector
+from trajopt.base.schema import InputModel, Positive, Vector
 from trajopt.base.units import AU_KM
 from trajopt.models.bodies import Body
 
@@ -34,7 +34,7 @@ def _path_text(value: object) -> object:
 _File = Annotated[str, BeforeValidator(_path_text), Field(min_length=1)]
 
 
-class Orbit(Table):
+class Orbit(InputModel):
     """An orbit by its elements, a state, a planet or a file. What a missing element means is the problem's to say."""
 
     altitude_km: float | None = Field(default=None, description="of a circular orbit")
@@ -114,15 +114,17 @@ class Orbit(Table):
             raise InputError(f"is past the asymptote: this orbit has only ±{limit:.6g} degrees", "true_anomaly_deg")
         return Classical(p, e, i, raan, argp, anomaly)
 
-    def goal(self, body: Body) -> Goal:
+    def as_target(self, body: Body) -> TargetElements:
         """The orbit as something to reach, with each missing element free."""
         _check_stated(self)
         if self.r_km is not None:
-            return Goal.whole(self.elements(body))
+            return TargetElements.whole(self.elements(body))
         sizes = _sizes(self, body)
         if len(sizes) == 2:
             sizes = dict(zip(("p", "e"), self._conic(sizes), strict=True))
-        return Goal(**sizes, i=_radians(self.i_deg), raan=_radians(self.raan_deg), argp=_radians(self.argp_deg))
+        return TargetElements(
+            **sizes, i=_radians(self.i_deg), raan=_radians(self.raan_deg), argp=_radians(self.argp_deg)
+        )
 
     def _conic(self, sizes: dict[str, float]) -> tuple[float, float]:
         """Semi-latus rectum and eccentricity from any two sizes."""
@@ -157,7 +159,7 @@ def _radians(degrees: float | str | None) -> float | None:
 
 
 def _sizes(orbit: Orbit, body: Body) -> dict[str, float]:
-    """Those of a `Goal`'s sizes, in km, that the orbit states."""
+    """Those of a `TargetElements`'s sizes, in km, that the orbit states."""
 
     def distance(altitude_key: str, radius_key: str) -> float | None:
         altitude = getattr(orbit, altitude_key)

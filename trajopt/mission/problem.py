@@ -12,11 +12,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from trajopt.astro.frames import Frame
-from trajopt.astro.target_elements import Goal
+from trajopt.astro.target_elements import TargetElements
 from trajopt.base.epochs import Epoch
 from trajopt.base.errors import InputError, suggest
 from trajopt.base.maths import Array, Expr
-from trajopt.base.schema import Positive, Table
+from trajopt.base.schema import InputModel, Positive
 from trajopt.base.units import DAY_S, HOUR_S
 from trajopt.mission import sources
 from trajopt.mission.orbit import Orbit, size_key, source_key
@@ -28,7 +28,7 @@ from trajopt.models.state import State
 from trajopt.models.sun import Sun
 from trajopt.optim.nlp import Nlp
 from trajopt.propagation.plan import Plan
-from trajopt.propagation.propagate import fly
+from trajopt.propagation.propagate import propagate
 from trajopt.propagation.trajectory import Trajectory
 
 _TIME_UNITS = {"s": 1.0, "h": HOUR_S, "days": DAY_S}
@@ -49,7 +49,7 @@ def inside(table: str) -> Iterator[None]:
         raise error.within(table) from None
 
 
-class Problem(Table):
+class Problem(InputModel):
     """A transfer to be designed. Its fields are the keys of its scenario file.
 
     A subclass adds typed fields, states its variables, constraints and objective in `declare`, and turns their values
@@ -100,7 +100,7 @@ class Problem(Table):
 
     def misses(self, flight: Trajectory) -> dict[str, float]:
         """By name, how far the flight is from each thing that is wanted; each has to be within `tolerance`."""
-        return self.goal.misses(flight.final.r_km, flight.final.v_km_s, self.mu)
+        return self.target_elements.misses(flight.final.r_km, flight.final.v_km_s, self.mu)
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
         """What to add to the summary: numbers, text, or lists of them."""
@@ -152,10 +152,10 @@ class Problem(Table):
             return self.initial_orbit.state(self.body)
 
     @cached_property
-    def goal(self) -> Goal:
+    def target_elements(self) -> TargetElements:
         """The target as an orbit to reach, with each missing element free."""
         with inside("target"):
-            return self.target_orbit.goal(self.body)
+            return self.target_orbit.as_target(self.body)
 
     def target_state(self, t_s: float) -> tuple[Array, Array]:
         """The target as a position and velocity to meet, if the flight ends at `t_s`. Missing elements are 0."""
@@ -185,7 +185,7 @@ class Problem(Table):
 
     def fly(self, plan: Plan) -> Trajectory:
         """Fly any plan with this problem's body, forces and spacecraft."""
-        return fly(plan, self.environment)
+        return propagate(plan, self.environment)
 
     def overrides(self, hook: str) -> bool:
         """Whether a subclass has replaced the hook's first definition."""
@@ -281,7 +281,7 @@ def _reach(orbit: Orbit, body: Body, is_point: bool) -> float | None:
         return float(np.linalg.norm(orbit.r_km))
     if is_point and orbit.true_anomaly_deg != "free":
         return float(np.linalg.norm(orbit.state(body)[0]))
-    goal = Goal.whole(orbit.elements(body)) if is_point else orbit.goal(body)
+    goal = TargetElements.whole(orbit.elements(body)) if is_point else orbit.as_target(body)
     if goal.p is not None and goal.e is not None and goal.e < 1:
         return goal.p / (1 - goal.e)
     return 2 / goal.inverse_a if goal.inverse_a and goal.inverse_a > 0 else goal.apoapsis

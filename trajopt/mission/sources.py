@@ -22,7 +22,7 @@ from trajopt.base.maths import Array
 from trajopt.mission.orbit import Orbit
 from trajopt.models.force_model import Environment
 from trajopt.propagation.plan import Coast, Plan
-from trajopt.propagation.propagate import fly
+from trajopt.propagation.propagate import propagate
 
 _SAME_TIME_S = 1e-6  # an epoch holds microseconds
 _recalled: ContextVar[Mapping[str, Any] | None] = ContextVar("recalled", default=None)
@@ -67,7 +67,7 @@ def coast(r: Array, v: Array, t_s: float, gravity: Environment) -> tuple[Array, 
     if not gravity.zonals:
         return kepler(r, v, t_s, gravity.body.mu_km3_s2) if np.any(t_s) else (r.copy(), v.copy())
     sign = -1.0 if t_s < 0 else 1.0  # gravity is the same with time reversed
-    end = fly(Plan(r, sign * v, [Coast(abs(t_s))]), gravity).final
+    end = propagate(Plan(r, sign * v, [Coast(abs(t_s))]), gravity).final
     return end.r_km, sign * end.v_km_s
 
 

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 from pydantic import Field
 
 from trajopt.base.errors import InputError, suggest
-from trajopt.base.schema import Positive, Table
+from trajopt.base.schema import InputModel, Positive
 
 
 class _Constants(NamedTuple):
@@ -36,7 +36,7 @@ _BODIES = {
 }
 
 
-class Body(Table):
+class Body(InputModel):
     """The central body: a named one, with any of its constants overridden."""
 
     name: str = Field(default="earth", description="the Sun, the Moon or a planet")

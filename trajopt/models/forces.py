@@ -4,10 +4,10 @@ import casadi as ca
 from pydantic import Field, field_validator
 
 from trajopt.base.maths import Expr
-from trajopt.base.schema import Table
+from trajopt.base.schema import InputModel
 
 
-class Forces(Table):
+class Forces(InputModel):
     """What the spacecraft meets besides the body's point mass."""
 
     zonals: int = Field(default=0, ge=0, description="highest degree of the zonal harmonics: 2 is J2 alone")

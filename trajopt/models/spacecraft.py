@@ -6,11 +6,11 @@ from pydantic import Field, model_validator
 
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.base.maths import Expr
-from trajopt.base.schema import Positive, Table
+from trajopt.base.schema import InputModel, Positive
 from trajopt.base.units import G0_KM_S2
 
 
-class Spacecraft(Table):
+class Spacecraft(InputModel):
     """Give the mass at departure or the one to arrive with, and at most one way of stating the engine."""
 
     mass_kg: Positive | None = Field(default=None, description="at departure")

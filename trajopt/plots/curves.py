@@ -11,7 +11,7 @@ from trajopt.base.maths import Array
 from trajopt.plots.style import SERIES
 from trajopt.plots.track import Track
 
-_MOST_POINTS, _BINS, _POINTS_TO_A_BIN = 2000, 400, 20  # a longer line is drawn as the band that it fills
+_MAX_POINTS, _BINS, _POINTS_TO_A_BIN = 2000, 400, 20  # a longer line is drawn as the band that it fills
 _WIDE_LAP = 0.015  # of the whole time: a lap this long can be told from the next, and is drawn as it is
 _MAP_COLUMNS, _MAP_ROWS = 300, 90
 _LEAST_SPAN = 1e-3  # of a curve's own size: less is rounding, and is drawn flat
@@ -89,7 +89,7 @@ def _frame(axes: Axes, track: Track, title: str, label: str) -> None:
 
 
 def _line(axes: Axes, t: Array, values: Array, track: Track, **style: Any) -> None:
-    if len(t) <= _MOST_POINTS or not track.is_long or t[0] < 0 or t[-1] > 1.01 * track.t[-1]:
+    if len(t) <= _MAX_POINTS or not track.is_long or t[0] < 0 or t[-1] > 1.01 * track.t[-1]:
         # After an impulse at either end the value lasts no time, so it gets a dot.
         ends = [end for end, beside in ((0, 1), (-1, -2)) if len(t) < 2 or t[end] == t[beside]]
         width = 0.9 if track.is_long and len(t) > _BINS else None

@@ -120,11 +120,11 @@ def primer(track: Track) -> Iterator[Panel]:
 
 
 def gap(track: Track) -> Iterator[Panel]:
-    prediction, flight = track.solution.design.prediction, track.solution.trajectory
-    if prediction is None or not (within := (prediction.t_s >= 0) & (prediction.t_s <= flight.duration_s)).any():
+    prediction, trajectory = track.solution.design.prediction, track.solution.trajectory
+    if prediction is None or not (within := (prediction.t_s >= 0) & (prediction.t_s <= trajectory.duration_s)).any():
         return
     t_s = prediction.t_s[within]
-    distance = norm(flight.at(t_s).r_km - prediction.r_km[within], axis=1)
+    distance = norm(trajectory.at(t_s).r_km - prediction.r_km[within], axis=1)
     scale, unit = (1e3, "m") if distance.max() < 1 else (1.0, "km")
     yield curves(track, "Prediction against flight", f"gap ({unit})", {"gap": scale * distance}, t_s / track.time.size)
 

@@ -87,7 +87,7 @@ def _look_from(axes: Any, track: Track) -> Array:
 
 
 def _lines(track: Track) -> list[_Line]:
-    flight, r = track.solution.trajectory, track.rows.r_km
+    trajectory, r = track.solution.trajectory, track.rows.r_km
     lines = list(_orbits(track))
     drawn = np.isin(track.laps, _laps_drawn(track))
     width = float(np.interp(track.revolutions, [3, 30], [1.7, 0.7]))
@@ -98,8 +98,8 @@ def _lines(track: Track) -> list[_Line]:
     marks: dict[str, Any] = {"linestyle": "", "markeredgecolor": INK, "zorder": 4}
     lines.append(_Line(r[:1], marks | {"label": "departure", "marker": "o", "color": "white", "markersize": 8}))
     lines.append(_Line(r[-1:], marks | {"label": "arrival", "marker": "s", "color": GREEN, "markersize": 7}))
-    if flight.burns:
-        places = np.array([burn.before.r_km for burn in flight.burns])
+    if trajectory.burns:
+        places = np.array([burn.before.r_km for burn in trajectory.burns])
         lines.append(_Line(places, marks | {"label": "burn", "marker": "*", "color": AMBER, "markersize": 9}))
     return [line._replace(points=line.points / track.length.size) for line in lines]
 
@@ -114,11 +114,11 @@ def _laps_drawn(track: Track) -> Any:
     """Of a long flight: laps evenly spread in time, and those with a burn."""
     if track.revolutions <= _ALL_LAPS_UP_TO:
         return np.unique(track.laps)
-    flight = track.solution.trajectory
-    burns = [burn.t_s for burn in flight.burns]
+    trajectory = track.solution.trajectory
+    burns = [burn.t_s for burn in trajectory.burns]
     even, burning = (
         track.laps[np.searchsorted(track.rows.t_s, times).clip(max=len(track.laps) - 1)]
-        for times in (np.linspace(0, flight.duration_s, _LAPS_DRAWN - 1), burns)
+        for times in (np.linspace(0, trajectory.duration_s, _LAPS_DRAWN - 1), burns)
     )
     return np.unique(np.concatenate([even, burning, burning + 1, [track.laps[-1] - 1]]).clip(max=track.laps[-1]))
 
@@ -135,7 +135,7 @@ def _orbits(track: Track) -> Iterator[_Line]:
     )
     for stated, orbit, name, colour in ends:
         if stated.r_km is None or stated.v_km_s is not None:
-            conic = _conic(problem.goal.nearest(orbit) if name == "target orbit" else orbit, track.reach_km)
+            conic = _conic(problem.target_elements.nearest(orbit) if name == "target orbit" else orbit, track.reach_km)
             layer = 2.1 if track.is_long else 1.7 + 0.2 * (orbit.p / (1 + orbit.e) > problem.body.radius_km)
             yield _Line(conic, {"label": name, "color": colour, "linestyle": "--", "linewidth": 1.1, "zorder": layer})
 

@@ -22,7 +22,7 @@ from trajopt.plots.style import styled
 from trajopt.plots.track import Track
 from trajopt.results.result import Result
 
-_MOST_ROWS = 100  # of a table; a spiral with eclipses has a thrust arc to each revolution
+_MAX_ROWS = 100  # of a table; a spiral with eclipses has a thrust arc to each revolution
 
 
 def write_report(solution: Result, path: str | PathLike[str]) -> None:
@@ -90,8 +90,8 @@ def _section(title: str, heads: Sequence[str], rows: Sequence[Sequence[Any]]) ->
     """Nothing, if there are no rows."""
     if not rows:
         return ""
-    more = f"<p>The first {_MOST_ROWS} of {len(rows):,}.</p>" * (len(rows) > _MOST_ROWS)
-    return f'<section><h2>{title}</h2><div class="scroll">{_table(heads, rows[:_MOST_ROWS])}</div>{more}</section>'
+    more = f"<p>The first {_MAX_ROWS} of {len(rows):,}.</p>" * (len(rows) > _MAX_ROWS)
+    return f'<section><h2>{title}</h2><div class="scroll">{_table(heads, rows[:_MAX_ROWS])}</div>{more}</section>'
 
 
 def _table(heads: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:

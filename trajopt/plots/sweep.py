@@ -15,8 +15,8 @@ from trajopt.plots.style import BLUE, GREY, INK, RED, Scale, label, literal, nam
 
 Rows = Sequence[Any]
 
-_MOST_NAMES = 8  # in a legend, or along an axis of text
-_MOST_LINES = 200
+_MAX_NAMES = 8  # in a legend, or along an axis of text
+_MAX_LINES = 200
 _MANY_POINTS = 2000  # past which dots are drawn small, and as pixels in a vector file
 
 
@@ -69,8 +69,8 @@ def _draw_trend(axes: Axes, rows: Rows, solved: Rows, column: str, keys: Sequenc
         others = ", ".join(_setting(other, row.get(other)) for other in keys[1:])
         lines.setdefault(others, []).append((places[str(row.get(key))], row[column] / scale.size))
     shades = matplotlib.colormaps["plasma"](Normalize(0, 1.15 * len(lines))(np.arange(len(lines))))
-    named = set(np.linspace(0, len(lines) - 1, _MOST_NAMES).round())
-    for number, (name, points) in list(enumerate(lines.items()))[:: 1 + len(lines) // _MOST_LINES]:
+    named = set(np.linspace(0, len(lines) - 1, _MAX_NAMES).round())
+    for number, (name, points) in list(enumerate(lines.items()))[:: 1 + len(lines) // _MAX_LINES]:
         style: dict[str, Any] = {"marker": "." if len(solved) < _MANY_POINTS else "", "linewidth": 1.2 * numeric}
         text = name if number in named else None
         axes.plot(*np.array(sorted(points)).T, color=shades[number] if keys[1:] else BLUE, label=text, **style)
@@ -80,7 +80,7 @@ def _draw_trend(axes: Axes, rows: Rows, solved: Rows, column: str, keys: Sequenc
     _hide_rounding(axes.set_ylim, np.array([row[column] for row in solved]) / scale.size)
     axes.set(ylabel=label(column, scale.unit), xlabel="" if first else label(key))
     if not numeric:
-        shown = names[:: 1 + len(names) // _MOST_NAMES]
+        shown = names[:: 1 + len(names) // _MAX_NAMES]
         axes.set_xticks([places[name] for name in shown], [literal(name[:19]) for name in shown])
         axes.tick_params("x", labelrotation=20 * (max(map(len, shown)) > 10), color=GREY)
     if first and axes.get_legend_handles_labels()[0]:

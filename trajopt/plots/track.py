@@ -32,13 +32,13 @@ class Track:
 
     @classmethod
     def of(cls, solution: Result) -> Self:
-        flight = solution.trajectory
-        rows = rough_rows(flight, _ROUGH_ROWS) if flight.revolutions > _ROUGH_REVOLUTIONS else flight.rows()
-        times = np.setdiff1d(np.linspace(0, flight.duration_s, _EVEN_ROWS), rows.t_s)
+        trajectory = solution.trajectory
+        rows = rough_rows(trajectory, _ROUGH_ROWS) if trajectory.revolutions > _ROUGH_REVOLUTIONS else trajectory.rows()
+        times = np.setdiff1d(np.linspace(0, trajectory.duration_s, _EVEN_ROWS), rows.t_s)
         if not len(times):
             return cls(solution, rows)
         places = np.searchsorted(rows.t_s, times)
-        merged = (np.insert(own, places, added, axis=0) for own, added in zip(rows, flight.at(times), strict=True))
+        merged = (np.insert(own, places, added, axis=0) for own, added in zip(rows, trajectory.at(times), strict=True))
         return cls(solution, Sample(*merged))
 
     @cached_property

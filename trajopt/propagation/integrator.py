@@ -24,7 +24,7 @@ _LONGEST_STEP = 0.5  # radians of the motion, so that a step holds one apsis at 
 _SHADOW_TOLERANCE = 1e-11  # about radians of the orbit, at entry and exit
 _ATTEMPTS = 48  # steps tried in one call from Python
 _STALLED = 1e-15  # a whole call that advances the clock by less than this share of it will never finish
-MOST_STEPS = 3_000_000  # about 50,000 revolutions
+MAX_STEPS = 3_000_000  # about 50,000 revolutions
 
 # What is carried from one attempt to the next, after the state.
 _STEP, _PIECE, _LIT, _TAKEN = range(SIZE, SIZE + 4)
@@ -64,7 +64,7 @@ class Integrator:
             found.append(np.column_stack([after[taken, :SIZE], first + before[taken, _PIECE], before[taken, _LIT]]))
             first, tried = first + int(after[-1, _PIECE]), tried + _ATTEMPTS
             stalled = not (taken.any() and after[-1, _STEP] > max(_STALLED * after[-1, CLOCK], 1e-200))
-            if first < len(table) and (stalled or tried > MOST_STEPS):
+            if first < len(table) and (stalled or tried > MAX_STEPS):
                 raise NoSolution(_why_stopped(after[-1], start, stalled, self.form))
             carried = after[-1].copy()
             carried[_PIECE] = 0
@@ -171,7 +171,7 @@ def _first_root(value: ca.SX, slope: ca.SX, bend: ca.SX) -> ca.SX:
 
 def _why_stopped(state: Array, start: Array, stalled: bool, form: Form) -> str:
     if not stalled:
-        return f"the flight needs more than {MOST_STEPS:,} steps"
+        return f"the flight needs more than {MAX_STEPS:,} steps"
     cause = "the longitude stops advancing" if form.by_longitude else "the motion becomes singular"
     cause = "the mass runs out" if state[MASS] < 1e-3 * start[MASS] else cause
     return f"the flight cannot go past {state[TIME]:.6g} s, {np.linalg.norm(state[R]):.6g} km from the centre: {cause}"

@@ -12,7 +12,7 @@ from trajopt.base.maths import Array
 Axes = Literal["inertial", "local", "velocity"]
 Law = Literal["direction", "angles", "acceleration"]
 
-MOST_POINTS = 9  # to a piece: interpolation through more equally spaced points is ill-conditioned
+MAX_POINTS = 9  # to a piece: interpolation through more equally spaced points is ill-conditioned
 
 
 def _store(owner: object, name: str, shape: tuple[int | None, ...]) -> Any:
@@ -92,8 +92,8 @@ class ThrustArc:
         if self.throttle is not None:
             tables["throttle"] = _store(self, "throttle", (len(knots) - 1, None))
         for name, table in tables.items():
-            if not 1 <= table.shape[1] <= MOST_POINTS:
-                raise InputError(f"should have 1 to {MOST_POINTS} points to a piece", name)
+            if not 1 <= table.shape[1] <= MAX_POINTS:
+                raise InputError(f"should have 1 to {MAX_POINTS} points to a piece", name)
         if self.pole is not None and not _store(self, "pole", (3,)).any():
             raise InputError("cannot be zero", "pole")
 

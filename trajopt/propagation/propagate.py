@@ -11,12 +11,12 @@ from trajopt.models.force_model import Environment
 from trajopt.propagation.cartesian import CLOCK, DELTA_V, MASS, SIZE, TIME, R, V, pieces_of, to_inertial
 from trajopt.propagation.integrator import Steps, integrator
 from trajopt.propagation.plan import Coast, Gap, Impulse, Leg, Plan, ThrustArc
-from trajopt.propagation.trajectory import FlownLeg, Trajectory, flown_legs, with_legs
+from trajopt.propagation.trajectory import PropagatedLeg, Trajectory, propagated_legs, with_legs
 
-MOST_PERIODS = 50_000  # of one coast, which takes about a minute to fly
+MAX_PERIODS = 50_000  # of one coast, which takes about a minute to fly
 
 
-def fly(plan: Plan, environment: Environment) -> Trajectory:
+def propagate(plan: Plan, environment: Environment) -> Trajectory:
     craft = environment.spacecraft
     mass = craft.mass_kg or plan.mass_kg
     thrusts = any(isinstance(leg, ThrustArc) for leg in plan.legs)
@@ -39,30 +39,30 @@ def fly(plan: Plan, environment: Environment) -> Trajectory:
     return Trajectory(start, flown, environment.body.mu_km3_s2, mass_unit)
 
 
-def ending_at(duration_s: float, flight: Trajectory, environment: Environment) -> Trajectory:
+def ending_at(duration_s: float, trajectory: Trajectory, environment: Environment) -> Trajectory:
     """The flight that the same plan would give with this `duration_s`, without flying it all again."""
-    legs = flown_legs(flight)
-    return with_legs(flight, _lasting(duration_s, legs, legs[-1].ends[-1], environment))
+    legs = propagated_legs(trajectory)
+    return with_legs(trajectory, _lasting(duration_s, legs, legs[-1].ends[-1], environment))
 
 
-def times_on_arc(arc: ThrustArc, flight: Trajectory, clock: Array) -> Array:
+def times_on_arc(arc: ThrustArc, trajectory: Trajectory, clock: Array) -> Array:
     """When a flown arc's clock had these readings: exact at its knots, and interpolated between its steps."""
-    states = _states_on(arc, flight)
+    states = _states_on(arc, trajectory)
     return np.interp(clock, states[:, CLOCK], states[:, TIME])
 
 
-def states_at_knots(arc: ThrustArc, flight: Trajectory, knots: Array) -> Array:
+def states_at_knots(arc: ThrustArc, trajectory: Trajectory, knots: Array) -> Array:
     """The flown states, laid out as in `dynamics`, at some of an arc's knots."""
-    states = _states_on(arc, flight)
+    states = _states_on(arc, trajectory)
     return states[np.searchsorted(states[:, CLOCK], knots)]
 
 
-def _states_on(arc: ThrustArc, flight: Trajectory) -> Array:
-    flown = next(leg for leg in flown_legs(flight) if leg.leg is arc)
+def _states_on(arc: ThrustArc, trajectory: Trajectory) -> Array:
+    flown = next(leg for leg in propagated_legs(trajectory) if leg.leg is arc)
     return np.vstack([flown.start, flown.ends])
 
 
-def _fly_leg(leg: Leg, state: Array, environment: Environment) -> FlownLeg | None:
+def _fly_leg(leg: Leg, state: Array, environment: Environment) -> PropagatedLeg | None:
     """`None` for a leg that takes no time and changes nothing."""
     start = state.copy()
     start[CLOCK] = 0.0
@@ -73,20 +73,20 @@ def _fly_leg(leg: Leg, state: Array, environment: Environment) -> FlownLeg | Non
         if not len(table):
             return None
         stepper = integrator(environment, form)
-        return FlownLeg(leg, start, *stepper.fly(start, table), stepper)
+        return PropagatedLeg(leg, start, *stepper.fly(start, table), stepper)
     end = start.copy()
     if isinstance(leg, Gap):
         end[R], end[V] = leg.r_km, leg.v_km_s
     else:
         _apply(leg, end, environment.impulse_isp_s)
-    return FlownLeg(leg, start, *Steps(end[None], np.empty((1, 0)), np.ones(1)), None)
+    return PropagatedLeg(leg, start, *Steps(end[None], np.empty((1, 0)), np.ones(1)), None)
 
 
 def _check_length(coast: Coast, start: Array, environment: Environment) -> None:
-    if (laps := coast.duration_s / period(start[R], start[V], environment.body.mu_km3_s2)) > MOST_PERIODS:
+    if (laps := coast.duration_s / period(start[R], start[V], environment.body.mu_km3_s2)) > MAX_PERIODS:
         raise InputError(
             f"a coast of {coast.duration_s:.6g} s is {laps:,.0f} revolutions of its orbit, and the limit is "
-            f"{MOST_PERIODS:,}; shorten it"
+            f"{MAX_PERIODS:,}; shorten it"
         )
 
 
@@ -100,7 +100,9 @@ def _apply(impulse: Impulse, state: Array, isp_s: float | None) -> None:
         state[MASS] *= np.exp(-size / (isp_s * G0_KM_S2))
 
 
-def _lasting(duration_s: float, flown: list[FlownLeg], state: Array, environment: Environment) -> list[FlownLeg]:
+def _lasting(
+    duration_s: float, flown: list[PropagatedLeg], state: Array, environment: Environment
+) -> list[PropagatedLeg]:
     """The same legs, cut or followed by a coast so that they end at `duration_s`."""
     if state[TIME] < duration_s:
         coast = _fly_leg(Coast(duration_s - state[TIME]), state, environment)
@@ -113,4 +115,4 @@ def _lasting(duration_s: float, flown: list[FlownLeg], state: Array, environment
     start = last.starts[keep - 1 : keep]
     ends[-1:] = last.stepper.advance(start, pieces[-1:], lit[-1:], duration_s - start[:, TIME])
     ends[-1, TIME] = duration_s
-    return [*flown[:-1], FlownLeg(last.leg, last.start, ends, pieces, lit, last.stepper)]
+    return [*flown[:-1], PropagatedLeg(last.leg, last.start, ends, pieces, lit, last.stepper)]

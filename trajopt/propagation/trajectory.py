@@ -16,10 +16,10 @@ from trajopt.propagation.plan import Impulse, Leg
 
 _ROWS_PER_REVOLUTION = 72
 _THRUST_INTERPOLATION = 2e-3  # greatest error halfway between two rows, over the thrust there
-_MOST_HALVINGS = 20
+_MAX_HALVINGS = 20
 _JUMP = 1e-6  # a change of thrust from one step to the next, over its size, that is not rounding
 _TIME_ROUNDING = 1e-12  # share of the duration by which a time may lie outside the flight
-MOST_ROWS = 5_000_000
+MAX_ROWS = 5_000_000
 
 
 class Sample(NamedTuple):
@@ -49,7 +49,7 @@ class Burn(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class FlownLeg:
+class PropagatedLeg:
     """The steps of one leg. An impulse or a gap is a single step that takes no time and has no `stepper`."""
 
     leg: Leg | None
@@ -67,8 +67,8 @@ class FlownLeg:
 class Trajectory:
     """What the propagator made of a plan. Times are seconds from the initial state."""
 
-    def __init__(self, start: Array, legs: list[FlownLeg], mu: float, mass_unit: float) -> None:
-        self._legs = legs or [FlownLeg(None, start, start[None], np.empty((1, 0)), np.ones(1), None)]
+    def __init__(self, start: Array, legs: list[PropagatedLeg], mu: float, mass_unit: float) -> None:
+        self._legs = legs or [PropagatedLeg(None, start, start[None], np.empty((1, 0)), np.ones(1), None)]
         self._mu, self._mass_unit = mu, mass_unit
         self._starts = np.vstack([leg.starts for leg in self._legs])
         self._ends = np.vstack([leg.ends for leg in self._legs])
@@ -144,7 +144,7 @@ class Trajectory:
         found = [(steps, y, thrust)]
         left = np.flatnonzero((np.diff(steps) == 0) & (thrust[:-1].any(axis=1) | thrust[1:].any(axis=1)))
         owner, t0, t1, a0, a1 = steps[left], y[left, TIME], y[left + 1, TIME], thrust[left], thrust[left + 1]
-        for _ in range(_MOST_HALVINGS):
+        for _ in range(_MAX_HALVINGS):
             middle = self._states(owner, (t0 + t1) / 2)
             t, a = middle[:, TIME], self._thrust(owner, middle)
             level = np.maximum(norm(a, axis=1), np.minimum(norm(a0, axis=1), norm(a1, axis=1)))
@@ -171,8 +171,8 @@ class Trajectory:
         seconds = self._ends[:, TIME] - self._starts[:, TIME]
         turns = seconds * np.maximum(pace(self._starts), pace(self._ends)) / TAU
         parts = np.maximum(np.ceil(turns * per_revolution), 1).astype(int)
-        if parts.sum() > MOST_ROWS:
-            raise InputError(f"this flight takes {parts.sum():,} rows, and the limit is {MOST_ROWS:,}")
+        if parts.sum() > MAX_ROWS:
+            raise InputError(f"this flight takes {parts.sum():,} rows, and the limit is {MAX_ROWS:,}")
         steps = np.repeat(np.arange(len(parts)), parts + 1)
         lasts = np.cumsum(parts + 1) - 1
         share = 1 - (lasts[steps] - np.arange(len(steps))) / parts[steps]
@@ -186,7 +186,7 @@ class Trajectory:
         steps = np.arange(len(self._ends))
         return np.flatnonzero(_differ(self._thrust(steps, self._ends)[:-1], self._thrust(steps, self._starts)[1:]))
 
-    def _by_leg(self, steps: NDArray[np.intp]) -> list[tuple[FlownLeg, NDArray[np.intp], NDArray[np.intp]]]:
+    def _by_leg(self, steps: NDArray[np.intp]) -> list[tuple[PropagatedLeg, NDArray[np.intp], NDArray[np.intp]]]:
         """For each leg that has any of `steps`: which entries they are, and their places within the leg."""
         order = np.argsort(steps, kind="stable")
         cuts = np.searchsorted(steps[order], self._firsts)
@@ -219,24 +219,24 @@ class Trajectory:
 # What the propagator and the methods need of a flight, kept off the class because the class is public.
 
 
-def flown_legs(flight: Trajectory) -> list[FlownLeg]:
-    return flight._legs
+def propagated_legs(trajectory: Trajectory) -> list[PropagatedLeg]:
+    return trajectory._legs
 
 
-def with_legs(flight: Trajectory, legs: list[FlownLeg]) -> Trajectory:
+def with_legs(trajectory: Trajectory, legs: list[PropagatedLeg]) -> Trajectory:
     """A flight from the same start, with the same scale of mass."""
-    return Trajectory(flight._starts[0], legs, flight._mu, flight._mass_unit)
+    return Trajectory(trajectory._starts[0], legs, trajectory._mu, trajectory._mass_unit)
 
 
-def step_times_s(flight: Trajectory) -> Array:
+def step_times_s(trajectory: Trajectory) -> Array:
     """Time 0 and the end of each step: they crowd where the motion or the steering is fast."""
-    return np.append(0.0, flight._ends[:, TIME])
+    return np.append(0.0, trajectory._ends[:, TIME])
 
 
-def rough_rows(flight: Trajectory, per_revolution: int) -> Sample:
+def rough_rows(trajectory: Trajectory, per_revolution: int) -> Sample:
     """For a guess: both ends of every step, and about this many rows to a revolution if that is more."""
-    steps, y = flight._even_rows(per_revolution)
-    return flight._sample(y, flight._thrust(steps, y))
+    steps, y = trajectory._even_rows(per_revolution)
+    return trajectory._sample(y, trajectory._thrust(steps, y))
 
 
 def _differ(a: Array, b: Array) -> NDArray[np.bool_]:

@@ -75,7 +75,7 @@ class Primer:
 
 
 def primer(
-    flight: Trajectory,
+    trajectory: Trajectory,
     mu: float,
     free_time: bool = False,
     *,
@@ -89,42 +89,42 @@ def primer(
     `free_departure` and `free_arrival` let it start and end anywhere on its initial and final orbits. An end
     orbit that dips below the radius `floor_km` is examined only as far as it is flown.
     """
-    if not _is_impulsive(flight):
+    if not _is_impulsive(trajectory):
         raise InputError("the primer vector is for a flight of coasts and impulses alone")
-    if not (burns := _significant(flight.burns)):
-        ends = np.array([0.0, flight.duration_s])
+    if not (burns := _significant(trajectory.burns)):
+        ends = np.array([0.0, trajectory.duration_s])
         return Primer(ends, np.zeros((2, 3)), np.zeros((2, 3)), np.zeros(0), dict.fromkeys(_CONDITIONS, 0.0), ())
     free = Freedom(free_time, free_departure, free_arrival, floor_km)
-    found = fit(burns, flight.duration_s, mu, free)
-    slopes = _slopes_to_act_on(found.slopes, movable(burns, flight.duration_s, free_time, mu), burns, flight)
+    found = fit(burns, trajectory.duration_s, mu, free)
+    slopes = _slopes_to_act_on(found.slopes, movable(burns, trajectory.duration_s, free_time, mu), burns, trajectory)
     excess = np.maximum(norm(found.states[:, :3], axis=1) - 1, 0.0)
     left = found.misalignments, found.jumps, excess, slopes, found.drifts[[free_departure, free_arrival]]
     conditions = {name: float(np.abs(rest).max(initial=0.0)) for name, rest in zip(_CONDITIONS, left, strict=True)}
     times = np.array([burn.t_s for burn in burns])
     advice = [*_timing_advice(slopes), *_impulse_advice(found, burns)]
     advice += [text for name, text in _OTHER_ADVICE.items() if conditions[name] > TOLERANCE]
-    if advice and flight.lowest_radius_km < floor_km * (1 + _ON_THE_FLOOR):
+    if advice and trajectory.lowest_radius_km < floor_km * (1 + _ON_THE_FLOOR):
         advice.append(
             "The path touches min_altitude_km, which this advice ignores: it may be the best that keeps above."
         )
     return Primer(found.t_s, found.states[:, :3], found.states[:, 3:], times, conditions, tuple(advice))
 
 
-def primer_of(problem: Problem, flight: Trajectory) -> Primer | None:
+def primer_of(problem: Problem, trajectory: Trajectory) -> Primer | None:
     """The primer under the problem's own freedoms, or `None` unless the flight is an impulsive two-body transfer."""
-    if isinstance(problem, LowThrustProblem) or problem.demands() or not _is_impulsive(flight):
+    if isinstance(problem, LowThrustProblem) or problem.demands() or not _is_impulsive(trajectory):
         return None
-    wanted = problem.misses(flight)
+    wanted = problem.misses(trajectory)
     to_a_point = "position" in wanted
     if to_a_point and "velocity" not in wanted:  # an intercept joins no orbit
         return None
     # Further laps are not on offer to a rendezvous in a window, or to a transfer that has used up its time.
     latest = problem.max_time_s
-    limited = latest is not None and (to_a_point or flight.duration_s > latest * (1 - TOLERANCE))
+    limited = latest is not None and (to_a_point or trajectory.duration_s > latest * (1 - TOLERANCE))
     free_time = problem.fixed_time_s is None and not limited
     free_arrival = not problem.overrides("misses")  # any other aim may depend on where the flight ends
     return primer(
-        flight,
+        trajectory,
         problem.mu,
         free_time,
         free_departure=problem.free_departure,
@@ -140,10 +140,10 @@ _OTHER_ADVICE = {
 }
 
 
-def _is_impulsive(flight: Trajectory) -> bool:
-    spent = sum(float(burn.after.delta_v_km_s - burn.before.delta_v_km_s) for burn in flight.burns)
-    no_thrust = math.isclose(spent, flight.final.delta_v_km_s, rel_tol=_ROUNDING)
-    return no_thrust and set(flight.breaks_s) <= {burn.t_s for burn in flight.burns}
+def _is_impulsive(trajectory: Trajectory) -> bool:
+    spent = sum(float(burn.after.delta_v_km_s - burn.before.delta_v_km_s) for burn in trajectory.burns)
+    no_thrust = math.isclose(spent, trajectory.final.delta_v_km_s, rel_tol=_ROUNDING)
+    return no_thrust and set(trajectory.breaks_s) <= {burn.t_s for burn in trajectory.burns}
 
 
 def _significant(burns: Sequence[Burn]) -> list[Burn]:
@@ -159,10 +159,10 @@ def _significant(burns: Sequence[Burn]) -> list[Burn]:
     ]
 
 
-def _slopes_to_act_on(slopes: Array, free: NDArray[np.bool_], burns: Sequence[Burn], flight: Trajectory) -> Array:
+def _slopes_to_act_on(slopes: Array, free: NDArray[np.bool_], burns: Sequence[Burn], trajectory: Trajectory) -> Array:
     """The steeper slope of |p| at each impulse, or 0 where it points out of the time allowed."""
     steeper = np.where(np.abs(slopes[:, 0]) > np.abs(slopes[:, 1]), slopes[:, 0], slopes[:, 1])
-    inwards = np.array([flight.duration_s / 2 - burn.t_s for burn in burns])
+    inwards = np.array([trajectory.duration_s / 2 - burn.t_s for burn in burns])
     return np.where(free | (steeper * inwards > 0), steeper, 0.0)
 
 

@@ -21,9 +21,9 @@ from trajopt.base.maths import TAU, Array, unit
 from trajopt.propagation.trajectory import Burn
 
 _STEP_RAD = TAU / 96  # between samples: |p| has at most a few peaks in a revolution
-_MOST_LAPS = 100  # of the coast before the first impulse or after the last: the primer repeats, or grows steadily
-_MOST_FREE_LAPS = 10  # the same where time is free, and the wait for a phase may be thousands
-_MOST_SAMPLES = 100_000  # to a coast
+_MAX_LAPS = 100  # of the coast before the first impulse or after the last: the primer repeats, or grows steadily
+_MAX_FREE_LAPS = 10  # the same where time is free, and the wait for a phase may be thousands
+_MAX_SAMPLES = 100_000  # to a coast
 _ALIGNMENT_WEIGHT = 1e4  # so that other conditions count only within about 1e-4 radians of a half turn
 _UNDETERMINED = 1e-3  # a singular value of the weighted conditions under which they leave a direction free
 _ROUNDING = 1e-9  # by which |p| may pass 1 with no search for a lower primer
@@ -165,7 +165,7 @@ def _reach(arc: _Arc, end_s: float, sense: int, free: Freedom, mu: float) -> flo
     orbit = cartesian_to_classical(arc.r, arc.v, mu)
     if orbit.p / (1 + orbit.e) < free.floor_km * (1 - _ROUNDING) and math.isfinite(lap):
         further = 0.0
-    wanted, most = (max(span, further), _MOST_FREE_LAPS * lap) if free.time else (span, _MOST_LAPS * lap)
+    wanted, most = (max(span, further), _MAX_FREE_LAPS * lap) if free.time else (span, _MAX_LAPS * lap)
     return end_s if wanted == span <= most else arc.t_s + sense * min(wanted, most)
 
 
@@ -179,7 +179,7 @@ def _times(arc: _Arc, start_s: float, end_s: float, mu: float) -> Array:
 
     t = np.unique(np.linspace(start_s, end_s, 17))
     rate = pace(t)
-    while len(t) < _MOST_SAMPLES:
+    while len(t) < _MAX_SAMPLES:
         middle = (t[:-1] + t[1:]) / 2
         coarse = np.diff(t) * np.maximum(rate[:-1], rate[1:]) > _STEP_RAD
         if not (wide := np.flatnonzero(coarse & (t[:-1] < middle) & (middle < t[1:]))).size:

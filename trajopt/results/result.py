@@ -13,7 +13,7 @@ from trajopt.optim.program import NlpResult
 from trajopt.propagation.plan import Plan
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.primer import Primer, primer_of
-from trajopt.results.validation import Validation, judge
+from trajopt.results.validation import Validation, validate_trajectory
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,7 +53,7 @@ class Result:
 
     @cached_property
     def trajectory(self) -> Trajectory:
-        return self.design.flight or self.problem.fly(self.plan)
+        return self.design.trajectory or self.problem.fly(self.plan)
 
     @cached_property
     def primer(self) -> Primer | None:
@@ -64,8 +64,8 @@ class Result:
         """Fly the plan again and judge it afresh."""
         if self._unjudgeable:
             raise InputError(self._unjudgeable)
-        flight = self.trajectory if self.design.flight is None else self.problem.fly(self.plan)
-        return judge(self.problem, flight, self.design.estimate)
+        trajectory = self.trajectory if self.design.trajectory is None else self.problem.fly(self.plan)
+        return validate_trajectory(self.problem, trajectory, self.design.estimate)
 
     def __repr__(self) -> str:
         figures = f"{self.summary['delta_v_km_s']:.6g} km/s in {self.summary['time_of_flight_s']:.6g} s"

@@ -13,19 +13,19 @@ from trajopt.results.burn_summary import burn_figures
 from trajopt.results.primer import primer_of
 
 
-def summarise(problem: Problem, flight: Trajectory, from_method: Mapping[str, Any]) -> dict[str, Any]:
+def summarise(problem: Problem, trajectory: Trajectory, from_method: Mapping[str, Any]) -> dict[str, Any]:
     """What every solution has, then the problem's figures and the method's. Neither can replace a flown one."""
-    start, end = flight.initial, flight.final
-    flown: dict[str, Any] = {"time_of_flight_s": flight.duration_s, "delta_v_km_s": end.delta_v_km_s}
+    start, end = trajectory.initial, trajectory.final
+    flown: dict[str, Any] = {"time_of_flight_s": trajectory.duration_s, "delta_v_km_s": end.delta_v_km_s}
     if math.isfinite(end.mass_kg):
         flown |= {"initial_mass_kg": start.mass_kg, "final_mass_kg": end.mass_kg}
         flown["propellant_kg"] = start.mass_kg - end.mass_kg
-    primer = primer_of(problem, flight)
-    if flight.burns or primer is not None:
-        flown |= burn_figures(flight.burns, problem.body)
+    primer = primer_of(problem, trajectory)
+    if trajectory.burns or primer is not None:
+        flown |= burn_figures(trajectory.burns, problem.body)
     if primer is not None:
         flown |= {"primer_max": primer.max, "primer_optimal": primer.optimal, "primer_advice": primer.advice}
-    return plain(flown | problem.report(flight) | dict(from_method) | flown)
+    return plain(flown | problem.report(trajectory) | dict(from_method) | flown)
 
 
 def plain(value: Any) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trajopt.astro.target_elements import Goal, state_misses
+from trajopt.astro.target_elements import TargetElements, state_misses
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.problem import Problem
 from trajopt.propagation.trajectory import Trajectory
@@ -50,19 +50,19 @@ class Validation:
         return f"flown and arrived: miss {self.miss:.2g} (tolerance {self.tolerance:g})"
 
 
-def judge(problem: Problem, flight: Trajectory, estimate: bool = False) -> Validation:
-    breaches = {"initial": _departure_miss(problem, flight)}
+def validate_trajectory(problem: Problem, trajectory: Trajectory, estimate: bool = False) -> Validation:
+    breaches = {"initial": _departure_miss(problem, trajectory)}
     if problem.min_radius_km > 0:
-        breaches["min_altitude_km"] = max(1 - flight.lowest_radius_km / problem.min_radius_km, 0.0)
+        breaches["min_altitude_km"] = max(1 - trajectory.lowest_radius_km / problem.min_radius_km, 0.0)
     if problem.fixed_time_s:
-        breaches["time_of_flight"] = abs(flight.duration_s / problem.fixed_time_s - 1)
+        breaches["time_of_flight"] = abs(trajectory.duration_s / problem.fixed_time_s - 1)
     if problem.max_time_s:
-        breaches["max_time_of_flight"] = max(flight.duration_s / problem.max_time_s - 1, 0.0)
-    if problem.spacecraft.dry_mass_kg and math.isfinite(flight.final.mass_kg):
-        breaches["spacecraft.dry_mass_kg"] = abs(flight.final.mass_kg / problem.spacecraft.dry_mass_kg - 1)
+        breaches["max_time_of_flight"] = max(trajectory.duration_s / problem.max_time_s - 1, 0.0)
+    if problem.spacecraft.dry_mass_kg and math.isfinite(trajectory.final.mass_kg):
+        breaches["spacecraft.dry_mass_kg"] = abs(trajectory.final.mass_kg / problem.spacecraft.dry_mass_kg - 1)
     if isinstance(problem, LowThrustProblem):
-        breaches |= problem.breaches(flight)
-    return Validation(_sizes(problem.misses(flight)), _sizes(breaches), problem.tolerance, estimate)
+        breaches |= problem.breaches(trajectory)
+    return Validation(_sizes(problem.misses(trajectory)), _sizes(breaches), problem.tolerance, estimate)
 
 
 def _sizes(values: Mapping[str, float]) -> dict[str, float]:
@@ -70,10 +70,12 @@ def _sizes(values: Mapping[str, float]) -> dict[str, float]:
     return {name: math.inf if math.isnan(value) else abs(float(value)) for name, value in values.items()}
 
 
-def _departure_miss(problem: Problem, flight: Trajectory) -> float:
-    start, orbit = flight.initial, problem.initial_orbit
+def _departure_miss(problem: Problem, trajectory: Trajectory) -> float:
+    start, orbit = trajectory.initial, problem.initial_orbit
     if problem.free_departure:
-        return max(Goal.whole(orbit.elements(problem.body)).misses(start.r_km, start.v_km_s, problem.mu).values())
+        return max(
+            TargetElements.whole(orbit.elements(problem.body)).misses(start.r_km, start.v_km_s, problem.mu).values()
+        )
     if orbit.r_km is not None and orbit.v_km_s is None:
         return state_misses(start.r_km, start.v_km_s, np.array(orbit.r_km), start.v_km_s)["position"]
     return max(state_misses(start.r_km, start.v_km_s, *problem.initial_state()).values())

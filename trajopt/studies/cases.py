@@ -81,7 +81,7 @@ def solve_case(job: Job) -> Outcome:
 
 def _as_guess(solution: Solution, changes: Mapping[str, Any]) -> bytes:
     """What a result file would hold. The problem is named by its changes, as the next worker has its class."""
-    design = replace(solution.design, flight=None, nlp=None)
+    design = replace(solution.design, trajectory=None, nlp=None)
     return pickle.dumps((changes, solution.method, solution.summary, solution.validation, 0.0, design))
 
 

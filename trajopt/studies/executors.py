@@ -11,7 +11,7 @@ from trajopt.base.errors import InputError, NoSolution
 from trajopt.studies.cases import Job, Outcome, crashed, solve_case
 from trajopt.studies.processes import Crash, Pool
 
-MOST_WORKERS = 1024
+MAX_WORKERS = 1024
 _CONNECT_S = 10.0
 _NO_WORKERS_S = 120.0  # long enough for a cluster to replace its workers
 _RECOUNT_S = 2.0
@@ -52,7 +52,7 @@ def cluster(scheduler: Any, workers: int | None) -> Iterator[Machine]:
         raise InputError('needs Dask: in the project\'s folder, pip install ".[dask]"', "scheduler") from None
     with ExitStack() as stack:
         client = scheduler if isinstance(scheduler, distributed.Client) else stack.enter_context(_connect(scheduler))
-        threads = ThreadPoolExecutor(MOST_WORKERS)
+        threads = ThreadPoolExecutor(MAX_WORKERS)
         running: set[Any] = set()
 
         def fetch(job: Job) -> Outcome:
@@ -67,7 +67,7 @@ def cluster(scheduler: Any, workers: int | None) -> Iterator[Machine]:
                 return outcome
 
         try:
-            yield Machine(lambda job: threads.submit(fetch, job), _Headcount(client, workers or MOST_WORKERS))
+            yield Machine(lambda job: threads.submit(fetch, job), _Headcount(client, workers or MAX_WORKERS))
         finally:
             threads.shutdown(wait=False)
             if running and client is scheduler:  # a client that is closed takes its cases with it

@@ -13,7 +13,7 @@ from trajopt.base.coercion import DECIMAL_COMMA, as_number, has_comma
 from trajopt.base.errors import InputError
 from trajopt.io.overrides import changed, parse_change
 
-MOST_CASES = 100_000
+MAX_CASES = 100_000
 _DIGITS = 14  # so that a third of the way from 0 to 0.9 is 0.3, and not 0.30000000000000004
 _FORMS = "should be KEY=START:STOP:COUNT or KEY=A,B,C"
 
@@ -32,8 +32,8 @@ class Grid:
         for key, values in vary.items():
             if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
                 raise InputError(f"should have a list of values, not {values!r:.60}", key)
-            axes[key] = list(islice(values, MOST_CASES + 1))
-            if math.prod(map(len, axes.values())) > MOST_CASES:
+            axes[key] = list(islice(values, MAX_CASES + 1))
+            if math.prod(map(len, axes.values())) > MAX_CASES:
                 raise _too_many(key)
         for first, second in combinations(axes, 2):
             if changed({}, {first: {}, second: 0}) == changed({}, {second: 0}):
@@ -83,7 +83,7 @@ def _plain(value: Any) -> Any:
 
 
 def _too_many(key: str) -> InputError:
-    return InputError(f"makes a sweep of more than {MOST_CASES:,} cases, which is the limit; take fewer values", key)
+    return InputError(f"makes a sweep of more than {MAX_CASES:,} cases, which is the limit; take fewer values", key)
 
 
 def parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
@@ -95,7 +95,7 @@ def parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
             raise InputError(f"{_FORMS}, not {text!r:.60}", "--vary")
         if key in axes:
             raise InputError("is varied twice; give all its values in one list", key)
-        axes[key] = _parse_values(key, values, MOST_CASES // math.prod(map(len, axes.values())))
+        axes[key] = _parse_values(key, values, MAX_CASES // math.prod(map(len, axes.values())))
     return axes
 
 

@@ -13,7 +13,7 @@ _MORE_IS_BETTER = "max:"
 _TIE_DIGITS = 9  # beyond which two figures differ only by the flight's rounding
 
 
-class Aim(NamedTuple):
+class ObjectiveKind(NamedTuple):
     column: str
     sign: int  # -1 where more is better
 
@@ -21,7 +21,9 @@ class Aim(NamedTuple):
         return self.sign * float(f"{row[self.column]:.{_TIE_DIGITS}g}")
 
 
-def choose_aims(results: Results, varied: Sequence[str], x: str | None, y: str | None) -> tuple[Aim, Aim]:
+def choose_aims(
+    results: Results, varied: Sequence[str], x: str | None, y: str | None
+) -> tuple[ObjectiveKind, ObjectiveKind]:
     """By default, what is spent against the time or, where every case takes the same, against a varied key."""
     answered = [row for row in results.rows if row.get("status") in ANSWERED]
     numeric = [name for name in results.columns if any(is_number(row.get(name)) for row in answered)]
@@ -36,11 +38,11 @@ def choose_aims(results: Results, varied: Sequence[str], x: str | None, y: str |
         column = text.removeprefix(_MORE_IS_BETTER)
         if column not in numeric:
             raise InputError(f"{column!r:.60} is not a column of numbers; {suggest(column, numeric)}", "pareto")
-        aims.append(Aim(column, 1 if column == text else -1))
+        aims.append(ObjectiveKind(column, 1 if column == text else -1))
     return aims[0], aims[1]
 
 
-def front(rows: Sequence[Row], x: Aim, y: Aim) -> list[Row]:
+def front(rows: Sequence[Row], x: ObjectiveKind, y: ObjectiveKind) -> list[Row]:
     """From the best in `x` to the best in `y`. Rows that tie in both are all kept."""
     usable = [row for row in rows if row.get("status") in ANSWERED and all(is_number(row.get(a[0])) for a in (x, y))]
     kept, last = [], (math.inf, math.inf)

@@ -17,7 +17,7 @@ from typing import IO, Any, TypeVar
 Result = TypeVar("Result")
 
 _ONE_THREAD = {"TRAJOPT_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # the cores are shared out between cases instead
-_MOST_CALLS = 200  # after which a process is replaced, so that whatever a solver leaks cannot mount up
+_MAX_CALLS = 200  # after which a process is replaced, so that whatever a solver leaks cannot mount up
 _IDLE_S = 30.0  # after which a process with nothing to do is ended, so that none is left behind on a cluster
 
 
@@ -73,7 +73,7 @@ class Pool:
                     return child
                 child, timer = self._idle.popitem()
             timer.cancel()
-            if child.poll() is None and self._calls[child] < _MOST_CALLS:
+            if child.poll() is None and self._calls[child] < _MAX_CALLS:
                 return child
             self._end(child)
 

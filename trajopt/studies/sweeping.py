@@ -60,8 +60,8 @@ def sweep(
     """
     if not isinstance(problem, Problem):
         raise InputError("should be a Problem, such as trajopt.load_scenario returns", "problem")
-    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= executors.MOST_WORKERS):
-        raise InputError(f"should be a whole number from 1 to {executors.MOST_WORKERS}", "workers")
+    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= executors.MAX_WORKERS):
+        raise InputError(f"should be a whole number from 1 to {executors.MAX_WORKERS}", "workers")
     grid = Grid.of(vary)
     _check_keys(problem, grid)
     if output is not None:

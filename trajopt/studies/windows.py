@@ -24,7 +24,7 @@ from trajopt.mission.problem import Problem, inside
 from trajopt.models.bodies import Body
 from trajopt.studies.table import Row, write_csv
 
-MOST_DATES, MOST_CELLS = 10_000, 1_000_000
+MAX_DATES, MAX_CELLS = 10_000, 1_000_000
 COSTS = ("c3_km2_s2", "arrival_v_infinity_km_s", "delta_v_km_s")
 _USUAL_DATES = 300  # the most along an axis where no count is given
 _CELLS_AT_ONCE = 50_000  # bounds the Lambert solver's working arrays
@@ -103,8 +103,8 @@ def porkchop(
     with inside("destination"):
         destination = check_planet(str(destination))
     departures, arrivals = _dates(depart, "depart"), _dates(arrive, "arrive")
-    if (cells := len(departures) * len(arrivals)) > MOST_CELLS:
-        raise InputError(f"with depart it makes {cells:,} cells, and the limit is {MOST_CELLS:,}", "arrive")
+    if (cells := len(departures) * len(arrivals)) > MAX_CELLS:
+        raise InputError(f"with depart it makes {cells:,} cells, and the limit is {MAX_CELLS:,}", "arrive")
     if arrivals[-1] <= departures[0]:
         raise InputError("has no date after the first departure", "arrive")
     source = None if kernel is None else str(Path(kernel).absolute())
@@ -155,8 +155,8 @@ def _dates(span: Sequence[Any], key: str) -> list[datetime]:
         days = (last - first).days
         return [first + timedelta(days=n) for n in range(0, days + 1, 1 + days // _USUAL_DATES)]
     count, seconds = span[2], (last - first).total_seconds()
-    if not isinstance(count, int | np.integer) or not 1 <= count <= MOST_DATES:
-        raise InputError(f"should have a whole count from 1 to the limit, {MOST_DATES:,}, not {count!r:.40}", key)
+    if not isinstance(count, int | np.integer) or not 1 <= count <= MAX_DATES:
+        raise InputError(f"should have a whole count from 1 to the limit, {MAX_DATES:,}, not {count!r:.40}", key)
     return list(dict.fromkeys(first + timedelta(seconds=round(n)) for n in np.linspace(0, seconds, count)))
 
 

@@ -8,7 +8,7 @@ from trajopt.base.errors import NoSolution, OutOfTime
 from trajopt.models.force_model import Environment
 from trajopt.models.spacecraft import Spacecraft
 from trajopt.propagation.plan import Plan, ThrustArc
-from trajopt.propagation.propagate import ending_at, fly
+from trajopt.propagation.propagate import ending_at, propagate
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.solvers.collocation.guess.initial_guess import Sketch, from_flight
 from trajopt.solvers.collocation.scaled_problem import Transfer
@@ -23,7 +23,7 @@ def escape_seed(transfer: Transfer) -> Sketch | None:
     if problem.arrival != "orbit" or transfer.kick:
         return None
     start = problem.initial_orbit.elements(problem.body)
-    target = problem.goal.nearest(start)
+    target = problem.target_elements.nearest(start)
     first_c3, c3 = (problem.mu * (orbit.e**2 - 1) / orbit.p for orbit in (start, target))
     if c3 < 0 or c3 <= first_c3:
         return None
@@ -31,15 +31,15 @@ def escape_seed(transfer: Transfer) -> Sketch | None:
     enough_km_s = math.sqrt(problem.mu / periapsis) + math.sqrt(c3)  # a spiral to infinity, then the excess
     seconds, throttle = (transfer.duration or 0.0) * transfer.units.time_s, 1.0
     try:
-        flight = _until(transfer, c3, enough_km_s, throttle)
+        trajectory = _until(transfer, c3, enough_km_s, throttle)
         for _ in range(_FITTINGS if seconds else 0):
-            throttle = min(throttle * flight.duration_s / seconds, 1.0)
-            flight = _until(transfer, c3, enough_km_s, throttle)
+            throttle = min(throttle * trajectory.duration_s / seconds, 1.0)
+            trajectory = _until(transfer, c3, enough_km_s, throttle)
     except OutOfTime:
         raise
     except NoSolution:
         return None
-    return from_flight(transfer, flight)
+    return from_flight(transfer, trajectory)
 
 
 def _until(transfer: Transfer, c3: float, enough_km_s: float, throttle: float) -> Trajectory:
@@ -53,7 +53,7 @@ def _until(transfer: Transfer, c3: float, enough_km_s: float, throttle: float) -
     impulse = enough_km_s if left == 1 else enough_km_s * (left - 1) / math.log(left)
     seconds = impulse / (throttle * craft.max_accel_km_s2(mass))
     arc = ThrustArc(np.array([0, seconds]), np.array([[[0, 1, 0]]]), np.array([[throttle]]), axes="velocity")
-    flight = fly(Plan(*problem.initial_state(), [arc], mass), environment)
-    rows = flight.at(np.linspace(0, seconds, _SAMPLES))
+    trajectory = propagate(Plan(*problem.initial_state(), [arc], mass), environment)
+    rows = trajectory.at(np.linspace(0, seconds, _SAMPLES))
     energies = np.vecdot(rows.v_km_s, rows.v_km_s) - 2 * problem.mu / np.linalg.norm(rows.r_km, axis=1)
-    return ending_at(float(np.interp(c3, np.maximum.accumulate(energies), rows.t_s)), flight, environment)
+    return ending_at(float(np.interp(c3, np.maximum.accumulate(energies), rows.t_s)), trajectory, environment)

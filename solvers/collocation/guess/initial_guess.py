@@ -95,15 +95,15 @@ def history_law(longitudes: Array, thrust: Array, first: float, sweep: float) ->
     return law
 
 
-def from_flight(transfer: Transfer, flight: Trajectory) -> Sketch | None:
+def from_flight(transfer: Transfer, trajectory: Trajectory) -> Sketch | None:
     """What was flown, whatever method planned it; `None` if it swept no angle or turned over."""
     units = transfer.units
-    if flight.revolutions < 1e-3:
+    if trajectory.revolutions < 1e-3:
         return None
-    rows = rough_rows(flight, 12)
+    rows = rough_rows(trajectory, 12)
     kick = (
-        flight.burns[0].delta_v_km_s @ rows.v_km_s[0] / np.linalg.norm(rows.v_km_s[0])
-        if transfer.kick and flight.burns
+        trajectory.burns[0].delta_v_km_s @ rows.v_km_s[0] / np.linalg.norm(rows.v_km_s[0])
+        if transfer.kick and trajectory.burns
         else 0.0
     )
     with np.errstate(all="ignore"):

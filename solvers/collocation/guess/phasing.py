@@ -11,7 +11,7 @@ from trajopt.solvers.collocation.rendezvous import Meeting, mean_or_true
 from trajopt.solvers.collocation.scaled_problem import SPENT, TIME, Transfer
 
 _SAMPLES = 49
-_MOST_DETOUR = 0.35  # of the circular speed, in a seed
+_MAX_DETOUR = 0.35  # of the circular speed, in a seed
 
 
 def can_phase(transfer: Transfer, sketch: Sketch, meeting: Meeting) -> bool:
@@ -42,7 +42,7 @@ def phasing_seed(transfer: Transfer, sketch: Sketch, meeting: Meeting) -> Sketch
 
     def detour(duration: float) -> float:
         short = _wanted(sketch, meeting, duration) - sketch.sweep * duration / sketch.duration
-        return float(np.clip(short / (gain * duration), -_MOST_DETOUR * speeds.min(), _MOST_DETOUR * speeds.min()))
+        return float(np.clip(short / (gain * duration), -_MAX_DETOUR * speeds.min(), _MAX_DETOUR * speeds.min()))
 
     duration = sketch.duration
     if transfer.duration is None:  # the shortest time in which the engine can fly both the transfer and the detour

@@ -13,14 +13,14 @@ from trajopt.solvers.collocation.limits import cheaper_end, meeting_end_constrai
 from trajopt.solvers.collocation.scaled_problem import SLOW, Transfer, equinoctial
 
 _LEGS, _PHASES = 24, 32
-MOST_E = 0.985  # of an orbit that can be averaged; the seed stands an ellipse in for anything more open
+MAX_E = 0.985  # of an orbit that can be averaged; the seed stands an ellipse in for anything more open
 _LEAST_DELTA_V = 1e-5  # so that a transfer between equal orbits still has a scale
 _STRONG_THRUST = 0.25  # of gravity: beyond the radius where thrust is this strong, an orbit is as good as escaped
 _LARGE_TURN = math.radians(50)  # from here on a plane is turned more cheaply on an ellipse
 _LARGE_TURN_WITH_COASTS = math.radians(3)
 _INSTANT = 0.01  # in canonical time
 _ENOUGH = 0.01  # share of the time by which a seed may fall short
-_LARGEST_DRIFT, _MOST_WAITS = 1.0, 100  # radians in one step of the search for a time, and its steps
+_LARGEST_DRIFT, _MAX_WAITS = 1.0, 100  # radians in one step of the search for a time, and its steps
 _FARTHEST_DESCENT = 0.3  # in the elements: how far the seed follows a user's final cost downhill
 _KICKS = 12  # tried between none and the one that reaches the target
 
@@ -38,8 +38,8 @@ def greatest_kick(transfer: Transfer) -> float:
     r, v = equinoctial_to_cartesian(equinoctial(transfer.start, transfer.start[5]), 1.0)
     radius, speed = float(np.linalg.norm(r)), float(np.linalg.norm(v))
     if _inverse_a(_destination(transfer, transfer.start[SLOW], 0.0)) <= _inverse_a(transfer.start):
-        return max(math.sqrt((1 + MOST_E) / radius) - speed, _LEAST_DELTA_V)
-    floor = max(transfer.problem.min_radius_km / transfer.units.length_km, radius * (1 - MOST_E))
+        return max(math.sqrt((1 + MAX_E) / radius) - speed, _LEAST_DELTA_V)
+    floor = max(transfer.problem.min_radius_km / transfer.units.length_km, radius * (1 - MAX_E))
     return min(math.sqrt(2 * floor / radius / (radius + floor)) - speed, -_LEAST_DELTA_V)
 
 
@@ -81,7 +81,7 @@ def _is_helped_by_waiting(transfer: Transfer) -> bool:
     problem = transfer.problem
     if not problem.environment.zonals or problem.arrival == "point":
         return bool(problem.environment.zonals)
-    goal = problem.goal
+    goal = problem.target_elements
     return (goal.raan is not None and not goal.is_equatorial) or (goal.argp is not None and not goal.is_circular)
 
 
@@ -96,7 +96,7 @@ def _soonest(transfer: Transfer, first: Array, kick: float) -> float:
         return (busy - 1) * duration, float(np.abs(_drift(transfer, slow, times)[-1]).max()) / duration
 
     duration = _INSTANT
-    for _ in range(_MOST_WAITS):
+    for _ in range(_MAX_WAITS):
         short, turn_rate = shortage(duration)
         if short < _ENOUGH * duration:
             break
@@ -115,7 +115,7 @@ def _destination(transfer: Transfer, first: Array, time: float) -> Array:
         return transfer.elements(*problem.target_state(time * units.time_s))[SLOW]
     r, v = (transfer.axes @ x for x in equinoctial_to_cartesian(equinoctial(first, 0.0), 1.0))
     start = cartesian_to_classical(r * units.length_km, v * units.speed_km_s, problem.mu)
-    last = transfer.elements_of(problem.goal.nearest(start))[SLOW]
+    last = transfer.elements_of(problem.target_elements.nearest(start))[SLOW]
     if transfer.aim == "size" and transfer.duration:
         gained = transfer.accel(0.0) * transfer.duration / math.sqrt(_inverse_a(first))
         last[0] -= 2 * math.log(max(1 - gained, 0.2))
@@ -131,11 +131,11 @@ def _destination(transfer: Transfer, first: Array, time: float) -> Array:
 def _closed(transfer: Transfer, slow: Array) -> Array:
     """The same orbit, or for an open one an ellipse from which the engine soon escapes."""
     e = math.hypot(slow[1], slow[2])
-    if e <= MOST_E:
+    if e <= MAX_E:
         return slow
     periapsis = math.exp(slow[0]) / (1 + e)
     reach = 10 * periapsis if transfer.is_power_limited else math.sqrt(_STRONG_THRUST / transfer.accel(0.0))
-    closed = min(max((reach - periapsis) / (reach + periapsis), 0.5), 0.9) if e >= 1 else MOST_E
+    closed = min(max((reach - periapsis) / (reach + periapsis), 0.5), 0.9) if e >= 1 else MAX_E
     return np.array([math.log(periapsis * (1 + closed)), *(slow[1:3] * closed / e), *slow[3:]])
 
 
