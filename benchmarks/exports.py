@@ -37,7 +37,7 @@ def main(folder: Path) -> None:
         solution.export(script := folder / "spiral.script")
         solution.export(opm := folder / "spiral.opm")
         (arrival,) = outside.orekit_dates(solution, [flight.duration_s])
-        orekit = outside.orekit_flies(opm, arrival, problem.environment.zonals, problem.body.radius_km)
+        orekit = outside.orekit_flies(opm, arrival, problem.force_model.zonals, problem.body.radius_km)
         ends = (gaps(end[0], flown(solution, flight.duration_s)) for end in (outside.run_gmat(script), orekit))
         cells = " | ".join(f"{position:.0e}, {velocity:.0e}" for position, velocity in ends)
         size = f"{script.stat().st_size / 1e6:.1f} MB"

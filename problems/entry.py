@@ -73,7 +73,7 @@ class EntryManoeuvre(Manoeuvre):
     def _edge_figures(self, name: str, at: Sample) -> dict[str, float]:
         """The state at the edge, both inertial and seen from the turning body, and the arc's elements."""
         r, v = at.r_km, at.v_km_s
-        relative = v - rotation_rad_s(self.body) * np.cross(self.environment.body_pole, r)
+        relative = v - rotation_rad_s(self.body) * np.cross(self.force_model.body_pole, r)
         return {
             f"{name}_speed_km_s": float(norm(v)),
             f"{name}_flight_path_deg": math.degrees(flight_path(r, v)),

@@ -15,7 +15,7 @@ from trajopt.base.schema import InputModel, Positive
 from trajopt.base.units import G0_KM_S2
 from trajopt.mission.departure_impulse import DepartureImpulse, kick_to_apsis
 from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
-from trajopt.models.force_model import Environment
+from trajopt.models.spacecraft import SpacecraftModel
 from trajopt.propagation.trajectory import Trajectory
 
 Price = Annotated[float, Field(ge=0)]
@@ -51,8 +51,8 @@ class Hybrid(LowThrustProblem):
         return DepartureImpulse(self.chemical.isp_s * G0_KM_S2, delta_v, *prices)
 
     @cached_property
-    def environment(self) -> Environment:
-        return replace(super().environment, impulse_isp_s=self.chemical.isp_s)
+    def spacecraft_model(self) -> SpacecraftModel:
+        return replace(super().spacecraft_model, impulse_exhaust_km_s=self.chemical.isp_s * G0_KM_S2)
 
     def check(self) -> None:
         super().check()

@@ -1,7 +1,8 @@
 """Transfer with an engine whose power is fixed and whose exhaust speed is free."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from dataclasses import replace
+from functools import cached_property, lru_cache
 from typing import Any, ClassVar, Literal
 
 import casadi as ca
@@ -13,6 +14,8 @@ from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, Expr, local_axes, unit
 from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
 from trajopt.mission.problem import MAX_TIME_KEYS
+from trajopt.models.propulsion import PowerLimitedEngine
+from trajopt.models.spacecraft import SpacecraftModel
 from trajopt.models.state import State
 from trajopt.propagation.trajectory import Sample, Trajectory, step_times_s
 
@@ -43,6 +46,11 @@ class PowerLimited(LowThrustProblem):
     def arrival(self) -> Literal["orbit", "point"]:
         target = self.target_orbit
         return "point" if target.r_km is not None or isinstance(target.true_anomaly_deg, float) else "orbit"
+
+    @cached_property
+    def spacecraft_model(self) -> SpacecraftModel:
+        engine = PowerLimitedEngine(self.spacecraft.power_kW, self.spacecraft.efficiency or 1.0)
+        return replace(super().spacecraft_model, engine=engine)
 
     def thrust_projector(self, state: State) -> Expr:
         """The matrix that keeps the allowed part of a thrust, under `thrust_direction` and the hook together."""

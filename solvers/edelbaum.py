@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from trajopt.astro.edelbaum import GREATEST_TURN, Edelbaum, between
 from trajopt.astro.elements import Classical, cartesian_to_classical
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.base.maths import TAU, Array, local_axes
@@ -12,7 +13,7 @@ from trajopt.mission.low_thrust import LowThrustProblem, check_revolutions
 from trajopt.mission.method import Design, Method, Options
 from trajopt.models.spacecraft import Spacecraft
 from trajopt.propagation.plan import Plan, ThrustArc
-from trajopt.solvers.edelbaum_spiral import GREATEST_TURN, Course, Edelbaum, between, course, departure_mass_kg
+from trajopt.solvers.edelbaum_spiral import Course, course
 
 _NEARLY_CIRCULAR = 0.1  # eccentricity up to which the Δv of an ignored ellipse is a few per cent of the speed
 _WEAK_THRUST = 0.02  # of gravity: past this the orbit is no longer nearly a circle, and longitude is no safe clock
@@ -24,7 +25,7 @@ def _design(problem: LowThrustProblem, options: Options, guess: None) -> Design:
     end = problem.target_elements.nearest(start)
     spiral, node = between(start, end, problem.mu)
     _check_in_reach(problem, start, end, spiral)
-    mass = departure_mass_kg(problem.spacecraft, spiral.delta_v)
+    mass = problem.spacecraft_model.departure_mass_kg(spiral.delta_v)
     path = course(spiral, problem.spacecraft, mass or 1.0, problem.mu)
     check_revolutions(path.swept[-1] / TAU)
     duration = float(path.t_s[-1])

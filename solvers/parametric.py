@@ -44,4 +44,5 @@ def optimality_notes(result: NlpResult) -> list[str]:
     return [] if result.converged else [f"IPOPT stopped early ({result.status}), so a better design may exist."]
 
 
-METHOD = Method(design, NlpOptions, models=frozenset({"force"}))
+# The user's `declare` is the model, and the user's own force and engine are theirs to put in it.
+METHOD = Method(design, NlpOptions, models=frozenset({"force", "spacecraft"}))

@@ -135,7 +135,7 @@ def flight_of(kind):
 
 def flown(solution, t_s, side="after"):
     """Our own states in equatorial axes, turned here and not by the code under test."""
-    angle = np.radians(23.439291111111) * (solution.problem.environment.frame == "ecliptic")
+    angle = np.radians(23.439291111111) * (solution.problem.force_model.frame == "ecliptic")
     turn = np.array([[1, 0, 0], [0, np.cos(angle), np.sin(angle)], [0, -np.sin(angle), np.cos(angle)]])
     sample = solution.trajectory.at(t_s, side)
     return np.hstack([sample.r_km @ turn, sample.v_km_s @ turn])

@@ -3,8 +3,8 @@ import pytest
 
 import trajopt
 from trajopt import InputError, NoSolution
+from trajopt.astro.edelbaum import Edelbaum
 from trajopt.problems import Insertion
-from trajopt.solvers.edelbaum_spiral import Edelbaum
 
 MU = 398600.4418
 

@@ -83,7 +83,7 @@ def test_the_engine_switches_exactly_at_the_edge_of_the_shadow(raan_deg):
     keys = {"spacecraft": Spacecraft(accel_m_s2=1e-5), "forces": {"eclipses": True}, "epoch": "2026-03-20T15:00:00Z"}
     orbit = Orbit(radius_km=14000, i_deg=80, raan_deg=raan_deg, true_anomaly_deg=100)
     flight = flown([along_track(5e4)], orbit, **keys)
-    sun = Problem(initial=orbit, **keys).environment.sun
+    sun = Problem(initial=orbit, **keys).force_model.shadow.sun
 
     def off_axis(rows):
         direction = sun.direction(rows.t_s).T

@@ -73,7 +73,7 @@ def test_ctrl_c_stops_ipopt_and_is_raised_again():
 
 
 def test_the_time_limit_stops_ipopt():
-    with progress.watching(1e-9, None), pytest.raises(NoSolution, match="max_wall_time_s"):
+    with pytest.raises(NoSolution, match="max_wall_time_s"), progress.watching(1e-9, None):
         Ipopt(chain(50)).solve()
 
 

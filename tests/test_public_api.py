@@ -102,7 +102,7 @@ MEMBERS = {
 # Shared between modules, so without an underscore, but promised to nobody.
 INTERNAL = {
     trajopt.Orbit: "as_target",
-    trajopt.Problem: "demands environment methods target_elements overrides readings",
+    trajopt.Problem: "demands force_model methods overrides readings spacecraft_model target_elements",
     trajopt.Nlp: "program",
     trajopt.Limit: "scaled unit",
     trajopt.Solution: "design",

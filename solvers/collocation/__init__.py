@@ -3,7 +3,6 @@
 from trajopt.mission.method import Method
 from trajopt.solvers.collocation.method import CollocationOptions, design
 
-_FORCES = ("forces.zonals", "forces.eclipses", "force")
 _HOOKS = ("path_constraints", "end_constraints", "running_cost", "final_cost", "forbidden_directions")
 
-METHOD = Method(design, CollocationOptions, frozenset({*_FORCES, *_HOOKS, "thrust_direction"}), takes_guess=True)
+METHOD = Method(design, CollocationOptions, frozenset({*_HOOKS, "thrust_direction"}), takes_guess=True, any_model=True)

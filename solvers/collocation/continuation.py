@@ -43,7 +43,7 @@ def solve_averaged(setting: Setting, sketch: Sketch, meeting: Meeting | None, ph
         mesh, kind = averaged(sketch, cap), _first_kind(setting.transfer)
         program = Transcription(setting, kind, mesh, sketch, meeting, rough=True, phased=phased)
         answer = _with_true_flow(program.solve())
-        if meeting and meeting.rates[:5].any() and answer.is_feasible and setting.transfer.problem.environment.zonals:
+        if meeting and meeting.rates[:5].any() and answer.is_feasible and setting.transfer.problem.force_model.zonals:
             for _ in range(2):  # a precessing target is linear in time only near the time of arrival
                 program.aim_at(meeting := meeting.moved_to(setting.transfer, answer.states[-1, TIME], secular=True))
                 answer = program.solve(answer)

@@ -11,11 +11,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trajopt.base import progress
-from trajopt.base.errors import NoSolution, OutOfTime
+from trajopt.base.errors import NoSolution
 from trajopt.base.maths import Array, evaluate
 from trajopt.propagation import cartesian
+from trajopt.propagation.arcs import states_at_knots, times_on_arc
 from trajopt.propagation.plan import Plan, ThrustArc
-from trajopt.propagation.propagate import ending_at, states_at_knots, times_on_arc
+from trajopt.propagation.propagate import ending_at
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.backend.block_nlp import Index
@@ -56,8 +57,6 @@ def corrected(answer: Answer, may_refine: bool) -> Flown | None:
         plan = projected(plan_of(answer), transfer, earlier)
         try:
             trajectory = transfer.problem.fly(plan)
-        except OutOfTime:
-            raise
         except NoSolution:
             break
         flown = _judged(answer, plan, trajectory)
@@ -102,7 +101,7 @@ def trimmed(flown: Flown) -> Flown:
     (cutoff_s,) = times_on_arc(arc, flown.trajectory, ends[ends > begins].max(keepdims=True, initial=0.0))
     if not 0 < cutoff_s < flown.trajectory.duration_s:
         return flown
-    trajectory = ending_at(cutoff_s, flown.trajectory, problem.environment)
+    trajectory = ending_at(cutoff_s, flown.trajectory, problem.force_model, problem.spacecraft_model)
     if not validate_trajectory(problem, trajectory).passed:
         return flown
     return replace(flown, plan=replace(flown.plan, duration_s=cutoff_s), trajectory=trajectory)
@@ -115,7 +114,10 @@ def _judged(answer: Answer, plan: Plan, trajectory: Trajectory) -> Flown:
     late = 0.0
     if transfer.duration is not None and seconds and (transfer.is_fixed_time or trajectory.duration_s > seconds):
         late = max(trajectory.duration_s / seconds - 1, 0.0)  # cutting a flight short would hide it
-        plan, trajectory = replace(plan, duration_s=seconds), ending_at(seconds, trajectory, problem.environment)
+        plan, trajectory = (
+            replace(plan, duration_s=seconds),
+            ending_at(seconds, trajectory, problem.force_model, problem.spacecraft_model),
+        )
     verdict = validate_trajectory(problem, trajectory)
     breaches = [size for name, size in verdict.breaches.items() if "time_of_flight" not in name]
     return Flown(

@@ -39,7 +39,7 @@ def limits_of(transfer: Transfer, hook: Hook, typical: Array, kind: type[State] 
         return {}
     state, longitude = ca.SX.sym("state", SIZE), ca.SX.sym("longitude")
     found = {}
-    for name, limit in getattr(transfer.problem, hook)(Point(transfer, state, longitude).for_user(kind)).items():
+    for name, limit in getattr(transfer.problem, hook)(Point(transfer, state, longitude).state(kind)).items():
         value, lower, upper = limit.scaled()
         function = ca.Function("limit", [state, longitude], [ca.densify(ca.SX(value))])
         (samples,) = evaluate(function, np.tile(typical + _OFF_SYMMETRY, (5, 1)), np.arange(5.0))
@@ -91,7 +91,7 @@ def cheaper_end(transfer: Transfer, state: Array, distance: float) -> Array:
     """The slow elements `distance` from these, down the slope of the user's final cost and along the target."""
     slow = ca.SX.sym("slow", 5)
     moved = ca.vertcat(slow, state[SLOW.stop :])
-    cost = sum(transfer.problem.final_cost(Point(transfer, moved, ca.SX(phase)).for_user()) for phase in _PHASES[::3])
+    cost = sum(transfer.problem.final_cost(Point(transfer, moved, ca.SX(phase)).state()) for phase in _PHASES[::3])
     slopes = ca.Function("slopes", [slow], [ca.gradient(ca.SX(cost), slow), ca.jacobian(on_goal(transfer, slow), slow)])
     downhill, across = (-np.nan_to_num(slope.full()) for slope in slopes(state[SLOW]))
     free = (downhill - np.linalg.pinv(across) @ across @ downhill).ravel()

@@ -116,13 +116,13 @@ def changes(longitudes: Array, states: Array) -> Array:
 
 def _for_oblateness(transfer: Transfer, states: Array) -> Array:
     """The intervals to a revolution at which J2's wobble does not pass for thrust."""
-    environment = transfer.problem.environment
-    if not environment.zonals or transfer.is_power_limited:
+    force_model = transfer.problem.force_model
+    if not force_model.zonals or transfer.is_power_limited:
         return np.zeros(len(states))
     h, k, p = states[:, 3], states[:, 4], np.exp(states[:, 0])
     poles = np.column_stack([2 * k, -2 * h, 1 - h * h - k * k]) / (1 + h * h + k * k)[:, None]
-    tilt = 1 - (poles @ (environment.body_pole @ transfer.axes)) ** 2
-    wobble = environment.zonals[0] * (environment.body.radius_km / transfer.units.length_km / p) ** 2 * tilt
+    tilt = 1 - (poles @ (force_model.body_pole @ transfer.axes)) ** 2
+    wobble = force_model.zonals[0] * (force_model.body.radius_km / transfer.units.length_km / p) ** 2 * tilt
     gain = 2 * TAU * transfer.accel(states[:, SPENT]) * p**2
     return np.minimum((_OBLATE_DRIFT * wobble**2 / (_DRIFT_SHARE * gain)) ** 0.25, _MAX_OBLATE)
 

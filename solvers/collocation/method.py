@@ -7,11 +7,9 @@ import numpy as np
 from pydantic import Field
 
 from trajopt.astro.elements import equinoctial_to_cartesian
-from trajopt.base.errors import InputError, NoSolution, OutOfTime
+from trajopt.base.errors import InputError, NoSolution
 from trajopt.mission.low_thrust import MAX_REVOLUTIONS, LowThrustProblem, check_revolutions
 from trajopt.mission.method import Design, NlpOptions, Prediction
-from trajopt.models.force_model import Environment
-from trajopt.models.spacecraft import Spacecraft
 from trajopt.propagation.plan import Coast, Plan
 from trajopt.propagation.propagate import propagate
 from trajopt.propagation.trajectory import Trajectory
@@ -82,15 +80,13 @@ def _idle(transfer: Transfer) -> Design | None:
     problem = transfer.problem
     if problem.objective_kind in ("size", "cost") or transfer.given_kick:
         return None
-    if problem.arrival == "orbit" and not problem.environment.zonals and problem.environment.force is None:
+    if problem.arrival == "orbit" and not problem.force_model.perturbations:
         misses = problem.target_elements.misses(*problem.initial_state(), problem.mu)
         if max(misses.values(), default=0.0) > problem.tolerance:
             return None
     plan = Plan(*problem.initial_state(), [Coast(problem.fixed_time_s or 0.0)])
     try:
         trajectory = problem.fly(plan)
-    except OutOfTime:
-        raise
     except NoSolution:
         return None
     return (
@@ -103,8 +99,8 @@ def _idle(transfer: Transfer) -> Design | None:
 def _guessed_flight(transfer: Transfer, guess: Result | None) -> Trajectory | None:
     """The user's guess or, for a power-limited transfer, the reference orbits' answer."""
     if guess is not None:
-        if guess.problem.environment.frame != transfer.problem.environment.frame:
-            raise InputError(f"is in the {guess.problem.environment.frame} frame, and the problem is not", "guess")
+        if guess.problem.force_model.frame != transfer.problem.force_model.frame:
+            raise InputError(f"is in the {guess.problem.force_model.frame} frame, and the problem is not", "guess")
         return guess.trajectory
     if not transfer.is_power_limited:
         return None
@@ -112,9 +108,7 @@ def _guessed_flight(transfer: Transfer, guess: Result | None) -> Trajectory | No
 
     problem: Any = transfer.problem
     try:
-        return propagate(rough_plan(problem), Environment(problem.body, problem.environment.frame, Spacecraft()))
-    except OutOfTime:
-        raise
+        return propagate(rough_plan(problem), problem.force_model.two_body())
     except (NoSolution, InputError):
         return None
 

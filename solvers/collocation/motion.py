@@ -86,8 +86,8 @@ class Motion:
     @property
     def _is_two_body(self) -> bool:
         """Whether a point depends on the transfer through `_sizes` alone."""
-        transfer, environment = self.transfer, self.transfer.problem.environment
-        has_forces = environment.zonals or environment.sun is not None or environment.force is not None
+        transfer = self.transfer
+        has_forces = transfer.problem.force_model.keys
         return not (has_forces or transfer.is_power_limited or transfer.aim == "cost")
 
     @property
@@ -115,7 +115,7 @@ class Motion:
         thrust, spending = self.drive.symbols(steering, duty, given)
         level = sizes[3] if transfer.is_power_limited else sizes[3] * ca.exp(sizes[4] * state[SPENT])
         if transfer.projector is not None:
-            thrust = point.to_local(transfer.projector(point.for_user()) @ point.to_inertial(thrust))
+            thrust = point.to_rtn(transfer.projector(point.state()) @ point.to_inertial(thrust))
         push = lit * level * thrust
         rates = point.rates(push, lit * level ** (1 + transfer.is_power_limited) * spending)
         if is_switched:  # the burn is sampled where it is, and the coasting motion over the whole interval
@@ -125,7 +125,7 @@ class Motion:
         change = ca.vertcat(rates / _state_scales(sizes), *[1 / sizes[2]] * is_averaged) * weight
         if transfer.aim != "cost":
             return change, 0.0
-        running = transfer.problem.running_cost(point.for_user(), point.to_inertial(push) * transfer.units.accel_km_s2)
+        running = transfer.problem.running_cost(point.state(), point.to_inertial(push) * transfer.units.accel_km_s2)
         return change, running * rates[TIME] * weight * (points * transfer.units.time_s / self.scales.cost)
 
 

@@ -29,7 +29,7 @@ def minimize_at_arrival(nlp: BlockNlp, layout: Layout) -> None:
             speed = math.exp(-sketch.states[-1, 0] / 2)
             return (1 - ca.sumsqr(state[1:3])) * ca.exp(-state[0]) / (2 * speed * layout.scales.spent)
         if transfer.aim == "cost":
-            end = Point(transfer, state, layout.last_longitude(last, moves)).for_user(EndState)
+            end = Point(transfer, state, layout.last_longitude(last, moves)).state(EndState)
             return transfer.problem.final_cost(end) / layout.scales.cost + _FUEL_SHARE * spent
         if not transfer.has_free_kick:
             return spent
@@ -76,8 +76,8 @@ def cost_scale(transfer: Transfer, sketch: Sketch) -> float:
     point = Point(transfer, state, longitude)
     accel = (1.0 if transfer.is_power_limited else transfer.accel(state[SPENT])) * units.accel_km_s2
     costs = (
-        problem.running_cost(point.for_user(), accel * point.to_inertial(thrust)),
-        problem.final_cost(point.for_user()),
+        problem.running_cost(point.state(), accel * point.to_inertial(thrust)),
+        problem.final_cost(point.state()),
     )
     grid = np.linspace(sketch.longitudes[0], sketch.longitudes[-1], 97)
     function = ca.Function("costs", [state, longitude, thrust], [ca.densify(ca.SX(cost)) for cost in costs])

@@ -154,8 +154,8 @@ def _working_axes(problem: LowThrustProblem, start: Classical, end: Classical) -
     """About the pole halfway between the two planes; or about the body's, if the planes precess around that."""
     first, last = orbit_axes(start.i, start.raan), orbit_axes(end.i, end.raan)
     between = first[:, 2] + last[:, 2]
-    if problem.environment.zonals:
-        pole = math.copysign(1, between @ problem.environment.body_pole) * problem.environment.body_pole
+    if problem.force_model.zonals:
+        pole = math.copysign(1, between @ problem.force_model.body_pole) * problem.force_model.body_pole
         if min(pole @ first[:, 2], pole @ last[:, 2]) > _NEAR_ANTIPOLE:
             return axes_about(pole)
     if np.linalg.norm(between) < 1e-6:  # a reversal can turn about any line; the apse line is the cheap one

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from trajopt.astro.elements import equinoctial_to_cartesian
 from trajopt.base.maths import Array, local_axes, unit, wrap
 from trajopt.mission.departure_impulse import kick_impulse
+from trajopt.propagation.arcs import times_on_arc
 from trajopt.propagation.plan import Leg, Plan, ThrustArc
-from trajopt.propagation.propagate import times_on_arc
 from trajopt.propagation.trajectory import Sample, Trajectory
 from trajopt.solvers.collocation.mesh import GAUSS_POINTS
 from trajopt.solvers.collocation.scaled_problem import SPENT, Transfer, equinoctial

@@ -9,7 +9,7 @@ from pydantic import Field
 from trajopt.astro.kepler import kepler
 from trajopt.astro.target_elements import TargetElements, state_misses
 from trajopt.base import progress
-from trajopt.base.errors import NoSolution, OutOfTime
+from trajopt.base.errors import NoSolution
 from trajopt.base.maths import Array
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.method import Design, NlpOptions
@@ -58,8 +58,6 @@ class _Search:
             return True
         try:
             flown = aim_off(transfer, program, spiral, result)
-        except OutOfTime:
-            raise
         except NoSolution as error:
             row["outcome"] = str(error)
             return False

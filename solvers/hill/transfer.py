@@ -7,6 +7,7 @@ from typing import NamedTuple, Self
 import casadi as ca
 import numpy as np
 
+from trajopt.astro.edelbaum import Edelbaum
 from trajopt.astro.elements import (
     Classical,
     cartesian_to_classical,
@@ -20,7 +21,6 @@ from trajopt.base.errors import InputError
 from trajopt.base.maths import TAU, Array, Expr, library
 from trajopt.base.units import Units
 from trajopt.mission.low_thrust import LowThrustProblem, check_revolutions
-from trajopt.solvers.edelbaum_spiral import Edelbaum
 
 MAX_ECCENTRIC = 0.25  # at either end; the guess is a near-circular spiral
 MAX_ECCENTRIC_ON_THE_WAY = 0.6  # keeps the optimiser where a flight can still be aimed off

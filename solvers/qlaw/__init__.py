@@ -4,4 +4,4 @@ from trajopt.mission.method import Method
 from trajopt.solvers.qlaw.design import design
 from trajopt.solvers.qlaw.options import QlawOptions
 
-METHOD = Method(design, QlawOptions, frozenset({"forces.zonals", "forces.eclipses", "force", "thrust_direction"}))
+METHOD = Method(design, QlawOptions, frozenset({"thrust_direction"}), any_model=True)

@@ -89,7 +89,7 @@ def _functions(guidance: Guidance) -> tuple[ca.Function, ca.Function, ca.Functio
     primer = guidance.primer(slow, downhill, ca.cos(longitude + angle / 2), ca.sin(longitude + angle / 2))
     direction = primer / (ca.norm_2(primer) + law.TINY)
     throttle, lit = ca.fmin(1, ca.norm_2(primer) / (_FAINT * ca.sqrt(slow[0]))), 1
-    if motion.environment.sun is not None:
+    if motion.force_model.shadow is not None:
         until, shining = law.until_shadow(motion, y, longitude, angle)
         lit = ca.if_else(shining, until / angle, 1 - until / angle)
     after = ca.vertcat(

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from trajopt.astro.edelbaum import between
 from trajopt.astro.elements import Classical, cartesian_to_classical
 from trajopt.base import progress
 from trajopt.base.errors import InputError, NoSolution
@@ -13,7 +14,7 @@ from trajopt.mission.low_thrust import LowThrustProblem, check_revolutions
 from trajopt.mission.method import Design
 from trajopt.propagation.plan import Leg, Plan
 from trajopt.propagation.trajectory import Trajectory
-from trajopt.solvers.edelbaum_spiral import between, course
+from trajopt.solvers.edelbaum_spiral import course
 from trajopt.solvers.qlaw.approach import Approach
 from trajopt.solvers.qlaw.options import QlawOptions
 from trajopt.solvers.qlaw.quotient import steered

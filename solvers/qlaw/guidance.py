@@ -36,7 +36,12 @@ class Guidance:
     def of(cls, problem: LowThrustProblem, options: QlawOptions) -> Self:
         r, v = problem.initial_state()
         length_km = float(np.linalg.norm(r))
-        motion = Motion(problem.environment, Units(length_km, problem.mu), axes_about(_pole(problem, r, v)))
+        motion = Motion(
+            problem.force_model,
+            problem.spacecraft_model.engine,
+            Units(length_km, problem.mu),
+            axes_about(_pole(problem, r, v)),
+        )
         horizontal = problem.thrust_direction == "horizontal"
         return cls(
             motion, problem.target_elements.scaled(length_km), problem.min_radius_km / length_km, horizontal, options
@@ -67,7 +72,7 @@ def _pole(problem: LowThrustProblem, r: Array, v: Array) -> Array:
     """An axis that the orbit's pole never opposes: the one that it precesses about, unless it turns right over."""
     start = Classical(*map(float, cartesian_to_classical(r, v, problem.mu)))
     first, last = (orbit_axes(orbit.i, orbit.raan) for orbit in (start, problem.target_elements.nearest(start)))
-    axis = problem.environment.body_pole if problem.environment.zonals else np.array([0.0, 0.0, 1.0])
+    axis = problem.force_model.body_pole if problem.force_model.zonals else np.array([0.0, 0.0, 1.0])
     axis = axis if axis @ (first[:, 2] + last[:, 2]) >= 0 else -axis
     if min(axis @ first[:, 2], axis @ last[:, 2]) > _FAR_POLE:
         return axis

@@ -67,9 +67,9 @@ def step_function(guidance: Guidance) -> ca.Function:
     on = _is_on(absolute, relative, row[THROTTLE] > 0, _nearness(guidance.goal, slow, accel, q), settings)
 
     angle, shining = ca.if_else(on, burning, coasting), 1
-    if motion.environment.zonals:  # the target is met at a whole turn, so a step has to end there
+    if motion.force_model.zonals:  # the target is met at a whole turn, so a step has to end there
         angle = to_turn / ca.fmax(ca.ceil(to_turn / angle - _SLIVER), 1)
-    if motion.environment.sun is not None:
+    if motion.force_model.shadow is not None:
         angle, shining = until_shadow(motion, y, longitude, angle)
     directions = _directions(row[LAST], *(steer(share * angle) for share in (0, 0.5, 1)))
 
@@ -99,7 +99,7 @@ def _survey(slow: Expr) -> tuple[Expr, Expr]:
 
 
 def _lit(motion: Motion, y: Expr, around: tuple[Expr, Expr]) -> Expr:
-    if motion.environment.sun is None:
+    if motion.force_model.shadow is None:
         return 1
     symbols = [ca.SX.sym(name, size) for name, size in (("slow", 5), ("cos", 1), ("sin", 1), ("sun", 3))]
     return ca.Function("lit", symbols, [motion.light(*symbols) > 0])(y[SLOW], *around, motion.sun(y[TIME]))

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from trajopt.astro.elements import Equinoctial, equinoctial_axes, equinoctial_to_cartesian
+from trajopt.astro.elements import Equinoctial, equinoctial_axes
 from trajopt.astro.gauss import gauss
-from trajopt.base.maths import Array, Expr, local_axes
+from trajopt.base.maths import Array, Expr
 from trajopt.base.units import Units
-from trajopt.models.force_model import Environment
-from trajopt.models.forces import sunlight, zonal_terms
-from trajopt.models.state import State
+from trajopt.models.force_model import ForceModel
+from trajopt.models.forces import ZonalHarmonics
+from trajopt.models.orbit_point import OrbitPoint
+from trajopt.models.propulsion import Engine
 from trajopt.solvers.qlaw.quotient import Shape
 
 SLOW, TIME, SPENT = slice(0, 5), 5, 6  # the state: (p, f, g, h, k), the time and the Δv so far
@@ -23,7 +24,8 @@ _DRIFT_POINTS = 12  # of Gauss's quadrature; over a revolution, J2's rates hold 
 class Motion:
     """The elements are taken about `axes`: columns in the scenario's frame, chosen to keep clear of i = 180°."""
 
-    environment: Environment
+    force_model: ForceModel
+    engine: Engine
     units: Units
     axes: Array
 
@@ -32,12 +34,11 @@ class Motion:
         return Shape(slow[0], slow[1] * x + slow[2] * y, pole + ca.DM([0, -_LEAN, 0]), x)
 
     def mass_kg(self, spent: Expr, initial_kg: Expr) -> Expr:
-        exhaust = self.environment.spacecraft.exhaust_km_s
-        return initial_kg * ca.exp(-spent * self.units.speed_km_s / exhaust) if exhaust else initial_kg
+        return self.engine.mass_after(initial_kg, spent * self.units.speed_km_s)
 
     def accel(self, spent: Expr, initial_kg: Expr) -> Expr:
         """At full throttle."""
-        return self.environment.spacecraft.max_accel_km_s2(self.mass_kg(spent, initial_kg)) / self.units.accel_km_s2
+        return self.engine.rated_accel_km_s2(self.mass_kg(spent, initial_kg)) / self.units.accel_km_s2
 
     def advance(
         self, y: Expr, longitude: Expr, angle: Expr, directions: tuple[Expr, ...], throttle: Expr, initial_kg: Expr
@@ -53,60 +54,44 @@ class Motion:
         """(state, longitude, direction, throttle, initial mass) -> the state's rate in longitude."""
         y, direction = ca.SX.sym("y", SPENT + 1), ca.SX.sym("direction", 3)
         longitude, throttle, initial_kg = ca.vertsplit(ca.SX.sym("scalars", 3))
-        cos, sin = ca.cos(longitude), ca.sin(longitude)
-        level = throttle * self.accel(y[SPENT], initial_kg)
-        push = level * direction + self._zonal(y[SLOW], cos, sin)
-        if (force := self.environment.force) is not None:
-            r, v = (ca.DM(self.axes) @ part for part in _cartesian(y[SLOW], longitude))
-            mass, units = self.mass_kg(y[SPENT], initial_kg), self.units
-            state = State(
-                y[TIME] * units.time_s, r * units.length_km, v * units.speed_km_s, mass, self.environment.body
-            )
-            push += local_axes(r, v).T @ force(state) / units.accel_km_s2
-        slow, turning = gauss(y[SLOW], cos, sin).rates(push)
-        rate = ca.vertcat(slow, 1, level) / turning
+        point = self._point(y[SLOW], longitude, y[TIME], self.mass_kg(y[SPENT], initial_kg))
+        state = point.state()
+        accel_km_s2 = throttle * self.engine.max_accel_km_s2(state)
+        slow, longitude_rate = self.force_model.element_rates(point, accel_km_s2 / self.units.accel_km_s2 * direction)
+        consumption_rate = self.engine.consumption_rate(state, accel_km_s2) / self.units.accel_km_s2
+        rate = ca.vertcat(slow, 1, consumption_rate) / longitude_rate
         return ca.Function("rate", [y, longitude, direction, throttle, initial_kg], [rate])
 
     def drifted(self, slow: Expr, longitude: Expr, angle: Expr) -> Expr:
         """The elements after a coast through `angle`, to first order in the zonal harmonics."""
-        if not self.environment.zonals:
+        if not self.force_model.zonals:
             return slow
         places, weights = np.polynomial.legendre.leggauss(_DRIFT_POINTS)
         elements, there = ca.SX.sym("slow", 5), ca.SX.sym("longitude")
-        cos, sin = ca.cos(there), ca.sin(there)
-        equations = gauss(elements, cos, sin)
-        rate = equations.rates(self._zonal(elements, cos, sin))[0] / equations.kepler_rate
+        point = self._point(elements, there, 0.0, 1.0)
+        zonal = next(force for force in self.force_model.perturbations if isinstance(force, ZonalHarmonics))
+        equations = gauss(elements, point.cos, point.sin)
+        rate = equations.rates(zonal.rtn_acceleration(point))[0] / equations.kepler_rate
         rates = ca.Function("drift", [elements, there], [rate], {"cse": True})
         return slow + rates(slow, longitude + angle * ca.DM((places + 1) / 2).T) @ weights * angle / 2
 
     def sun(self, time: Expr) -> Expr:
         """Its direction in `axes`."""
-        assert self.environment.sun is not None
-        return ca.DM(self.axes.T) @ self.environment.sun.direction(time * self.units.time_s)
+        assert self.force_model.shadow is not None
+        return ca.DM(self.axes.T) @ self.force_model.shadow.sun.direction(time * self.units.time_s)
 
     def light(self, slow: Expr, cos: Expr, sin: Expr, sun: Expr) -> Expr:
         """Positive in sunlight and negative in shadow."""
         x, y, _ = equinoctial_axes(slow[3], slow[4])
-        return sunlight(_radius(slow, cos, sin) * (cos * x + sin * y), sun, self._body_radius)
+        assert self.force_model.shadow is not None
+        return self.force_model.shadow.sunlight(
+            self.units.length_km * _radius(slow, cos, sin) * (cos * x + sin * y), sun
+        )
 
-    @property
-    def _body_radius(self) -> float:
-        return self.environment.body.radius_km / self.units.length_km
-
-    def _zonal(self, slow: Expr, cos: Expr, sin: Expr) -> Expr:
-        """The acceleration in local axes."""
-        if not self.environment.zonals:
-            return ca.SX.zeros(3)
-        pole = ca.sparsify(ca.DM(self.axes.T @ self.environment.body_pole))
-        x, y, z = (ca.dot(axis, ca.densify(pole)) for axis in equinoctial_axes(slow[3], slow[4]))
-        radius, sine = _radius(slow, cos, sin), cos * x + sin * y
-        outward, polar = zonal_terms(radius, sine, self._body_radius, self.environment.zonals)
-        return ca.vertcat(outward + polar * sine, polar * (cos * y - sin * x), polar * z) / radius**2
+    def _point(self, slow: Expr, longitude: Expr, time: Expr, mass_kg: Expr) -> OrbitPoint:
+        elements = Equinoctial._make([*ca.vertsplit(slow), longitude])
+        return OrbitPoint(self.force_model.body, self.units, self.axes, elements, time, mass_kg)
 
 
 def _radius(slow: Expr, cos: Expr, sin: Expr) -> Expr:
     return slow[0] / (1 + slow[1] * cos + slow[2] * sin)
-
-
-def _cartesian(slow: Expr, longitude: Expr) -> tuple[Expr, Expr]:
-    return equinoctial_to_cartesian(Equinoctial._make([*(slow[n] for n in range(5)), longitude]), 1.0)

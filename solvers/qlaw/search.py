@@ -12,7 +12,6 @@ from trajopt.base import progress
 from trajopt.base.maths import Array, unit
 from trajopt.mission.departure_impulse import DepartureImpulse, kick_to_apsis
 from trajopt.mission.low_thrust import LowThrustProblem
-from trajopt.solvers.edelbaum_spiral import departure_mass_kg
 from trajopt.solvers.qlaw.approach import Approach
 from trajopt.solvers.qlaw.law import Settings
 from trajopt.solvers.qlaw.spiral import Pilot, Spiral
@@ -95,7 +94,7 @@ class Search:
             spiral = self._run(v_km_s, settings)
             if spiral.failure or not (craft.dry_mass_kg and craft.max_thrust_N):
                 return spiral, settings
-            needed = departure_mass_kg(craft, spiral.delta_v_km_s) or 0.0
+            needed = self.problem.spacecraft_model.departure_mass_kg(spiral.delta_v_km_s) or 0.0
             if least <= settings.mass_kg / needed - 1 <= max(most, 2 * spare):
                 return spiral, settings
             spare *= 2  # the Δv is ragged in the mass, so the window has to widen until a run falls in it

@@ -77,7 +77,7 @@ class Pilot:
         self._farthest = _FARTHEST * max(size, 1.0)
         whole_way = self._row(*problem.initial_state())[law.MISS]
         self.near = _MARGIN * min(options.arrival_miss, max(_LEFT_OVER * whole_way, _NEAREST))
-        drifts = problem.environment.zonals and {"raan", "argp"} & set(steered(goal))
+        drifts = problem.force_model.zonals and {"raan", "argp"} & set(steered(goal))
         self._patience = (_PRECESSION if drifts else _PATIENCE) // _BATCH
         self._batch = law.step_function(self.guidance).mapaccum(_BATCH)
 

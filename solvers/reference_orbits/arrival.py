@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -35,7 +34,7 @@ def arrive(chain: Chain, draft: Draft, count: int, ipopt: Mapping[str, Any], exa
     allowed = _CHAIN_SHARE * problem.tolerance / (draft.unknowns[SPAN] if problem.arrival == "point" else 1)
     tuning = {"tol": max(allowed, _ROUNDING), "max_iter": _MAX_ITERATIONS}
     solver = Ipopt(program, ipopt, nlp_scaling_method="none", acceptable_iter=0, **tuning)
-    two_body = replace(problem.environment, zonals=(), sun=None, force=None)
+    two_body = problem.force_model.two_body()
     aim, guess, trajectory = program.parameters, None, None
     best, least = None, math.inf
     for _ in range(_MAX_FLIGHTS):
@@ -47,7 +46,7 @@ def arrive(chain: Chain, draft: Draft, count: int, ipopt: Mapping[str, Any], exa
         nodes = chain.nodes(unknowns, aim[:6], count)
         plan = plan_of(chain, unknowns, nodes, trajectory)
         progress.stage("flying the reference orbits")
-        trajectory = propagate(plan, two_body)
+        trajectory = propagate(plan, two_body, problem.spacecraft_model)
         if (miss := shortfall(course, trajectory)) < least:
             best, least = Design(plan, prediction=_prediction(course, nodes), trajectory=trajectory, nlp=result), miss
         if miss <= _MARGIN * problem.tolerance:

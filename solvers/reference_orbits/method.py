@@ -15,7 +15,6 @@ from trajopt.base import progress
 from trajopt.base.errors import NoSolution
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.method import Design, NlpOptions
-from trajopt.models.spacecraft import power_limited_departure_mass_kg
 from trajopt.propagation.plan import Coast, Plan
 from trajopt.solvers.parametric import optimality_notes
 from trajopt.solvers.reference_orbits.arrival import arrive, shortfall
@@ -56,7 +55,7 @@ def design(problem: LowThrustProblem, options: ReferenceOptions, guess: None) ->
                 break
     if best is None or best.trajectory is None:
         raise _no_chain(problem, tuned=bool(options.ipopt))
-    two_body = not problem.demands() & {"forces.zonals", "forces.eclipses", "force"}
+    two_body = not problem.force_model.keys
     return replace(
         best, histories=problem.thrust_histories(best.trajectory), trajectory=best.trajectory if two_body else None
     )
@@ -130,7 +129,7 @@ def _coast(problem: LowThrustProblem) -> Plan | None:
         misses = state_misses(*kepler(r_km, v_km_s, duration_s, problem.mu), *problem.target_state(duration_s))
     if max(misses.values(), default=0.0) > _THERE * problem.tolerance:
         return None
-    return Plan(r_km, v_km_s, [Coast(duration_s)], power_limited_departure_mass_kg(problem.spacecraft, 0.0))
+    return Plan(r_km, v_km_s, [Coast(duration_s)], problem.spacecraft_model.departure_mass_kg(0.0))
 
 
 def _no_chain(problem: LowThrustProblem, tuned: bool = False) -> NoSolution:

@@ -4,7 +4,6 @@ import numpy as np
 
 from trajopt.astro.gauss import gauss
 from trajopt.base.maths import Array, local_axes, wrap
-from trajopt.models.spacecraft import power_limited_departure_mass_kg
 from trajopt.propagation.plan import Plan, ThrustArc
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.solvers.reference_orbits.chain import COST, LONGITUDE, SPAN, TIME, Chain
@@ -50,7 +49,7 @@ def plan_of(chain: Chain, unknowns: Array, nodes: Array, last_flight: Trajectory
     if not problem.free_departure:
         r_km, v_km_s = problem.initial_state()
     cost_m2_s3 = course.cost_m2_s3(np.ptp(nodes[:, COST]))
-    mass_kg = power_limited_departure_mass_kg(problem.spacecraft, last_flight.cost_m2_s3 if last_flight else cost_m2_s3)
+    mass_kg = problem.spacecraft_model.departure_mass_kg(1e-6 * (last_flight.cost_m2_s3 if last_flight else cost_m2_s3))
     return Plan(r_km, v_km_s, [arc], mass_kg, problem.fixed_time_s)
 
 

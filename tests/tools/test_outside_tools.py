@@ -85,7 +85,7 @@ def test_orekit_flies_the_manoeuvres_of_an_opm_to_the_same_end(name, tmp_path):
     outside.orekit()
     solution = exported(name, path := tmp_path / "flight.opm")
     problem, (arrival,) = solution.problem, outside.orekit_dates(solution, [solution.trajectory.duration_s])
-    assert_arrives(solution, *outside.orekit_flies(path, arrival, problem.environment.zonals, problem.body.radius_km))
+    assert_arrives(solution, *outside.orekit_flies(path, arrival, problem.force_model.zonals, problem.body.radius_km))
 
 
 @pytest.mark.parametrize("name", [name for name in DESIGNS if name != "zonals of the Moon"])

@@ -51,8 +51,8 @@ def solve(
 
 def _check_fit(problem: Problem, name: str, method: Method, guess: Solution | None) -> None:
     """A method never ignores what it is given."""
-    if unmet := sorted(problem.demands() - method.models):
-        able = [other for other, module in problem.methods.items() if problem.demands() <= load_method(module).models]
+    if unmet := method.unmet(problem):
+        able = [other for other, module in problem.methods.items() if not load_method(module).unmet(problem)]
         advice = f"use method {' or '.join(able)}" if able else f"no method of {problem.name} can"
         raise InputError(f"the method {name} cannot model this; {advice}", unmet[0])
     if guess is None:

@@ -115,3 +115,19 @@ def cartesian_to_equinoctial(r: Array, v: Array, mu: float) -> Equinoctial:
     x, y, _ = (axis.T for axis in equinoctial_axes(h, k))
     longitude = np.arctan2(np.vecdot(r, y), np.vecdot(r, x))
     return Equinoctial(size**2 / mu, np.vecdot(apse, x), np.vecdot(apse, y), h, k, longitude)
+
+
+def mean_longitude(f: Expr, g: Expr, longitude: Expr) -> Expr:
+    """Kepler's equation on an ellipse: the mean longitude at a true one. Smooth at e = 0; keeps whole turns."""
+    m = library(f, g, longitude)
+    cos, sin, root = m.cos(longitude), m.sin(longitude), m.sqrt(1 - f * f - g * g)
+    e_cos, e_sin = f * cos + g * sin, f * sin - g * cos
+    return longitude - 2 * m.arctan2(e_sin, 1 + root + e_cos) - root * e_sin / (1 + e_cos)
+
+
+def true_longitude(f: float, g: float, mean: float) -> float:
+    """The inverse of `mean_longitude`, by bisection, which is safe at any eccentricity below 1."""
+    low, high = mean - np.pi, mean + np.pi
+    while low < (middle := (low + high) / 2) < high and high - low > 1e-14:
+        low, high = (middle, high) if mean_longitude(f, g, middle) < mean else (low, middle)
+    return float(middle)

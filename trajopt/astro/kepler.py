@@ -9,7 +9,8 @@ import numpy as np
 from trajopt.base.maths import TAU, Array, Expr, evaluate, is_symbolic
 
 _SERIES_BELOW = 1.0  # |z| under which Stumpff's closed forms lose digits
-_SERIES_TERMS = 10
+_NEAR_PARABOLA = 0.01  # and likewise for the time from the periapsis, in its own z = tan²(θ/2) (e − 1)/(e + 1)
+_SERIES_TERMS = 10  # which reach rounding in both series
 _ITERATIONS = 60  # each is a Newton step or halves the bracket, so this many reach rounding on any conic
 _ROUND = 5  # steps on arrays between one look for the rows that have settled and the next
 _SETTLED = 1e-10  # a relative step after which the two that `_advance` adds reach rounding
@@ -48,14 +49,22 @@ def coast_by_anomaly(r: ca.SX, v: ca.SX, chi: ca.SX) -> tuple[ca.SX, ca.SX, ca.S
 
 
 def time_to_anomaly(p: float, e: float, start: float, end: float, mu: float) -> float:
-    """Time to coast on an ellipse from one true anomaly to a later one; whole turns between them count."""
-    ratio = e / (1 + math.sqrt(1 - e * e))
+    """The time to coast from one true anomaly to another, on any conic. On an ellipse, whole turns count."""
+    return (_since_periapsis(e, end) - _since_periapsis(e, start)) * math.sqrt(p**3 / mu)
 
-    def mean(anomaly: float) -> float:
-        eccentric = anomaly - 2 * math.atan2(ratio * math.sin(anomaly), 1 + ratio * math.cos(anomaly))
-        return eccentric - e * math.sin(eccentric)
 
-    return (mean(end) - mean(start)) * math.sqrt((p / (1 - e * e)) ** 3 / mu)
+def _since_periapsis(e: float, anomaly: float) -> float:
+    """Kepler's equation in units of √(p³/μ), in one form for the ellipse, the parabola and the hyperbola."""
+    within = math.remainder(anomaly, TAU)
+    turns = (anomaly - within) / (1 - e * e) ** 1.5 if e < 1 else 0.0
+    half = math.tan(within / 2)
+    z = (e - 1) / (e + 1) * half**2
+    if abs(z) < _NEAR_PARABOLA:
+        excess = sum(z**n * (2 * n + 2) / (2 * n + 3) for n in range(_SERIES_TERMS))
+    else:
+        root = math.sqrt(abs(z))
+        excess = (1 / (1 - z) - (math.atanh(root) if z > 0 else math.atan(root)) / root) / z
+    return turns + 2 / (1 + e) ** 2 * (half / (1 - z) + half**3 * excess / (1 + e))
 
 
 def period(r: Array, v: Array, mu: float) -> float:

@@ -52,8 +52,12 @@ class NoSolution(RuntimeError):
         self.solution = solution
 
 
-class OutOfTime(NoSolution):
-    """The solve ran past `options.max_wall_time_s`. A search that skips failed attempts must let this through."""
+class OutOfTime(Exception):
+    """The solve ran past `options.max_wall_time_s`.
+
+    It is no `NoSolution`, so it passes through every search that skips failed attempts. `progress.watching` turns it
+    into one where the solve began.
+    """
 
 
 def suggest(word: str, valid: Iterable[str]) -> str:

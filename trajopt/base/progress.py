@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 
-from trajopt.base.errors import OutOfTime
+from trajopt.base.errors import NoSolution, OutOfTime
 
 
 @dataclass
@@ -29,6 +29,8 @@ def watching(limit_s: float | None, listener: Callable[[str], None] | None) -> I
     token = _current.set(_Watch(limit, deadline, listener or outer.listener))
     try:
         yield
+    except OutOfTime as error:
+        raise NoSolution(str(error)) from None
     finally:
         _current.reset(token)
 

@@ -14,6 +14,7 @@ from trajopt.exports.gmat_burns import Names, create, mission
 from trajopt.exports.job import Job
 from trajopt.exports.manoeuvres import Manoeuvres, manoeuvres
 from trajopt.exports.settings import NAMING
+from trajopt.models.forces import ZonalHarmonics
 
 SETTINGS = (*NAMING, "thrust_history")
 
@@ -26,8 +27,9 @@ _STATE = ("X", "Y", "Z", "VX", "VY", "VZ")
 
 def write(job: Job, path: Path) -> None:
     problem, trajectory = job.solution.problem, job.solution.trajectory
-    if problem.overrides("force"):
-        raise InputError("a GMAT script cannot hold this problem's added force; export an ephemeris instead", "format")
+    if others := [force.key for force in problem.force_model.perturbations if not isinstance(force, ZonalHarmonics)]:
+        reason = f"a GMAT script cannot hold this problem's added force ({others[0]}); export an ephemeris instead"
+        raise InputError(reason, "format")
     if not _EPOCHS_JD[0] <= job.start.day + job.start.fraction <= _EPOCHS_JD[1]:
         raise InputError("GMAT takes dates from 4 October 1957 to 28 February 2100", "epoch")
     body = "Luna" if problem.body.name == "moon" else problem.body.name.title()
@@ -58,7 +60,7 @@ def write(job: Job, path: Path) -> None:
 def _axes(job: Job, names: Names) -> list[str]:
     """GMAT's zonal harmonics are about the body's true pole, so with them the design's z axis has to be that pole."""
     body, axes = job.solution.problem.body, ["Axes = MJ2000Eq"]
-    if job.solution.problem.environment.zonals:
+    if job.solution.problem.force_model.zonals:
         job.note(f"GMAT's gravity follows the true pole, so the script has the design on the equator of {body.name}.")
         epoch = _modified_julian(job.start.to("TAI").after(_A1_MINUS_TAI_S))
         axes = ["Axes = TOEEq", f"Epoch = {epoch}"] if body.name == "earth" else ["Axes = Equator"]
@@ -96,7 +98,7 @@ def _spacecraft(job: Job, names: Names, table: Manoeuvres) -> list[str]:
 
 
 def _forces(job: Job, names: Names) -> list[str]:
-    zonals = job.solution.problem.environment.zonals
+    zonals = job.solution.problem.force_model.zonals
     gravity = ["PrimaryBodies = {}", f"PointMasses = {{{names.body}}}"]
     if zonals:
         field = (f"Degree = {len(zonals) + 1}", "Order = 0", f"PotentialFile = '{_potential_file(job)}'")
@@ -121,7 +123,7 @@ def _propagators(job: Job, table: Manoeuvres) -> list[list[str]]:
 
 def _potential_file(job: Job) -> str:
     """Write the zonal harmonics beside the script. It is named by its content, so that no other script's is lost."""
-    body, zonals = job.solution.problem.body, job.solution.problem.environment.zonals
+    body, zonals = job.solution.problem.body, job.solution.problem.force_model.zonals
     degree = len(zonals) + 1
     lines = [f"POTFIELD{degree:3}{degree:3}  1 {body.mu_km3_s2 * 1e9:.14e} {body.radius_km * 1e3:.14e} {1:.14e}"]
     lines += [f"RECOEF  {n:3}  0   {-j / math.sqrt(2 * n + 1):21.14e}" for n, j in enumerate(zonals, start=2)]

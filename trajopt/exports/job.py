@@ -67,20 +67,20 @@ class Job:
 
     def equatorial(self, vectors: Array) -> Array:
         """Rows of the scenario's frame, in EME2000 axes."""
-        return vectors @ to_equatorial(self.solution.problem.environment.frame).T + 0.0  # no negative zeros
+        return vectors @ to_equatorial(self.solution.problem.force_model.frame).T + 0.0  # no negative zeros
 
     def comments(self) -> list[str]:
         """Lines of plain ASCII that say what the file holds. Ask for them last, as they end with the notes."""
         solution, body, trajectory = self.solution, self.solution.problem.body, self.solution.trajectory
-        environment, (start,) = solution.problem.environment, self.start.to("UTC").iso(6)
-        zonals = ", ".join(f"J{degree} = {value!r}" for degree, value in enumerate(environment.zonals, start=2))
+        force_model, (start,) = solution.problem.force_model, self.start.to("UTC").iso(6)
+        zonals = ", ".join(f"J{degree} = {value!r}" for degree, value in enumerate(force_model.zonals, start=2))
         sentences = [
             f"{self.name}: {solution.problem.name} by {solution.method}, from trajopt; {solution.validation}.",
             f"Time 0 is {start} UTC. The flight takes {trajectory.duration_s:.12g} s of {self.start.scale}, "
             f"and {trajectory.final.delta_v_km_s:.9g} km/s.",
             f"Gravity: {body.name}, GM = {body.mu_km3_s2!r} km**3/s**2"
             + (f", and about the z axis {zonals} at a radius of {body.radius_km!r} km." if zonals else "."),
-            *(["The scenario's ecliptic axes are turned to equatorial ones."] * (environment.frame == "ecliptic")),
+            *(["The scenario's ecliptic axes are turned to equatorial ones."] * (force_model.frame == "ecliptic")),
             *self.notes,
         ]
         plain = (re.sub(r"[^ -~]|\.{3,}", "_", sentence) for sentence in sentences)  # dots continue a line in GMAT

@@ -15,7 +15,7 @@ from trajopt.base.maths import Array
 from trajopt.base.units import G0_KM_S2
 from trajopt.exports.job import Job
 from trajopt.exports.spacing import divide, stretches, sweeps
-from trajopt.models.spacecraft import Spacecraft
+from trajopt.models.propulsion import Engine
 from trajopt.propagation.cartesian import BEGIN, CLOCK, END, MASS, SIZE, TIME, R, V, pieces_of
 from trajopt.propagation.integrator import integrator
 from trajopt.propagation.plan import ThrustArc
@@ -71,7 +71,7 @@ class Manoeuvres(NamedTuple):
 
 def manoeuvres(job: Job) -> Manoeuvres:
     problem, trajectory = job.solution.problem, job.solution.trajectory
-    table = np.vstack([_instants(trajectory, problem.environment.impulse_isp_s), _finite_burns(job)])
+    table = np.vstack([_instants(trajectory, problem.spacecraft_model.impulse_exhaust_km_s), _finite_burns(job)])
     table = table[np.argsort(table[:, 0], kind="stable")]
     mass = float(trajectory.initial.mass_kg)
     if np.isnan(mass):
@@ -85,7 +85,7 @@ def manoeuvres(job: Job) -> Manoeuvres:
     return Manoeuvres(t, duration, job.equatorial(table[:, 3:6]), exhaust, job.equatorial(table[:, 6:]), mass)
 
 
-def _instants(trajectory: Trajectory, isp_s: float | None) -> Array:
+def _instants(trajectory: Trajectory, impulse_exhaust_km_s: float | None) -> Array:
     """Rows of time, duration, exhaust speed, change of velocity and shift, for the impulses and the gaps."""
     rows = []
 
@@ -101,7 +101,7 @@ def _instants(trajectory: Trajectory, isp_s: float | None) -> Array:
         state = trajectory.at(t, "before")
         for burn in (burn for burn in trajectory.burns if burn.t_s == t):
             add(state, burn.before, np.inf)
-            add(burn.before, burn.after, (isp_s or STAND_IN_ISP_S) * G0_KM_S2)
+            add(burn.before, burn.after, impulse_exhaust_km_s or STAND_IN_ISP_S * G0_KM_S2)
             state = burn.after
         add(state, trajectory.at(t), np.inf)
     return np.reshape(rows, (-1, 9))
@@ -171,5 +171,5 @@ def _burn(job: Job, start: Array, change: Array, seconds: Array, exhaust: Array)
     pieces[:, BEGIN], pieces[:, END] = 0.0, seconds
     start = start.copy()
     start[:, CLOCK] = 0.0
-    environment = replace(job.solution.problem.environment, sun=None, spacecraft=Spacecraft())
-    return integrator(environment, form).advance(start, pieces, np.ones(len(size)), seconds)
+    force_model = replace(job.solution.problem.force_model, shadow=None)
+    return integrator(force_model, Engine(None), form).advance(start, pieces, np.ones(len(size)), seconds)

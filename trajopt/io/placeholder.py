@@ -18,7 +18,7 @@ from trajopt.mission.problem import Problem
 from trajopt.results.summary import plain
 
 _BASES: dict[str, type[Problem]] = {"problem": Problem, "low-thrust": LowThrustProblem}
-_FLIGHT_HOOKS = ("force", "environment", "fly")
+_FLIGHT_HOOKS = ("force", "force_model", "spacecraft_model", "fly")
 
 
 class Placeholder:

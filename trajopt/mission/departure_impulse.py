@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trajopt.base.maths import Array, Expr, library
+from trajopt.models.propulsion import mass_ratio
 from trajopt.propagation.plan import Impulse
 
 _SAME_RADIUS = 1e-12  # relative rounding
@@ -25,8 +26,7 @@ class DepartureImpulse:
 
     def mass_ratio(self, delta_v_km_s: Expr) -> Expr:
         """The mass after a kick over the mass before it, for a number or a symbol."""
-        m = library(delta_v_km_s)
-        return m.exp(-m.fabs(delta_v_km_s) / self.exhaust_km_s)
+        return mass_ratio(library(delta_v_km_s).fabs(delta_v_km_s), self.exhaust_km_s)
 
     def cost(self, initial_mass: Expr, kicked_mass: Expr, final_mass: Expr) -> Expr:
         """What is minimised, from the masses before the kick, after it and at arrival."""

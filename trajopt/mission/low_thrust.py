@@ -9,7 +9,7 @@ from pydantic import Field
 
 from trajopt.astro.elements import cartesian_to_classical
 from trajopt.base.errors import InputError
-from trajopt.base.maths import Array, Expr, evaluate, unit
+from trajopt.base.maths import Array, Expr, evaluate, local_axes, unit
 from trajopt.mission.problem import Problem
 from trajopt.models.state import State
 from trajopt.optim.limit import Limit, breach
@@ -113,6 +113,14 @@ class LowThrustProblem(Problem):
 
         values = self.along(expressions, rows)
         return {name: breach(value, *bounds[name]) for name, value in zip(bounds, values, strict=True)}
+
+
+def allowed_thrust(problem: LowThrustProblem, rows: Sample, thrust_rtn: Array) -> Array:
+    """Remove the forbidden directions from a thrust at each row of a trajectory. Both are in the RTN frame."""
+    axes = local_axes(rows.r_km, rows.v_km_s)
+    rows = rows._replace(thrust_km_s2=np.einsum("nij,nj->ni", axes, thrust_rtn))
+    (allowed,) = problem.along(lambda state, thrust: [problem.thrust_projector(state) @ thrust], rows)
+    return np.einsum("nij,ni->nj", axes, allowed)
 
 
 def check_revolutions(estimate: float) -> None:

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from trajopt.base.maths import Array
 from trajopt.base.schema import InputModel, Positive, Settings
+from trajopt.mission.problem import Problem
 from trajopt.optim.program import NlpResult
 from trajopt.propagation.plan import Plan
 from trajopt.propagation.trajectory import Trajectory
@@ -54,8 +55,17 @@ class Method:
 
     design: Callable[[Any, Any, Any], Design]
     options: type[Options] = Options
-    models: frozenset[str] = frozenset()  # those of a problem's `demands` that it can meet
+    models: frozenset[str] = frozenset()  # the keys and hooks of a problem that it honours
     takes_guess: bool = False
+    any_model: bool = False  # whether it integrates the problem's own force model and engine, and so honours them all
+
+    def unmet(self, problem: Problem) -> list[str]:
+        """The keys and hooks of the problem that this method cannot honour."""
+        demands = problem.demands()
+        if not self.any_model:
+            demands |= problem.force_model.keys
+            demands |= set() if problem.spacecraft_model.engine.has_closed_form else {"spacecraft"}
+        return sorted(demands - self.models)
 
 
 def load_method(module: str) -> Method:

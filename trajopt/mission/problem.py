@@ -21,11 +21,10 @@ from trajopt.base.units import DAY_S, HOUR_S
 from trajopt.mission import sources
 from trajopt.mission.orbit import Orbit, size_key, source_key
 from trajopt.models.bodies import Body, zonal_coefficients
-from trajopt.models.force_model import Environment
-from trajopt.models.forces import Forces
-from trajopt.models.spacecraft import Spacecraft
+from trajopt.models.force_model import ForceModel
+from trajopt.models.forces import ForceInputs, Forces
+from trajopt.models.spacecraft import Spacecraft, SpacecraftModel
 from trajopt.models.state import State
-from trajopt.models.sun import Sun
 from trajopt.optim.nlp import Nlp
 from trajopt.propagation.plan import Plan
 from trajopt.propagation.propagate import propagate
@@ -163,7 +162,7 @@ class Problem(InputModel):
             if self.target.planet:
                 return self._sources["target"].state(t_s)
             r, v = self.target_orbit.state(self.body)
-        return (r, v) if self.target_orbit.at == "arrival" else sources.coast(r, v, t_s, self._gravity)
+        return (r, v) if self.target_orbit.at == "arrival" else sources.coast(r, v, t_s, self.force_model.on_target())
 
     def readings(self, arrival_s: float) -> dict[str, Any]:
         """What was read from files, in JSON's types: enough for `sources.recalling` to judge a flight without them."""
@@ -177,30 +176,28 @@ class Problem(InputModel):
         return found | {"epoch": self.epoch.isoformat()} if found and self.epoch else found
 
     @cached_property
-    def environment(self) -> Environment:
-        frame, zonals = self._gravity.frame, self._gravity.zonals
-        sun = Sun.seen_from(self.body, self.epoch, frame) if self.forces.eclipses and self.epoch else None
-        force = self.force if self.overrides("force") else None
-        return Environment(self.body, frame, self.spacecraft, self.spacecraft.isp_s, zonals, sun, force)
+    def force_model(self) -> ForceModel:
+        """The forces, as the propagator and the methods take them."""
+        frame: Frame = self.frame or ("ecliptic" if self.body.name == "sun" else "equatorial")
+        user_force = self.force if self.overrides("force") else None
+        return ForceModel.requested(ForceInputs(self.forces, self.body, frame, self.epoch, self.spacecraft, user_force))
+
+    @cached_property
+    def spacecraft_model(self) -> SpacecraftModel:
+        """The engine and the masses, as the propagator and the methods take them."""
+        return SpacecraftModel.of(self.spacecraft)
 
     def fly(self, plan: Plan) -> Trajectory:
         """Fly any plan with this problem's body, forces and spacecraft."""
-        return propagate(plan, self.environment)
+        return propagate(plan, self.force_model, self.spacecraft_model)
 
     def overrides(self, hook: str) -> bool:
         """Whether a subclass has replaced the hook's first definition."""
         return sum(hook in vars(cls) for cls in type(self).__mro__) > 1
 
     def demands(self) -> set[str]:
-        """What a method has to be able to model to solve this problem."""
-        asked = {"forces.zonals": self.forces.zonals, "forces.eclipses": self.forces.eclipses}
-        return {name for name, wanted in (asked | {"force": self.overrides("force")}).items() if wanted}
-
-    @cached_property
-    def _gravity(self) -> Environment:
-        frame: Frame = self.frame or ("ecliptic" if self.body.name == "sun" else "equatorial")
-        zonals = zonal_coefficients(self.body)[: max(self.forces.zonals - 1, 0)]
-        return Environment(self.body, frame, Spacecraft(), zonals=zonals)
+        """The keys and hooks, besides the forces and the engine, that a method has to honour to solve this problem."""
+        return set()
 
     @cached_property
     def _sources(self) -> dict[str, sources.Planet | sources.Readings]:
@@ -211,7 +208,7 @@ class Problem(InputModel):
                 if self.epoch is None:
                     raise InputError(f"is required with {table}.planet, as in 2028-11-01T00:00:00Z", "epoch")
                 with inside(f"{table}.{key}"):
-                    found[table] = sources.open_source(table, orbit, self.epoch, self._gravity)
+                    found[table] = sources.open_source(table, orbit, self.epoch, self.force_model.on_target())
         return found
 
     def _stated(self, table: str, t_s: float) -> Orbit:

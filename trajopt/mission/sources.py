@@ -20,7 +20,7 @@ from trajopt.base.epochs import parse_epoch
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
 from trajopt.mission.orbit import Orbit
-from trajopt.models.force_model import Environment
+from trajopt.models.force_model import ForceModel
 from trajopt.propagation.plan import Coast, Plan
 from trajopt.propagation.propagate import propagate
 
@@ -44,14 +44,14 @@ class Readings:
     """Rows of time, position and velocity. Any other time is reached by coasting from the nearest."""
 
     rows: Array
-    gravity: Environment
+    gravity: ForceModel
 
     def state(self, t_s: float) -> tuple[Array, Array]:
         row = self.rows[np.abs(self.rows[:, 0] - t_s).argmin()]
         return coast(row[1:4], row[4:], t_s - row[0], self.gravity)
 
 
-def open_source(table: str, orbit: Orbit, epoch: datetime, gravity: Environment) -> Planet | Readings:
+def open_source(table: str, orbit: Orbit, epoch: datetime, gravity: ForceModel) -> Planet | Readings:
     """The source of an orbit that names a planet or an OPM file; `table` is `initial` or `target`."""
     if orbit.planet and gravity.body.name != "sun":
         raise InputError(f'a planet goes about the Sun, not {gravity.body.name}; add name = "sun" under [body]')
@@ -62,9 +62,9 @@ def open_source(table: str, orbit: Orbit, epoch: datetime, gravity: Environment)
     return _from_opm(Path(orbit.opm or ""), epoch, gravity, table == "target")
 
 
-def coast(r: Array, v: Array, t_s: float, gravity: Environment) -> tuple[Array, Array]:
+def coast(r: Array, v: Array, t_s: float, gravity: ForceModel) -> tuple[Array, Array]:
     """The state `t_s` later or earlier."""
-    if not gravity.zonals:
+    if not gravity.perturbations:
         return kepler(r, v, t_s, gravity.body.mu_km3_s2) if np.any(t_s) else (r.copy(), v.copy())
     sign = -1.0 if t_s < 0 else 1.0  # gravity is the same with time reversed
     end = propagate(Plan(r, sign * v, [Coast(abs(t_s))]), gravity).final
@@ -82,7 +82,7 @@ def opm_epoch(path: str) -> datetime:
         raise InputError("the result does not hold the epoch that was read from this file") from None
 
 
-def _from_opm(path: Path, epoch: datetime, gravity: Environment, is_target: bool) -> Readings:
+def _from_opm(path: Path, epoch: datetime, gravity: ForceModel, is_target: bool) -> Readings:
     """The message's state, coasted to the scenario's epoch and turned into its frame."""
     from trajopt.astro.timescales import departure
     from trajopt.mission.opm import read_opm

@@ -4,7 +4,9 @@ from typing import Any, NamedTuple
 
 from pydantic import Field
 
+from trajopt.astro.frames import Frame, to_equatorial
 from trajopt.base.errors import InputError, suggest
+from trajopt.base.maths import Array
 from trajopt.base.schema import InputModel, Positive
 
 
@@ -50,6 +52,11 @@ class Body(InputModel):
             raise InputError(f"unknown body {name!r:.60}; {suggest(name, _BODIES)}", "name")
         known = _BODIES[name]
         super().__init__(name=name, **{"mu_km3_s2": known.mu_km3_s2, "radius_km": known.radius_km} | values)
+
+
+def body_pole(frame: Frame) -> Array:
+    """The spin axis of the central body in the scenario's frame. It is taken as z of the equatorial frame."""
+    return to_equatorial(frame)[2]
 
 
 def rotation_rad_s(body: Body) -> float:

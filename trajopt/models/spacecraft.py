@@ -1,13 +1,15 @@
 """The spacecraft: its mass and its engine."""
 
+from dataclasses import dataclass
 from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.errors import InputError
 from trajopt.base.maths import Expr
 from trajopt.base.schema import InputModel, Positive
 from trajopt.base.units import G0_KM_S2
+from trajopt.models.propulsion import ConstantAcceleration, ConstantThrust, Engine, PowerLimitedEngine, UserThrust
 
 
 class Spacecraft(InputModel):
@@ -48,13 +50,49 @@ class Spacecraft(InputModel):
 
     def max_accel_km_s2(self, mass_kg: Expr) -> Expr:
         """Acceleration at full throttle; the mass may be a symbol or an array."""
-        if self.accel_m_s2 is not None:
-            return self.accel_m_s2 / 1e3
-        if self.max_thrust_N is None:
-            raise InputError(
-                "needs an engine: thrust_N, accel_m_s2, or power_kW with efficiency and isp_s", "spacecraft"
-            )
-        return self.max_thrust_N / 1e3 / mass_kg
+        return _stated_engine(self).rated_accel_km_s2(mass_kg)
+
+
+@dataclass(frozen=True)
+class SpacecraftModel:
+    """The spacecraft as the equations of motion see it. At most one of the two masses is known."""
+
+    engine: Engine
+    mass_kg: float | None = None  # at departure
+    dry_mass_kg: float | None = None  # at arrival
+    impulse_exhaust_km_s: float | None = None  # of the engine that gives the impulses
+
+    @classmethod
+    def of(cls, craft: Spacecraft) -> Self:
+        return cls(engine_of(craft), craft.mass_kg, craft.dry_mass_kg, craft.exhaust_km_s)
+
+    @property
+    def known_mass_kg(self) -> float:
+        """Whichever mass was given, or 1 kg where none was and so none matters."""
+        return self.mass_kg or self.dry_mass_kg or 1.0
+
+    def departure_mass_kg(self, consumption: float) -> float | None:
+        """The mass at departure: as given, or sized so that the spacecraft is dry after the engine's consumption."""
+        if self.dry_mass_kg and self.engine.has_mass_flow:
+            return self.engine.mass_before(self.dry_mass_kg, consumption)
+        return self.mass_kg
+
+
+def engine_of(craft: Spacecraft) -> Engine:
+    """The model of a spacecraft's engine."""
+    if type(craft).max_accel_km_s2 is not Spacecraft.max_accel_km_s2:
+        return UserThrust(craft.exhaust_km_s, craft.max_accel_km_s2)
+    return _stated_engine(craft)
+
+
+def _stated_engine(craft: Spacecraft) -> Engine:
+    if craft.accel_m_s2 is not None:
+        return ConstantAcceleration(craft.exhaust_km_s, craft.accel_m_s2)
+    if craft.max_thrust_N is not None:
+        return ConstantThrust(craft.exhaust_km_s, craft.max_thrust_N)
+    if craft.power_kW and craft.efficiency:
+        return PowerLimitedEngine(craft.power_kW, craft.efficiency)
+    return Engine(craft.exhaust_km_s)
 
 
 def check_propellant(craft: Spacecraft) -> None:
@@ -64,16 +102,3 @@ def check_propellant(craft: Spacecraft) -> None:
         raise InputError(f"is required with {mass}, to count the propellant", "spacecraft.isp_s")
     if craft.isp_s and not mass:
         raise InputError("is required with isp_s (or give dry_mass_kg), to count the propellant", "spacecraft.mass_kg")
-
-
-def power_limited_departure_mass_kg(craft: Spacecraft, cost_m2_s3: float) -> float | None:
-    """For a plan of this cost: the mass that arrives as `dry_mass_kg`, if that is given. 1/m grows by J/ηP."""
-    if not (craft.dry_mass_kg and craft.power_kW and craft.efficiency):
-        return None
-    least_power_kW = craft.dry_mass_kg * cost_m2_s3 / (1e3 * craft.efficiency)
-    if least_power_kW >= craft.power_kW:
-        raise NoSolution(
-            f"no load of propellant brings spacecraft.dry_mass_kg there: it takes more than {least_power_kW:.4g} kW"
-            "; raise spacecraft.power_kW or the time of flight"
-        )
-    return craft.dry_mass_kg / (1 - least_power_kW / craft.power_kW)

@@ -42,7 +42,7 @@ def draw_plane(axes: Axes, track: Track) -> None:
     axes.set(xlabel=f"{names[0]} ({track.length.unit})", ylabel=f"{names[1]} ({track.length.unit})")
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.1)
-    plane = "mean orbit plane" if track.is_tilted else f"{track.solution.problem.environment.frame} plane"
+    plane = "mean orbit plane" if track.is_tilted else f"{track.solution.problem.force_model.frame} plane"
     axes.set_title(f"Path in the {plane}", pad=30)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0, borderpad=0.1, columnspacing=1.2)
     if track.revolutions > _ALL_LAPS_UP_TO:

@@ -6,8 +6,8 @@ import casadi as ca
 import numpy as np
 
 from trajopt.base.maths import Array, Expr, local_axes, unit
-from trajopt.models.force_model import Environment
-from trajopt.models.forces import zonal_terms
+from trajopt.models.force_model import ForceModel
+from trajopt.models.propulsion import Engine
 from trajopt.models.state import State
 from trajopt.propagation.plan import Axes, Coast, Law, ThrustArc
 
@@ -68,31 +68,23 @@ def to_inertial(vector: Expr, axes: Axes, r: Expr, v: Expr) -> Expr:
     return ca.horzcat(-inward, along, normal) @ vector
 
 
-def equations(environment: Environment, form: Form) -> ca.Function:
+def equations(force_model: ForceModel, engine: Engine, form: Form) -> ca.Function:
     """(state, piece, lit) -> (rate of the state in time, thrust acceleration)."""
     y, piece, lit = ca.SX.sym("y", SIZE), ca.SX.sym("piece", form.width), ca.SX.sym("lit")
-    body, r, v = environment.body, y[R], y[V]
-    radius = ca.norm_2(r)
-    gravity = body.mu_km3_s2 / radius**2
-    thrust, level = _thrust(environment, form, y, piece, lit)
-    push = thrust
-    if environment.zonals:
-        pole = ca.DM(environment.body_pole)
-        outward, polar = zonal_terms(radius, ca.dot(r, pole) / radius, body.radius_km, environment.zonals)
-        push = push + gravity * (outward / radius * r + polar * pole)
-    if environment.force is not None:
-        push = push + environment.force(State(y[TIME], r, v, y[MASS], body))
-    clock = _longitude_rate(r, v, push, piece[_POLE]) if form.by_longitude else 1
-    flow = _mass_flow(environment, y[MASS], level)
-    rate = ca.vertcat(v, push - gravity / radius * r, 1, clock, level, level**2 / 2, -flow)
+    state = State(y[TIME], y[R], y[V], y[MASS], force_model.body)
+    thrust, magnitude = _thrust(engine, form, state, y[CLOCK], piece, lit)
+    accel = force_model.acceleration(state) + thrust
+    clock = _longitude_rate(y[R], y[V], accel, piece[_POLE]) if form.by_longitude else 1
+    flow = 0 if form.law is None else engine.mass_flow_kg_s(state, magnitude)
+    rate = ca.vertcat(y[V], accel, 1, clock, magnitude, magnitude**2 / 2, -flow)
     return ca.Function("equations", [y, piece, lit], [ca.densify(rate), ca.densify(thrust)], {"cse": True})
 
 
-def _thrust(environment: Environment, form: Form, y: ca.SX, piece: ca.SX, lit: ca.SX) -> tuple[ca.SX, ca.SX]:
+def _thrust(engine: Engine, form: Form, state: State, clock: ca.SX, piece: ca.SX, lit: ca.SX) -> tuple[ca.SX, ca.SX]:
     """The thrust acceleration and its size."""
     if form.law is None:
         return ca.SX.zeros(3), ca.SX(0)
-    place = (2 * y[CLOCK] - piece[BEGIN] - piece[END]) / (piece[END] - piece[BEGIN])
+    place = (2 * clock - piece[BEGIN] - piece[END]) / (piece[END] - piece[BEGIN])
     split = _POLYNOMIALS + form.throttle_points
     throttle = _polynomial(ca.vertsplit(piece[_POLYNOMIALS:split]), place)
     vector = _polynomial(ca.vertsplit(piece[split:], form.components), place)
@@ -102,8 +94,8 @@ def _thrust(environment: Environment, form: Form, y: ca.SX, piece: ca.SX, lit: c
     length = ca.norm_2(vector)
     gain = lit * ca.fmin(ca.fmax(throttle, 0), 1)
     if form.law != "acceleration":
-        gain *= environment.spacecraft.max_accel_km_s2(y[MASS]) / (length + _NEVER_ZERO)
-    return to_inertial(gain * vector, form.axes, y[R], y[V]), gain * length
+        gain *= engine.max_accel_km_s2(state) / (length + _NEVER_ZERO)
+    return to_inertial(gain * vector, form.axes, state.r_km, state.v_km_s), gain * length
 
 
 def _polynomial(coefficients: list[ca.SX], place: ca.SX) -> ca.SX:
@@ -113,17 +105,8 @@ def _polynomial(coefficients: list[ca.SX], place: ca.SX) -> ca.SX:
     return value
 
 
-def _longitude_rate(r: ca.SX, v: ca.SX, push: ca.SX, pole: ca.SX) -> ca.SX:
+def _longitude_rate(r: ca.SX, v: ca.SX, accel: ca.SX, pole: ca.SX) -> ca.SX:
     """The Keplerian rate, plus the shift of the longitude's origin as a force out of the plane turns the plane."""
     momentum = ca.cross(r, v)
     size = ca.norm_2(momentum)
-    return size / ca.sumsqr(r) + ca.dot(r, pole) * ca.dot(push, momentum) / (size * (size + ca.dot(momentum, pole)))
-
-
-def _mass_flow(environment: Environment, mass: ca.SX, level: ca.SX) -> ca.SX:
-    craft = environment.spacecraft
-    if craft.exhaust_km_s:
-        return mass * level / craft.exhaust_km_s
-    if craft.power_kW and craft.efficiency:  # the exhaust speed is whatever gives this thrust at full power
-        return 1e3 * (mass * level) ** 2 / (2 * craft.efficiency * craft.power_kW)
-    return ca.SX(0)
+    return size / ca.sumsqr(r) + ca.dot(r, pole) * ca.dot(accel, momentum) / (size * (size + ca.dot(momentum, pole)))

@@ -14,8 +14,8 @@ import numpy as np
 from trajopt.base import progress
 from trajopt.base.errors import NoSolution
 from trajopt.base.maths import Array, evaluate
-from trajopt.models.force_model import Environment
-from trajopt.models.forces import sunlight
+from trajopt.models.force_model import ForceModel
+from trajopt.models.propulsion import Engine
 from trajopt.propagation.cartesian import CLOCK, END, MASS, SIZE, TIME, Form, R, V, equations
 
 _SUBSTEPS = (2, 4, 6, 8, 10)
@@ -41,12 +41,12 @@ class Steps(NamedTuple):
 class Integrator:
     """Flies the legs of one form."""
 
-    def __init__(self, environment: Environment, form: Form) -> None:
+    def __init__(self, force_model: ForceModel, engine: Engine, form: Form) -> None:
         self.form = form
-        self._environment = environment
-        self._equations = equations(environment, form)
+        self._force_model = force_model
+        self._equations = equations(force_model, engine, form)
         self._step = self._extrapolated_step()
-        self._light = self._sunlight() if environment.sun is not None and form.law is not None else None
+        self._light = self._sunlight() if force_model.shadow is not None and form.law is not None else None
         self._run = self._attempts()
 
     def fly(self, start: Array, table: Array) -> Steps:
@@ -105,13 +105,13 @@ class Integrator:
     def _pace(self, y: ca.SX) -> ca.SX:
         """One over the time in which the state changes by its own size."""
         radius = ca.norm_2(y[R])
-        return ca.sqrt(ca.fmax(ca.sumsqr(y[V]), self._environment.body.mu_km3_s2 / radius)) / radius
+        return ca.sqrt(ca.fmax(ca.sumsqr(y[V]), self._force_model.body.mu_km3_s2 / radius)) / radius
 
     def _sunlight(self) -> ca.Function:
         """state -> (sunlight, its rate in time)."""
-        y, sun = ca.SX.sym("y", SIZE), self._environment.sun
-        assert sun is not None
-        light = sunlight(y[R], sun.direction(y[TIME]), self._environment.body.radius_km)
+        y, shadow = ca.SX.sym("y", SIZE), self._force_model.shadow
+        assert shadow is not None
+        light = shadow.sunlight(y[R], shadow.sun.direction(y[TIME]))
         return ca.Function("light", [y], [light, ca.jtimes(light, ca.vertcat(y[R], y[TIME]), ca.vertcat(y[V], 1))])
 
     def _attempt(self) -> ca.Function:
@@ -178,5 +178,5 @@ def _why_stopped(state: Array, start: Array, stalled: bool, form: Form) -> str:
 
 
 @lru_cache(maxsize=16)
-def integrator(environment: Environment, form: Form) -> Integrator:
-    return Integrator(environment, form)
+def integrator(force_model: ForceModel, engine: Engine, form: Form) -> Integrator:
+    return Integrator(force_model, engine, form)

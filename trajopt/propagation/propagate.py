@@ -6,8 +6,9 @@ import numpy as np
 from trajopt.astro.kepler import period
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
-from trajopt.base.units import G0_KM_S2
-from trajopt.models.force_model import Environment
+from trajopt.models.force_model import ForceModel
+from trajopt.models.propulsion import Engine, mass_ratio
+from trajopt.models.spacecraft import SpacecraftModel
 from trajopt.propagation.cartesian import CLOCK, DELTA_V, MASS, SIZE, TIME, R, V, pieces_of, to_inertial
 from trajopt.propagation.integrator import Steps, integrator
 from trajopt.propagation.plan import Coast, Gap, Impulse, Leg, Plan, ThrustArc
@@ -16,96 +17,81 @@ from trajopt.propagation.trajectory import PropagatedLeg, Trajectory, propagated
 MAX_PERIODS = 50_000  # of one coast, which takes about a minute to fly
 
 
-def propagate(plan: Plan, environment: Environment) -> Trajectory:
-    craft = environment.spacecraft
+_NO_SPACECRAFT = SpacecraftModel(Engine(None))  # enough for a coast, or for an arc that states its acceleration
+
+
+def propagate(plan: Plan, force_model: ForceModel, craft: SpacecraftModel = _NO_SPACECRAFT) -> Trajectory:
     mass = craft.mass_kg or plan.mass_kg
     thrusts = any(isinstance(leg, ThrustArc) for leg in plan.legs)
-    if mass is None and thrusts and (craft.thrust_N or craft.power_kW):
+    if mass is None and thrusts and craft.engine.needs_mass:
         raise InputError("a plan with thrust arcs needs its mass at departure", "spacecraft.mass_kg")
     start = np.zeros(SIZE)
     start[R], start[V], start[MASS] = plan.r_km, plan.v_km_s, mass or 1.0
     flown, state = [], start
     for leg in plan.legs:
-        if (stretch := _fly_leg(leg, state, environment)) is not None:
+        if (stretch := _fly_leg(leg, state, force_model, craft)) is not None:
             flown.append(stretch)
             state = stretch.ends[-1]
     if plan.duration_s is not None:
-        flown = _lasting(plan.duration_s, flown, state, environment)
+        flown = _lasting(plan.duration_s, flown, state, force_model, craft)
         state = flown[-1].ends[-1] if flown else start
-    if not (craft.isp_s or craft.power_kW) or not (mass or craft.dry_mass_kg):
+    if not craft.engine.has_mass_flow or not (mass or craft.dry_mass_kg):
         mass_unit = np.nan
     else:  # without a mass at departure no acceleration depended on it, so it can be scaled to end dry
         mass_unit = 1.0 if mass or not craft.dry_mass_kg else craft.dry_mass_kg / state[MASS]
-    return Trajectory(start, flown, environment.body.mu_km3_s2, mass_unit)
+    return Trajectory(start, flown, force_model.body.mu_km3_s2, mass_unit)
 
 
-def ending_at(duration_s: float, trajectory: Trajectory, environment: Environment) -> Trajectory:
+def ending_at(duration_s: float, trajectory: Trajectory, force_model: ForceModel, craft: SpacecraftModel) -> Trajectory:
     """The flight that the same plan would give with this `duration_s`, without flying it all again."""
     legs = propagated_legs(trajectory)
-    return with_legs(trajectory, _lasting(duration_s, legs, legs[-1].ends[-1], environment))
+    return with_legs(trajectory, _lasting(duration_s, legs, legs[-1].ends[-1], force_model, craft))
 
 
-def times_on_arc(arc: ThrustArc, trajectory: Trajectory, clock: Array) -> Array:
-    """When a flown arc's clock had these readings: exact at its knots, and interpolated between its steps."""
-    states = _states_on(arc, trajectory)
-    return np.interp(clock, states[:, CLOCK], states[:, TIME])
-
-
-def states_at_knots(arc: ThrustArc, trajectory: Trajectory, knots: Array) -> Array:
-    """The flown states, laid out as in `dynamics`, at some of an arc's knots."""
-    states = _states_on(arc, trajectory)
-    return states[np.searchsorted(states[:, CLOCK], knots)]
-
-
-def _states_on(arc: ThrustArc, trajectory: Trajectory) -> Array:
-    flown = next(leg for leg in propagated_legs(trajectory) if leg.leg is arc)
-    return np.vstack([flown.start, flown.ends])
-
-
-def _fly_leg(leg: Leg, state: Array, environment: Environment) -> PropagatedLeg | None:
+def _fly_leg(leg: Leg, state: Array, force_model: ForceModel, craft: SpacecraftModel) -> PropagatedLeg | None:
     """`None` for a leg that takes no time and changes nothing."""
     start = state.copy()
     start[CLOCK] = 0.0
     if isinstance(leg, Coast):
-        _check_length(leg, start, environment)
+        _check_length(leg, start, force_model)
     if isinstance(leg, Coast | ThrustArc):
         form, table = pieces_of(leg)
         if not len(table):
             return None
-        stepper = integrator(environment, form)
+        stepper = integrator(force_model, craft.engine, form)
         return PropagatedLeg(leg, start, *stepper.fly(start, table), stepper)
     end = start.copy()
     if isinstance(leg, Gap):
         end[R], end[V] = leg.r_km, leg.v_km_s
     else:
-        _apply(leg, end, environment.impulse_isp_s)
+        _apply(leg, end, craft.impulse_exhaust_km_s)
     return PropagatedLeg(leg, start, *Steps(end[None], np.empty((1, 0)), np.ones(1)), None)
 
 
-def _check_length(coast: Coast, start: Array, environment: Environment) -> None:
-    if (laps := coast.duration_s / period(start[R], start[V], environment.body.mu_km3_s2)) > MAX_PERIODS:
+def _check_length(coast: Coast, start: Array, force_model: ForceModel) -> None:
+    if (laps := coast.duration_s / period(start[R], start[V], force_model.body.mu_km3_s2)) > MAX_PERIODS:
         raise InputError(
             f"a coast of {coast.duration_s:.6g} s is {laps:,.0f} revolutions of its orbit, and the limit is "
             f"{MAX_PERIODS:,}; shorten it"
         )
 
 
-def _apply(impulse: Impulse, state: Array, isp_s: float | None) -> None:
+def _apply(impulse: Impulse, state: Array, exhaust_km_s: float | None) -> None:
     size = np.linalg.norm(impulse.delta_v_km_s)
     state[V] += np.ravel(
         to_inertial(ca.DM(impulse.delta_v_km_s), impulse.axes, ca.DM(state[R]), ca.DM(state[V])).full()
     )
     state[DELTA_V] += size
-    if isp_s:
-        state[MASS] *= np.exp(-size / (isp_s * G0_KM_S2))
+    if exhaust_km_s:
+        state[MASS] *= mass_ratio(size, exhaust_km_s)
 
 
 def _lasting(
-    duration_s: float, flown: list[PropagatedLeg], state: Array, environment: Environment
+    duration_s: float, flown: list[PropagatedLeg], state: Array, force_model: ForceModel, craft: SpacecraftModel
 ) -> list[PropagatedLeg]:
     """The same legs, cut or followed by a coast so that they end at `duration_s`."""
     if state[TIME] < duration_s:
-        coast = _fly_leg(Coast(duration_s - state[TIME]), state, environment)
+        coast = _fly_leg(Coast(duration_s - state[TIME]), state, force_model, craft)
         assert coast is not None
         flown = [*flown, coast]
     if not flown or (last := flown[-1]).stepper is None or last.start[TIME] >= duration_s:

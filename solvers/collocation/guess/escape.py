@@ -4,9 +4,8 @@ import math
 
 import numpy as np
 
-from trajopt.base.errors import NoSolution, OutOfTime
-from trajopt.models.force_model import Environment
-from trajopt.models.spacecraft import Spacecraft
+from trajopt.base.errors import NoSolution
+from trajopt.models.spacecraft import Spacecraft, SpacecraftModel
 from trajopt.propagation.plan import Plan, ThrustArc
 from trajopt.propagation.propagate import ending_at, propagate
 from trajopt.propagation.trajectory import Trajectory
@@ -35,8 +34,6 @@ def escape_seed(transfer: Transfer) -> Sketch | None:
         for _ in range(_FITTINGS if seconds else 0):
             throttle = min(throttle * trajectory.duration_s / seconds, 1.0)
             trajectory = _until(transfer, c3, enough_km_s, throttle)
-    except OutOfTime:
-        raise
     except NoSolution:
         return None
     return from_flight(transfer, trajectory)
@@ -44,16 +41,17 @@ def escape_seed(transfer: Transfer) -> Sketch | None:
 
 def _until(transfer: Transfer, c3: float, enough_km_s: float, throttle: float) -> Trajectory:
     """A power-limited engine is given the acceleration that spends `enough_km_s` in the time as its limit."""
-    problem, craft, environment = transfer.problem, transfer.problem.spacecraft, transfer.problem.environment
+    problem, craft, force_model = transfer.problem, transfer.problem.spacecraft, transfer.problem.force_model
+    model = problem.spacecraft_model
     if transfer.is_power_limited:
         craft = Spacecraft(accel_m_s2=1e3 * enough_km_s / (problem.fixed_time_s or 1.0))
-        environment = Environment(problem.body, environment.frame, craft, zonals=environment.zonals)
+        force_model, model = force_model.on_target(), SpacecraftModel.of(craft)
     left = math.exp(-enough_km_s / craft.exhaust_km_s) if craft.exhaust_km_s and not craft.accel_m_s2 else 1.0
     mass = craft.mass_kg or (craft.dry_mass_kg or 1.0) / left
     impulse = enough_km_s if left == 1 else enough_km_s * (left - 1) / math.log(left)
     seconds = impulse / (throttle * craft.max_accel_km_s2(mass))
     arc = ThrustArc(np.array([0, seconds]), np.array([[[0, 1, 0]]]), np.array([[throttle]]), axes="velocity")
-    trajectory = propagate(Plan(*problem.initial_state(), [arc], mass), environment)
+    trajectory = propagate(Plan(*problem.initial_state(), [arc], mass), force_model, model)
     rows = trajectory.at(np.linspace(0, seconds, _SAMPLES))
     energies = np.vecdot(rows.v_km_s, rows.v_km_s) - 2 * problem.mu / np.linalg.norm(rows.r_km, axis=1)
-    return ending_at(float(np.interp(c3, np.maximum.accumulate(energies), rows.t_s)), trajectory, environment)
+    return ending_at(float(np.interp(c3, np.maximum.accumulate(energies), rows.t_s)), trajectory, force_model, model)

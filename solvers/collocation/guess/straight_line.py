@@ -65,7 +65,7 @@ def _course(transfer: Transfer, first: Array, kick: float) -> tuple[Array, Array
     """Orbits at even steps of Δv, without J2's turning; that Δv; and then as `_schedule`."""
     times = np.linspace(0, transfer.duration or 0.0, _LEGS + 1)
     slow = np.tile(first, (_LEGS + 1, 1))
-    for _ in range(3 if transfer.problem.environment.zonals or transfer.problem.arrival == "point" else 1):
+    for _ in range(3 if transfer.problem.force_model.zonals or transfer.problem.arrival == "point" else 1):
         drift = _drift(transfer, slow, times)
         last = _closed(transfer, _destination(transfer, _turned(first[None], drift[-1:])[0], times[-1]))
         line = _line(first, _turned(last[None], -drift[-1:])[0], transfer.aim == "fuel")
@@ -79,8 +79,8 @@ def _course(transfer: Transfer, first: Array, kick: float) -> tuple[Array, Array
 def _is_helped_by_waiting(transfer: Transfer) -> bool:
     """Whether J2 turns the orbit with respect to a node or an apse line that has to be met."""
     problem = transfer.problem
-    if not problem.environment.zonals or problem.arrival == "point":
-        return bool(problem.environment.zonals)
+    if not problem.force_model.zonals or problem.arrival == "point":
+        return bool(problem.force_model.zonals)
     goal = problem.target_elements
     return (goal.raan is not None and not goal.is_equatorial) or (goal.argp is not None and not goal.is_circular)
 
@@ -189,14 +189,14 @@ def _schedule(transfer: Transfer, delta_v: Array, kick: float) -> tuple[Array, A
 
 def _drift(transfer: Transfer, slow: Array, times: Array) -> Array:
     """How far J2 has turned the apse line and the node about the working pole, at each time."""
-    environment = transfer.problem.environment
-    if not environment.zonals or abs(environment.body_pole @ transfer.axes[:, 2]) < 1 - 1e-9:
+    force_model = transfer.problem.force_model
+    if not force_model.zonals or abs(force_model.body_pole @ transfer.axes[:, 2]) < 1 - 1e-9:
         return np.zeros((len(times), 2))
     middle = (slow[1:] + slow[:-1]) / 2
     tangent = middle[:, 3] ** 2 + middle[:, 4] ** 2
-    cos, body = (1 - tangent) / (1 + tangent), environment.body.radius_km / transfer.units.length_km
+    cos, body = (1 - tangent) / (1 + tangent), force_model.body.radius_km / transfer.units.length_km
     angle = (
-        1.5 * environment.zonals[0] * body**2 * np.exp(-2 * middle[:, 0]) * _inverse_a(middle) ** 1.5 * np.diff(times)
+        1.5 * force_model.zonals[0] * body**2 * np.exp(-2 * middle[:, 0]) * _inverse_a(middle) ** 1.5 * np.diff(times)
     )
     steps = np.column_stack([angle * (2.5 * cos**2 - 0.5 - cos), -angle * cos])
     return np.vstack([[0, 0], np.cumsum(steps, axis=0)])
