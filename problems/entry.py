@@ -13,7 +13,7 @@ from trajopt.models.bodies import rotation_rad_s
 from trajopt.problems.manoeuvre import Manoeuvre
 from trajopt.propagation.plan import Coast, Impulse, Leg
 from trajopt.propagation.trajectory import Sample
-from trajopt.results.burn_summary import ellipse_figures, settled
+from trajopt.results.burn_summary import ellipse_figures, reported_elements
 from trajopt.solvers.geometry.places import Departure, closed_elements, departure, lowest_radius_km
 from trajopt.solvers.geometry.vacuum import Apoapsis, VacuumArc, apoapsis_of, flight_path
 
@@ -79,5 +79,5 @@ class EntryManoeuvre(Manoeuvre):
             f"{name}_flight_path_deg": math.degrees(flight_path(r, v)),
             f"{name}_relative_speed_km_s": float(norm(relative)),
             f"{name}_relative_flight_path_deg": math.degrees(flight_path(r, relative)),
-            f"{name}_true_anomaly_deg": math.degrees(settled(r, v, self.mu).true_anomaly),
+            f"{name}_true_anomaly_deg": math.degrees(reported_elements(r, v, self.mu).true_anomaly),
         } | ellipse_figures(f"{name}_orbit", r, v, self.body)

@@ -16,7 +16,7 @@ from trajopt.base.errors import InputError
 from trajopt.base.maths import unit
 from trajopt.mission.problem import FIXED_TIME_KEYS, MAX_TIME_KEYS, Problem
 from trajopt.propagation.trajectory import Trajectory
-from trajopt.results.burn_summary import conic_figures, settled
+from trajopt.results.burn_summary import conic_figures, reported_elements
 
 _PANELS, _POINTS = 256, 4  # of the Gauss-Legendre rule for integrals over the burn
 
@@ -59,10 +59,12 @@ class FiniteBurn(Problem):
         against_the_motion = self.mu / norm(burn.r_km, axis=1) ** 2 * np.vecdot(unit(burn.r_km), unit(burn.v_km_s))
         return {
             "ignition_time_s": ignition_s,
-            "ignition_true_anomaly_deg": math.degrees(settled(start.r_km, start.v_km_s, self.mu).true_anomaly),
+            "ignition_true_anomaly_deg": math.degrees(
+                reported_elements(start.r_km, start.v_km_s, self.mu).true_anomaly
+            ),
             "burn_duration_s": duration_s,
             "gravity_loss_km_s": weights @ against_the_motion,
             "inertial_delta_v_km_s": norm(weights @ burn.thrust_km_s2),
             **conic_figures("final", end.r_km, end.v_km_s, self.body),
-            "final_true_anomaly_deg": math.degrees(settled(end.r_km, end.v_km_s, self.mu).true_anomaly),
+            "final_true_anomaly_deg": math.degrees(reported_elements(end.r_km, end.v_km_s, self.mu).true_anomaly),
         }

@@ -13,7 +13,7 @@ from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
 from trajopt.base.schema import InputModel, Positive
 from trajopt.base.units import G0_KM_S2
-from trajopt.mission.departure_impulse import DepartureImpulse, kick_to_apsis
+from trajopt.mission.departure_impulse import DepartureImpulse, delta_v_to_apsis
 from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
 from trajopt.models.spacecraft import SpacecraftModel
 from trajopt.propagation.trajectory import Trajectory
@@ -45,7 +45,7 @@ class Hybrid(LowThrustProblem):
     electric_price_per_kg: Price | None = Field(default=None, description="in the same currency")
 
     @cached_property
-    def kick(self) -> DepartureImpulse:
+    def departure_impulse(self) -> DepartureImpulse:
         delta_v = None if self.via_radius_km is None else self._kick_to(self.via_radius_km)
         prices = [getattr(self, key) for key in self._given(*_PRICES)]
         return DepartureImpulse(self.chemical.isp_s * G0_KM_S2, delta_v, *prices)
@@ -82,7 +82,7 @@ class Hybrid(LowThrustProblem):
             "electric_propellant_kg": kicked.mass_kg - end.mass_kg,
         }
         if self._given(*_PRICES):
-            found["propellant_cost"] = self.kick.cost(start.mass_kg, kicked.mass_kg, end.mass_kg)
+            found["propellant_cost"] = self.departure_impulse.cost(start.mass_kg, kicked.mass_kg, end.mass_kg)
         orbit = cartesian_to_classical(kicked.r_km, kicked.v_km_s, self.mu)
         side = 1 if np.linalg.norm(kicked.v_km_s) < np.linalg.norm(start.v_km_s) else -1
         if 1 + side * orbit.e > 0:
@@ -101,7 +101,7 @@ class Hybrid(LowThrustProblem):
     def _kick_to(self, apsis_km: float) -> float:
         if apsis_km < self.min_radius_km:
             raise InputError(f"is below the lowest radius allowed, {self.min_radius_km:.7g} km", "via_radius_km")
-        if (delta_v := kick_to_apsis(*self.initial_state(), self.mu, apsis_km)) is None:
+        if (delta_v := delta_v_to_apsis(*self.initial_state(), self.mu, apsis_km)) is None:
             reason = "no kick along the velocity puts an apsis just below a point that is not one; depart from an apsis"
             raise InputError(reason, "via_radius_km")
         return delta_v

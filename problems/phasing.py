@@ -15,7 +15,7 @@ from trajopt.optim.nlp import Nlp
 from trajopt.problems.manoeuvre import UNUSED_KEYS, Manoeuvre
 from trajopt.propagation.plan import Coast, Impulse, Plan
 from trajopt.propagation.trajectory import Trajectory
-from trajopt.results.burn_summary import ellipse_figures, plane_changes_deg, settled
+from trajopt.results.burn_summary import ellipse_figures, plane_changes_deg, reported_elements
 from trajopt.solvers.geometry.places import closed_elements, state_at
 from trajopt.solvers.geometry.timetable import Timetable, ideal_lead, in_two_parts, lead, period_of, timetable
 
@@ -78,10 +78,15 @@ class Phasing(Manoeuvre):
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
         first, (leaving, arriving) = flight.burns[0], flight.burns[-2:]
-        start, target = settled(flight.initial.r_km, flight.initial.v_km_s, self.mu), closed_elements(self, "target")
+        start, target = (
+            reported_elements(flight.initial.r_km, flight.initial.v_km_s, self.mu),
+            closed_elements(self, "target"),
+        )
         own_s, theirs_s = period_of(closed_elements(self, "initial"), self.mu), period_of(target, self.mu)
-        targets = [settled(*self.target_state(burn.t_s), self.mu) for burn in flight.burns]
-        unburnt = [settled(*kepler(*flight.initial[1:3], burn.t_s, self.mu), self.mu) for burn in flight.burns]
+        targets = [reported_elements(*self.target_state(burn.t_s), self.mu) for burn in flight.burns]
+        unburnt = [
+            reported_elements(*kepler(*flight.initial[1:3], burn.t_s, self.mu), self.mu) for burn in flight.burns
+        ]
         figures: dict[str, Any] = {
             "wait_s": first.t_s,
             "transfer_time_s": arriving.t_s - leaving.t_s,

@@ -9,12 +9,12 @@ import casadi as ca
 import numpy as np
 
 from trajopt.base.errors import InputError
-from trajopt.base.maths import TAU, Array, Expr, axes_about, library, local_axes
+from trajopt.base.maths import TAU, Array, Expr, axes_about, local_axes, math_module
 from trajopt.optim.nlp import Nlp
 from trajopt.problems.manoeuvre import Manoeuvre, refuse_unmet
 from trajopt.propagation.plan import Impulse, Plan
 from trajopt.propagation.trajectory import Trajectory
-from trajopt.results.burn_summary import in_one_turn, plane_changes_deg, settled
+from trajopt.results.burn_summary import in_one_turn, plane_changes_deg, reported_elements
 from trajopt.solvers.geometry.places import (
     SAME_ANGLE,
     anomaly_towards,
@@ -77,11 +77,11 @@ class PlaneChange(Manoeuvre):
 
     def _horizontal_speed(self, anomaly: Expr) -> Expr:
         start = closed_elements(self, "initial")
-        return math.sqrt(self.mu / start.p) * (1 + start.e * library(anomaly).cos(anomaly))
+        return math.sqrt(self.mu / start.p) * (1 + start.e * math_module(anomaly).cos(anomaly))
 
     def _cost(self, anomaly: Expr, angle: Expr) -> Expr:
         """The impulse's size, with the sign of the angle."""
-        return 2 * self._horizontal_speed(anomaly) * library(angle).sin(angle / 2)
+        return 2 * self._horizontal_speed(anomaly) * math_module(angle).sin(angle / 2)
 
     def _impulse(self, anomaly: float, angle: float) -> Array:
         return self._horizontal_speed(anomaly) * np.array([0.0, math.cos(angle) - 1, math.sin(angle)])
@@ -107,7 +107,7 @@ class PlaneChange(Manoeuvre):
     def report(self, flight: Trajectory) -> dict[str, Any]:
         """Both places where the planes meet, in order from the initial orbit's ascending node."""
         (burn,) = flight.burns
-        before, after = (settled(side.r_km, side.v_km_s, self.mu) for side in burn)
+        before, after = (reported_elements(side.r_km, side.v_km_s, self.mu) for side in burn)
         (angle_deg,) = plane_changes_deg(flight.burns)
         steps = sorted((0.0, TAU / 2), key=lambda step: in_one_turn(before.argp + before.true_anomaly + step))
         places = [

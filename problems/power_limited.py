@@ -39,8 +39,8 @@ class PowerLimited(LowThrustProblem):
         return []
 
     @property
-    def objective_kind(self) -> Literal["effort", "cost"]:
-        return "cost" if super().objective_kind == "cost" else "effort"
+    def objective_kind(self) -> Literal["quadratic", "cost"]:
+        return "cost" if super().objective_kind == "cost" else "quadratic"
 
     @property
     def arrival(self) -> Literal["orbit", "point"]:
@@ -88,7 +88,7 @@ class PowerLimited(LowThrustProblem):
         found = super().breaches(trajectory)
         if self.overrides(_HOOK):
             rows = _samples(trajectory)
-            (allowed,) = self.along(lambda state, thrust: [self.thrust_projector(state) @ thrust], rows)
+            (allowed,) = self.evaluate_along(lambda state, thrust: [self.thrust_projector(state) @ thrust], rows)
             peak = norm(rows.thrust_km_s2, axis=1).max() or 1.0
             found[_HOOK] = float(norm(rows.thrust_km_s2 - allowed, axis=1).max() / peak)
         return found

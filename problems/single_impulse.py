@@ -15,7 +15,7 @@ from trajopt.optim.nlp import Nlp
 from trajopt.problems.manoeuvre import Manoeuvre
 from trajopt.propagation.plan import Impulse, Plan
 from trajopt.propagation.trajectory import Trajectory
-from trajopt.results.burn_summary import pitch_and_yaw_deg, settled
+from trajopt.results.burn_summary import pitch_and_yaw_deg, reported_elements
 from trajopt.solvers.geometry.crossings import Crossing, crossings
 from trajopt.solvers.geometry.places import choose, departure, lowest_radius_km, ranked, state_at, stated_elements
 
@@ -96,7 +96,7 @@ class SingleImpulse(Manoeuvre):
         angles = [pitch_and_yaw_deg(one.r_km, one.before_km_s, dv) for one, dv in zip(options, vectors, strict=True)]
 
         def anomaly_deg(r: Array, v: Array) -> float:
-            return math.degrees(settled(r, v, self.mu).true_anomaly)
+            return math.degrees(reported_elements(r, v, self.mu).true_anomaly)
 
         return {
             "wait_s": flight.burns[0].t_s,

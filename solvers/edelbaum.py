@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from trajopt.astro.edelbaum import GREATEST_TURN, Edelbaum, between
+from trajopt.astro.edelbaum import MAX_PLANE_CHANGE, Edelbaum, spiral_between
 from trajopt.astro.elements import Classical, cartesian_to_classical
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.base.maths import TAU, Array, local_axes
@@ -23,7 +23,7 @@ def _design(problem: LowThrustProblem, options: Options, guess: None) -> Design:
     r, v = problem.initial_state()
     start = Classical(*map(float, cartesian_to_classical(r, v, problem.mu)))
     end = problem.target_elements.nearest(start)
-    spiral, node = between(start, end, problem.mu)
+    spiral, node = spiral_between(start, end, problem.mu)
     _check_in_reach(problem, start, end, spiral)
     mass = problem.spacecraft_model.departure_mass_kg(spiral.delta_v)
     path = course(spiral, problem.spacecraft, mass or 1.0, problem.mu)
@@ -56,7 +56,7 @@ def _check_in_reach(problem: LowThrustProblem, start: Classical, end: Classical,
             raise InputError(f"Edelbaum's formula is for circular orbits, and e is {orbit.e:.3g}; {advice}", table)
     if problem.target.argp_deg is not None and not problem.target_elements.is_circular:
         raise InputError(f"Edelbaum's formula cannot place a periapsis; {advice}", "target.argp_deg")
-    if spiral.turn >= GREATEST_TURN:
+    if spiral.turn >= MAX_PLANE_CHANGE:
         reason = f"Edelbaum's formula turns the plane by less than 114.6°, not {math.degrees(spiral.turn):.5g}°"
         raise InputError(f"{reason}; {advice}", "target.i_deg")
 

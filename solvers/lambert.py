@@ -7,7 +7,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from trajopt.astro.lambert import IN_LINE, Branch, Direction, solve_lambert
-from trajopt.astro.universal_coast import coast, span_between
+from trajopt.astro.universal_coast import coast, universal_anomaly_between
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.base.maths import TAU, Array, unit
 from trajopt.mission.method import Design, Method, Options
@@ -83,7 +83,7 @@ def _arcs(problem: LambertProblem) -> tuple[list[_Arc], int]:
         for n in turns[solved & (np.abs(turns - problem.revolutions) <= _LISTED)].tolist():
             if n or branch == "short-period":
                 ends = (r1, v1[n] / math.sqrt(mu), r2, v2[n] / math.sqrt(mu))
-                lowest = coast(*ends[:2], span_between(*ends, time_s * math.sqrt(mu))).lowest
+                lowest = coast(*ends[:2], universal_anomaly_between(*ends, time_s * math.sqrt(mu))).lowest
                 cost = sum(norm(v - given) for v, given in ((v1[n], before), (v2[n], after)) if given is not None)
                 found.append(_Arc(n, branch if n else "direct", v1[n], v2[n], float(cost), float(lowest)))
     return sorted(found, key=lambda arc: arc.revolutions), most

@@ -6,7 +6,7 @@ from trajopt.base.errors import NoSolution
 from trajopt.mission.method import Design, Method, NlpOptions
 from trajopt.mission.problem import Problem
 from trajopt.optim.nlp import Nlp
-from trajopt.optim.program import NlpResult, named
+from trajopt.optim.program import NlpResult, split_blocks
 from trajopt.propagation.plan import Coast, Impulse
 from trajopt.solvers.backend.ipopt import Ipopt
 
@@ -27,7 +27,7 @@ def design(problem: Problem, options: NlpOptions, guess: None) -> Design:
 def _binding_limits(result: NlpResult) -> list[str]:
     """The inequalities that cost something."""
     blocks = result.program.constraints
-    prices = named(blocks, result.raw["lam_g"])
+    prices = split_blocks(blocks, result.raw["lam_g"])
     return [name for name, block in blocks.items() if (abs(prices[name]) * (block.lower < block.upper) > _BINDS).any()]
 
 

@@ -9,7 +9,7 @@ import tomllib
 import pytest
 
 import trajopt
-from trajopt.io.overrides import changed, parse_change
+from trajopt.io.overrides import apply_overrides, parse_change
 from trajopt.io.registry import problem_class
 from trajopt.io.templates import template
 from trajopt.problems import BUILT_IN
@@ -178,7 +178,9 @@ def test_a_set_value_is_toml_or_else_text(text, expected):
 
 def test_a_change_replaces_the_same_quantity_in_other_units_and_leaves_the_original():
     scenario = {"time_of_flight_days": 2, "Initial": {"A_KM": 7000, "e": 0.1}}
-    result = changed(scenario, {"time_of_flight_h": 5, "initial.a_au": 1, "initial.e": None, "options.ipopt.tol": 1})
+    result = apply_overrides(
+        scenario, {"time_of_flight_h": 5, "initial.a_au": 1, "initial.e": None, "options.ipopt.tol": 1}
+    )
     assert result == {"time_of_flight_h": 5, "Initial": {"a_au": 1}, "options": {"ipopt": {"tol": 1}}}
     assert scenario == {"time_of_flight_days": 2, "Initial": {"A_KM": 7000, "e": 0.1}}
 
@@ -186,4 +188,4 @@ def test_a_change_replaces_the_same_quantity_in_other_units_and_leaves_the_origi
 @pytest.mark.parametrize("changes", [{"tolerance.x": 1}, {"initial..e": 1}, {"absent": None}])
 def test_a_change_that_cannot_be_made_is_refused(changes):
     with pytest.raises(trajopt.InputError):
-        changed({"tolerance": 1e-6}, changes)
+        apply_overrides({"tolerance": 1e-6}, changes)

@@ -11,7 +11,7 @@ import pytest
 import trajopt
 from trajopt import InputError, NoSolution
 from trajopt.base.schema import inner_table
-from trajopt.io.overrides import changed
+from trajopt.io.overrides import apply_overrides
 from trajopt.io.registry import problem_class
 from trajopt.io.scenario import from_scenario
 from trajopt.io.templates import template
@@ -42,7 +42,7 @@ def test_nonsense_in_any_key_is_refused_by_name(name):
     for key in keys_of(name):
         for value in NONSENSE:
             with pytest.raises(InputError) as refusal:
-                from_scenario(changed(scenario, {key: value}))
+                from_scenario(apply_overrides(scenario, {key: value}))
             assert key.rpartition(".")[2] in str(refusal.value) or value == "odd", (key, value)
 
 
@@ -53,7 +53,7 @@ def test_extreme_numbers_are_refused_or_solved_with_finite_figures(name):
     cases = [(key, value) for key in [*given, "body.mu_km3_s2", "body.radius_km"] for value in NUMBERS]
     for key, value in draw.sample(cases, 15):
         with contextlib.suppress(InputError, NoSolution):
-            solution = trajopt.solve(from_scenario(changed(scenario, {key: value})))
+            solution = trajopt.solve(from_scenario(apply_overrides(scenario, {key: value})))
             assert "NaN" not in json.dumps(solution.summary), (key, value)
 
 

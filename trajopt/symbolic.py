@@ -6,7 +6,7 @@ from trajopt.astro.hill import hill_segment
 from trajopt.astro.kepler import kepler
 from trajopt.base.errors import InputError
 from trajopt.base.lazy import listing
-from trajopt.base.maths import Expr, library, local_axes, stack
+from trajopt.base.maths import Expr, local_axes, math_module, stack
 from trajopt.mission.problem import Problem
 
 __all__ = ["hill_segment", "impulse", "kepler", "local_axes", "target_residuals"]
@@ -17,7 +17,7 @@ def impulse(r: Expr, v: Expr, delta_v: Expr) -> Expr:
     """The velocity after an impulse with radial, along-track and normal parts, as `Impulse(delta_v, "local")` flies."""
     if isinstance(delta_v, list | tuple):
         delta_v = stack(*delta_v)
-    if library(r, v, delta_v) is ca:
+    if math_module(r, v, delta_v) is ca:
         r, v, delta_v = map(ca.vertcat, (r, v, delta_v))
     return v + local_axes(r, v) @ delta_v
 

@@ -17,7 +17,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from trajopt.base.maths import Array, Expr
-from trajopt.optim.program import Block, Program, flat
+from trajopt.optim.program import Block, Program, flatten_blocks
 
 Index: TypeAlias = NDArray[np.intp]
 
@@ -138,8 +138,8 @@ class BlockNlp:
 
     def program(self) -> Program:
         parameters = np.concatenate(self._parameters)
-        x, p = ca.MX.sym("x", len(flat(self._variables, "guess"))), ca.MX.sym("p", len(parameters))
-        build = _Assembly(x, p, self._rows, self._costs, len(flat(self._constraints, "guess")))
+        x, p = ca.MX.sym("x", len(flatten_blocks(self._variables, "guess"))), ca.MX.sym("p", len(parameters))
+        build = _Assembly(x, p, self._rows, self._costs, len(flatten_blocks(self._constraints, "guess")))
         nlp = ca.Function("nlp", [x, p], [build.objective, build.constraints], ["x", "p"], ["f", "g"])
         derivatives = {"grad_f": build.gradient(), "jac_g": build.jacobian(), "hess_lag": build.hessian()}
         return Program(nlp, self._variables, self._constraints, parameters, derivatives)

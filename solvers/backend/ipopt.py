@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from trajopt.base import progress
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
-from trajopt.optim.program import Block, NlpResult, Program, flat
+from trajopt.optim.program import Block, NlpResult, Program, flatten_blocks
 
 _DEFAULTS = {
     "print_level": 0,
@@ -114,9 +114,9 @@ class Ipopt:
         for name, value in (guess or {}).items():
             variables[name] = variables[name]._replace(guess=_scaled(value, variables[name]))
         values = program.parameters if parameters is None else np.ravel(np.asarray(parameters, float))
-        inputs = {"x0": flat(variables, "guess"), "p": values}
-        inputs |= {"lbx": flat(variables, "lower"), "ubx": flat(variables, "upper")}
-        inputs |= {"lbg": flat(constraints, "lower"), "ubg": flat(constraints, "upper")}
+        inputs = {"x0": flatten_blocks(variables, "guess"), "p": values}
+        inputs |= {"lbx": flatten_blocks(variables, "lower"), "ubx": flatten_blocks(variables, "upper")}
+        inputs |= {"lbg": flatten_blocks(constraints, "lower"), "ubg": flatten_blocks(constraints, "upper")}
         if warm is not None:
             inputs |= {"lam_x0": warm.raw["lam_x"], "lam_g0": warm.raw["lam_g"]}
             inputs |= {} if guess else {"x0": warm.raw["x"]}

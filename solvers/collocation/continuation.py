@@ -7,7 +7,7 @@ import numpy as np
 
 from trajopt.base import progress
 from trajopt.base.maths import TAU
-from trajopt.optim.program import named
+from trajopt.optim.program import split_blocks
 from trajopt.solvers.collocation.controls import ROUNDING, Kind
 from trajopt.solvers.collocation.guess.initial_guess import Sketch
 from trajopt.solvers.collocation.guess.straight_line import MAX_E
@@ -100,7 +100,7 @@ def aligned(answer: Answer) -> Answer:
     """Move each part burn to the end of its interval that is next to the better neighbour, until none wants to move."""
     program = answer.program
     for _ in range(_MAX_ALIGNMENTS if program.drive.kind == "switched" else 0):
-        pull = named(answer.result.program.variables, answer.result.raw["lam_x"])["duty"]
+        pull = split_blocks(answer.result.program.variables, answer.result.raw["lam_x"])["duty"]
         merit = np.pad(answer.duty + 1e-3 * np.tanh(pull), 1, "edge")
         before, wanted = program.alignment, (merit[2:] > merit[:-2]).astype(float)
         if (wanted == before)[np.abs(np.diff(merit[:-1])) + np.abs(np.diff(merit[1:])) > 0.02].all():

@@ -16,7 +16,7 @@ from trajopt.base.maths import Array, evaluate
 from trajopt.propagation import cartesian
 from trajopt.propagation.arcs import states_at_knots, times_on_arc
 from trajopt.propagation.plan import Plan, ThrustArc
-from trajopt.propagation.propagate import ending_at
+from trajopt.propagation.propagate import with_duration
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.backend.block_nlp import Index
@@ -101,7 +101,7 @@ def trimmed(flown: Flown) -> Flown:
     (cutoff_s,) = times_on_arc(arc, flown.trajectory, ends[ends > begins].max(keepdims=True, initial=0.0))
     if not 0 < cutoff_s < flown.trajectory.duration_s:
         return flown
-    trajectory = ending_at(cutoff_s, flown.trajectory, problem.force_model, problem.spacecraft_model)
+    trajectory = with_duration(cutoff_s, flown.trajectory, problem.force_model, problem.spacecraft_model)
     if not validate_trajectory(problem, trajectory).passed:
         return flown
     return replace(flown, plan=replace(flown.plan, duration_s=cutoff_s), trajectory=trajectory)
@@ -116,7 +116,7 @@ def _judged(answer: Answer, plan: Plan, trajectory: Trajectory) -> Flown:
         late = max(trajectory.duration_s / seconds - 1, 0.0)  # cutting a flight short would hide it
         plan, trajectory = (
             replace(plan, duration_s=seconds),
-            ending_at(seconds, trajectory, problem.force_model, problem.spacecraft_model),
+            with_duration(seconds, trajectory, problem.force_model, problem.spacecraft_model),
         )
     verdict = validate_trajectory(problem, trajectory)
     breaches = [size for name, size in verdict.breaches.items() if "time_of_flight" not in name]
@@ -134,7 +134,7 @@ def _flown_states(answer: Answer, arc: ThrustArc, trajectory: Trajectory) -> Arr
     flown, units = states_at_knots(arc, trajectory, answer.nodes - answer.nodes[0]), transfer.units
     spent = flown[:, cartesian.DELTA_V] / units.speed_km_s
     if transfer.is_power_limited:
-        spent = flown[:, cartesian.EFFORT] / (units.speed_km_s * units.accel_km_s2)
+        spent = flown[:, cartesian.QUADRATIC_COST] / (units.speed_km_s * units.accel_km_s2)
     slow = transfer.elements(flown[:, cartesian.R], flown[:, cartesian.V])[:, SLOW]
     return np.column_stack([slow, flown[:, cartesian.TIME] / units.time_s, spent - spent[0] + answer.states[0, SPENT]])
 

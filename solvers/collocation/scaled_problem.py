@@ -15,7 +15,7 @@ from trajopt.astro.elements import (
     classical_to_cartesian,
     orbit_axes,
 )
-from trajopt.base.maths import Array, Expr, axes_about, library, stack
+from trajopt.base.maths import Array, Expr, axes_about, math_module, stack
 from trajopt.base.units import Units
 from trajopt.mission.departure_impulse import DepartureImpulse
 from trajopt.mission.low_thrust import LowThrustProblem, ObjectiveKind
@@ -73,7 +73,7 @@ class Transfer:
 
     @property
     def kick(self) -> DepartureImpulse | None:
-        return getattr(self.problem, "kick", None)
+        return self.problem.departure_impulse
 
     @property
     def has_free_kick(self) -> bool:
@@ -111,7 +111,7 @@ class Transfer:
         craft = self.problem.spacecraft
         known = craft.mass_kg or craft.dry_mass_kg or 1.0
         if craft.exhaust_km_s:
-            return known * library(spent).exp(spent * (-self.units.speed_km_s / craft.exhaust_km_s))
+            return known * math_module(spent).exp(spent * (-self.units.speed_km_s / craft.exhaust_km_s))
         if craft.power_kW and craft.efficiency:
             cost_m2_s3 = 1e6 * self.units.speed_km_s * self.units.accel_km_s2 * spent
             return 1 / (1 / known + cost_m2_s3 / (1e3 * craft.power_kW * craft.efficiency))
@@ -124,12 +124,12 @@ class Transfer:
     def spent_at_start(self, kick: Expr) -> Expr:
         """The electric Δv that would have taken as much mass as the kick did."""
         exhaust = self.problem.spacecraft.exhaust_km_s
-        return library(kick).fabs(kick) * exhaust / self.kick.exhaust_km_s if self.kick and exhaust else 0.0
+        return math_module(kick).fabs(kick) * exhaust / self.kick.exhaust_km_s if self.kick and exhaust else 0.0
 
     def kicked(self, longitude: Expr, kick: Expr) -> Expr:
         """The slow elements after departing from this longitude with an impulse along the velocity."""
         log_p, f, g, h, k = self.start[SLOW]
-        m = library(longitude, kick)
+        m = math_module(longitude, kick)
         if self.kick is None:
             return self.start[SLOW]
         cos, sin = m.cos(longitude), m.sin(longitude)
@@ -139,12 +139,12 @@ class Transfer:
 
 def equinoctial(state: Expr, longitude: Expr) -> Equinoctial:
     """`state` has its components along its first axis."""
-    return Equinoctial(library(state[0]).exp(state[0]), state[1], state[2], state[3], state[4], longitude)
+    return Equinoctial(math_module(state[0]).exp(state[0]), state[1], state[2], state[3], state[4], longitude)
 
 
 def mean_longitude(state: Expr, longitude: Expr) -> Expr:
     """On an ellipse; it counts the same whole turns as the true longitude."""
-    m = library(state[1], longitude)
+    m = math_module(state[1], longitude)
     f, g, cos, sin = state[1], state[2], m.cos(longitude), m.sin(longitude)
     e_cos, e_sin, root = f * cos + g * sin, f * sin - g * cos, m.sqrt(1 - f * f - g * g)
     return longitude - 2 * m.arctan2(e_sin, 1 + root + e_cos) - root * e_sin / (1 + e_cos)

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from trajopt.astro.elements import equinoctial_to_cartesian
 from trajopt.base.maths import Array, local_axes, unit, wrap
-from trajopt.mission.departure_impulse import kick_impulse
+from trajopt.mission.departure_impulse import tangential_impulse
 from trajopt.propagation.arcs import times_on_arc
 from trajopt.propagation.plan import Leg, Plan, ThrustArc
 from trajopt.propagation.trajectory import Sample, Trajectory
@@ -37,7 +37,7 @@ def plan_of(answer: Answer) -> Plan:
     kick, mass = answer.kick * units.speed_km_s, transfer.mass_kg(answer.states[0, SPENT])
     legs: list[Leg] = []
     if transfer.kick is not None:
-        legs, mass = [kick_impulse(kick)], mass / transfer.kick.mass_ratio(kick)
+        legs, mass = [tangential_impulse(kick)], mass / transfer.kick.mass_ratio(kick)
     return Plan(r, v, [*legs, _arc(answer)], mass if transfer.ends_dry else None)
 
 
@@ -51,7 +51,7 @@ def projected(plan: Plan, transfer: Transfer, earlier: Flight | None) -> Plan:
     rows = _at_longitudes(transfer, *earlier, longitudes.ravel())
     axes, thrust = local_axes(rows.r_km, rows.v_km_s), (_TO_FINE @ arc.steering).reshape(-1, 3)
     rows = rows._replace(thrust_km_s2=np.einsum("nij,nj->ni", axes, thrust))
-    (allowed,) = transfer.problem.along(lambda state, thrust: [project(state) @ thrust], rows)
+    (allowed,) = transfer.problem.evaluate_along(lambda state, thrust: [project(state) @ thrust], rows)
     steering = np.einsum("nij,ni->nj", axes, allowed).reshape(*longitudes.shape, 3)
     return replace(plan, legs=[*plan.legs[:-1], replace(arc, steering=steering)])
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from trajopt.base.maths import TAU, Array, evaluate
-from trajopt.optim.program import NlpResult, named
+from trajopt.optim.program import NlpResult, split_blocks
 from trajopt.solvers.backend.block_nlp import BlockFunction, BlockNlp, Index
 from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.collocation.conditions import Layout, constrain_ends, constrain_path
@@ -201,7 +201,7 @@ class Transcription:
         """What the equations of motion leave over when the answer's thrust is joined to other states."""
         program, x = self.solver.program, answer.result.raw["x"].copy()
         x[: states.size] = (states / self.setting.scales.state).ravel()
-        return named(program.constraints, evaluate(program.nlp, x[None], self._parameters[None])[1][0])["motion"]
+        return split_blocks(program.constraints, evaluate(program.nlp, x[None], self._parameters[None])[1][0])["motion"]
 
     def aim_at(self, meeting: Meeting) -> None:
         self.meeting = meeting

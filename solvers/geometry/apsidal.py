@@ -11,7 +11,7 @@ import casadi as ca
 import numpy as np
 
 from trajopt.astro.kepler import time_to_anomaly
-from trajopt.base.maths import Array, Expr, library
+from trajopt.base.maths import Array, Expr, math_module
 from trajopt.optim.nlp import Nlp
 from trajopt.propagation.plan import Coast, Impulse, Leg
 
@@ -88,7 +88,7 @@ class Chain:
 
     def cost(self, turns: Sequence[Expr]) -> Expr:
         """The whole Δv, by the law of cosines in a form that keeps its digits for a small impulse."""
-        m = library(*turns)
+        m = math_module(*turns)
         return sum(
             m.sqrt(radial**2 + (new - old) ** 2 + old * new * (4 * m.sin(turn / 2) ** 2 + _SOFTENING))
             for (radial, old, new), turn in zip(self.speeds.tolist(), turns, strict=True)

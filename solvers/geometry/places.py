@@ -11,7 +11,7 @@ from trajopt.astro.kepler import time_to_anomaly
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.base.maths import TAU, Array
 from trajopt.mission.orbit import size_key
-from trajopt.mission.problem import Problem, inside
+from trajopt.mission.problem import Problem, errors_within
 from trajopt.propagation.plan import Coast, Leg, Plan
 
 SAME_ANGLE = 1e-9  # radians: a point so little behind the spacecraft is here, and not a lap ahead
@@ -33,7 +33,7 @@ class Departure(NamedTuple):
 
 def stated_elements(problem: Problem, table: str) -> Classical:
     """The elements of `initial` or `target`, with 0 for each that is missing."""
-    with inside(table):
+    with errors_within(table):
         elements = getattr(problem, f"{table}_orbit").elements(problem.body)
         if elements.p < _RADIAL * problem.body.radius_km:
             raise InputError("moves along its radius, so it has no plane", size_key(getattr(problem, table)))

@@ -18,7 +18,7 @@ from trajopt.astro.elements import (
 )
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
-from trajopt.base.maths import TAU, Array, Expr, library
+from trajopt.base.maths import TAU, Array, Expr, math_module
 from trajopt.base.units import Units
 from trajopt.mission.low_thrust import LowThrustProblem, check_revolutions
 
@@ -138,7 +138,7 @@ def mean_motion(p: Expr, f: Expr, g: Expr) -> Expr:
 
 def mean_longitude(f: Expr, g: Expr, longitude: Expr) -> Expr:
     """Kepler's equation from the true longitude, in a form that is smooth at e = 0 and counts whole turns."""
-    m = library(f, g, longitude)
+    m = math_module(f, g, longitude)
     cos, sin, root = m.cos(longitude), m.sin(longitude), m.sqrt(1 - f * f - g * g)
     e_cos, e_sin = f * cos + g * sin, f * sin - g * cos
     return longitude - 2 * m.arctan(e_sin / (1 + root + e_cos)) - root * e_sin / (1 + e_cos)

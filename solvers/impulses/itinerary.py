@@ -8,7 +8,7 @@ import numpy as np
 from numpy.linalg import norm
 
 from trajopt.astro.kepler import kepler
-from trajopt.astro.universal_coast import coast, span_between
+from trajopt.astro.universal_coast import coast, universal_anomaly_between
 from trajopt.base.maths import Array, local_axes
 
 
@@ -69,7 +69,7 @@ class Itinerary:
         n = int(np.searchsorted(self.times, time))
         r0, v0, elapsed = self.coasts[0][n], self.coasts[1][n], time - np.append(0.0, self.times)[n]
         r, v = kepler(r0, v0, elapsed, 1.0)
-        first = np.clip(span_between(r0, v0, r, v, elapsed), 0, self.spans[n])
+        first = np.clip(universal_anomaly_between(r0, v0, r, v, elapsed), 0, self.spans[n])
         spans = np.concatenate([self.spans[:n], [first, self.spans[n] - first], self.spans[n + 1 :]])
         return replace(self, spans=spans, impulses=np.insert(self.impulses, n, impulse @ local_axes(r, v), axis=0))
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from trajopt.astro.kepler import kepler
 from trajopt.astro.lambert import Branch, solve_lambert
-from trajopt.astro.universal_coast import coast, inverse_a, span_between
+from trajopt.astro.universal_coast import coast, inverse_a, universal_anomaly_between
 from trajopt.base import progress
 from trajopt.base.maths import TAU, Array, local_axes, unit
 from trajopt.solvers.impulses.itinerary import Itinerary, Trip
@@ -92,8 +92,8 @@ class _Pool:
     def __init__(self, trip: Trip, arcs: int) -> None:
         self._trip, self._arcs = trip, arcs
         (r0, v0), (r1, v1), duration = trip.start, trip.end, trip.duration
-        self._leave = span_between(r0, v0, *kepler(r0, v0, duration, 1.0), duration)
-        self._join = span_between(*kepler(r1, v1, -duration, 1.0), r1, v1, duration)
+        self._leave = universal_anomaly_between(r0, v0, *kepler(r0, v0, duration, 1.0), duration)
+        self._join = universal_anomaly_between(*kepler(r1, v1, -duration, 1.0), r1, v1, duration)
         alphas = np.array([inverse_a(r0, v0), inverse_a(r1, v1)])
         self._lap = TAU / np.sqrt(alphas[0]) if trip.free_departure else 0.0
         self._sizes = np.array([norm(r0), norm(r1), *(1 / alphas[alphas > 0])])
@@ -120,7 +120,7 @@ class _Pool:
         swept = _swept(start.r, start.v, first.r, spans[0]) + _swept(trip.end[0], -trip.end[1], last.r, spans[1])
         for n, (r0, r1, time) in enumerate(zip(points, points[1:], times, strict=False)):
             v0, v1 = self._arc(r0, r1, time, np.cross(r0, v), genes[:, _CREEPING + 3 * n :])
-            span = span_between(r0, v0, r1, v1, time)
+            span = universal_anomaly_between(r0, v0, r1, v1, time)
             spans.insert(-1, span)
             impulses.append(_impulse(r0, v, v0))
             lowest, swept, v = np.minimum(lowest, coast(r0, v0, span).lowest), swept + _swept(r0, v0, r1, span), v1

@@ -3,13 +3,13 @@
 import math
 from dataclasses import replace
 
-from trajopt.astro.edelbaum import between
+from trajopt.astro.edelbaum import spiral_between
 from trajopt.astro.elements import Classical, cartesian_to_classical
 from trajopt.base import progress
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.base.maths import TAU, Array, unit
 from trajopt.base.units import DAY_S
-from trajopt.mission.departure_impulse import kick_impulse
+from trajopt.mission.departure_impulse import tangential_impulse
 from trajopt.mission.low_thrust import LowThrustProblem, check_revolutions
 from trajopt.mission.method import Design
 from trajopt.propagation.plan import Leg, Plan
@@ -61,7 +61,7 @@ def design(problem: LowThrustProblem, options: QlawOptions, guess: None = None) 
 def _first_trial(problem: LowThrustProblem, options: QlawOptions) -> tuple[Search, Trial]:
     """At the cutoffs given, or none; with the kick given, or the best."""
     pilot = Pilot(problem, options)
-    search = Search(problem, pilot, Approach(pilot) if options.final_approach else None, getattr(problem, "kick", None))
+    search = Search(problem, pilot, Approach(pilot) if options.final_approach else None, problem.departure_impulse)
     cutoffs = (options.effectivity_cutoff or 0.0, options.relative_effectivity_cutoff or 0.0)
     kick = search.kick.delta_v_km_s if search.kick else 0.0
     if kick is None:
@@ -80,7 +80,7 @@ def _revolutions(problem: LowThrustProblem, kick_km_s: float, mass_ratio: float)
     )
     if start.e >= 1:
         return 0.0
-    spiral, _ = between(start, end, problem.mu)
+    spiral, _ = spiral_between(start, end, problem.mu)
     gravity = min(spiral.initial_speed, spiral.final_speed) ** 4 / problem.mu
     reshaping = abs(end.e - start.e) / _E_PER_SPEED * gravity / craft.max_accel_km_s2(mass)
     return max(course(spiral, craft, mass, problem.mu).swept[-1], reshaping) / TAU
@@ -113,7 +113,7 @@ def _plan(search: Search, trial: Trial, spiral: Spiral) -> Plan:
     if craft.dry_mass_kg and craft.max_thrust_N and craft.exhaust_km_s:
         kicked = craft.dry_mass_kg * math.exp(spiral.delta_v_km_s / craft.exhaust_km_s)
         mass, scale = kicked / search.mass_ratio(trial.kick_km_s), kicked / trial.settings.mass_kg
-    legs: list[Leg] = [kick_impulse(trial.kick_km_s)] if trial.kick_km_s else []
+    legs: list[Leg] = [tangential_impulse(trial.kick_km_s)] if trial.kick_km_s else []
     return Plan(*search.problem.initial_state(), [*legs, *spiral.arcs(scale)], mass)
 
 

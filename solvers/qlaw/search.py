@@ -10,7 +10,7 @@ import numpy as np
 from trajopt.astro.elements import Classical, cartesian_to_classical
 from trajopt.base import progress
 from trajopt.base.maths import Array, unit
-from trajopt.mission.departure_impulse import DepartureImpulse, kick_to_apsis
+from trajopt.mission.departure_impulse import DepartureImpulse, delta_v_to_apsis
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.solvers.qlaw.approach import Approach
 from trajopt.solvers.qlaw.law import Settings
@@ -130,11 +130,11 @@ def _kicks(problem: LowThrustProblem) -> list[float]:
     start = Classical(*map(float, cartesian_to_classical(r, v, problem.mu)))
     end, radius = problem.target_elements.nearest(start), float(np.linalg.norm(r))
     if end.e < 1:
-        forwards = kick_to_apsis(r, v, problem.mu, _FARTHEST * max(end.p / (1 - end.e), radius)) or 0.0
+        forwards = delta_v_to_apsis(r, v, problem.mu, _FARTHEST * max(end.p / (1 - end.e), radius)) or 0.0
     else:
         forwards = math.sqrt(problem.mu * (2 / radius + (end.e**2 - 1) / end.p)) - float(np.linalg.norm(v))
     reaches = [max(forwards, 0.0)]
     if (1 - end.e**2) / end.p > (1 - start.e**2) / start.p or end.p / (1 + end.e) < start.p / (1 + start.e):
         lowest = max(min(end.p / (1 + end.e), start.p / (1 + start.e)) / _FARTHEST, problem.min_radius_km)
-        reaches.append(min(kick_to_apsis(r, v, problem.mu, lowest) or 0.0, 0.0))
+        reaches.append(min(delta_v_to_apsis(r, v, problem.mu, lowest) or 0.0, 0.0))
     return sorted({float(kick) for reach in reaches for kick in np.linspace(0, reach, _KICKS)})

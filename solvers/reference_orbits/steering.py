@@ -66,7 +66,7 @@ def _allowed_in_flight(
         rows = trajectory.at(np.clip(rows.t_s + wait_s, 0, trajectory.duration_s))
     axes = local_axes(rows.r_km, rows.v_km_s)
     rows = rows._replace(thrust_km_s2=np.einsum("nij,nj->ni", axes, thrust))
-    (allowed,) = problem.along(lambda state, thrust: [problem.thrust_projector(state) @ thrust], rows)
+    (allowed,) = problem.evaluate_along(lambda state, thrust: [problem.thrust_projector(state) @ thrust], rows)
     return np.einsum("nij,ni->nj", axes, allowed)
 
 

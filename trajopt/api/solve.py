@@ -9,7 +9,7 @@ from trajopt.api.solution import Solution
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.base.progress import stage, watching
 from trajopt.mission.method import Method, load_method
-from trajopt.mission.problem import Problem, inside
+from trajopt.mission.problem import Problem, errors_within
 from trajopt.results.summary import summarise
 from trajopt.results.validation import validate_trajectory
 
@@ -32,7 +32,7 @@ def solve(
     name = problem.method or next(iter(problem.methods))
     chosen = load_method(problem.methods[name])
     _check_fit(problem, name, chosen, guess)
-    with inside("options"):
+    with errors_within("options"):
         settings = chosen.options(**problem.options)
     with watching(settings.max_wall_time_s, progress):
         stage(name)

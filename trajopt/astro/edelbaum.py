@@ -8,7 +8,7 @@ import numpy as np
 from trajopt.astro.elements import Classical, orbit_axes
 from trajopt.base.maths import Array, Expr, unit
 
-GREATEST_TURN = 2.0  # radians of plane change, 114.6°, at which the path reaches infinity
+MAX_PLANE_CHANGE = 2.0  # radians of plane change, 114.6°, at which the path reaches infinity
 COST_OF_ECCENTRICITY = 0.649  # least Δv for a small change of e, over the speed (Edelbaum, 1961)
 _NO_TURN = 1e-12  # radians of rounding between two poles
 
@@ -47,7 +47,7 @@ class Edelbaum:
 
     @property
     def _line(self) -> tuple[float, float]:
-        angle = math.pi / 2 * min(abs(self.turn), GREATEST_TURN)
+        angle = math.pi / 2 * min(abs(self.turn), MAX_PLANE_CHANGE)
         return self.final_speed * math.sin(angle), self.initial_speed - self.final_speed * math.cos(angle)
 
     def _velocity(self, spent: Expr) -> tuple[Expr, Expr]:
@@ -56,7 +56,7 @@ class Edelbaum:
         return self.initial_speed * math.sin(yaw), self.initial_speed * math.cos(yaw) - spent
 
 
-def between(start: Classical, end: Classical, mu: float) -> tuple[Edelbaum, Array]:
+def spiral_between(start: Classical, end: Classical, mu: float) -> tuple[Edelbaum, Array]:
     """The spiral between circles of these orbits' sizes and planes, and the node about which it turns the plane."""
     first, last = (orbit_axes(orbit.i, orbit.raan) for orbit in (start, end))
     node = np.cross(first[:, 2], last[:, 2])

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trajopt.base.maths import TAU, Array, Expr, library, stack
+from trajopt.base.maths import TAU, Array, Expr, math_module, stack
 
 # Below this, an eccentricity or the sine of an inclination is rounding, and the angle that it defines is taken as 0.
 NEGLIGIBLE = 1e-11
@@ -54,7 +54,7 @@ def orbit_axes(i: float, raan: float) -> Array:
 def classical_to_cartesian(elements: Classical, mu: float) -> tuple[Expr, Expr]:
     """The shape and the angles in the plane may be symbols; the plane itself is given in numbers."""
     p, e, i, raan, argp, anomaly = elements
-    m = library(p, e, argp, anomaly)
+    m = math_module(p, e, argp, anomaly)
     r, v = equinoctial_to_cartesian(Equinoctial(p, e * m.cos(argp), e * m.sin(argp), 0.0, 0.0, argp + anomaly), mu)
     axes = orbit_axes(i, raan) if m is np else m.DM(orbit_axes(i, raan))
     return axes @ r, axes @ v
@@ -99,7 +99,7 @@ def equinoctial_axes(h: Expr, k: Expr) -> tuple[Expr, Expr, Expr]:
 
 def equinoctial_to_cartesian(elements: Equinoctial, mu: float) -> tuple[Expr, Expr]:
     """Symbols, numbers, or arrays of equal length, for which each state is a column of the results."""
-    m = library(*elements)
+    m = math_module(*elements)
     p, f, g, h, k, longitude = np.broadcast_arrays(*elements) if m is np else elements
     x, y, _ = equinoctial_axes(h, k)
     cos, sin = m.cos(longitude), m.sin(longitude)
@@ -119,7 +119,7 @@ def cartesian_to_equinoctial(r: Array, v: Array, mu: float) -> Equinoctial:
 
 def mean_longitude(f: Expr, g: Expr, longitude: Expr) -> Expr:
     """Kepler's equation on an ellipse: the mean longitude at a true one. Smooth at e = 0; keeps whole turns."""
-    m = library(f, g, longitude)
+    m = math_module(f, g, longitude)
     cos, sin, root = m.cos(longitude), m.sin(longitude), m.sqrt(1 - f * f - g * g)
     e_cos, e_sin = f * cos + g * sin, f * sin - g * cos
     return longitude - 2 * m.arctan2(e_sin, 1 + root + e_cos) - root * e_sin / (1 + e_cos)

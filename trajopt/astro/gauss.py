@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from trajopt.base.maths import Expr, library, stack
+from trajopt.base.maths import Expr, math_module, stack
 
 
 class Gauss(NamedTuple):
@@ -27,7 +27,7 @@ class Gauss(NamedTuple):
 def gauss(slow: Expr, cos: Expr, sin: Expr) -> Gauss:
     """The equations at elements `slow` = (p, f, g, h, k), given the cosine and sine of the true longitude."""
     p, f, g, h, k = (slow[n] for n in range(5))
-    root, w = library(p).sqrt(p), 1 + f * cos + g * sin
+    root, w = math_module(p).sqrt(p), 1 + f * cos + g * sin
     lever = root / w
     height, half_secant = lever * (h * sin - k * cos), lever * (1 + h * h + k * k) / 2
     return Gauss(

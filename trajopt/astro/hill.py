@@ -14,7 +14,7 @@ import math
 import casadi as ca
 import numpy as np
 
-from trajopt.base.maths import Expr, library, stack
+from trajopt.base.maths import Expr, math_module, stack
 
 _SERIES_BELOW = 0.25  # |x| under which the second derivatives of the closed forms lose digits
 _SERIES_TERMS = 7  # the first one left out is below rounding there
@@ -29,7 +29,7 @@ def hill_segment(
     `beta` out of the plane and `alpha - k t` from the radius towards the track, in radians. With numbers, arrays
     broadcast, and the components lie along the first axis.
     """
-    m = library(r, v, duration, n, accel, alpha, beta, k)
+    m = math_module(r, v, duration, n, accel, alpha, beta, k)
     x, y, z, vx, vy, vz = (vector[axis] for vector in (r, v) for axis in range(3))
     angle = n * duration
     cos, sin = m.cos(angle), m.sin(angle)
@@ -49,7 +49,7 @@ def hill_segment(
 
 def thrust_response(angle: Expr, alpha: Expr, beta: Expr, turn: Expr) -> tuple[Expr, ...]:
     """What thrust adds to (x, y, z) over Δv/n and their rates over Δv, as nt reaches `angle` and α falls by `turn`."""
-    m = library(angle, alpha, beta, turn)
+    m = math_module(angle, alpha, beta, turn)
     middle = alpha - turn / 2
 
     def mean(extra: Expr) -> tuple[Expr, Expr]:
@@ -76,19 +76,19 @@ def _sinc(x: Expr) -> Expr:
     """sin(x)/x."""
     near, safe = _split(x)
     series = _even_series(x, [1 / math.factorial(2 * n + 1) for n in range(_SERIES_TERMS)])
-    return _choose(near, series, library(x).sin(safe) / safe)
+    return _choose(near, series, math_module(x).sin(safe) / safe)
 
 
 def _sinc_fall(x: Expr) -> Expr:
     """Minus the derivative of sin(x)/x."""
-    m, (near, safe) = library(x), _split(x)
+    m, (near, safe) = math_module(x), _split(x)
     series = x * _even_series(x, [(2 * n + 2) / math.factorial(2 * n + 3) for n in range(_SERIES_TERMS)])
     return _choose(near, series, (m.sin(safe) / safe - m.cos(safe)) / safe)
 
 
 def _split(x: Expr) -> tuple[Expr, Expr]:
     """Whether the series serves, and an argument at which the closed form is finite even where it is not used."""
-    near = library(x).fabs(x) < _SERIES_BELOW
+    near = math_module(x).fabs(x) < _SERIES_BELOW
     return near, x + near
 
 
@@ -100,4 +100,4 @@ def _even_series(x: Expr, coefficients: list[float]) -> Expr:
 
 
 def _choose(condition: Expr, one: Expr, other: Expr) -> Expr:
-    return ca.if_else(condition, one, other) if library(one) is ca else np.where(condition, one, other)
+    return ca.if_else(condition, one, other) if math_module(one) is ca else np.where(condition, one, other)

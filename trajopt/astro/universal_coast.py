@@ -35,7 +35,7 @@ def inverse_a(r: Array, v: Array) -> Array:
     return 2 / np.linalg.norm(r, axis=-1) - np.vecdot(v, v)
 
 
-def span_between(r0: Array, v0: Array, r1: Array, v1: Array, time: Expr) -> Array:
+def universal_anomaly_between(r0: Array, v0: Array, r1: Array, v1: Array, time: Expr) -> Array:
     """The χ of a coast whose two ends are known."""
     return inverse_a(r0, v0) * time + np.vecdot(r1, v1) - np.vecdot(r0, v0)
 

@@ -35,7 +35,7 @@ def takes(annotation: Any) -> Takes:
     return Takes(frozenset().union(*(part.types for part in parts)), sum((part.choices for part in parts), ()))
 
 
-def folded(word: str) -> str:
+def normalise_name(word: str) -> str:
     """The form in which names are compared: any letter case, and a hyphen, a space or an underscore, are the same."""
     return word.strip().lower().replace("_", "-").replace(" ", "-")
 
@@ -46,7 +46,7 @@ def tidied(value: Any, wanted: Takes) -> Any:
         return [tidied(item, wanted) for item in value]
     if isinstance(value, str):
         for choice in wanted.choices:
-            if folded(str(choice)) == folded(value):
+            if normalise_name(str(choice)) == normalise_name(value):
                 return choice
         if wanted.numbers and str not in wanted.types:
             value = _number(value, wanted)

@@ -15,7 +15,7 @@ _SNIFFED = 4096  # bytes in which to look for the zeros of UTF-16
 _MIN_ZEROS = 0.1  # of those bytes; ASCII in UTF-16 has a half, and a stray zero is no evidence
 
 
-def decoded(content: bytes, name: str) -> tuple[str, bool]:
+def decode_text(content: bytes, name: str) -> tuple[str, bool]:
     """The text with plain line ends, and whether its encoding is certain.
 
     A code page is not marked. All agree on ASCII, so one is read as Windows-1252 and its other letters are in doubt.

@@ -31,7 +31,7 @@ def check_writable(path: str | PathLike[str], *inputs: str | PathLike[str]) -> N
 
 
 @contextmanager
-def replacing(path: str | PathLike[str]) -> Iterator[Path]:
+def atomic_write(path: str | PathLike[str]) -> Iterator[Path]:
     """Yield a fresh name beside `path` to write to; it takes the place of `path` only if the block succeeds."""
     with _scratch(path) as (scratch, target):
         yield scratch

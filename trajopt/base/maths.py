@@ -16,34 +16,34 @@ def is_symbolic(*values: Expr) -> bool:
     return any(isinstance(value, ca.SX | ca.MX) for value in values)
 
 
-def library(*values: Expr) -> Any:
+def math_module(*values: Expr) -> Any:
     """CasADi if any value is one of its matrices, else NumPy: both spell sin, sqrt, arctan2 and so on alike."""
     return ca if any(isinstance(value, ca.SX | ca.MX | ca.DM) for value in values) else np
 
 
 def stack(*components: Expr) -> Expr:
     """A vector of the components: a CasADi column, or an array with the components along its first axis."""
-    if library(*components) is ca:
+    if math_module(*components) is ca:
         return ca.vertcat(*components)
     return np.array(np.broadcast_arrays(*components), float)
 
 
 def wrap(angle: Expr) -> Expr:
     """The same angle in [-π, π]."""
-    m = library(angle)
+    m = math_module(angle)
     return m.arctan2(m.sin(angle), m.cos(angle))
 
 
 def unit(vector: Expr) -> Expr:
     """The direction of a CasADi column, or of each vector along an array's last axis."""
-    if library(vector) is ca:
+    if math_module(vector) is ca:
         return vector / ca.norm_2(vector)
     return vector / np.linalg.norm(vector, axis=-1, keepdims=True)
 
 
 def local_axes(r: Expr, v: Expr) -> Expr:
     """The matrix whose columns are the radial, along-track and normal directions. Arrays of states give a stack."""
-    if library(r, v) is ca:
+    if math_module(r, v) is ca:
         radial, normal = unit(r), unit(ca.cross(r, v))
         return ca.horzcat(radial, ca.cross(normal, radial), normal)
     radial, normal = unit(r), unit(np.cross(r, v))

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
-from trajopt.base.coercion import LARGEST, Takes, folded, takes, tidied, tidied_settings
+from trajopt.base.coercion import LARGEST, Takes, normalise_name, takes, tidied, tidied_settings
 from trajopt.base.errors import LONGEST_WORD, InputError, suggest
 
 
@@ -79,7 +79,11 @@ def _by_field(
     """The same values under their fields' own spelling."""
     known, found = table.model_fields, {}
     for key, value in values.items():
-        field = key if key in known else next((name for name in known if folded(name) == folded(str(key))), None)
+        field = (
+            key
+            if key in known
+            else next((name for name in known if normalise_name(name) == normalise_name(str(key))), None)
+        )
         if field is None:
             raise InputError(_unknown(str(key), table, outer), str(key)[:LONGEST_WORD])
         if field in found:

@@ -63,9 +63,9 @@ def _place_in_own_code(error: Exception) -> str:
     """The innermost line that the error passed through in a loaded file, or in the module of a user's class."""
     import traceback
 
-    from trajopt.io.registry import own_modules
+    from trajopt.io.registry import user_modules
 
-    modules = own_modules()
+    modules = user_modules()
     places = [
         f"{frame.f_code.co_filename}, line {line}"
         for frame, line in traceback.walk_tb(error.__traceback__)
@@ -78,8 +78,10 @@ def _own_problem(error: Exception) -> str:
     """The user's class that was being solved, if any: a hook's wrong answer fails only after it has returned."""
     import traceback
 
-    from trajopt.io.registry import is_own
+    from trajopt.io.registry import is_user_class
     from trajopt.mission.problem import Problem
 
     problems = (frame.f_locals.get("problem") for frame, _ in traceback.walk_tb(error.__traceback__))
-    return next((type(found).__name__ for found in problems if isinstance(found, Problem) and is_own(type(found))), "")
+    return next(
+        (type(found).__name__ for found in problems if isinstance(found, Problem) and is_user_class(type(found))), ""
+    )

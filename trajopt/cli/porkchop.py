@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from trajopt.base.errors import InputError
-from trajopt.base.files import check_writable, replacing
+from trajopt.base.files import atomic_write, check_writable
 from trajopt.cli.display import printable, table
 
 _SPAN = "FIRST:LAST[:COUNT]"
@@ -44,7 +44,7 @@ def porkchop(
     found = windows.porkchop(origin, destination, _span(depart, "--depart"), _span(arrive, "--arrive"), kernel=kernel)
     found.save(output)
     found.plot(plot, least)
-    with replacing(scenario) as scratch:
+    with atomic_write(scenario) as scratch:
         heading = f"# From {found.origin} to {found.destination}: the porkchop's cell with the least {least}.\n"
         scratch.write_text(heading + scenario_text(to_scenario(found.problem(least))), encoding="utf-8")
     cells = [found.best(cost) for cost in windows.COSTS]

@@ -27,13 +27,13 @@ def solve(
     load: Load = None,
 ) -> None:
     """Solve a scenario, fly the answer and print its figures."""
-    from trajopt.io.scenario import naming_lines
+    from trajopt.io.scenario import errors_with_line_numbers
 
     if output:
         check_writable(output, scenario, *(load or ()))
     problem = read_problem(scenario, settings, load, method)
     start = trajopt.load_result(guess) if guess else None
-    with showing_progress() as progress, naming_lines(scenario, changes_of(settings, method)):
+    with showing_progress() as progress, errors_with_line_numbers(scenario, changes_of(settings, method)):
         solution = trajopt.solve(problem, guess=start, progress=progress)
     if output:
         solution.save(output)

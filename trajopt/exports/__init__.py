@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from trajopt.base.errors import InputError, suggest
-from trajopt.base.files import replacing
+from trajopt.base.files import atomic_write
 from trajopt.exports.job import Job
 from trajopt.exports.settings import Settings
 from trajopt.results.result import Result
@@ -35,7 +35,7 @@ def export(solution: Result, path: str | PathLike[str], format: str | None = Non
     if unused := sorted(chosen.model_fields_set - set(module.SETTINGS)):
         raise InputError(f"is not used by the format {format}; remove it", unused[0])
     with ExitStack() as files:
-        scratch = files.enter_context(replacing(path))
+        scratch = files.enter_context(atomic_write(path))
         job = Job(solution, chosen, Path(path), files)
         if not solution.validation.passed:
             job.note(f"This design failed its validation: {solution.validation}.")

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from trajopt.astro.frames import to_equatorial
 from trajopt.base.errors import InputError
-from trajopt.base.files import replacing
+from trajopt.base.files import atomic_write
 from trajopt.base.maths import Array
 from trajopt.exports.settings import Settings
 from trajopt.results.result import Result
@@ -45,7 +45,7 @@ class Job:
         """Where to write a second file, which also appears only if the whole export succeeds."""
         if name == self.path.name:
             raise InputError(f"cannot write {self.path}: a second file needs that name; end the output in .script")
-        return self.files.enter_context(replacing(self.path.with_name(name)))
+        return self.files.enter_context(atomic_write(self.path.with_name(name)))
 
     @cached_property
     def name(self) -> str:

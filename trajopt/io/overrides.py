@@ -30,7 +30,7 @@ def parse_change(text: str) -> tuple[str, Any]:
     return key, parsed
 
 
-def changed(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+def apply_overrides(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of a scenario's tables with each dotted key set, or removed where its value is `None`."""
     result = dict(scenario)
     for key, value in changes.items():

@@ -11,11 +11,11 @@ from pydantic_core import to_jsonable_python
 
 from trajopt.base.errors import InputError
 from trajopt.base.schema import InputModel, inner_table
-from trajopt.io.registry import built_in, is_own, problem_class
+from trajopt.io.registry import built_in, is_user_class, problem_class
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.method import Method
 from trajopt.mission.problem import Problem
-from trajopt.results.summary import plain
+from trajopt.results.summary import to_json_types
 
 _BASES: dict[str, type[Problem]] = {"problem": Problem, "low-thrust": LowThrustProblem}
 _FLIGHT_HOOKS = ("force", "force_model", "spacecraft_model", "fly")
@@ -43,7 +43,7 @@ class Placeholder:
 
 def outline(problem: Problem) -> dict[str, Any] | None:
     """What `placeholder` needs; `None` for a built-in problem."""
-    own = [cls for cls in type(problem).__mro__[:-1] if is_own(cls) and cls not in Problem.__mro__]
+    own = [cls for cls in type(problem).__mro__[:-1] if is_user_class(cls) and cls not in Problem.__mro__]
     if not own:
         return None
     base = next(cls for cls in type(problem).__mro__ if issubclass(cls, Problem) and _name_of(cls))
@@ -71,7 +71,7 @@ def placeholder(scenario: dict[str, Any], outline: dict[str, Any], wanted: tuple
 
 
 def _name_of(cls: type[Problem]) -> str | None:
-    if not is_own(cls) and cls.name in built_in():
+    if not is_user_class(cls) and cls.name in built_in():
         return cls.name
     return next((name for name, base in _BASES.items() if base is cls), None)
 
@@ -84,7 +84,7 @@ def _known_keys(table: InputModel, base: type[InputModel]) -> dict[str, Any]:
         if value is None or key in ("method", "options") or value == field.get_default(call_default_factory=True):
             continue
         inner = inner_table(base, key)
-        found[key] = _known_keys(value, inner) if inner else to_jsonable_python(plain(value))
+        found[key] = _known_keys(value, inner) if inner else to_jsonable_python(to_json_types(value))
     return found
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from trajopt import problems
-from trajopt.base.coercion import folded
+from trajopt.base.coercion import normalise_name
 from trajopt.base.errors import InputError, suggest
 from trajopt.mission.problem import Problem
 
@@ -21,11 +21,11 @@ def built_in() -> dict[str, str]:
     return problems.BUILT_IN
 
 
-def is_own(cls: type) -> bool:
+def is_user_class(cls: type) -> bool:
     return not cls.__module__.startswith("trajopt.")
 
 
-def own_modules() -> set[str]:
+def user_modules() -> set[str]:
     """The names of the modules that are the user's own code."""
     return {cls.__module__ for cls in _own_classes()} | {name for name in sys.modules if name.startswith(_LOADED)}
 
@@ -35,8 +35,8 @@ def problem_names() -> list[str]:
 
 
 def problem_class(name: str) -> type[Problem]:
-    if folded(name) in built_in():
-        found: type[Problem] = getattr(problems, built_in()[folded(name)])
+    if normalise_name(name) in built_in():
+        found: type[Problem] = getattr(problems, built_in()[normalise_name(name)])
         return found
     if (own := own_class(name)) is None:
         advice = suggest(name, problem_names())
@@ -46,10 +46,10 @@ def problem_class(name: str) -> type[Problem]:
 
 def own_class(name: str) -> type[Problem] | None:
     """The newest class of that name that the user's code has defined, or else an installed package's."""
-    if defined := [cls for cls in _own_classes() if folded(cls.name) == folded(name)]:
+    if defined := [cls for cls in _own_classes() if normalise_name(cls.name) == normalise_name(name)]:
         return defined[-1]
     for entry in _installed().values():
-        if folded(entry.name) == folded(name):
+        if normalise_name(entry.name) == normalise_name(name):
             return _load_entry(entry)
     return None
 
@@ -81,12 +81,12 @@ def load_file(path: str | PathLike[str]) -> None:
     if not found:
         raise InputError(f"{path} defines no subclass of trajopt.Problem", "--load")
     for cls in found:
-        if folded(cls.name) in built_in():
+        if normalise_name(cls.name) in built_in():
             raise InputError(f"{cls.__name__} has the name of the built-in problem {cls.name}; rename it", "--load")
 
 
 def _own_classes() -> list[type[Problem]]:
-    return [cls for cls in _descendants(Problem) if is_own(cls)]
+    return [cls for cls in _descendants(Problem) if is_user_class(cls)]
 
 
 def _descendants(cls: type[Problem]) -> Iterator[type[Problem]]:
@@ -108,6 +108,6 @@ def _load_entry(entry: Any) -> type[Problem]:
         raise InputError(f"the installed {entry.value} cannot be imported: {error}", "problem") from error
     if not (isinstance(cls, type) and issubclass(cls, Problem)):
         raise InputError(f"the installed {entry.value} is not a subclass of trajopt.Problem", "problem")
-    if folded(cls.name) != folded(entry.name):
+    if normalise_name(cls.name) != normalise_name(entry.name):
         raise InputError(f"the entry point {entry.name} has to be named as its class is: {cls.name}", "problem")
     return cls

@@ -13,11 +13,11 @@ from trajopt.io.placeholder import Placeholder, needs_class, outline, placeholde
 from trajopt.io.registry import own_class
 from trajopt.io.scenario import from_scenario, to_scenario
 from trajopt.mission.method import Design, Prediction
-from trajopt.mission.problem import Problem, inside
-from trajopt.mission.sources import recalling
+from trajopt.mission.problem import Problem, errors_within
+from trajopt.mission.sources import use_stored_readings
 from trajopt.propagation.plan import Coast, Gap, Impulse, Leg, Plan, ThrustArc
 from trajopt.results.result import Result
-from trajopt.results.summary import plain
+from trajopt.results.summary import to_json_types
 from trajopt.results.validation import Validation
 
 _LEGS: dict[str, type[Leg]] = {"coast": Coast, "impulse": Impulse, "thrust": ThrustArc, "gap": Gap}
@@ -58,7 +58,7 @@ def to_document(solution: Result) -> dict[str, Any]:
         "histories": design.histories,
         "prediction": design.prediction and design.prediction._asdict(),
     }
-    return plain(document)
+    return to_json_types(document)
 
 
 def _fields(value: Any) -> dict[str, Any]:
@@ -73,7 +73,7 @@ def from_document(document: dict[str, Any]) -> Result:
             raise InputError("is malformed" if key in document else "is missing", key)
     with _reading("validation"):
         validation = _validation(document["validation"])
-    with _reading("scenario"), recalling(document["readings"]):
+    with _reading("scenario"), use_stored_readings(document["readings"]):
         problem = _problem(document["scenario"], document.get("own_class"), validation)
     with _reading("summary"):
         summary = document["summary"]
@@ -94,7 +94,7 @@ def from_document(document: dict[str, Any]) -> Result:
 
 @contextmanager
 def _reading(part: str) -> Iterator[None]:
-    with inside(part):
+    with errors_within(part):
         try:
             yield
         except InputError:

@@ -8,9 +8,9 @@ from typing import Any
 
 import pydantic_core
 
-from trajopt.base.decoding import decoded
+from trajopt.base.decoding import decode_text
 from trajopt.base.errors import InputError
-from trajopt.base.files import read_bytes, replacing
+from trajopt.base.files import atomic_write, read_bytes
 from trajopt.io.checksum import checksum
 from trajopt.io.result_codec import from_document, to_document
 from trajopt.results.result import Result
@@ -30,7 +30,7 @@ def write_result(solution: Result, path: str | PathLike[str]) -> None:
         % (key.encode(), pydantic_core.to_json(part, indent=None if key in _BULKY else 2, inf_nan_mode="null"))
         for key, part in (document | {"checksum": checksum(document)}).items()
     ]
-    with replacing(path) as scratch:
+    with atomic_write(path) as scratch:
         scratch.write_bytes(b"{\n" + b",\n".join(lines) + b"\n}\n")
 
 
@@ -45,7 +45,7 @@ def read_result(path: str | PathLike[str]) -> tuple[Result, bool]:
 
 
 def _parsed(path: str | PathLike[str]) -> dict[str, Any]:
-    content = decoded(read_bytes(path, MAX_BYTES, "result"), str(path))[0].lstrip()
+    content = decode_text(read_bytes(path, MAX_BYTES, "result"), str(path))[0].lstrip()
     if content and not content.startswith("{"):
         raise InputError(f"{path} is not a result file; `trajopt solve SCENARIO.toml --output RESULT.json` makes one")
     try:

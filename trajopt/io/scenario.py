@@ -7,11 +7,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from trajopt.base.coercion import folded
+from trajopt.base.coercion import normalise_name
 from trajopt.base.errors import InputError
 from trajopt.base.files import read_bytes
 from trajopt.base.schema import InputModel
-from trajopt.io.overrides import changed
+from trajopt.io.overrides import apply_overrides
 from trajopt.io.registry import problem_class
 from trajopt.io.toml_reading import line_of, parse_toml
 from trajopt.mission.orbit import FILE_KEYS
@@ -25,13 +25,13 @@ def load_scenario(path: str | PathLike[str], changes: Mapping[str, Any] | None =
     """The problem that a TOML scenario file states, with each dotted key of `changes` set, or removed if `None`."""
     tables = parse_toml(read_bytes(path, MAX_BYTES, "scenario"), str(path))
     _anchor_files(tables, Path(path).parent)
-    tables = changed(tables, changes or {})
-    with naming_lines(path, changes or {}):
+    tables = apply_overrides(tables, changes or {})
+    with errors_with_line_numbers(path, changes or {}):
         return from_scenario(tables)
 
 
 @contextmanager
-def naming_lines(path: str | PathLike[str], changes: Mapping[str, Any]) -> Iterator[None]:
+def errors_with_line_numbers(path: str | PathLike[str], changes: Mapping[str, Any]) -> Iterator[None]:
     """End any `InputError` of the block with its key's line, unless the value came from `changes`."""
     try:
         yield
@@ -47,7 +47,7 @@ def naming_lines(path: str | PathLike[str], changes: Mapping[str, Any]) -> Itera
 
 def from_scenario(scenario: Mapping[str, Any], cls: type[Problem] | None = None) -> Problem:
     """The class is by default the one that the key `problem` names."""
-    keys = [key for key in scenario if folded(key) == "problem"]
+    keys = [key for key in scenario if normalise_name(key) == "problem"]
     if len(keys) > 1:
         raise InputError("is given twice, in two spellings", "problem")
     if not keys or not isinstance(scenario[keys[0]], str):
@@ -64,23 +64,27 @@ def to_scenario(problem: Problem) -> dict[str, Any]:
 
 def with_changes(problem: Problem, changes: Mapping[str, Any]) -> Problem:
     """A problem of the same class with each dotted key set, or removed where its value is `None`."""
-    return _made(type(problem), changed(_given(problem), changes))
+    return _made(type(problem), apply_overrides(_given(problem), changes))
 
 
 def _anchor_files(tables: dict[str, Any], folder: Path) -> None:
     """A file that a scenario names is found from the scenario's folder, wherever the command is run."""
     for name, table in tables.items():
-        if folded(name) in ("initial", "target") and isinstance(table, dict):
-            files = {key: value for key, value in table.items() if folded(key) in FILE_KEYS and isinstance(value, str)}
+        if normalise_name(name) in ("initial", "target") and isinstance(table, dict):
+            files = {
+                key: value
+                for key, value in table.items()
+                if normalise_name(key) in FILE_KEYS and isinstance(value, str)
+            }
             table |= {key: str(folder.absolute() / value) for key, value in files.items() if value}
 
 
 def _made(cls: type[Problem], values: dict[str, Any]) -> Problem:
     """A method's name is plain text to the model, so its spelling is settled here."""
-    spellings = {folded(method): method for method in cls.methods}
+    spellings = {normalise_name(method): method for method in cls.methods}
     for key, value in values.items():
-        if folded(key) == "method" and isinstance(value, str):
-            values[key] = spellings.get(folded(value), value)
+        if normalise_name(key) == "method" and isinstance(value, str):
+            values[key] = spellings.get(normalise_name(value), value)
     return cls(**values)
 
 

@@ -5,7 +5,7 @@ import tomllib
 from typing import Any
 
 from trajopt.base.coercion import DECIMAL_COMMA, has_comma
-from trajopt.base.decoding import decoded
+from trajopt.base.decoding import decode_text
 from trajopt.base.epochs import why_unreadable
 from trajopt.base.errors import InputError
 
@@ -22,7 +22,7 @@ _TOO_MANY_PARTS = re.compile(rf"\.(?:[\w\- \t]*+\.){{{MAX_DEPTH - 1}}}")
 
 
 def parse_toml(content: bytes, name: str) -> dict[str, Any]:
-    text, certain = decoded(content, name)
+    text, certain = decode_text(content, name)
     parts = _NOT_CODE.split(text)  # code at the even places
     parts[::2] = map(_plain_code, parts[::2])
     text = "".join(parts)
@@ -42,7 +42,7 @@ def line_of(key: str, content: bytes) -> int | None:
     """The line that gives a dotted key, or else the nearest table that holds it."""
     wanted, table = _path(key), list[str]()
     firsts: dict[int, int] = {}  # by how many of the key's parts a line gives
-    for number, line in enumerate(decoded(content, "")[0].split("\n"), start=1):
+    for number, line in enumerate(decode_text(content, "")[0].split("\n"), start=1):
         if heading := re.match(r"\s*\[+([^\],]+)\]+\s*(#|$)", line):
             path = table = _path(heading[1])
         elif pair := re.match(r"([^=#]+)=", line):

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trajopt.base.maths import Array, Expr, library
+from trajopt.base.maths import Array, Expr, math_module
 from trajopt.models.propulsion import mass_ratio
 from trajopt.propagation.plan import Impulse
 
@@ -26,19 +26,19 @@ class DepartureImpulse:
 
     def mass_ratio(self, delta_v_km_s: Expr) -> Expr:
         """The mass after a kick over the mass before it, for a number or a symbol."""
-        return mass_ratio(library(delta_v_km_s).fabs(delta_v_km_s), self.exhaust_km_s)
+        return mass_ratio(math_module(delta_v_km_s).fabs(delta_v_km_s), self.exhaust_km_s)
 
     def cost(self, initial_mass: Expr, kicked_mass: Expr, final_mass: Expr) -> Expr:
         """What is minimised, from the masses before the kick, after it and at arrival."""
         return self.chemical_weight * (initial_mass - kicked_mass) + self.electric_weight * (kicked_mass - final_mass)
 
 
-def kick_impulse(delta_v_km_s: float) -> Impulse:
+def tangential_impulse(delta_v_km_s: float) -> Impulse:
     """The first leg of the plan."""
     return Impulse(np.array([0.0, delta_v_km_s, 0.0]), "velocity")
 
 
-def kick_to_apsis(r: Array, v: Array, mu: float, apsis_km: float) -> float | None:
+def delta_v_to_apsis(r: Array, v: Array, mu: float, apsis_km: float) -> float | None:
     """The change of speed that puts an apsis at this radius, from the energy and the angular momentum.
 
     `None` where there is none: the periapsis cannot rise past the line of flight, nor the apoapsis fall to the point.

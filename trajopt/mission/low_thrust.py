@@ -10,12 +10,13 @@ from pydantic import Field
 from trajopt.astro.elements import cartesian_to_classical
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, Expr, evaluate, local_axes, unit
+from trajopt.mission.departure_impulse import DepartureImpulse
 from trajopt.mission.problem import Problem
 from trajopt.models.state import State
 from trajopt.optim.limit import Limit, breach
 from trajopt.propagation.trajectory import Sample, Trajectory
 
-ObjectiveKind = Literal["time", "fuel", "size", "effort", "cost"]
+ObjectiveKind = Literal["time", "fuel", "size", "quadratic", "cost"]
 
 MAX_REVOLUTIONS = 5000
 _HOOKS = ("path_constraints", "end_constraints", "running_cost", "final_cost")
@@ -54,10 +55,15 @@ class LowThrustProblem(Problem):
 
     @property
     def objective_kind(self) -> ObjectiveKind:
-        """What is optimised: `size` is the semi-major axis, `effort` the squared acceleration, `cost` the user's."""
+        """What is optimised: `size` is the semi-major axis, `quadratic` the squared acceleration, `cost` the user's."""
         if self.overrides("running_cost") or self.overrides("final_cost"):
             return "cost"
         return self.objective or ("fuel" if self.fixed_time_s or self.max_time_s else "time")
+
+    @property
+    def departure_impulse(self) -> DepartureImpulse | None:
+        """The impulse that precedes the low-thrust arc, where the problem has one."""
+        return None
 
     def thrust_projector(self, state: State) -> Expr:
         """The matrix that removes the forbidden directions from a thrust vector, where the problem has any."""
@@ -93,7 +99,7 @@ class LowThrustProblem(Problem):
             found["thrust_direction"] = float(radial / (np.abs(rows.thrust_km_s2).max() or 1.0))
         return found
 
-    def along(self, expressions: Callable[[State, Expr], list[Expr]], rows: Sample) -> list[Array]:
+    def evaluate_along(self, expressions: Callable[[State, Expr], list[Expr]], rows: Sample) -> list[Array]:
         """Expressions of the symbolic state and thrust, evaluated at each row of a flight."""
         symbols = [ca.SX.sym(name, size) for name, size in (("t", 1), ("r", 3), ("v", 3), ("m", 1), ("thrust", 3))]
         t, r, v, mass, thrust = symbols
@@ -111,7 +117,7 @@ class LowThrustProblem(Problem):
             bounds.update({name: rest for name, (_, *rest) in scaled.items()})
             return [value for value, _, _ in scaled.values()]
 
-        values = self.along(expressions, rows)
+        values = self.evaluate_along(expressions, rows)
         return {name: breach(value, *bounds[name]) for name, value in zip(bounds, values, strict=True)}
 
 
@@ -119,7 +125,7 @@ def allowed_thrust(problem: LowThrustProblem, rows: Sample, thrust_rtn: Array) -
     """Remove the forbidden directions from a thrust at each row of a trajectory. Both are in the RTN frame."""
     axes = local_axes(rows.r_km, rows.v_km_s)
     rows = rows._replace(thrust_km_s2=np.einsum("nij,nj->ni", axes, thrust_rtn))
-    (allowed,) = problem.along(lambda state, thrust: [problem.thrust_projector(state) @ thrust], rows)
+    (allowed,) = problem.evaluate_along(lambda state, thrust: [problem.thrust_projector(state) @ thrust], rows)
     return np.einsum("nij,ni->nj", axes, allowed)
 
 

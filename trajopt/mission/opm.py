@@ -11,7 +11,7 @@ import numpy as np
 
 from trajopt.astro.timescales import Dates, Scale
 from trajopt.base.coercion import DECIMAL_COMMA, LARGEST, as_number, has_comma
-from trajopt.base.decoding import decoded
+from trajopt.base.decoding import decode_text
 from trajopt.base.errors import InputError
 from trajopt.base.files import read_bytes
 from trajopt.base.maths import Array
@@ -73,7 +73,7 @@ def _text(path: Path) -> str:
             raise InputError(f"there is no file {path}")
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
-    return decoded(read_bytes(path, _MAX_BYTES, "CCSDS message"), str(path))[0]
+    return decode_text(read_bytes(path, _MAX_BYTES, "CCSDS message"), str(path))[0]
 
 
 def _keyword_entries(text: str) -> list[_Entry]:

@@ -40,7 +40,7 @@ MAX_TIME_KEYS = tuple(f"max_{key}" for key in FIXED_TIME_KEYS)
 
 
 @contextmanager
-def inside(table: str) -> Iterator[None]:
+def errors_within(table: str) -> Iterator[None]:
     """Put the table's name before the key of any `InputError` raised in the block."""
     try:
         yield
@@ -147,18 +147,18 @@ class Problem(InputModel):
 
     def initial_state(self) -> tuple[Array, Array]:
         """Position and velocity at time 0; at the periapsis if the departure point is free."""
-        with inside("initial"):
+        with errors_within("initial"):
             return self.initial_orbit.state(self.body)
 
     @cached_property
     def target_elements(self) -> TargetElements:
         """The target as an orbit to reach, with each missing element free."""
-        with inside("target"):
+        with errors_within("target"):
             return self.target_orbit.as_target(self.body)
 
     def target_state(self, t_s: float) -> tuple[Array, Array]:
         """The target as a position and velocity to meet, if the flight ends at `t_s`. Missing elements are 0."""
-        with inside("target"):
+        with errors_within("target"):
             if self.target.planet:
                 return self._sources["target"].state(t_s)
             r, v = self.target_orbit.state(self.body)
@@ -207,14 +207,14 @@ class Problem(InputModel):
             if key := source_key(orbit):
                 if self.epoch is None:
                     raise InputError(f"is required with {table}.planet, as in 2028-11-01T00:00:00Z", "epoch")
-                with inside(f"{table}.{key}"):
+                with errors_within(f"{table}.{key}"):
                     found[table] = sources.open_source(table, orbit, self.epoch, self.force_model.on_target())
         return found
 
     def _stated(self, table: str, t_s: float) -> Orbit:
         if table not in self._sources:
             return getattr(self, table)
-        with inside(table):
+        with errors_within(table):
             r, v = self._sources[table].state(t_s)
             orbit = Orbit(r_km=tuple(r.tolist()), v_km_s=tuple(v.tolist()))
             return orbit.replace(at="arrival") if t_s else orbit
@@ -222,7 +222,9 @@ class Problem(InputModel):
     def _take_epoch_from_file(self) -> None:
         for table, orbit in (("initial", self.initial), ("target", self.target)):
             if orbit.opm and self.epoch is None:
-                with inside(f"{table}.opm"):  # past the freeze, and not marked as given, so a copy reads it afresh
+                with errors_within(
+                    f"{table}.opm"
+                ):  # past the freeze, and not marked as given, so a copy reads it afresh
                     self.__dict__["epoch"] = sources.opm_epoch(orbit.opm)
 
     def _seconds(self, stem: str) -> float | None:
@@ -261,7 +263,7 @@ class Problem(InputModel):
         if self.min_radius_km < 0:
             raise InputError("is below the centre of the body", "min_altitude_km")
         for table, orbit in (("initial", self.initial_orbit), ("target", self.target_orbit)):
-            with inside(table):
+            with errors_within(table):
                 radius = _reach(orbit, self.body, is_point=table == "initial")
             if radius is not None and radius < self.min_radius_km * (1 - _ON_THE_FLOOR):
                 floor = "min_altitude_km" if self.min_altitude_km else f"the surface of {self.body.name}"

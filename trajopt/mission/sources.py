@@ -102,7 +102,7 @@ def _from_opm(path: Path, epoch: datetime, gravity: ForceModel, is_target: bool)
 
 
 @contextmanager
-def recalling(readings: Mapping[str, Any]) -> Iterator[None]:
+def use_stored_readings(readings: Mapping[str, Any]) -> Iterator[None]:
     """A problem made in this block takes from `readings` what it would have read from files."""
     if not isinstance(readings, Mapping):
         raise InputError("should be a table", "readings")

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from trajopt.base.errors import InputError, NoSolution
-from trajopt.base.maths import Expr, library
+from trajopt.base.maths import Expr, math_module
 from trajopt.base.units import Units
 from trajopt.models.state import State
 
@@ -18,7 +18,7 @@ _MAX_LOG_MASS_RATIO = 30.0  # a spacecraft that is e³⁰ times its dry mass is 
 
 def mass_ratio(delta_v_km_s: Expr, exhaust_km_s: Expr) -> Expr:
     """The rocket equation: the mass after spending a Δv, over the mass before. It takes numbers, arrays or symbols."""
-    return library(delta_v_km_s, exhaust_km_s).exp(-delta_v_km_s / exhaust_km_s)
+    return math_module(delta_v_km_s, exhaust_km_s).exp(-delta_v_km_s / exhaust_km_s)
 
 
 @dataclass(frozen=True)
@@ -72,7 +72,7 @@ class Engine:
         """The consumption of a propagated arc, from its Δv, its ½∫a² dt and the share of its mass that is left."""
         if self.exhaust_km_s is None or self.has_closed_form:
             return delta_v_km_s
-        return -self.exhaust_km_s * library(mass_share).log(mass_share)
+        return -self.exhaust_km_s * math_module(mass_share).log(mass_share)
 
     def mass_after(self, mass_kg: Expr, consumption: Expr) -> Expr:
         """The mass that is left after a consumption. A negative one gives the mass that there was before it."""

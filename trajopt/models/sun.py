@@ -10,7 +10,7 @@ from trajopt.astro.elements import Classical, cartesian_to_classical, classical_
 from trajopt.astro.ephemeris import PLANETS
 from trajopt.astro.frames import Frame, to_equatorial
 from trajopt.astro.kepler import time_to_anomaly
-from trajopt.base.maths import Expr, library
+from trajopt.base.maths import Expr, math_module
 from trajopt.base.units import AU_KM, DAY_S
 from trajopt.models.bodies import Body
 
@@ -38,7 +38,7 @@ class Sun:
 
     def direction(self, t_s: Expr) -> Expr:
         """The unit vector at a number or a symbol; for an array of times, a column for each."""
-        e, sin = self.elements.e, library(t_s).sin
+        e, sin = self.elements.e, math_module(t_s).sin
         mean = (t_s + self.since_periapsis_s) * math.sqrt(_MU_SUN / self.elements.a**3)
         series = (2 * e - e**3 / 4, 5 / 4 * e**2 - 11 / 24 * e**4, 13 / 12 * e**3, 103 / 96 * e**4)
         anomaly = mean + sum(size * sin(n * mean) for n, size in enumerate(series, start=1) if np.abs(size) > 1e-6)

@@ -20,12 +20,12 @@ class Block(NamedTuple):
     scale: Expr = 1.0
 
 
-def flat(blocks: Mapping[str, Block], part: str) -> Array:
+def flatten_blocks(blocks: Mapping[str, Block], part: str) -> Array:
     """One of the blocks' arrays, as the flat vector that the solver sees."""
     return np.concatenate([np.zeros(0), *(getattr(block, part).ravel() for block in blocks.values())])
 
 
-def named(blocks: Mapping[str, Block], vector: Array) -> dict[str, Array]:
+def split_blocks(blocks: Mapping[str, Block], vector: Array) -> dict[str, Array]:
     """A flat vector cut back into the blocks' names and shapes."""
     parts = np.split(vector, np.cumsum([block.lower.size for block in blocks.values()]))
     return {name: part.reshape(block.lower.shape) for (name, block), part in zip(blocks.items(), parts, strict=False)}
@@ -68,19 +68,22 @@ class NlpResult:
     def values(self) -> dict[str, Any]:
         """Each variable by name, in the units in which it was declared: a float, or an array of its shape."""
         blocks = self.program.variables
-        values = {name: scaled * blocks[name].scale for name, scaled in named(blocks, self.raw["x"]).items()}
+        values = {name: scaled * blocks[name].scale for name, scaled in split_blocks(blocks, self.raw["x"]).items()}
         return {name: value if np.ndim(value) else float(value) for name, value in values.items()}
 
     @property
     def multipliers(self) -> dict[str, Array]:
         """For each constraint, how fast the objective improves as its bound is raised."""
         blocks, gain = self.program.constraints, abs(self.program.objective_scale)
-        return {name: gain * value / blocks[name].scale for name, value in named(blocks, self.raw["lam_g"]).items()}
+        return {
+            name: gain * value / blocks[name].scale for name, value in split_blocks(blocks, self.raw["lam_g"]).items()
+        }
 
     @property
     def breaches(self) -> dict[str, float]:
         """For each constraint, how far it is from holding, over its scale."""
         blocks = self.program.constraints
         return {
-            name: breach(g, blocks[name].lower, blocks[name].upper) for name, g in named(blocks, self.raw["g"]).items()
+            name: breach(g, blocks[name].lower, blocks[name].upper)
+            for name, g in split_blocks(blocks, self.raw["g"]).items()
         }

@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.linalg import norm
 
-from trajopt.base.files import check_writable, replacing
+from trajopt.base.files import atomic_write, check_writable
 from trajopt.base.maths import local_axes
 from trajopt.io.scenario import scenario_text, to_scenario
 from trajopt.plots.curves import Panel
@@ -47,7 +47,7 @@ def write_report(solution: Result, path: str | PathLike[str]) -> None:
         histories="".join(_picture(panel) for panel in panels if not panel.large),
         attempts=_section("Attempts", attempts, [[row.get(key) for key in attempts] for row in solution.attempts]),
     )
-    with replacing(path) as scratch:
+    with atomic_write(path) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import matplotlib
 from matplotlib.figure import Figure
 
-from trajopt.base.files import replacing
+from trajopt.base.files import atomic_write
 from trajopt.base.units import DAY_S, HOUR_S
 from trajopt.plots.formats import picture_format
 
@@ -75,7 +75,7 @@ def styled() -> Iterator[None]:
 def save(figure: Figure, path: str | PathLike[str] | None) -> Figure:
     if path is not None:
         kind = picture_format(path)
-        with replacing(path) as scratch:
+        with atomic_write(path) as scratch:
             figure.savefig(scratch, format=kind, metadata=_UNDATED.get(kind))
     return figure
 

@@ -12,7 +12,7 @@ from trajopt.astro.elements import Classical, cartesian_to_classical
 from trajopt.base.maths import TAU, Array, axes_about
 from trajopt.base.units import AU_KM
 from trajopt.plots.style import Scale, time_scale
-from trajopt.propagation.trajectory import Sample, rough_rows
+from trajopt.propagation.trajectory import Sample, coarse_rows
 from trajopt.results.result import Result
 
 _EVEN_ROWS = 600  # added to the flight's own, which are too few to draw a short arc smoothly
@@ -33,7 +33,9 @@ class Track:
     @classmethod
     def of(cls, solution: Result) -> Self:
         trajectory = solution.trajectory
-        rows = rough_rows(trajectory, _ROUGH_ROWS) if trajectory.revolutions > _ROUGH_REVOLUTIONS else trajectory.rows()
+        rows = (
+            coarse_rows(trajectory, _ROUGH_ROWS) if trajectory.revolutions > _ROUGH_REVOLUTIONS else trajectory.rows()
+        )
         times = np.setdiff1d(np.linspace(0, trajectory.duration_s, _EVEN_ROWS), rows.t_s)
         if not len(times):
             return cls(solution, rows)

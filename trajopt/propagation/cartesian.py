@@ -11,9 +11,9 @@ from trajopt.models.propulsion import Engine
 from trajopt.models.state import State
 from trajopt.propagation.plan import Axes, Coast, Law, ThrustArc
 
-# The flown state. CLOCK is what the leg's knots count; EFFORT is half the integral of the squared acceleration.
+# The flown state. CLOCK is what the leg's knots count; QUADRATIC_COST is half the integral of the squared acceleration.
 R, V = slice(0, 3), slice(3, 6)
-TIME, CLOCK, DELTA_V, EFFORT, MASS = range(6, 11)
+TIME, CLOCK, DELTA_V, QUADRATIC_COST, MASS = range(6, 11)
 SIZE = 11
 
 # A piece of a leg, as one row: its two knots, the pole of its clock, then throttle and steering polynomials.

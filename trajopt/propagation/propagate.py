@@ -42,7 +42,9 @@ def propagate(plan: Plan, force_model: ForceModel, craft: SpacecraftModel = _NO_
     return Trajectory(start, flown, force_model.body.mu_km3_s2, mass_unit)
 
 
-def ending_at(duration_s: float, trajectory: Trajectory, force_model: ForceModel, craft: SpacecraftModel) -> Trajectory:
+def with_duration(
+    duration_s: float, trajectory: Trajectory, force_model: ForceModel, craft: SpacecraftModel
+) -> Trajectory:
     """The flight that the same plan would give with this `duration_s`, without flying it all again."""
     legs = propagated_legs(trajectory)
     return with_legs(trajectory, _lasting(duration_s, legs, legs[-1].ends[-1], force_model, craft))

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from trajopt.base.errors import InputError
 from trajopt.base.maths import TAU, Array, Expr
-from trajopt.propagation.cartesian import DELTA_V, EFFORT, MASS, SIZE, TIME, R, V
+from trajopt.propagation.cartesian import DELTA_V, MASS, QUADRATIC_COST, SIZE, TIME, R, V
 from trajopt.propagation.integrator import Integrator
 from trajopt.propagation.plan import Impulse, Leg
 
@@ -94,7 +94,7 @@ class Trajectory:
     @property
     def cost_m2_s3(self) -> float:
         """Half the integral of the squared thrust acceleration."""
-        return 1e6 * float(self._ends[-1, EFFORT])
+        return 1e6 * float(self._ends[-1, QUADRATIC_COST])
 
     @property
     def revolutions(self) -> float:
@@ -233,7 +233,7 @@ def step_times_s(trajectory: Trajectory) -> Array:
     return np.append(0.0, trajectory._ends[:, TIME])
 
 
-def rough_rows(trajectory: Trajectory, per_revolution: int) -> Sample:
+def coarse_rows(trajectory: Trajectory, per_revolution: int) -> Sample:
     """For a guess: both ends of every step, and about this many rows to a revolution if that is more."""
     steps, y = trajectory._even_rows(per_revolution)
     return trajectory._sample(y, trajectory._thrust(steps, y))

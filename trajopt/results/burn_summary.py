@@ -17,7 +17,7 @@ _NOISE = 1e-8  # an eccentricity, angle or share of an impulse that is the fligh
 _DEGENERATE = 1e-9  # an angular momentum or an energy, over its natural size, that is no different from zero
 
 
-def settled(r: Array, v: Array, mu: float) -> Classical:
+def reported_elements(r: Array, v: Array, mu: float) -> Classical:
     """The elements of a flown state, in which an orbit within the flight's error of circular or equatorial is so."""
     p, e, i, raan, argp, anomaly = map(float, cartesian_to_classical(r, v, mu))
     if math.sin(i) < _NOISE:
@@ -54,7 +54,9 @@ def burn_figures(burns: Sequence[Burn], body: Body) -> dict[str, Any]:
         "burn_yaws_deg": [yaw for _, yaw in angles],
         "burn_positions_km": [r for r, _ in states],
         "burn_altitudes_km": [norm(r) - body.radius_km for r, _ in states],
-        "burn_true_anomalies_deg": [math.degrees(settled(r, v, body.mu_km3_s2).true_anomaly) for r, v in states],
+        "burn_true_anomalies_deg": [
+            math.degrees(reported_elements(r, v, body.mu_km3_s2).true_anomaly) for r, v in states
+        ],
     }
     if burns and math.isfinite(burns[0].before.mass_kg):
         figures["burn_propellants_kg"] = [burn.before.mass_kg - burn.after.mass_kg for burn in burns]
@@ -70,7 +72,7 @@ def plane_changes_deg(burns: Sequence[Burn]) -> list[float]:
 def ellipse_figures(name: str, r: Array, v: Array, body: Body) -> dict[str, float]:
     """The elements of the closed orbit through a state, under keys that start with `name`."""
     mu = body.mu_km3_s2
-    orbit = settled(r, v, mu)
+    orbit = reported_elements(r, v, mu)
     figures = {
         "a_km": orbit.a,
         "e": orbit.e,
@@ -93,7 +95,7 @@ def conic_figures(name: str, r: Array, v: Array, body: Body) -> dict[str, float]
     figures = {"a_km": -mu / c3} if abs(c3) > _DEGENERATE * mu / radius else {}
     if np.linalg.norm(np.cross(r, v)) < _DEGENERATE * math.sqrt(mu * radius):
         figures["e"] = 1.0
-    elif (orbit := settled(r, v, mu)).e < 1 - _DEGENERATE:
+    elif (orbit := reported_elements(r, v, mu)).e < 1 - _DEGENERATE:
         return ellipse_figures(name, r, v, body)
     else:
         angles = {f"{key}_deg": math.degrees(getattr(orbit, key)) for key in ("i", "raan", "argp")}

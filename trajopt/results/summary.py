@@ -25,15 +25,15 @@ def summarise(problem: Problem, trajectory: Trajectory, from_method: Mapping[str
         flown |= burn_figures(trajectory.burns, problem.body)
     if primer is not None:
         flown |= {"primer_max": primer.max, "primer_optimal": primer.optimal, "primer_advice": primer.advice}
-    return plain(flown | problem.report(trajectory) | dict(from_method) | flown)
+    return to_json_types(flown | problem.report(trajectory) | dict(from_method) | flown)
 
 
-def plain(value: Any) -> Any:
+def to_json_types(value: Any) -> Any:
     """The same value in the types that JSON has."""
     if isinstance(value, Mapping):
-        return {str(key): plain(item) for key, item in value.items()}
+        return {str(key): to_json_types(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        return [to_json_types(item) for item in value]
     if isinstance(value, ca.DM):
         value = value.full().squeeze()
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

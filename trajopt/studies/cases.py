@@ -11,7 +11,7 @@ from trajopt.api.solve import solve
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.io.scenario import with_changes
 from trajopt.mission.method import Method, load_method
-from trajopt.mission.problem import Problem, inside
+from trajopt.mission.problem import Problem, errors_within
 from trajopt.studies.packing import unpack
 
 VERDICT = ("status", "reason", "miss", "solve_time_s")
@@ -57,7 +57,7 @@ def method_of(problem: Problem) -> Method:
 def check_options(problem: Problem) -> None:
     """What `solve` would find, without solving."""
     if problem.options:
-        with inside("options"):
+        with errors_within("options"):
             method_of(problem).options(**problem.options)
 
 

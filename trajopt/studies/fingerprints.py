@@ -9,7 +9,7 @@ from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
-from trajopt.io.overrides import changed
+from trajopt.io.overrides import apply_overrides
 from trajopt.mission.orbit import FILE_KEYS
 from trajopt.mission.problem import Problem
 from trajopt.studies.grid import Grid, canonical
@@ -25,8 +25,8 @@ def fingerprints(problem: Problem, grid: Grid) -> list[str]:
     """For each case, of its keys, the files that they name, and the code of the user's classes."""
     content = cache(_content)
     files = {name: attrgetter(name)(problem) for name in _FILES}
-    given = changed(problem.model_dump(exclude_unset=True, exclude_none=True), _contents(files, content))
-    common = _digest([problem.name, _code(type(problem)), changed(given, dict.fromkeys(grid.axes, "varied"))])
+    given = apply_overrides(problem.model_dump(exclude_unset=True, exclude_none=True), _contents(files, content))
+    common = _digest([problem.name, _code(type(problem)), apply_overrides(given, dict.fromkeys(grid.axes, "varied"))])
     cases = (grid.case(number) for number in range(len(grid)))
     digests = (_digest([common, case, _contents(case, content)]) for case in cases)
     return [f"h{digest}"[:FINGERPRINT_LENGTH] for digest in digests]  # the letter keeps it from reading as a number

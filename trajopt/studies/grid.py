@@ -11,7 +11,7 @@ from typing import Any, Self
 
 from trajopt.base.coercion import DECIMAL_COMMA, as_number, has_comma
 from trajopt.base.errors import InputError
-from trajopt.io.overrides import changed, parse_change
+from trajopt.io.overrides import apply_overrides, parse_change
 
 MAX_CASES = 100_000
 _DIGITS = 14  # so that a third of the way from 0 to 0.9 is 0.3, and not 0.30000000000000004
@@ -36,7 +36,7 @@ class Grid:
             if math.prod(map(len, axes.values())) > MAX_CASES:
                 raise _too_many(key)
         for first, second in combinations(axes, 2):
-            if changed({}, {first: {}, second: 0}) == changed({}, {second: 0}):
+            if apply_overrides({}, {first: {}, second: 0}) == apply_overrides({}, {second: 0}):
                 raise InputError(f"takes the place of {first}; vary only one of them", second)
         return cls({key: _checked(key, values) for key, values in axes.items()})
 

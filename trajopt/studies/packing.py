@@ -11,7 +11,7 @@ from types import ModuleType
 from typing import Any
 
 from trajopt.base.errors import InputError
-from trajopt.io.registry import is_own
+from trajopt.io.registry import is_user_class
 from trajopt.mission.problem import Problem
 
 
@@ -49,7 +49,7 @@ def unpack(packed: bytes) -> Problem:
 
 
 def own_classes(cls: type[Problem]) -> list[type]:
-    return [parent for parent in cls.__mro__ if issubclass(parent, Problem) and is_own(parent)]
+    return [parent for parent in cls.__mro__ if issubclass(parent, Problem) and is_user_class(parent)]
 
 
 def _cached(function: Callable[..., Any], parameters: Mapping[str, Any]) -> Any:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any, TypeAlias
 
-from trajopt.base.files import replacing
+from trajopt.base.files import atomic_write
 
 Row: TypeAlias = Mapping[str, Any]
 
@@ -32,7 +32,7 @@ class Results:
 
 
 def write_csv(path: str | PathLike[str], columns: Sequence[str], rows: Iterable[Row]) -> None:
-    with replacing(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
+    with atomic_write(path) as scratch, scratch.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(to_cell, columns))
         writer.writerows(cells(columns, row) for row in rows)

@@ -20,7 +20,7 @@ from trajopt.base.errors import InputError, NoSolution, suggest
 from trajopt.base.maths import Array
 from trajopt.base.units import DAY_S
 from trajopt.io.scenario import from_scenario
-from trajopt.mission.problem import Problem, inside
+from trajopt.mission.problem import Problem, errors_within
 from trajopt.models.bodies import Body
 from trajopt.studies.table import Row, write_csv
 
@@ -98,9 +98,9 @@ def porkchop(
 
     With no count the dates are whole days apart. `kernel` is an SPK file to use in place of the built-in planets.
     """
-    with inside("origin"):
+    with errors_within("origin"):
         origin = check_planet(str(origin))
-    with inside("destination"):
+    with errors_within("destination"):
         destination = check_planet(str(destination))
     departures, arrivals = _dates(depart, "depart"), _dates(arrive, "arrive")
     if (cells := len(departures) * len(arrivals)) > MAX_CELLS:

@@ -7,7 +7,7 @@ import numpy as np
 from trajopt.base.errors import NoSolution
 from trajopt.models.spacecraft import Spacecraft, SpacecraftModel
 from trajopt.propagation.plan import Plan, ThrustArc
-from trajopt.propagation.propagate import ending_at, propagate
+from trajopt.propagation.propagate import propagate, with_duration
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.solvers.collocation.guess.initial_guess import Sketch, from_flight
 from trajopt.solvers.collocation.scaled_problem import Transfer
@@ -54,4 +54,6 @@ def _until(transfer: Transfer, c3: float, enough_km_s: float, throttle: float) -
     trajectory = propagate(Plan(*problem.initial_state(), [arc], mass), force_model, model)
     rows = trajectory.at(np.linspace(0, seconds, _SAMPLES))
     energies = np.vecdot(rows.v_km_s, rows.v_km_s) - 2 * problem.mu / np.linalg.norm(rows.r_km, axis=1)
-    return ending_at(float(np.interp(c3, np.maximum.accumulate(energies), rows.t_s)), trajectory, force_model, model)
+    return with_duration(
+        float(np.interp(c3, np.maximum.accumulate(energies), rows.t_s)), trajectory, force_model, model
+    )

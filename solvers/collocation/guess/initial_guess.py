@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trajopt.base.maths import TAU, Array, local_axes, unit
-from trajopt.propagation.trajectory import Trajectory, rough_rows
+from trajopt.propagation.trajectory import Trajectory, coarse_rows
 from trajopt.solvers.collocation.scaled_problem import SPENT, TIME, Transfer
 
 _WHISPER = 1e-6  # of the engine's limit
@@ -100,7 +100,7 @@ def from_flight(transfer: Transfer, trajectory: Trajectory) -> Sketch | None:
     units = transfer.units
     if trajectory.revolutions < 1e-3:
         return None
-    rows = rough_rows(trajectory, 12)
+    rows = coarse_rows(trajectory, 12)
     kick = (
         trajectory.burns[0].delta_v_km_s @ rows.v_km_s[0] / np.linalg.norm(rows.v_km_s[0])
         if transfer.kick and trajectory.burns
