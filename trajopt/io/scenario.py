@@ -22,7 +22,12 @@ MAX_BYTES = 1_000_000  # a scenario is some hundreds
 
 
 def load_scenario(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Problem:
-    """The problem that a TOML scenario file states, with each dotted key of `changes` set, or removed if `None`."""
+    """Read the problem that a scenario file states.
+
+    Args:
+        path: The TOML file.
+        changes: Values to set by dotted key, as `{"spacecraft.thrust_N": 0.2}`. A value of `None` removes its key.
+    """
     tables = parse_toml(read_bytes(path, MAX_BYTES, "scenario"), str(path))
     _anchor_files(tables, Path(path).parent)
     tables = apply_overrides(tables, changes or {})

@@ -21,9 +21,13 @@ def compare(
     *,
     progress: Callable[[str], None] | None = None,
 ) -> Results:
-    """A row for each solution, and for each problem under each of its methods, or of `methods`.
+    """Tabulate the Δv, time of flight and propellant of several designs, or of one problem by several methods.
 
-    A mapping names its rows. A method that does not apply, or finds nothing, has a row with the reason.
+    Args:
+        designs: Problems, which are solved, and solutions, which are not. The keys of a mapping name the rows.
+        methods: The methods to solve each problem by; by default, all that it has. One that does not apply, or finds
+            nothing, has a row with the reason.
+        progress: Called with a line of text as each solve advances.
     """
     named = _named(designs)
     methods = [methods] if isinstance(methods, str) else methods

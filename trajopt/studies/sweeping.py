@@ -32,11 +32,23 @@ class Sweep(Results):
     varied: Sequence[str]
 
     def pareto(self, x: str | None = None, y: str | None = None) -> list[Row]:
-        """The rows that no other betters in both columns. Less is better, or more after `max:`."""
+        """The rows on the Pareto front of two columns, from the best in `x` to the best in `y`.
+
+        Args:
+            x: A column to minimise, or to maximise if written `max:NAME`. By default the time of flight or, if that
+                is fixed, the first varied number.
+            y: The second column, in the same form. By default the propellant, or else the cost J or the Δv.
+        """
         return front(self.rows, *choose_aims(self, self.varied, x, y))
 
     def plot(self, path: str | PathLike[str] | None = None, x: str | None = None, y: str | None = None) -> Any:
-        """The Matplotlib figure of the Pareto front, and of its two columns against the first varied key."""
+        """Draw the Pareto front, and its two columns against the first varied key. Returns the Matplotlib figure.
+
+        Args:
+            path: A .png, .svg or .pdf file to save the figure to.
+            x: The first column of the front, as for `pareto`.
+            y: The second.
+        """
         from trajopt.plots.sweep import plot_sweep
 
         aims = choose_aims(self, self.varied, x, y)
@@ -53,10 +65,16 @@ def sweep(
     warm_start: bool = True,
     progress: Callable[[str], None] | None = None,
 ) -> Sweep:
-    """Solve `problem` for every combination of the values in `vary`, whose keys are like `spacecraft.thrust_N`.
+    """Solve a problem for every combination of some values. A case that fails or crashes has a row with the reason.
 
-    Each row is written to the CSV file `output` as it finishes, and the rows already there are not solved again.
-    `scheduler` is the address of a Dask scheduler, or a Dask client. `workers` is the most cases to run at once.
+    Args:
+        problem: The problem whose keys are varied.
+        vary: The values that each dotted key takes, as `{"spacecraft.thrust_N": [0.1, 0.2]}`.
+        output: A CSV file that takes each row as it finishes. Cases that it already holds are not solved again.
+        workers: The most cases to run at once; by default, one for each core or Dask thread.
+        scheduler: The address of a Dask scheduler, or a Dask client; by default the cases run on this machine.
+        warm_start: Whether to start each case from a neighbour's solution, if the method takes a guess.
+        progress: Called with a line of text as each case finishes.
     """
     if not isinstance(problem, Problem):
         raise InputError("should be a Problem, such as trajopt.load_scenario returns", "problem")

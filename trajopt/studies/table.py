@@ -27,7 +27,11 @@ class Results:
     rows: Sequence[Row]
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the table as CSV."""
+        """Write the table as CSV.
+
+        Args:
+            path: The file to write.
+        """
         write_csv(path, self.columns, self.rows)
 
 

@@ -45,24 +45,41 @@ class Porkchop:
     kernel: str | None = None
 
     def best(self, least: str = COSTS[0]) -> Row:
-        """The cell with the least of a figure, as a row of the table."""
+        """The dates and figures of the best cell.
+
+        Args:
+            least: The figure to minimise: `c3_km2_s2`, `arrival_v_infinity_km_s` or `delta_v_km_s`.
+        """
         leave, arrive = self._best_cell(least)
         dates = {"departure": _text(self.departures[leave]), "arrival": _text(self.arrivals[arrive])}
         return dates | {name: float(values[leave, arrive]) for name, values in self.figures.items()}
 
     def problem(self, least: str = COSTS[0]) -> Problem:
-        """The best cell as a Lambert problem, to solve or to refine."""
+        """The best cell as a Lambert problem, to solve or to refine.
+
+        Args:
+            least: The figure to minimise, as for `best`.
+        """
         best, source = self.best(least), {"kernel": self.kernel} if self.kernel else {}
         dates = {"epoch": best["departure"], "time_of_flight_days": round(best["time_of_flight_days"], 7)}
         ends = {"initial": {"planet": self.origin} | source, "target": {"planet": self.destination} | source}
         return from_scenario({"problem": "lambert", **dates, "body": {"name": "sun"}, **ends})
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write a CSV row for each cell that has an arc."""
+        """Write a CSV row for each cell that has an arc.
+
+        Args:
+            path: The file to write.
+        """
         write_csv(path, ["departure", "arrival", *self.figures], self._rows())
 
     def plot(self, path: str | PathLike[str] | None = None, least: str = COSTS[0]) -> Any:
-        """The Matplotlib figure of the departure's C3 and the arrival's excess speed, with the best cell marked."""
+        """Draw the contours of the departure's C3 and the arrival's excess speed. Returns the Matplotlib figure.
+
+        Args:
+            path: A .png, .svg or .pdf file to save the figure to.
+            least: The figure whose minimum is marked, as for `best`.
+        """
         from trajopt.plots.porkchop import plot_porkchop
 
         title = f"{self.origin.title()} to {self.destination.title()}"
@@ -94,9 +111,14 @@ def porkchop(
     *,
     kernel: str | PathLike[str] | None = None,
 ) -> Porkchop:
-    """Prograde arcs of less than a revolution. `depart` and `arrive` are each (first date, last date[, count]) in UTC.
+    """Map a launch window: solve Lambert's problem, prograde and within one revolution, for every pair of dates.
 
-    With no count the dates are whole days apart. `kernel` is an SPK file to use in place of the built-in planets.
+    Args:
+        origin: The planet of departure.
+        destination: The planet of arrival.
+        depart: The first date, the last date and optionally a count, in UTC. With no count they are whole days apart.
+        arrive: The dates of arrival, in the same form.
+        kernel: An SPK file to use in place of the built-in ephemeris.
     """
     with errors_within("origin"):
         origin = check_planet(str(origin))
