@@ -10,9 +10,9 @@ import trajopt
 from trajopt.astro.elements import Equinoctial, equinoctial_to_cartesian
 from trajopt.base.maths import Array
 from trajopt.io.scenario import with_changes
-from trajopt.solvers.hill.guess import from_flight
-from trajopt.solvers.hill.segment import CLOCK, Spiral, follow
-from trajopt.solvers.hill.transfer import restate
+from trajopt.solvers.hill.guess import guess_from_trajectory
+from trajopt.solvers.hill.scaled_problem import scale_problem
+from trajopt.solvers.hill.segment import CLOCK, Spiral, chain_segments
 
 CASE = "hill-leo-geo-inclined"
 STRONGER = {"spacecraft.accel_m_s2": 0.00981}  # ten times the paper's, for 41 revolutions
@@ -61,13 +61,13 @@ def main() -> None:
     few, many = (seconds(lambda n=n: trajopt.solve(problem, segments=n), 2) for n in (FEW, MANY))  # type: ignore[misc]
     show(f"Hill solve, {MANY} segments against {FEW}: time", many, few, "s", 12)
 
-    transfer = restate(problem)
-    spiral = from_flight(transfer, trajopt.solve(problem, segments=FEW).trajectory, FEW)
-    nodes = follow(transfer, spiral)
-    ours = seconds(lambda: follow(transfer, spiral), 10)
-    theirs = seconds(lambda: integrate(spiral, nodes, transfer.known_accel))
+    scaled = scale_problem(problem)
+    spiral = guess_from_trajectory(scaled, trajopt.solve(problem, segments=FEW).trajectory, FEW)
+    nodes = chain_segments(scaled, spiral)
+    ours = seconds(lambda: chain_segments(scaled, spiral), 10)
+    theirs = seconds(lambda: integrate(spiral, nodes, scaled.known_accel))
     show(f"Evaluating {FEW} Hill segments against DOP853 at rtol 1e-9", 1e3 * ours, 1e3 * theirs, "ms", 1 / 20)
-    radii = [np.linalg.norm(r) for r in (position(nodes[-1])[0], integrate(spiral, nodes, transfer.known_accel)[:3])]
+    radii = [np.linalg.norm(r) for r in (position(nodes[-1])[0], integrate(spiral, nodes, scaled.known_accel)[:3])]
     if not math.isclose(*radii, rel_tol=0.01):
         raise RuntimeError(f"the two did not follow the same spiral: they end at radii {radii}")
 

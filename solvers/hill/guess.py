@@ -8,17 +8,17 @@ from numpy.linalg import norm
 from trajopt.base.errors import InputError
 from trajopt.base.maths import TAU, Array, local_axes, wrap
 from trajopt.propagation.trajectory import Sample, Trajectory
-from trajopt.solvers.hill.averaged import LONGITUDES, SHARES, Averaged
+from trajopt.solvers.hill.averaged import QUADRATURE_NODES, TIME_GRID, AveragedSolution
+from trajopt.solvers.hill.scaled_problem import ScaledProblem, mean_longitude
 from trajopt.solvers.hill.segment import Spiral, as_nodes
-from trajopt.solvers.hill.transfer import Transfer, mean_longitude
 
 # Holding β along a segment wastes up to 2.6% of a plane change at 8 to a revolution, and 0.3% at 24.
-_PER_REVOLUTION = (8, 24)
+_DEFAULT_PER_REVOLUTION = (8, 24)
 _CHEAP_SEGMENTS = 400  # so many cost less than setting the program up
 _MIN_SEGMENTS = 32
 MIN_PER_REVOLUTION = 4  # with fewer, the steering cannot shape both the eccentricity and the plane
 _FULL_THROTTLE = 0.99
-_PREFERRED = 1e-3  # thrust along the track that gives α a value where there is none in the plane
+_ALONG_TRACK_BIAS = 1e-3  # thrust along the track that gives α a value where there is none in the plane
 _SAMPLES_PER_INTERVAL = 40
 _NEWTON_STEPS = 8
 _ON_THE_KNOT = 1e-7  # radians; the last step, taken on the coast alone, leaves only the thrust's share of this
@@ -26,7 +26,7 @@ _ON_THE_KNOT = 1e-7  # radians; the last step, taken on the coast alone, leaves 
 
 def segment_count(revolutions: float, asked: int | None) -> int:
     if asked is None:
-        coarse, fine = (count * revolutions for count in _PER_REVOLUTION)
+        coarse, fine = (count * revolutions for count in _DEFAULT_PER_REVOLUTION)
         return math.ceil(max(coarse, min(fine, _CHEAP_SEGMENTS), _MIN_SEGMENTS))
     if asked < (least := math.ceil(MIN_PER_REVOLUTION * revolutions)):
         reason = f"{asked} is too few for about {revolutions:,.0f} revolutions; give {least} or more, or leave it out"
@@ -34,13 +34,15 @@ def segment_count(revolutions: float, asked: int | None) -> int:
     return asked
 
 
-def from_averaged(transfer: Transfer, averaged: Averaged, segments: int | None, departure: float) -> Spiral:
+def guess_from_average(
+    scaled: ScaledProblem, averaged: AveragedSolution, segments: int | None, departure: float
+) -> Spiral:
     """`departure` is the true longitude to leave from."""
     intervals = len(averaged.thrust)
     share = np.interp(
-        np.arange(intervals * _SAMPLES_PER_INTERVAL + 1) / _SAMPLES_PER_INTERVAL, range(intervals + 1), SHARES
+        np.arange(intervals * _SAMPLES_PER_INTERVAL + 1) / _SAMPLES_PER_INTERVAL, range(intervals + 1), TIME_GRID
     )
-    slow = np.column_stack([np.interp(share, SHARES, column) for column in averaged.slow.T])
+    slow = np.column_stack([np.interp(share, TIME_GRID, column) for column in averaged.slow.T])
     rough = np.append(0, np.cumsum((slow[1:, 0] ** 3 + slow[:-1, 0] ** 3) * np.diff(share)))
     swept = np.interp(rough, rough[::_SAMPLES_PER_INTERVAL], averaged.swept)
     swept += mean_longitude(slow[0, 1], slow[0, 2], departure)
@@ -56,48 +58,50 @@ def from_averaged(transfer: Transfer, averaged: Averaged, segments: int | None, 
     elements = np.column_stack([*(np.interp(when, share, column) for column in slow.T), longitude])
     elements[:, 0] **= -2
 
-    interval = np.searchsorted(SHARES[1:-1], when)
-    place = (longitude - LONGITUDES[0]) / TAU * len(LONGITUDES)
+    interval = np.searchsorted(TIME_GRID[1:-1], when)
+    place = (longitude - QUADRATURE_NODES[0]) / TAU * len(QUADRATURE_NODES)
     before, weight = np.floor(place).astype(int), place % 1
-    one, other = (averaged.thrust[interval, (before + n) % len(LONGITUDES)] for n in (0, 1))
+    one, other = (averaged.thrust[interval, (before + n) % len(QUADRATURE_NODES)] for n in (0, 1))
     thrust = one + weight[:, None] * (other - one)
     throttle = (1 - weight) * norm(one, axis=1) + weight * norm(other, axis=1)
     thrust *= (throttle / np.maximum(norm(thrust, axis=1), 1e-12))[:, None]
-    return _steered(as_nodes(elements, transfer.first_clock(averaged.duration) + when * averaged.duration), thrust)
+    return _full_thrust_spiral(
+        as_nodes(elements, scaled.departure_clock(averaged.duration) + when * averaged.duration), thrust
+    )
 
 
-def from_flight(transfer: Transfer, trajectory: Trajectory, segments: int | None) -> Spiral:
+def guess_from_trajectory(scaled: ScaledProblem, trajectory: Trajectory, segments: int | None) -> Spiral:
     count = segment_count(trajectory.revolutions, segments)
-    rows, nodes = at_longitudes(transfer, trajectory, np.linspace(0, 1, 2 * count + 1), shares=True)
+    rows, nodes = at_longitudes(scaled, trajectory, np.linspace(0, 1, 2 * count + 1), shares=True)
     thrust = np.einsum("nij,ni->nj", local_axes(rows.r_km, rows.v_km_s), rows.thrust_km_s2)
-    return _steered(nodes, thrust / norm(thrust, axis=1).max())
+    return _full_thrust_spiral(nodes, thrust / norm(thrust, axis=1).max())
 
 
 def at_longitudes(
-    transfer: Transfer, trajectory: Trajectory, swept: Array, shares: bool = False
+    scaled: ScaledProblem, trajectory: Trajectory, swept: Array, shares: bool = False
 ) -> tuple[Sample, Array]:
     """The flight, and its nodes, where it has swept these angles, or these shares of its whole angle."""
-    fastest = math.sqrt(2 * transfer.problem.mu / trajectory.lowest_radius_km**3)
+    fastest = math.sqrt(2 * scaled.problem.mu / trajectory.lowest_radius_km**3)
     t = np.linspace(0, trajectory.duration_s, math.ceil(trajectory.duration_s * fastest / 2) + 33)  # under π apart
     rows = trajectory.at(t)
-    passed = np.unwrap(transfer.elements(rows.r_km, rows.v_km_s)[:, 5])
+    passed = np.unwrap(scaled.elements(rows.r_km, rows.v_km_s)[:, 5])
     wanted = passed[0] + swept * (passed[-1] - passed[0] if shares else 1)
     t = np.interp(wanted, passed, t)
     for _ in range(_NEWTON_STEPS):
         rows = trajectory.at(np.clip(t, 0, trajectory.duration_s), "before")
-        elements = transfer.elements(rows.r_km, rows.v_km_s)
+        elements = scaled.elements(rows.r_km, rows.v_km_s)
         short = wrap(wanted - elements[:, 5])
         t = rows.t_s + short * np.vecdot(rows.r_km, rows.r_km) / norm(np.cross(rows.r_km, rows.v_km_s), axis=1)
         if np.abs(short).max() < _ON_THE_KNOT:
             break
     elements[:, 5] = wanted
-    clock = t / transfer.units.time_s
-    return rows, as_nodes(elements, transfer.first_clock(clock[-1]) + clock)
+    clock = t / scaled.units.time_s
+    return rows, as_nodes(elements, scaled.departure_clock(clock[-1]) + clock)
 
 
-def _steered(nodes: Array, thrust: Array) -> Spiral:
+def _full_thrust_spiral(nodes: Array, thrust: Array) -> Spiral:
     """From nodes and throttled thrust, both given at the ends and at the middle of every segment."""
-    alpha = np.unwrap(np.arctan2(thrust[:, 1] + _PREFERRED, thrust[:, 0]))[::2]
+    alpha = np.unwrap(np.arctan2(thrust[:, 1] + _ALONG_TRACK_BIAS, thrust[:, 0]))[::2]
     longitude, wanted = nodes[1::2, 5], thrust[1::2]
     normal = np.sqrt(np.maximum(1 - norm(wanted[:, :2], axis=1) ** 2, 0))
     throttled = norm(wanted, axis=1) < _FULL_THROTTLE

@@ -12,10 +12,10 @@ import numpy as np
 from trajopt.astro.elements import equinoctial_axes
 from trajopt.astro.hill import thrust_response
 from trajopt.base.maths import TAU, Array, Expr, evaluate
-from trajopt.solvers.hill.transfer import Transfer, mean_longitude, mean_motion
+from trajopt.solvers.hill.scaled_problem import ScaledProblem, mean_longitude, mean_motion
 
 # A node, where one segment meets the next, is (log p, f, g, h, k, true longitude, clock).
-LONGITUDE, CLOCK, SIZE = 5, 6, 7
+LONGITUDE, CLOCK, NODE_SIZE = 5, 6, 7
 FEW_REVOLUTIONS = 6.0  # below this an average is a poor guide, and trying several guesses is cheap
 
 
@@ -54,12 +54,12 @@ def radius_and_slope(node: Expr) -> tuple[Expr, Expr]:
     return radius, radius * (node[1] * sin - node[2] * cos) / w
 
 
-def advance(transfer: Transfer, node: Expr, step: Expr, alpha: Expr, next_alpha: Expr, beta: Expr) -> Expr:
+def advance(scaled: ScaledProblem, node: Expr, step: Expr, alpha: Expr, next_alpha: Expr, beta: Expr) -> Expr:
     """The next node, in symbols."""
     log_p, f, g, h, k, start, clock = ca.vertsplit(node)
     p, end = ca.exp(log_p), start + step
     duration = (mean_longitude(f, g, end) - mean_longitude(f, g, start)) / mean_motion(p, f, g)
-    delta_v = transfer.accel(clock + duration / 2) * duration
+    delta_v = scaled.accel(clock + duration / 2) * duration
     x, y, z, vx, vy, vz = thrust_response(step, alpha, beta, alpha - next_alpha)
 
     # In the local axes at the end of the coast, with velocities as an inertial observer sees them.
@@ -82,19 +82,19 @@ def advance(transfer: Transfer, node: Expr, step: Expr, alpha: Expr, next_alpha:
 
 
 @lru_cache(maxsize=4)
-def _segment(transfer: Transfer) -> ca.Function:
-    node, steering = ca.SX.sym("node", SIZE), ca.SX.sym("steering", 4)
-    return ca.Function("segment", [node, steering], [advance(transfer, node, *ca.vertsplit(steering))], {"cse": True})
+def _segment_function(scaled: ScaledProblem) -> ca.Function:
+    node, steering = ca.SX.sym("node", NODE_SIZE), ca.SX.sym("steering", 4)
+    return ca.Function("segment", [node, steering], [advance(scaled, node, *ca.vertsplit(steering))], {"cse": True})
 
 
-def advance_each(transfer: Transfer, nodes: Array, steering: Array) -> Array:
+def advance_each(scaled: ScaledProblem, nodes: Array, steering: Array) -> Array:
     """Where each segment ends, from its own start."""
-    return evaluate(_segment(transfer), nodes, steering)[0]
+    return evaluate(_segment_function(scaled), nodes, steering)[0]
 
 
-def follow(transfer: Transfer, spiral: Spiral) -> Array:
+def chain_segments(scaled: ScaledProblem, spiral: Spiral) -> Array:
     """Evaluate a design: the nodes that its steering leads to from the first, one segment after another."""
     steering = spiral.steering
-    chain = _segment(transfer).mapaccum(len(steering))
+    chain = _segment_function(scaled).mapaccum(len(steering))
     (after,) = evaluate(chain, spiral.nodes[:1], steering.reshape(1, -1))
-    return np.vstack([spiral.nodes[:1], after.reshape(-1, SIZE)])
+    return np.vstack([spiral.nodes[:1], after.reshape(-1, NODE_SIZE)])

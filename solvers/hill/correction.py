@@ -14,12 +14,12 @@ from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.validation import Validation, validate_trajectory
 from trajopt.solvers.hill.guess import at_longitudes
 from trajopt.solvers.hill.program import SegmentProgram
-from trajopt.solvers.hill.segment import CLOCK, LONGITUDE, Spiral, advance_each, follow
-from trajopt.solvers.hill.transfer import Transfer
+from trajopt.solvers.hill.scaled_problem import ScaledProblem
+from trajopt.solvers.hill.segment import CLOCK, LONGITUDE, Spiral, advance_each, chain_segments
 
-_MAX_FLIGHTS = 16
-_MARGIN = 0.5  # of the tolerance, so that another propagator also finds the flight within it
-_FIRST_PULL, _PULL_GROWTH, _GREATEST_PULL = 0.03, 10.0, 1e6  # the steering has to settle for the aim to
+_MAX_PASSES = 16
+_TARGET_ERROR = 0.5  # of the tolerance, so that another propagator also finds the flight within it
+_FIRST_WEIGHT, _WEIGHT_GROWTH, _MAX_WEIGHT = 0.03, 10.0, 1e6  # the steering has to settle for the aim to
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,42 +37,42 @@ class Flown:
         return max(self.validation.miss, *breaches.values())
 
 
-def aim_off(transfer: Transfer, program: SegmentProgram, spiral: Spiral, result: NlpResult) -> Flown:
+def correct_defects(scaled: ScaledProblem, program: SegmentProgram, spiral: Spiral, result: NlpResult) -> Flown:
     """Fly, offset each segment by its own miss, and solve again, until the flight arrives. Returns the nearest."""
-    problem, flights, pull = transfer.problem, [], _FIRST_PULL
-    for count in range(1, _MAX_FLIGHTS + 1):
-        plan = plan_of(transfer, spiral)
+    problem, flights, weight = scaled.problem, [], _FIRST_WEIGHT
+    for count in range(1, _MAX_PASSES + 1):
+        plan = build_plan(scaled, spiral)
         whole = trajectory = problem.fly(plan)
         if problem.fixed_time_s:
             trajectory = problem.fly(plan := replace(plan, duration_s=problem.fixed_time_s))
         flights.append(flown := Flown(spiral, result, plan, trajectory, validate_trajectory(problem, trajectory)))
         lateness = abs(whole.duration_s / trajectory.duration_s - 1)
-        if max(flown.error, lateness) <= _MARGIN * problem.tolerance:
+        if max(flown.error, lateness) <= _TARGET_ERROR * problem.tolerance:
             return flown
         progress.stage(f"aiming off after flight {count}, which missed by {flown.error:.1g}")
-        _, nodes = at_longitudes(transfer, whole, plan.legs[0].knots)  # type: ignore[union-attr]
-        offsets = nodes[1:] - advance_each(transfer, nodes[:-1], spiral.steering)
-        spiral, result = program.solve(spiral, pull, offsets, warm=result)
+        _, nodes = at_longitudes(scaled, whole, plan.legs[0].knots)  # type: ignore[union-attr]
+        offsets = nodes[1:] - advance_each(scaled, nodes[:-1], spiral.steering)
+        spiral, result = program.solve(spiral, weight, offsets, warm=result)
         if not result.converged:
             break
-        pull = min(pull * _PULL_GROWTH, _GREATEST_PULL)
+        weight = min(weight * _WEIGHT_GROWTH, _MAX_WEIGHT)
     return min(flights, key=lambda flown: flown.error)
 
 
-def plan_of(transfer: Transfer, spiral: Spiral) -> Plan:
+def build_plan(scaled: ScaledProblem, spiral: Spiral) -> Plan:
     """The steering goes by longitude, so that it stays in step with the orbit whatever the error in time."""
-    problem, (first, *_) = transfer.problem, spiral.nodes[:1]
-    r, v = (x[0] for x in _states(transfer, first[None])) if problem.free_departure else problem.initial_state()
+    problem, (first, *_) = scaled.problem, spiral.nodes[:1]
+    r, v = (x[0] for x in _states(scaled, first[None])) if problem.free_departure else problem.initial_state()
     steering = np.stack([np.column_stack([alpha, spiral.beta]) for alpha in (spiral.alpha[:-1], spiral.alpha[1:])], 1)
     knots = np.maximum.accumulate(spiral.nodes[:, LONGITUDE] - first[LONGITUDE])
     dry = problem.spacecraft.dry_mass_kg
-    mass = dry * (1 - transfer.flow * first[CLOCK]) if dry and transfer.ends_at_zero else None
-    return Plan(r, v, [ThrustArc(knots, steering, law="angles", pole=transfer.axes[:, 2])], mass)
+    mass = dry * (1 - scaled.mass_flow * first[CLOCK]) if dry and scaled.sized_backwards else None
+    return Plan(r, v, [ThrustArc(knots, steering, law="angles", pole=scaled.axes[:, 2])], mass)
 
 
-def describe(transfer: Transfer, flown: Flown) -> Design:
+def build_design(scaled: ScaledProblem, flown: Flown) -> Design:
     """The histories have two rows to a segment, as β and k jump. The prediction is the model's, without offsets."""
-    spiral, time_s = flown.spiral, transfer.units.time_s
+    spiral, time_s = flown.spiral, scaled.units.time_s
     t_s = (spiral.nodes[:, CLOCK] - spiral.nodes[0, CLOCK]) * time_s
     over = np.cos(spiral.beta) < 0  # the same direction has β within ±90° and α half a turn on
     alpha = np.column_stack([spiral.alpha[:-1], spiral.alpha[1:]]) + np.pi * over[:, None]
@@ -82,15 +82,15 @@ def describe(transfer: Transfer, flown: Flown) -> Design:
         "beta_deg": np.repeat(np.degrees(np.arcsin(np.sin(spiral.beta))), 2),
         "k_deg_s": np.repeat(np.degrees(-np.diff(spiral.alpha)) / np.diff(t_s), 2),
     }
-    nodes = follow(transfer, spiral)
+    nodes = chain_segments(scaled, spiral)
     nodes = nodes[nodes[:, CLOCK] - nodes[0, CLOCK] <= flown.trajectory.duration_s / time_s]
-    prediction = Prediction((nodes[:, CLOCK] - nodes[0, CLOCK]) * time_s, _states(transfer, nodes)[0])
+    prediction = Prediction((nodes[:, CLOCK] - nodes[0, CLOCK]) * time_s, _states(scaled, nodes)[0])
     summary = {"segments": len(spiral.beta)}
     return Design(
         flown.plan, summary, histories=histories, prediction=prediction, trajectory=flown.trajectory, nlp=flown.result
     )
 
 
-def _states(transfer: Transfer, nodes: Array) -> tuple[Array, Array]:
+def _states(scaled: ScaledProblem, nodes: Array) -> tuple[Array, Array]:
     r, v = equinoctial_to_cartesian(Equinoctial(np.exp(nodes[:, 0]), *nodes[:, 1:CLOCK].T), 1.0)
-    return (transfer.axes @ r).T * transfer.units.length_km, (transfer.axes @ v).T * transfer.units.speed_km_s
+    return (scaled.axes @ r).T * scaled.units.length_km, (scaled.axes @ v).T * scaled.units.speed_km_s
