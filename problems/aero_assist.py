@@ -16,9 +16,9 @@ from trajopt.problems.entry import EntryManoeuvre
 from trajopt.problems.manoeuvre import refuse_unmet
 from trajopt.propagation.plan import Coast, Gap, Impulse, Plan
 from trajopt.propagation.trajectory import Sample, Trajectory
-from trajopt.solvers.geometry.places import closed_elements, state_at
-from trajopt.solvers.geometry.routes import hohmann_burns_km_s
-from trajopt.solvers.geometry.vacuum import Apoapsis, VacuumArc, apoapsis_of
+from trajopt.solvers.geometry.burn_points import closed_elements, state_at
+from trajopt.solvers.geometry.entry_interface import Apoapsis, InterfaceArc, apoapsis_of
+from trajopt.solvers.geometry.transfer_geometry import hohmann_burns_km_s
 
 
 class AeroAssist(EntryManoeuvre):
@@ -31,7 +31,7 @@ class AeroAssist(EntryManoeuvre):
     def check(self) -> None:
         super().check()
         target = closed_elements(self, "target")
-        self._check_above_edge("target", target.p / (1 + target.e))
+        self._check_above_interface("target", target.p / (1 + target.e))
         # The arc that the pass sweeps is unknown, so no line of apsides can be promised: two unlike ones are tried.
         for argp in (0.0, math.pi):
             end = closed_elements(self, "initial")._replace(p=target.p, e=target.e, argp=argp)
@@ -43,13 +43,13 @@ class AeroAssist(EntryManoeuvre):
         return apoapsis_of(closed_elements(self, "target"), self.mu)
 
     @property
-    def _ascent(self) -> VacuumArc:
-        return VacuumArc(
-            "exit", self._arrival.radius_km, self._edge_km, math.radians(self.exit_flight_path_deg), self.mu
+    def _ascent(self) -> InterfaceArc:
+        return InterfaceArc(
+            "exit", self._arrival.radius_km, self._interface_km, math.radians(self.exit_flight_path_deg), self.mu
         )
 
     def declare(self, nlp: Nlp) -> None:
-        entering, leaving = self._descent.edge_speed_km_s, self._ascent.edge_speed_km_s
+        entering, leaving = self._descent.interface_speed_km_s, self._ascent.interface_speed_km_s
         if leaving > entering:
             raise NoSolution(
                 f"the spacecraft would enter at {entering:.6g} km/s and have to leave at {leaving:.6g} km/s, but drag "
@@ -81,8 +81,8 @@ class AeroAssist(EntryManoeuvre):
         entering, leaving = self._pass(flight)
         return (
             super().misses(flight)
-            | self._edge_misses("entry", entering, self.entry_flight_path_deg)
-            | self._edge_misses("exit", leaving, self.exit_flight_path_deg)
+            | self._interface_misses("entry", entering, self.entry_flight_path_deg)
+            | self._interface_misses("exit", leaving, self.exit_flight_path_deg)
         )
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
@@ -95,6 +95,6 @@ class AeroAssist(EntryManoeuvre):
             "hohmann_delta_v_km_s": hohmann.sum(),
             "saving_km_s": hohmann.sum() - flight.final.delta_v_km_s,
             "wait_s": flight.burns[0].t_s,
-            **self._edge_figures("entry", entering),
-            **self._edge_figures("exit", leaving),
+            **self._interface_figures("entry", entering),
+            **self._interface_figures("exit", leaving),
         }

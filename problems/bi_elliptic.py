@@ -13,8 +13,8 @@ from trajopt.problems.manoeuvre import Manoeuvre
 from trajopt.propagation.plan import Plan
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.burn_summary import ellipse_figures, plane_changes_deg
-from trajopt.solvers.geometry.places import choose, closed_elements
-from trajopt.solvers.geometry.routes import Route, hohmann_burns_km_s, routes
+from trajopt.solvers.geometry.burn_points import closed_elements, select_best
+from trajopt.solvers.geometry.transfer_geometry import TransferGeometry, find_geometries, hohmann_burns_km_s
 
 
 class BiElliptic(Manoeuvre):
@@ -34,14 +34,14 @@ class BiElliptic(Manoeuvre):
         return [*super()._radii_km(), (self.via_radius_km, "via_radius_km")]
 
     @cached_property
-    def _route(self) -> Route:
-        return choose(self, routes(self, self.target_elements, [self.via_radius_km]))
+    def _geometry(self) -> TransferGeometry:
+        return select_best(self, find_geometries(self, self.target_elements, [self.via_radius_km]))
 
     def declare(self, nlp: Nlp) -> None:
-        self._route.chain.declare(nlp)
+        self._geometry.transfer.declare(nlp)
 
     def plan(self, values: Mapping[str, Any]) -> Plan:
-        return self._route.departure.plan(self._route.chain.legs(values["plane_changes_deg"]))
+        return self._geometry.departure.plan(self._geometry.transfer.legs(values["plane_changes_deg"]))
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
         figures = {

@@ -23,9 +23,9 @@ class Deorbit(EntryManoeuvre):
         return departure.plan(legs)
 
     def misses(self, flight: Trajectory) -> dict[str, float]:
-        return self._edge_misses("entry", flight.final, self.entry_flight_path_deg)
+        return self._interface_misses("entry", flight.final, self.entry_flight_path_deg)
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
         wait_s = flight.burns[0].t_s
         times = {"wait_s": wait_s, "descent_time_s": flight.duration_s - wait_s}
-        return times | self._edge_figures("entry", flight.final)
+        return times | self._interface_figures("entry", flight.final)

@@ -11,8 +11,8 @@ from trajopt.problems.manoeuvre import Manoeuvre
 from trajopt.propagation.plan import Plan
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.burn_summary import ellipse_figures, plane_changes_deg
-from trajopt.solvers.geometry.places import choose, closed_elements
-from trajopt.solvers.geometry.routes import Route, routes
+from trajopt.solvers.geometry.burn_points import closed_elements, select_best
+from trajopt.solvers.geometry.transfer_geometry import TransferGeometry, find_geometries
 
 
 class Hohmann(Manoeuvre):
@@ -24,14 +24,14 @@ class Hohmann(Manoeuvre):
             closed_elements(self, table)
 
     @cached_property
-    def _route(self) -> Route:
-        return choose(self, routes(self, self.target_elements))
+    def _geometry(self) -> TransferGeometry:
+        return select_best(self, find_geometries(self, self.target_elements))
 
     def declare(self, nlp: Nlp) -> None:
-        self._route.chain.declare(nlp)
+        self._geometry.transfer.declare(nlp)
 
     def plan(self, values: Mapping[str, Any]) -> Plan:
-        return self._route.departure.plan(self._route.chain.legs(values["plane_changes_deg"]))
+        return self._geometry.departure.plan(self._geometry.transfer.legs(values["plane_changes_deg"]))
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
         first, last = flight.burns

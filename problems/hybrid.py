@@ -46,7 +46,7 @@ class Hybrid(LowThrustProblem):
 
     @cached_property
     def departure_impulse(self) -> DepartureImpulse:
-        delta_v = None if self.via_radius_km is None else self._kick_to(self.via_radius_km)
+        delta_v = None if self.via_radius_km is None else self._impulse_to_apsis(self.via_radius_km)
         prices = [getattr(self, key) for key in self._given(*_PRICES)]
         return DepartureImpulse(self.chemical.isp_s * G0_KM_S2, delta_v, *prices)
 
@@ -65,31 +65,31 @@ class Hybrid(LowThrustProblem):
         if len(given := self._given(*_PRICES)) == 1:
             raise InputError(f"is required with {given[0]}", next(key for key in _PRICES if key not in given))
         if self.via_radius_km is None:
-            self._check_free_kick()
+            self._check_free_impulse()
         elif self.free_departure:
             reason = "via_radius_km fixes the kick at a given point; give a number, or leave via_radius_km out"
             raise InputError(reason, "initial.true_anomaly_deg")
         else:
-            self._kick_to(self.via_radius_km)
+            self._impulse_to_apsis(self.via_radius_km)
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
         start, end = flight.initial, flight.final
-        kicked = flight.burns[0].after if flight.burns else start
+        after_impulse = flight.burns[0].after if flight.burns else start
         found = {
-            "kick_km_s": kicked.delta_v_km_s,
-            "electric_delta_v_km_s": end.delta_v_km_s - kicked.delta_v_km_s,
-            "chemical_propellant_kg": start.mass_kg - kicked.mass_kg,
-            "electric_propellant_kg": kicked.mass_kg - end.mass_kg,
+            "kick_km_s": after_impulse.delta_v_km_s,
+            "electric_delta_v_km_s": end.delta_v_km_s - after_impulse.delta_v_km_s,
+            "chemical_propellant_kg": start.mass_kg - after_impulse.mass_kg,
+            "electric_propellant_kg": after_impulse.mass_kg - end.mass_kg,
         }
         if self._given(*_PRICES):
-            found["propellant_cost"] = self.departure_impulse.cost(start.mass_kg, kicked.mass_kg, end.mass_kg)
-        orbit = cartesian_to_classical(kicked.r_km, kicked.v_km_s, self.mu)
-        side = 1 if np.linalg.norm(kicked.v_km_s) < np.linalg.norm(start.v_km_s) else -1
+            found["propellant_cost"] = self.departure_impulse.cost(start.mass_kg, after_impulse.mass_kg, end.mass_kg)
+        orbit = cartesian_to_classical(after_impulse.r_km, after_impulse.v_km_s, self.mu)
+        side = 1 if np.linalg.norm(after_impulse.v_km_s) < np.linalg.norm(start.v_km_s) else -1
         if 1 + side * orbit.e > 0:
             found["via_radius_km"] = orbit.p / (1 + side * orbit.e)
         return found | final_orbit(flight, self.mu)
 
-    def _check_free_kick(self) -> None:
+    def _check_free_impulse(self) -> None:
         if self.objective_kind == "time":
             reason = "is required (or _s, _h) to size the kick, since more time always saves propellant"
             if self.max_time_s:
@@ -98,7 +98,7 @@ class Hybrid(LowThrustProblem):
         if self.chemical_price_per_kg == self.electric_price_per_kg == 0:
             raise InputError("and electric_price_per_kg cannot both be 0", "chemical_price_per_kg")
 
-    def _kick_to(self, apsis_km: float) -> float:
+    def _impulse_to_apsis(self, apsis_km: float) -> float:
         if apsis_km < self.min_radius_km:
             raise InputError(f"is below the lowest radius allowed, {self.min_radius_km:.7g} km", "via_radius_km")
         if (delta_v := delta_v_to_apsis(*self.initial_state(), self.mu, apsis_km)) is None:

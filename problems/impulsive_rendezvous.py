@@ -15,7 +15,7 @@ from trajopt.mission.problem import ENGINE_KEYS, Problem
 from trajopt.models.spacecraft import check_propellant
 from trajopt.propagation.trajectory import Trajectory
 
-MAX_LAPS = 500  # each is another local optimum to search
+_MAX_REVOLUTIONS = 500  # each is another local optimum to search
 
 
 class ImpulsiveRendezvous(Problem):
@@ -44,8 +44,8 @@ class ImpulsiveRendezvous(Problem):
         for table, (r, v) in (("initial", self.initial_state()), ("target", self.target_state(0.0))):
             if np.linalg.norm(np.cross(unit(r), v)) <= NEGLIGIBLE * np.linalg.norm(v):
                 raise InputError('has no motion across the radius, so no orbital plane; use problem = "lambert"', table)
-            if (laps := self.window_s / period(r, v, self.mu)) > MAX_LAPS:
-                reason = f"the time of flight is {laps:,.0f} revolutions of this orbit, and the limit is {MAX_LAPS}"
+            if (count := self.window_s / period(r, v, self.mu)) > _MAX_REVOLUTIONS:
+                reason = f"the time of flight is {count:,.0f} revolutions of this orbit; the limit is {_MAX_REVOLUTIONS}"
                 raise InputError(reason, table)
         if self.free_departure and period(*self.initial_state(), self.mu) == np.inf:
             raise InputError('can be "free" only on a closed orbit', "initial.true_anomaly_deg")

@@ -6,7 +6,7 @@ from trajopt.base.maths import Array
 from trajopt.mission.orbit import size_key
 from trajopt.mission.problem import ENGINE_KEYS, FIXED_TIME_KEYS, Problem
 from trajopt.models.spacecraft import check_propellant
-from trajopt.solvers.geometry.places import stated_elements
+from trajopt.solvers.geometry.burn_points import stated_elements
 
 UNUSED_KEYS = (*ENGINE_KEYS, *FIXED_TIME_KEYS)
 

@@ -15,18 +15,18 @@ from trajopt.problems.manoeuvre import Manoeuvre, refuse_unmet
 from trajopt.propagation.plan import Impulse, Plan
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.burn_summary import in_one_turn, plane_changes_deg, reported_elements
-from trajopt.solvers.geometry.places import (
+from trajopt.solvers.geometry.burn_points import (
     SAME_ANGLE,
     anomaly_towards,
-    choose,
     closed_elements,
     departure,
     lowest_radius_km,
     periapsis_axes,
-    ranked,
+    rank_candidates,
+    select_best,
     state_at,
 )
-from trajopt.solvers.geometry.routes import turnings
+from trajopt.solvers.geometry.transfer_geometry import plane_rotations
 
 _TRIALS = 24  # places in half a turn from which the best on an ellipse is sought
 
@@ -48,7 +48,7 @@ class PlaneChange(Manoeuvre):
         start = closed_elements(self, "initial")
         if self.target_elements.i is None and self.target_elements.raan is None:
             raise InputError("is required (or raan_deg): it is what a plane change changes", "target.i_deg")
-        best = ranked(self._turns)[0]
+        best = rank_candidates(self._turns)[0]
         r, v = state_at(start, best.anomaly, self.mu)
         reason = (
             "plane-change keeps the orbit's size, shape and apsides; leave this out, or use hohmann or single-impulse"
@@ -69,7 +69,7 @@ class PlaneChange(Manoeuvre):
         start = closed_elements(self, "initial")
         offsets = np.arange(_TRIALS if self._place_is_free else 1) * math.pi / _TRIALS
         found = []
-        for line, angle, pole in turnings(start, self.target_elements, start.true_anomaly + offsets):
+        for line, angle, pole in plane_rotations(start, self.target_elements, start.true_anomaly + offsets):
             anomaly = anomaly_towards(start, line)
             cost, wait = abs(self._cost(anomaly, angle)), departure(self, start, anomaly).wait_s
             found.append(_Turn(anomaly, angle, pole, cost, wait, lowest_radius_km(self, start, anomaly)))
@@ -87,13 +87,15 @@ class PlaneChange(Manoeuvre):
         return self._horizontal_speed(anomaly) * np.array([0.0, math.cos(angle) - 1, math.sin(angle)])
 
     def declare(self, nlp: Nlp) -> None:
-        best = choose(self, self._turns)
+        best = select_best(self, self._turns)
         radian = math.radians(1)
         anomaly = radian * nlp.variable("true_anomaly_deg", best.anomaly / radian, scale=1 / radian)
         angle = radian * nlp.variable("plane_change_deg", best.angle / radian, scale=1 / radian)
         own_pole = ca.vertcat(ca.sin(angle) * ca.sin(anomaly), -ca.sin(angle) * ca.cos(anomaly), ca.cos(angle))
         pole = ca.DM(periapsis_axes(closed_elements(self, "initial"))) @ own_pole
-        if self._place_is_free and best is ranked(self._turns)[0]:  # else a limit on time or height chose the place
+        if (
+            self._place_is_free and best is rank_candidates(self._turns)[0]
+        ):  # else a limit on time or height chose the place
             nlp.constrain("i", ca.acos(pole[2]), equals=math.acos(best.pole[2]), scale=1.0)
         else:
             nlp.constrain("plane", ca.DM(axes_about(best.pole)[:, :2].T) @ pole, equals=0.0)

@@ -16,8 +16,15 @@ from trajopt.problems.manoeuvre import Manoeuvre
 from trajopt.propagation.plan import Impulse, Plan
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.burn_summary import pitch_and_yaw_deg, reported_elements
+from trajopt.solvers.geometry.burn_points import (
+    departure,
+    lowest_radius_km,
+    rank_candidates,
+    select_best,
+    state_at,
+    stated_elements,
+)
 from trajopt.solvers.geometry.crossings import Crossing, crossings
-from trajopt.solvers.geometry.places import choose, departure, lowest_radius_km, ranked, state_at, stated_elements
 
 _ALREADY_THERE = 1e-12  # miss of the initial orbit that is rounding
 _NEAR_MISS = 0.9  # share of the tolerance that orbits which pass close may use; the rest is the flight's
@@ -72,11 +79,11 @@ class SingleImpulse(Manoeuvre):
             how = f": where they share a plane, their radii differ by {min(gaps):.4g} km or more" if gaps else ""
             where = " ahead of the spacecraft" if start.e >= 1 else ""
             raise NoSolution(f"the orbits do not intersect{where}{how}. One impulse cannot join them; use hohmann")
-        return ranked(met)
+        return rank_candidates(met)
 
     def declare(self, nlp: Nlp) -> None:
         """The two true anomalies at which the orbits are nearest. As an objective, that holds where they only touch."""
-        best, start, radian = choose(self, self._options), stated_elements(self, "initial"), math.radians(1)
+        best, start, radian = select_best(self, self._options), stated_elements(self, "initial"), math.radians(1)
         target = best.crossing.orbit
         here = nlp.variable("true_anomaly_deg", best.crossing.anomaly / radian, scale=1 / radian)
         there = nlp.variable("target_true_anomaly_deg", target.true_anomaly / radian, scale=1 / radian)
@@ -85,7 +92,7 @@ class SingleImpulse(Manoeuvre):
 
     def plan(self, values: Mapping[str, Any]) -> Plan:
         start, anomaly = stated_elements(self, "initial"), math.radians(values["true_anomaly_deg"])
-        target = choose(self, self._options).crossing.orbit
+        target = select_best(self, self._options).crossing.orbit
         r, before = state_at(start, anomaly, self.mu)
         after = state_at(target, math.radians(values["target_true_anomaly_deg"]), self.mu)[1]
         return departure(self, start, anomaly).plan([Impulse((after - before) @ local_axes(r, before), "local")])

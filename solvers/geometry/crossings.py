@@ -16,8 +16,8 @@ from numpy.linalg import norm
 from trajopt.astro.elements import Classical, classical_to_cartesian, orbit_axes
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.maths import TAU, Array, wrap
-from trajopt.solvers.geometry.places import SAME_ANGLE, anomaly_towards, state_at
-from trajopt.solvers.geometry.routes import nearest_plane
+from trajopt.solvers.geometry.burn_points import SAME_ANGLE, anomaly_towards, state_at
+from trajopt.solvers.geometry.transfer_geometry import nearest_plane
 
 _LOOP_POINTS = 720
 _ANOMALY_POINTS = 72

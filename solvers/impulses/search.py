@@ -17,9 +17,9 @@ from trajopt.mission.method import Design, NlpOptions
 from trajopt.propagation.plan import Coast, Impulse, Leg, Plan
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.primer import TOLERANCE, Primer, primer
-from trajopt.solvers.impulses.itinerary import Itinerary, Trip
-from trajopt.solvers.impulses.polish import Polished, Polisher
-from trajopt.solvers.impulses.seeds import seeds
+from trajopt.solvers.impulses.initial_guess import initial_guesses
+from trajopt.solvers.impulses.refinement import LocalOptimizer, LocalOptimum
+from trajopt.solvers.impulses.sequence import ImpulseSequence, ScaledProblem
 from trajopt.solvers.parametric import optimality_notes
 
 _STARTS = {1: 6, 2: 5}  # by the number of Lambert arcs in each
@@ -56,12 +56,12 @@ def design(problem: RendezvousProblem, options: NlpOptions, guess: None) -> Desi
     search = _Search(problem, options)
     best = search.best()
     notes = optimality_notes(best.result)
-    verdict = search.primer(best.itinerary)
-    if not verdict.optimal and best.itinerary.lowest < search.trip.floor + _ON_THE_FLOOR:
+    verdict = search.primer(best.sequence)
+    if not verdict.optimal and best.sequence.lowest < search.scaled.floor + _ON_THE_FLOOR:
         notes.append("The path touches min_altitude_km. Lawden's conditions ignore that limit, so they need not hold.")
-    elif len(best.itinerary.impulses) == problem.max_impulses and verdict.max > 1 + TOLERANCE:
+    elif len(best.sequence.impulses) == problem.max_impulses and verdict.max > 1 + TOLERANCE:
         notes.append("Another impulse would save Δv: raise max_impulses.")
-    plan = search.plan(best.itinerary, to_the_end=problem.fixed_time_s is not None)
+    plan = search.plan(best.sequence, to_the_end=problem.fixed_time_s is not None)
     return Design(plan, notes=notes, attempts=search.attempts, nlp=best.result)
 
 
@@ -74,19 +74,24 @@ class _Search:
         if norm(end[0]) * units.length_km < problem.min_radius_km * (1 - _UNDER_THE_ENDS):
             raise NoSolution("the target is below min_altitude_km at the time of arrival; change the time of flight")
         floor = min(problem.min_radius_km / units.length_km, min(1.0, float(norm(end[0]))) * (1 - _UNDER_THE_ENDS))
-        self.trip = Trip(start, end, problem.window_s / units.time_s, floor, problem.free_departure)
+        self.scaled = ScaledProblem(start, end, problem.window_s / units.time_s, floor, problem.free_departure)
         self.attempts: list[dict[str, Any]] = []
 
-    def best(self) -> Polished:
+    def best(self) -> LocalOptimum:
         progress.stage("searching Lambert arcs")
         most = self._problem.max_impulses
-        starts = [seed for arcs, count in _STARTS.items() if arcs < most for seed in seeds(self.trip, arcs, count)]
-        polish = Polisher(self.trip, min((seed.cost for seed in starts), default=1.0), self._options.ipopt)
+        starts = [
+            guess
+            for arcs, count in _STARTS.items()
+            if arcs < most
+            for guess in initial_guesses(self.scaled, arcs, count)
+        ]
+        optimizer = LocalOptimizer(self.scaled, min((guess.cost for guess in starts), default=1.0), self._options.ipopt)
         best, visited = None, list[float]()
-        for n, seed in enumerate(starts, 1):
+        for n, guess in enumerate(starts, 1):
             progress.stage(f"start {n} of {len(starts)}")
-            found = self._descend(polish, seed, visited)
-            self._record(seed, found)
+            found = self._descend(optimizer, guess, visited)
+            self._record(guess, found)
             if found is not None and (best is None or _better(found, best)):
                 best = found
         if best is None:
@@ -94,71 +99,71 @@ class _Search:
                 f"no path of at most {most} impulses was found that stays above min_altitude_km; "
                 "allow more time or more impulses"
             )
-        return polish.squared_off(best)
+        return optimizer.drop_short_end_coasts(best)
 
-    def _descend(self, polish: Polisher, seed: Itinerary, visited: list[float]) -> Polished | None:
+    def _descend(self, optimizer: LocalOptimizer, guess: ImpulseSequence, visited: list[float]) -> LocalOptimum | None:
         """Stops where Lawden's conditions hold, nothing more is gained, or an earlier start has passed."""
-        found = polish(seed)
+        found = optimizer(guess)
         for _ in range(2 * self._problem.max_impulses):
-            if found is None or any(abs(cost / found.itinerary.cost - 1) < _GAIN for cost in visited):
+            if found is None or any(abs(cost / found.sequence.cost - 1) < _GAIN for cost in visited):
                 break
-            visited.append(found.itinerary.cost)
-            better = (trial for trial in self._trials(polish, found.itinerary) if trial and _better(trial, found))
+            visited.append(found.sequence.cost)
+            better = (trial for trial in self._trials(optimizer, found.sequence) if trial and _better(trial, found))
             if (step := next(better, None)) is None:
                 break
             found = step
         return found
 
-    def _trials(self, polish: Polisher, itinerary: Itinerary) -> Iterator[Polished | None]:
+    def _trials(self, optimizer: LocalOptimizer, sequence: ImpulseSequence) -> Iterator[LocalOptimum | None]:
         """With an impulse more; or, where that is one too many, with it in place of one of the two smallest."""
-        for (gently, share), (time, direction) in product(_TRIAL_SHARES.items(), self._places(itinerary)):
-            trial = polish(itinerary.with_impulse(time, share * itinerary.cost * direction), gently)
-            if trial is None or len(trial.itinerary.impulses) <= self._problem.max_impulses:
+        for (gently, share), (time, direction) in product(_TRIAL_SHARES.items(), self._places(sequence)):
+            trial = optimizer(sequence.with_impulse(time, share * sequence.cost * direction), gently)
+            if trial is None or len(trial.sequence.impulses) <= self._problem.max_impulses:
                 yield trial
                 continue
-            yield from (polish(trial.itinerary.without(n)) for n in np.argsort(trial.itinerary.sizes)[:2])
+            yield from (optimizer(trial.sequence.without(n)) for n in np.argsort(trial.sequence.sizes)[:2])
             return
 
-    def _places(self, itinerary: Itinerary) -> list[tuple[float, Array]]:
+    def _places(self, sequence: ImpulseSequence) -> list[tuple[float, Array]]:
         """The highest peaks of the primer above 1. The floor upsets the primer, so on it each coast is tried too."""
-        found = self.primer(itinerary)
+        found = self.primer(sequence)
         size, times = found.magnitude, found.t_s / self._units.time_s
         padded = np.pad(size, 1)
         peaks = np.flatnonzero((size >= padded[:-2]) & (size > padded[2:]) & (size > 1 + TOLERANCE))
         rows = peaks[np.argsort(-size[peaks])][:_PEAKS].tolist()
-        _, _, durations, lowest = itinerary.coasts
-        if itinerary.lowest < self.trip.floor + _ON_THE_FLOOR:
+        _, _, durations, lowest = sequence.coasts
+        if sequence.lowest < self.scaled.floor + _ON_THE_FLOOR:
             middles = (np.cumsum(durations) - durations / 2)[np.argsort(lowest)]
             rows += np.abs(times - middles[:_PEAKS, None]).argmin(axis=1).tolist()
-        return [(float(np.clip(times[n], 0, self.trip.duration)), unit(found.vector[n])) for n in rows if size[n]]
+        return [(float(np.clip(times[n], 0, self.scaled.duration)), unit(found.vector[n])) for n in rows if size[n]]
 
-    def primer(self, itinerary: Itinerary) -> Primer:
-        trajectory = self._problem.fly(self.plan(itinerary, to_the_end=True))
-        return primer(trajectory, self._problem.mu, free_departure=self.trip.free_departure)
+    def primer(self, sequence: ImpulseSequence) -> Primer:
+        trajectory = self._problem.fly(self.plan(sequence, to_the_end=True))
+        return primer(trajectory, self._problem.mu, free_departure=self.scaled.free_departure)
 
-    def plan(self, itinerary: Itinerary, to_the_end: bool) -> Plan:
-        units, (r, v, _, _), window_s = self._units, itinerary.coasts, self._problem.window_s
-        times_s = np.minimum(itinerary.times * units.time_s, window_s)
-        if not itinerary.spans[-1]:
+    def plan(self, sequence: ImpulseSequence, to_the_end: bool) -> Plan:
+        units, (r, v, _, _), window_s = self._units, sequence.coasts, self._problem.window_s
+        times_s = np.minimum(sequence.times * units.time_s, window_s)
+        if not sequence.anomalies[-1]:
             times_s[-1] = window_s
         legs: list[Leg] = []
-        for wait_s, impulse in zip(np.diff(times_s, prepend=0.0), itinerary.impulses, strict=True):
+        for wait_s, impulse in zip(np.diff(times_s, prepend=0.0), sequence.impulses, strict=True):
             legs += [Coast(wait_s)] if wait_s else []
             legs.append(Impulse(impulse * units.speed_km_s, "local"))
         if to_the_end and times_s[-1] < window_s:
             legs.append(Coast(window_s - times_s[-1]))
         return Plan(r[0] * units.length_km, v[0] * units.speed_km_s, legs)
 
-    def _record(self, seed: Itinerary, found: Polished | None) -> None:
+    def _record(self, guess: ImpulseSequence, found: LocalOptimum | None) -> None:
         speed = self._units.speed_km_s
-        row: dict[str, Any] = {"start_impulses": len(seed.impulses), "start_delta_v_km_s": seed.cost * speed}
-        row["impulses"] = found and len(found.itinerary.impulses)
-        row["delta_v_km_s"] = found and found.itinerary.cost * speed
+        row: dict[str, Any] = {"start_impulses": len(guess.impulses), "start_delta_v_km_s": guess.cost * speed}
+        row["impulses"] = found and len(found.sequence.impulses)
+        row["delta_v_km_s"] = found and found.sequence.cost * speed
         self.attempts.append(row)
 
 
-def _better(one: Polished, other: Polished) -> bool:
+def _better(one: LocalOptimum, other: LocalOptimum) -> bool:
     """Cheaper; or as cheap, with fewer impulses or else an earlier arrival."""
-    new, old = one.itinerary, other.itinerary
+    new, old = one.sequence, other.sequence
     neater = (len(new.impulses), new.times[-1] + _EARLIER) < (len(old.impulses), old.times[-1])
     return new.cost < old.cost * (1 + _GAIN if neater else 1 - _GAIN)

@@ -25,7 +25,7 @@ _MAX_ECCENTRIC = 0.999  # of a sloped coast: nearer a parabola it could last for
 
 
 @dataclass(frozen=True)
-class Chain:
+class HalfRevolutionTransfer:
     """Impulses at `radii_km`, half a turn apart. The end orbits' velocities are radial and horizontal, in km/s.
 
     `turn` is the whole plane change in radians, right-handed about the first impulse's position. `climbs` is the radial
@@ -37,7 +37,7 @@ class Chain:
     arrival: tuple[float, float]
     turn: float
     mu: float
-    climbs: tuple[float, ...] = ()
+    radial_speeds: tuple[float, ...] = ()
 
     @cached_property
     def speeds(self) -> Array:
@@ -46,13 +46,13 @@ class Chain:
         for here, there in pairwise(self.radii_km):
             momentum = math.sqrt(2 * self.mu * here * there / (here + there))
             horizontal += [momentum / here, momentum / there]
-        climbs = np.array(self.climbs or [0.0] * (len(self.radii_km) - 1))
-        radial = np.append(climbs, self.arrival[0]) - np.append(self.departure[0], -climbs)
+        radial_speeds = np.array(self.radial_speeds or [0.0] * (len(self.radii_km) - 1))
+        radial = np.append(radial_speeds, self.arrival[0]) - np.append(self.departure[0], -radial_speeds)
         return np.column_stack([radial, np.reshape([*horizontal, self.arrival[1]], (-1, 2))])
 
     @property
     def coasts_s(self) -> list[float]:
-        if self.climbs:
+        if self.radial_speeds:
             return [time_to_anomaly(p, e, start, start + math.pi, self.mu) for p, e, start in self._conics()]
         return [math.pi * math.sqrt(((a + b) / 2) ** 3 / self.mu) for a, b in pairwise(self.radii_km)]
 
@@ -63,12 +63,12 @@ class Chain:
 
     def _conics(self) -> Iterator[tuple[float, float, float]]:
         """The semi-latus rectum, the eccentricity and the first true anomaly of each coast, where `climbs` is given."""
-        for (here, there), climb in zip(pairwise(self.radii_km), self.climbs, strict=False):
+        for (here, there), climb in zip(pairwise(self.radii_km), self.radial_speeds, strict=False):
             p = 2 * here * there / (here + there)
             e_cos, e_sin = p / here - 1, climb * math.sqrt(p / self.mu)
             yield p, math.hypot(e_cos, e_sin), math.atan2(e_sin, e_cos)
 
-    def sloped(self) -> Self | None:
+    def with_radial_speeds(self) -> Self | None:
         """The cheapest chain at these radii whose coasts need not join apsides, if that is another and on ellipses.
 
         Half a turn fixes a coast's horizontal speeds and leaves its radial speed free. With alternate signs the
@@ -83,8 +83,8 @@ class Chain:
         if not sizes.any():
             return None
         shares = (signs @ radial) * sizes / sizes.sum()
-        chain = replace(self, climbs=tuple((signs * (self.departure[0] + np.cumsum(shares)))[:-1].tolist()))
-        return chain if all(e < _MAX_ECCENTRIC for _, e, _ in chain._conics()) else None
+        transfer = replace(self, radial_speeds=tuple((signs * (self.departure[0] + np.cumsum(shares)))[:-1].tolist()))
+        return transfer if all(e < _MAX_ECCENTRIC for _, e, _ in transfer._conics()) else None
 
     def cost(self, turns: Sequence[Expr]) -> Expr:
         """The whole Δv, by the law of cosines in a form that keeps its digits for a small impulse."""

@@ -13,7 +13,7 @@ from trajopt.base.maths import Array, local_axes
 
 
 @dataclass(frozen=True, eq=False)
-class Trip:
+class ScaledProblem:
     """From one state at time 0 to another at `duration`, never nearer to the centre than `floor`."""
 
     start: tuple[Array, Array]
@@ -24,14 +24,14 @@ class Trip:
 
 
 @dataclass(frozen=True, eq=False)
-class Itinerary:
+class ImpulseSequence:
     """Coasts, by their universal anomaly, with an impulse in local axes between each and the next.
 
     `phase` is the anomaly from the trip's stated start to where the spacecraft is at time 0.
     """
 
-    trip: Trip
-    spans: Array
+    scaled: ScaledProblem
+    anomalies: Array
     impulses: Array
     phase: float = 0.0
 
@@ -46,10 +46,10 @@ class Itinerary:
     @cached_property
     def coasts(self) -> tuple[Array, Array, Array, Array]:
         """For each coast: its first position, its first velocity, its duration and its lowest radius."""
-        r, v, _, _ = coast(*self.trip.start, self.phase)
+        r, v, _, _ = coast(*self.scaled.start, self.phase)
         rows = []
-        for span, impulse in zip(self.spans, [*self.impulses, np.zeros(3)], strict=True):
-            end = coast(r, v, span)
+        for anomaly, impulse in zip(self.anomalies, [*self.impulses, np.zeros(3)], strict=True):
+            end = coast(r, v, anomaly)
             rows.append((r, v, end.time, end.lowest))
             r, v = end.r, end.v + local_axes(end.r, end.v) @ impulse
         positions, velocities, durations, lowest = map(np.array, zip(*rows, strict=True))
@@ -69,21 +69,23 @@ class Itinerary:
         n = int(np.searchsorted(self.times, time))
         r0, v0, elapsed = self.coasts[0][n], self.coasts[1][n], time - np.append(0.0, self.times)[n]
         r, v = kepler(r0, v0, elapsed, 1.0)
-        first = np.clip(universal_anomaly_between(r0, v0, r, v, elapsed), 0, self.spans[n])
-        spans = np.concatenate([self.spans[:n], [first, self.spans[n] - first], self.spans[n + 1 :]])
-        return replace(self, spans=spans, impulses=np.insert(self.impulses, n, impulse @ local_axes(r, v), axis=0))
+        first = np.clip(universal_anomaly_between(r0, v0, r, v, elapsed), 0, self.anomalies[n])
+        anomalies = np.concatenate([self.anomalies[:n], [first, self.anomalies[n] - first], self.anomalies[n + 1 :]])
+        return replace(
+            self, anomalies=anomalies, impulses=np.insert(self.impulses, n, impulse @ local_axes(r, v), axis=0)
+        )
 
     def without(self, n: int) -> Self:
         """Impulse `n` dropped, and the coasts on either side of it joined."""
-        spans = np.delete(self.spans, n + 1)
-        spans[n] += self.spans[n + 1]
-        return replace(self, spans=spans, impulses=np.delete(self.impulses, n, axis=0))
+        anomalies = np.delete(self.anomalies, n + 1)
+        anomalies[n] += self.anomalies[n + 1]
+        return replace(self, anomalies=anomalies, impulses=np.delete(self.impulses, n, axis=0))
 
     def merged(self, n: int) -> Self:
         """Impulse `n + 1` added to impulse `n`, for two that fall together."""
         r, v, _, _ = self.coasts
-        before = coast(r[n], v[n], self.spans[n])
-        change = v[n + 2] - coast(r[n + 1], v[n + 1], self.spans[n + 1]).v + v[n + 1] - before.v
+        before = coast(r[n], v[n], self.anomalies[n])
+        change = v[n + 2] - coast(r[n + 1], v[n + 1], self.anomalies[n + 1]).v + v[n + 1] - before.v
         impulses = self.impulses.copy()
         impulses[n] = change @ local_axes(before.r, before.v)
         return replace(self, impulses=impulses).without(n + 1)

@@ -64,7 +64,7 @@ def state_at(orbit: Classical, anomaly: float, mu: float) -> tuple[Array, Array]
     return classical_to_cartesian(orbit._replace(true_anomaly=anomaly), mu)
 
 
-def coast_s(orbit: Classical, anomaly: float, mu: float) -> float:
+def coast_time_s(orbit: Classical, anomaly: float, mu: float) -> float:
     """Time until the orbit next comes to a true anomaly; infinite if it is open and has passed it."""
     p, e, *_, start = orbit
     ahead = max((anomaly - start + SAME_ANGLE) % TAU - SAME_ANGLE, 0.0)
@@ -93,16 +93,18 @@ def departure(problem: Problem, orbit: Classical, anomaly: float) -> Departure:
     """How the spacecraft comes to a true anomaly of its initial orbit: with a free departure, by starting there."""
     if problem.free_departure:
         return Departure(*state_at(orbit, anomaly, problem.mu), 0.0)
-    return Departure(*problem.initial_state(), coast_s(orbit, anomaly, problem.mu))
+    return Departure(*problem.initial_state(), coast_time_s(orbit, anomaly, problem.mu))
 
 
 def lowest_radius_km(problem: Problem, orbit: Classical, anomaly: float) -> float:
     """The least radius on the coast to a true anomaly of the initial orbit, that point included."""
-    passes = not problem.free_departure and coast_s(orbit, 0.0, problem.mu) < coast_s(orbit, anomaly, problem.mu)
+    passes = not problem.free_departure and coast_time_s(orbit, 0.0, problem.mu) < coast_time_s(
+        orbit, anomaly, problem.mu
+    )
     return float(orbit.p / (1 + orbit.e * (1.0 if passes else np.cos(anomaly))))
 
 
-class Option(Protocol):
+class Candidate(Protocol):
     """One way of making a manoeuvre."""
 
     @property
@@ -113,10 +115,10 @@ class Option(Protocol):
     def lowest_km(self) -> float: ...
 
 
-OptionT = TypeVar("OptionT", bound=Option)
+CandidateT = TypeVar("OptionT", bound=Candidate)
 
 
-def ranked(options: Sequence[OptionT]) -> list[OptionT]:
+def rank_candidates(options: Sequence[CandidateT]) -> list[CandidateT]:
     """Cheapest first, and the sooner of two that cost the same."""
     left, order = list(options), []
     while left:
@@ -126,7 +128,7 @@ def ranked(options: Sequence[OptionT]) -> list[OptionT]:
     return order
 
 
-def choose(problem: Problem, options: Sequence[OptionT]) -> OptionT:
+def select_best(problem: Problem, options: Sequence[CandidateT]) -> CandidateT:
     """The best option that keeps above the floor and within the time allowed."""
     slack = 1 + problem.tolerance
     if not (high := [option for option in options if option.lowest_km * slack >= problem.min_radius_km]):
@@ -139,4 +141,4 @@ def choose(problem: Problem, options: Sequence[OptionT]) -> OptionT:
             f"the manoeuvre takes {min(option.duration_s for option in high):.6g} s with the coast to its first burn, "
             f"and max_time_of_flight allows {problem.max_time_s:.6g} s"
         )
-    return ranked(timely)[0]
+    return rank_candidates(timely)[0]

@@ -13,7 +13,7 @@ from trajopt.base.maths import Expr, local_axes
 from trajopt.optim.nlp import Nlp
 from trajopt.optim.program import NlpResult, Program
 from trajopt.solvers.backend.ipopt import Ipopt
-from trajopt.solvers.impulses.itinerary import Itinerary, Trip
+from trajopt.solvers.impulses.sequence import ImpulseSequence, ScaledProblem
 
 FEASIBLE = 1e-9  # the largest canonical mismatch of an answer
 _TUNING = {"tol": 1e-9, "constr_viol_tol": 1e-11, "compl_inf_tol": 1e-12, "max_iter": 150}
@@ -25,51 +25,53 @@ _CLEAR = 1e-6  # canonical height above the floor from which a start may not nee
 _VANISHED = 1e-9  # an impulse or a coast that can be dropped with no need to solve again
 
 
-class Polished(NamedTuple):
-    itinerary: Itinerary
+class LocalOptimum(NamedTuple):
+    sequence: ImpulseSequence
     result: NlpResult
 
 
-class Polisher:
+class LocalOptimizer:
     """Keeps one program for each number of impulses. `scale` is a typical cost."""
 
-    def __init__(self, trip: Trip, scale: float, user: Mapping[str, Any]) -> None:
-        self._trip, self._user = trip, user
+    def __init__(self, scaled: ScaledProblem, scale: float, user: Mapping[str, Any]) -> None:
+        self._scaled, self._user = scaled, user
         self._solvers: dict[tuple[int, bool, float], Ipopt] = {}
-        self._programs = cache(partial(_program, trip, scale))
+        self._programs = cache(partial(_program, scaled, scale))
 
-    def __call__(self, start: Itinerary, gently: bool = False) -> Polished | None:
+    def __call__(self, start: ImpulseSequence, gently: bool = False) -> LocalOptimum | None:
         """The local optimum, rid of the impulses that it does not need; `None` if none that is feasible was reached."""
         found = self._above_floor(start, _GENTLE_BARRIER if gently else _BARRIER)
-        while found is not None and (fewer := _simpler(found.itinerary)) is not None:
+        while found is not None and (fewer := _simpler(found.sequence)) is not None:
             again = self._above_floor(fewer, _GENTLE_BARRIER)
-            if again is None or again.itinerary.cost > found.itinerary.cost * (1 + _NO_DEARER):
+            if again is None or again.sequence.cost > found.sequence.cost * (1 + _NO_DEARER):
                 break
             found = again
-        return found and found._replace(itinerary=_tidied(found.itinerary))
+        return found and found._replace(sequence=_tidied(found.sequence))
 
-    def squared_off(self, found: Polished) -> Polished:
+    def drop_short_end_coasts(self, found: LocalOptimum) -> LocalOptimum:
         """With no sliver of a coast at either end. Where the cost is flat there, the barrier leaves one."""
-        spans, longest = found.itinerary.spans, np.full(len(found.itinerary.spans), np.inf)
-        longest[[n for n in (0, -1) if spans[n] < _IDLE]] = 0.0
-        if not (spans > longest).any():
+        anomalies, longest = found.sequence.anomalies, np.full(len(found.sequence.anomalies), np.inf)
+        longest[[n for n in (0, -1) if anomalies[n] < _IDLE]] = 0.0
+        if not (anomalies > longest).any():
             return found
-        start = replace(found.itinerary, spans=np.minimum(spans, longest))
+        start = replace(found.sequence, anomalies=np.minimum(anomalies, longest))
         again = self._solve(start, _GENTLE_BARRIER, floored=True, longest=longest)
-        if again is None or again.itinerary.cost > found.itinerary.cost * (1 + _NO_DEARER):
+        if again is None or again.sequence.cost > found.sequence.cost * (1 + _NO_DEARER):
             return found
-        return again._replace(itinerary=_tidied(again.itinerary))
+        return again._replace(sequence=_tidied(again.sequence))
 
-    def _above_floor(self, start: Itinerary, barrier: float) -> Polished | None:
+    def _above_floor(self, start: ImpulseSequence, barrier: float) -> LocalOptimum | None:
         """The floor has corners, so it is left out unless it matters."""
-        floor = self._trip.floor - FEASIBLE
+        floor = self._scaled.floor - FEASIBLE
         if start.lowest > floor + _CLEAR:
             free = self._solve(start, barrier, floored=False)
-            if free is not None and free.itinerary.lowest >= floor:
+            if free is not None and free.sequence.lowest >= floor:
                 return free
         return self._solve(start, barrier, floored=True)
 
-    def _solve(self, start: Itinerary, barrier: float, floored: bool, longest: Expr = np.inf) -> Polished | None:
+    def _solve(
+        self, start: ImpulseSequence, barrier: float, floored: bool, longest: Expr = np.inf
+    ) -> LocalOptimum | None:
         key = (len(start.impulses), floored, barrier)
         if key not in self._solvers:
             self._solvers[key] = Ipopt(
@@ -77,57 +79,57 @@ class Polisher:
             )
         sizes = start.sizes[:, None]
         directions = np.divide(start.impulses, sizes, out=np.tile([0.0, 1.0, 0.0], (len(sizes), 1)), where=sizes > 0)
-        guess: dict[str, Any] = {"spans": start.spans, "sizes": sizes.ravel(), "directions": directions.ravel()}
-        guess |= {"phase": start.phase} if self._trip.free_departure else {}
+        guess: dict[str, Any] = {"spans": start.anomalies, "sizes": sizes.ravel(), "directions": directions.ravel()}
+        guess |= {"phase": start.phase} if self._scaled.free_departure else {}
         result = self._solvers[key].solve(guess, bounds={"spans": (0.0, longest)})
         if max(result.breaches.values()) > FEASIBLE:
             return None
         values = result.values
         impulses = values["sizes"][:, None] * values["directions"].reshape(-1, 3)
-        return Polished(Itinerary(self._trip, values["spans"], impulses, values.get("phase", 0.0)), result)
+        return LocalOptimum(ImpulseSequence(self._scaled, values["spans"], impulses, values.get("phase", 0.0)), result)
 
 
-def _simpler(itinerary: Itinerary) -> Itinerary | None:
+def _simpler(sequence: ImpulseSequence) -> ImpulseSequence | None:
     """With one impulse fewer, if one is idle or two fall together. Two are kept, or there are too few unknowns."""
-    if len(itinerary.impulses) <= 2:
+    if len(sequence.impulses) <= 2:
         return None
-    if itinerary.sizes.min() < _IDLE * itinerary.cost:
-        return itinerary.without(int(itinerary.sizes.argmin()))
-    between = itinerary.spans[1:-1]
-    return itinerary.merged(int(between.argmin())) if between.min() < _IDLE else None
+    if sequence.sizes.min() < _IDLE * sequence.cost:
+        return sequence.without(int(sequence.sizes.argmin()))
+    between = sequence.anomalies[1:-1]
+    return sequence.merged(int(between.argmin())) if between.min() < _IDLE else None
 
 
-def _tidied(itinerary: Itinerary) -> Itinerary:
+def _tidied(sequence: ImpulseSequence) -> ImpulseSequence:
     """An interior-point method stops just short of each bound: this goes the rest of the way."""
-    if len(itinerary.impulses) > 1 and itinerary.sizes.min() < _VANISHED:
-        itinerary = itinerary.without(int(itinerary.sizes.argmin()))
-    return replace(itinerary, spans=np.where(itinerary.spans < _VANISHED, 0.0, itinerary.spans))
+    if len(sequence.impulses) > 1 and sequence.sizes.min() < _VANISHED:
+        sequence = sequence.without(int(sequence.sizes.argmin()))
+    return replace(sequence, anomalies=np.where(sequence.anomalies < _VANISHED, 0.0, sequence.anomalies))
 
 
-def _program(trip: Trip, scale: float, count: int, floored: bool) -> Program:
+def _program(scaled: ScaledProblem, scale: float, count: int, floored: bool) -> Program:
     """Shoots from the start to the last impulse, and from the end back to it.
 
     An impulse is a size times a unit direction, so that the cost stays smooth where one shrinks to nothing. Taking
     directions and the mismatch in local axes keeps them nearly constant while an impulse slides round an orbit.
     """
     nlp = Nlp()
-    spans = nlp.variable("spans", np.ones(count + 1), lower=0.0)
+    anomalies = nlp.variable("spans", np.ones(count + 1), lower=0.0)
     sizes = nlp.variable("sizes", np.full(count, scale), lower=0.0)
     directions = ca.reshape(nlp.variable("directions", np.ones(3 * count), lower=-1.5, upper=1.5), 3, count)
-    r, v = (ca.MX(ca.DM(vector)) for vector in trip.start)
-    if trip.free_departure:
+    r, v = (ca.MX(ca.DM(vector)) for vector in scaled.start)
+    if scaled.free_departure:
         r, v, _, _ = coast(r, v, nlp.variable("phase", 0.0))
     coasts = []
     for n in range(count):
-        coasts.append(end := coast(r, v, spans[n]))
+        coasts.append(end := coast(r, v, anomalies[n]))
         r, v = end.r, end.v + sizes[n] * (local_axes(end.r, end.v) @ directions[:, n])
-    coasts.append(target := coast(ca.DM(trip.end[0]), ca.DM(-trip.end[1]), spans[count]))
+    coasts.append(target := coast(ca.DM(scaled.end[0]), ca.DM(-scaled.end[1]), anomalies[count]))
 
     nlp.constrain("target", _mismatch(r, v, target.r, -target.v), equals=0.0)
-    nlp.constrain("time_of_flight", sum(arc.time for arc in coasts) - trip.duration, equals=0.0)
+    nlp.constrain("time_of_flight", sum(arc.time for arc in coasts) - scaled.duration, equals=0.0)
     nlp.constrain("unit_directions", ca.sum1(directions**2), equals=1.0)
     if floored:
-        nlp.constrain("min_altitude_km", ca.vertcat(*(arc.lowest for arc in coasts)), lower=trip.floor)
+        nlp.constrain("min_altitude_km", ca.vertcat(*(arc.lowest for arc in coasts)), lower=scaled.floor)
     nlp.minimize(ca.sum1(sizes), scale)
     program = nlp.program()
     return replace(program, nlp=program.nlp.expand("nlp", {"cse": True}))

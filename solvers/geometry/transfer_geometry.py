@@ -13,8 +13,7 @@ from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, unit
 from trajopt.mission.problem import Problem
-from trajopt.solvers.geometry.apsidal import Chain
-from trajopt.solvers.geometry.places import (
+from trajopt.solvers.geometry.burn_points import (
     SAME_ANGLE,
     Departure,
     anomaly_towards,
@@ -22,59 +21,62 @@ from trajopt.solvers.geometry.places import (
     departure,
     lowest_radius_km,
     periapsis_axes,
-    ranked,
+    rank_candidates,
 )
+from trajopt.solvers.geometry.half_revolution import HalfRevolutionTransfer
 
 _PLACES, _HALVINGS = 18, 11  # of the search for the place of departure: it ends within a hundredth of a degree
 _WORTH_MOVING = 1e-8  # relative saving for which that place is preferred to a node, an apsis or the present one
 
-Turning = tuple[Array, float, Array]
+PlaneRotation = tuple[Array, float, Array]
 
 
 @dataclass(frozen=True, eq=False)
-class Route:
+class TransferGeometry:
     """A chain that starts in the direction `line` from the body, and the coast to it."""
 
     line: Array
     departure: Departure
-    chain: Chain
+    transfer: HalfRevolutionTransfer
     lowest_km: float
 
     @cached_property
     def cost_km_s(self) -> float:
-        return float(self.chain.cost(list(self.chain.split)))
+        return float(self.transfer.cost(list(self.transfer.split)))
 
     @property
     def duration_s(self) -> float:
-        legs = self.chain.legs(np.degrees(self.chain.split))
+        legs = self.transfer.legs(np.degrees(self.transfer.split))
         return self.departure.wait_s + sum(getattr(leg, "duration_s", 0.0) for leg in legs)
 
 
-def routes(problem: Problem, goal: TargetElements, via_km: Sequence[float] = ()) -> list[Route]:
+def find_geometries(problem: Problem, goal: TargetElements, via_km: Sequence[float] = ()) -> list[TransferGeometry]:
     """Each way to the goal, by way of impulses at `via_km`, that leaves from here, a node, an apsis or the best place.
 
     That place is sought where the planes leave it open, and an ellipse makes it matter.
     """
     start, size = closed_elements(problem, "initial"), closed_elements(problem, "target")
 
-    def along(turns: Iterable[Turning]) -> Iterator[Route]:
+    def along(turns: Iterable[PlaneRotation]) -> Iterator[TransferGeometry]:
         for line, turn, pole in turns:
             anomaly = anomaly_towards(start, line)
             radius, velocity = _point(start, anomaly, problem.mu)
             leaving, lowest = departure(problem, start, anomaly), lowest_radius_km(problem, start, anomaly)
             for arrival in _arrival_anomalies(goal, size, pole, line if len(via_km) % 2 else -line):
                 end_radius, end_velocity = _point(size, arrival, problem.mu)
-                apsidal = Chain((radius, *via_km, end_radius), velocity, end_velocity, turn, problem.mu)
-                for chain in filter(None, (apsidal, apsidal.sloped())):
-                    yield Route(line, leaving, chain, min(lowest, chain.lowest_km))
+                apsidal = HalfRevolutionTransfer(
+                    (radius, *via_km, end_radius), velocity, end_velocity, turn, problem.mu
+                )
+                for transfer in filter(None, (apsidal, apsidal.with_radial_speeds())):
+                    yield TransferGeometry(line, leaving, transfer, min(lowest, transfer.lowest_km))
 
-    def best_from(anomaly: float) -> Route | None:
+    def best_from(anomaly: float) -> TransferGeometry | None:
         line = periapsis_axes(start) @ [math.cos(anomaly), math.sin(anomaly), 0.0]
         turns = _turns(line, periapsis_axes(start)[:, 2], nearest_plane(start, goal)[:, 2], goal)
         high = (one for one in along((line, *turn) for turn in turns) if one.lowest_km >= problem.min_radius_km)
         return min(high, key=_cost, default=None)
 
-    found = list(along(turnings(start, goal, [start.true_anomaly])))
+    found = list(along(plane_rotations(start, goal, [start.true_anomaly])))
     if start.e > SAME_ANGLE or (size.e > SAME_ANGLE and goal.argp is not None):
         best = _cheapest(best_from)
         if best and best.cost_km_s < min(map(_cost, found)) * (1 - _WORTH_MOVING):
@@ -82,11 +84,11 @@ def routes(problem: Problem, goal: TargetElements, via_km: Sequence[float] = ())
     return found
 
 
-def _cost(route: Route | None) -> float:
-    return route.cost_km_s if route else math.inf
+def _cost(geometry: TransferGeometry | None) -> float:
+    return geometry.cost_km_s if geometry else math.inf
 
 
-def _cheapest(best_from: Callable[[float], Route | None]) -> Route | None:
+def _cheapest(best_from: Callable[[float], TransferGeometry | None]) -> TransferGeometry | None:
     """Over the true anomaly of departure: the best of a grid, then of its neighbours at half the distance, and on."""
     step = math.tau / _PLACES
     tried = [(n * step, best_from(n * step)) for n in range(_PLACES)]
@@ -95,16 +97,16 @@ def _cheapest(best_from: Callable[[float], Route | None]) -> Route | None:
         if best is None:
             break
         tried = [(anomaly, best), *((near, best_from(near)) for near in (anomaly - step, anomaly + step))]
-    return min((route for _, route in tried), key=_cost)
+    return min((geometry for _, geometry in tried), key=_cost)
 
 
 def hohmann_burns_km_s(problem: Problem) -> Array:
     """The impulses of the cheapest Hohmann transfer between a problem's orbits, for comparison."""
-    chain = ranked(routes(problem, problem.target_elements))[0].chain
-    return norm(chain.impulses(np.degrees(chain.split)), axis=1)
+    transfer = rank_candidates(find_geometries(problem, problem.target_elements))[0].transfer
+    return norm(transfer.impulses(np.degrees(transfer.split)), axis=1)
 
 
-def turnings(start: Classical, goal: TargetElements, anomalies: Iterable[float]) -> Iterator[Turning]:
+def plane_rotations(start: Classical, goal: TargetElements, anomalies: Iterable[float]) -> Iterator[PlaneRotation]:
     """Directions in the initial plane, each with a turn about it into a plane of the goal, and that plane's pole.
 
     They are sought at the true anomalies given, the nodes and the apsides, and opposite each of those.
