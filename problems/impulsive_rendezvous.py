@@ -45,8 +45,8 @@ class ImpulsiveRendezvous(Problem):
             if np.linalg.norm(np.cross(unit(r), v)) <= NEGLIGIBLE * np.linalg.norm(v):
                 raise InputError('has no motion across the radius, so no orbital plane; use problem = "lambert"', table)
             if (count := self.window_s / period(r, v, self.mu)) > _MAX_REVOLUTIONS:
-                reason = f"the time of flight is {count:,.0f} revolutions of this orbit; the limit is {_MAX_REVOLUTIONS}"
-                raise InputError(reason, table)
+                reason = f"the time of flight is {count:,.0f} revolutions of this orbit"
+                raise InputError(f"{reason}, and the limit is {_MAX_REVOLUTIONS}", table)
         if self.free_departure and period(*self.initial_state(), self.mu) == np.inf:
             raise InputError('can be "free" only on a closed orbit', "initial.true_anomaly_deg")
 
