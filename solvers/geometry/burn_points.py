@@ -115,7 +115,7 @@ class Candidate(Protocol):
     def lowest_km(self) -> float: ...
 
 
-CandidateT = TypeVar("OptionT", bound=Candidate)
+CandidateT = TypeVar("CandidateT", bound=Candidate)
 
 
 def rank_candidates(options: Sequence[CandidateT]) -> list[CandidateT]:
