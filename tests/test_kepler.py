@@ -35,18 +35,18 @@ def test_symbolic_derivatives_are_exact_to_second_order():
     x = ca.MX.sym("x", 7)
     point = np.array([1.0, 0.2, -0.1, 0.1, 1.1, 0.3, 25.0])
     state = ca.vertcat(*kepler(x[:3], x[3:6], x[6], 2.0))
-    slopes = ca.Function("slopes", [x], [ca.jacobian(state, x)])
-    bends = ca.Function("bends", [x], [ca.hessian(state[0], x)[0]])(point).full()
+    jacobian = ca.Function("jacobian", [x], [ca.jacobian(state, x)])
+    hessian = ca.Function("hessian", [x], [ca.hessian(state[0], x)[0]])(point).full()
     steps = 1e-6 * np.eye(7)
 
     def value(y):
         return np.concatenate(kepler(y[:3], y[3:6], y[6], 2.0))
 
     differences = np.array([value(point + step) - value(point - step) for step in steps]).T / 2e-6
-    assert slopes(point).full() == pytest.approx(differences, rel=1e-5, abs=1e-6)
+    assert jacobian(point).full() == pytest.approx(differences, rel=1e-5, abs=1e-6)
     assert transition_matrix(point[:3], point[3:6], 25.0, 2.0) == pytest.approx(differences[:, :6], rel=1e-5, abs=1e-6)
-    differences = np.array([(slopes(point + step) - slopes(point - step)).full()[0] for step in steps]) / 2e-6
-    assert bends == pytest.approx(differences, rel=1e-4, abs=1e-4)
+    differences = np.array([(jacobian(point + step) - jacobian(point - step)).full()[0] for step in steps]) / 2e-6
+    assert hessian == pytest.approx(differences, rel=1e-4, abs=1e-4)
 
 
 def test_time_to_an_anomaly_counts_whole_turns():

@@ -37,7 +37,7 @@ if TYPE_CHECKING:
     from trajopt.studies.sweeping import sweep as sweep
     from trajopt.studies.windows import porkchop as porkchop
 
-_HOMES = {
+_MODULES = {
     "Body": "models.bodies",
     "Coast": "propagation.plan",
     "Forces": "models.forces",
@@ -67,6 +67,6 @@ _HOMES = {
     "symbolic": "",
     "validate": "api.validate",
 }
-__all__ = list(_HOMES)
-__getattr__ = _lazy_attributes(__name__, _HOMES)
+__all__ = list(_MODULES)
+__getattr__ = _lazy_attributes(__name__, _MODULES)
 __dir__ = _listing(__all__)

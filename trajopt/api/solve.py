@@ -31,7 +31,7 @@ def solve(
         problem = problem.replace(method=method or problem.method, options=problem.options | options)
     name = problem.method or next(iter(problem.methods))
     chosen = load_method(problem.methods[name])
-    _check_fit(problem, name, chosen, guess)
+    _check_supported(problem, name, chosen, guess)
     with errors_within("options"):
         settings = chosen.options(**problem.options)
     with watching(settings.max_wall_time_s, progress):
@@ -49,7 +49,7 @@ def solve(
     return solution
 
 
-def _check_fit(problem: Problem, name: str, method: Method, guess: Solution | None) -> None:
+def _check_supported(problem: Problem, name: str, method: Method, guess: Solution | None) -> None:
     """A method never ignores what it is given."""
     if unmet := method.unmet(problem):
         able = [other for other, module in problem.methods.items() if not load_method(module).unmet(problem)]

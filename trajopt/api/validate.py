@@ -11,7 +11,7 @@ from trajopt.base.errors import NoSolution
 from trajopt.io.result_file import read_result
 from trajopt.results.summary import summarise
 
-_SAME_FIGURE = 1e-5  # relative, and absolute near 0: what a long flight may differ by on another machine
+_RTOL = 1e-5  # relative, and absolute near 0: what a long flight may differ by on another machine
 
 
 def validate(path: str | PathLike[str]) -> Solution:
@@ -36,10 +36,10 @@ def validate(path: str | PathLike[str]) -> Solution:
     return solution
 
 
-def _agree(stored: Any, flown: Any) -> bool:
+def _agree(stored: Any, computed: Any) -> bool:
     """Only figures are compared, as a later release may word its advice otherwise."""
     try:
-        figures = np.array(flown, float)
+        figures = np.array(computed, float)
     except (TypeError, ValueError):
         return True
     try:
@@ -47,4 +47,4 @@ def _agree(stored: Any, flown: Any) -> bool:
     except (TypeError, ValueError, OverflowError):
         return False
     figures = np.where(np.isfinite(figures), figures, np.nan)  # as stored
-    return claims.shape == figures.shape and np.allclose(claims, figures, _SAME_FIGURE, _SAME_FIGURE, equal_nan=True)
+    return claims.shape == figures.shape and np.allclose(claims, figures, _RTOL, _RTOL, equal_nan=True)

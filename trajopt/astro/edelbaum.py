@@ -34,26 +34,26 @@ class Edelbaum:
         """Radians from the velocity towards the normal: 0 on a plain raising, π on a plain lowering."""
         return math.atan2(*self._line)
 
-    def yaw(self, spent: Expr) -> Expr:
-        """The size of the yaw once `spent` of Δv is gone. Its sign flips a quarter turn from each node."""
-        return np.arctan2(*self._velocity(spent))
+    def yaw(self, delta_v: Expr) -> Expr:
+        """The size of the yaw once `delta_v` of Δv is gone. Its sign flips a quarter turn from each node."""
+        return np.arctan2(*self._velocity(delta_v))
 
-    def speed(self, spent: Expr) -> Expr:
-        return np.hypot(*self._velocity(spent))
+    def speed(self, delta_v: Expr) -> Expr:
+        return np.hypot(*self._velocity(delta_v))
 
-    def turned(self, spent: Expr) -> Expr:
+    def turned(self, delta_v: Expr) -> Expr:
         """The plane change so far, in radians."""
-        return (self.yaw(spent) - self.initial_yaw) / (math.pi / 2)
+        return (self.yaw(delta_v) - self.initial_yaw) / (math.pi / 2)
 
     @property
     def _line(self) -> tuple[float, float]:
         angle = math.pi / 2 * min(abs(self.turn), MAX_PLANE_CHANGE)
         return self.final_speed * math.sin(angle), self.initial_speed - self.final_speed * math.cos(angle)
 
-    def _velocity(self, spent: Expr) -> tuple[Expr, Expr]:
+    def _velocity(self, delta_v: Expr) -> tuple[Expr, Expr]:
         """V sin β, which is constant, and V cos β, which falls by the Δv spent."""
         yaw = self.initial_yaw
-        return self.initial_speed * math.sin(yaw), self.initial_speed * math.cos(yaw) - spent
+        return self.initial_speed * math.sin(yaw), self.initial_speed * math.cos(yaw) - delta_v
 
 
 def spiral_between(start: Classical, end: Classical, mu: float) -> tuple[Edelbaum, Array]:

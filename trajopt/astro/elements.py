@@ -66,22 +66,22 @@ def eccentricity_vector(r: Array, v: Array, mu: float) -> Array:
 
 def cartesian_to_classical(r: Array, v: Array, mu: float) -> Classical:
     """One state, or a row of `r` and `v` for each of many."""
-    momentum, apse = np.cross(r, v), eccentricity_vector(r, v, mu)
-    size, e = np.linalg.norm(momentum, axis=-1), np.linalg.norm(apse, axis=-1)
-    tilt = np.hypot(momentum[..., 0], momentum[..., 1])
-    raan = np.where(tilt > NEGLIGIBLE * size, np.arctan2(momentum[..., 0], -momentum[..., 1]), 0.0)
+    momentum, e_vector = np.cross(r, v), eccentricity_vector(r, v, mu)
+    h, e = np.linalg.norm(momentum, axis=-1), np.linalg.norm(e_vector, axis=-1)
+    h_sin_i = np.hypot(momentum[..., 0], momentum[..., 1])
+    raan = np.where(h_sin_i > NEGLIGIBLE * h, np.arctan2(momentum[..., 0], -momentum[..., 1]), 0.0)
     node = np.stack([np.cos(raan), np.sin(raan), np.zeros_like(raan)], axis=-1)
-    ahead = np.cross(momentum, node)
+    past_node = np.cross(momentum, node)
 
-    def past_node(vector: Array) -> Array:
-        return np.arctan2(np.vecdot(vector, ahead), np.vecdot(vector, node) * size)
+    def angle_from_node(vector: Array) -> Array:
+        return np.arctan2(np.vecdot(vector, past_node), np.vecdot(vector, node) * h)
 
-    argp = np.where(e > NEGLIGIBLE, past_node(apse), 0.0)
-    angles = (_in_one_turn(angle) for angle in (raan, argp, past_node(r) - argp))
-    return Classical(size**2 / mu, e, np.arctan2(tilt, momentum[..., 2]), *angles)
+    argp = np.where(e > NEGLIGIBLE, angle_from_node(e_vector), 0.0)
+    angles = (_wrap_positive(angle) for angle in (raan, argp, angle_from_node(r) - argp))
+    return Classical(h**2 / mu, e, np.arctan2(h_sin_i, momentum[..., 2]), *angles)
 
 
-def _in_one_turn(angle: Array) -> Array:
+def _wrap_positive(angle: Array) -> Array:
     """In [0, 2π), with a rounding error below 0 read as 0 and not as a whole turn."""
     angle = angle % TAU
     return angle * (angle < TAU - NEGLIGIBLE)
@@ -109,12 +109,12 @@ def equinoctial_to_cartesian(elements: Equinoctial, mu: float) -> tuple[Expr, Ex
 
 def cartesian_to_equinoctial(r: Array, v: Array, mu: float) -> Equinoctial:
     """One state, or a row of `r` and `v` for each of many."""
-    momentum, apse = np.cross(r, v), eccentricity_vector(r, v, mu)
+    momentum, e_vector = np.cross(r, v), eccentricity_vector(r, v, mu)
     size = np.linalg.norm(momentum, axis=-1)
     h, k = -momentum[..., 1] / (size + momentum[..., 2]), momentum[..., 0] / (size + momentum[..., 2])
     x, y, _ = (axis.T for axis in equinoctial_axes(h, k))
     longitude = np.arctan2(np.vecdot(r, y), np.vecdot(r, x))
-    return Equinoctial(size**2 / mu, np.vecdot(apse, x), np.vecdot(apse, y), h, k, longitude)
+    return Equinoctial(size**2 / mu, np.vecdot(e_vector, x), np.vecdot(e_vector, y), h, k, longitude)
 
 
 def mean_longitude(f: Expr, g: Expr, longitude: Expr) -> Expr:

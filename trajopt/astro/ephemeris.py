@@ -82,7 +82,7 @@ def _from_kernel(path: Path, planet: str, day: Array, fraction: Array) -> tuple[
             code = NAIF_IDS[planet]
             if planet != "earth" and all(segment.target != code for segment in segments):
                 code //= 100  # JPL's planetary kernels hold only the barycentre of a planet with its moons
-            state = _chain(segments, code, day, fraction) - _chain(segments, NAIF_IDS["sun"], day, fraction)
+            state = _barycentric(segments, code, day, fraction) - _barycentric(segments, NAIF_IDS["sun"], day, fraction)
     except InputError:
         raise
     except (OSError, ValueError, TypeError, IndexError, OverflowError, RecursionError, struct.error) as error:
@@ -92,21 +92,21 @@ def _from_kernel(path: Path, planet: str, day: Array, fraction: Array) -> tuple[
     return state[:, :3], state[:, 3:]
 
 
-def _chain(segments: list[Any], code: int, day: Array, fraction: Array) -> Array:
+def _barycentric(segments: list[Any], code: int, day: Array, fraction: Array) -> Array:
     """States from the solar system's barycentre. As in SPICE, a later segment overrides an earlier one."""
-    states, wanted = np.zeros((len(day), 6)), np.full(len(day), code != _BARYCENTRE)
+    states, missing = np.zeros((len(day), 6)), np.full(len(day), code != _BARYCENTRE)
     own = [segment for segment in segments if segment.target == code]
     for segment in reversed(own):
-        rows = wanted & (day + fraction >= segment.start_jd) & (day + fraction <= segment.end_jd)
+        rows = missing & (day + fraction >= segment.start_jd) & (day + fraction <= segment.end_jd)
         if not rows.any():
             continue
         if segment.frame != _J2000_AXES or segment.data_type not in _CHEBYSHEV_TYPES:
             raise InputError("should hold segments of type 2 or 3 in J2000 axes, as JPL's DE kernels do", "kernel")
         r, per_day = segment.compute_and_differentiate(day[rows], fraction[rows])
         states[rows] = np.vstack([r[:3], per_day[:3] / DAY_S]).T
-        states[rows] += _chain(segments, segment.center, day[rows], fraction[rows])
-        wanted &= ~rows
-    if wanted.any():
+        states[rows] += _barycentric(segments, segment.center, day[rows], fraction[rows])
+        missing &= ~rows
+    if missing.any():
         raise InputError(_why_missing(own, code), "kernel")
     return states
 

@@ -27,13 +27,13 @@ class Gauss(NamedTuple):
 def gauss(slow: Expr, cos: Expr, sin: Expr) -> Gauss:
     """The equations at elements `slow` = (p, f, g, h, k), given the cosine and sine of the true longitude."""
     p, f, g, h, k = (slow[n] for n in range(5))
-    root, w = math_module(p).sqrt(p), 1 + f * cos + g * sin
-    lever = root / w
-    height, half_secant = lever * (h * sin - k * cos), lever * (1 + h * h + k * k) / 2
+    sqrt_p, w = math_module(p).sqrt(p), 1 + f * cos + g * sin
+    r_over_h = sqrt_p / w
+    node_term, plane_term = r_over_h * (h * sin - k * cos), r_over_h * (1 + h * h + k * k) / 2
     return Gauss(
-        radial=stack(0, root * sin, -root * cos, 0, 0),
-        along=stack(2 * p * lever, root * cos + lever * (cos + f), root * sin + lever * (sin + g), 0, 0),
-        normal=stack(0, -g * height, f * height, half_secant * cos, half_secant * sin),
-        kepler_rate=w * w / (p * root),
-        longitude_normal=height,
+        radial=stack(0, sqrt_p * sin, -sqrt_p * cos, 0, 0),
+        along=stack(2 * p * r_over_h, sqrt_p * cos + r_over_h * (cos + f), sqrt_p * sin + r_over_h * (sin + g), 0, 0),
+        normal=stack(0, -g * node_term, f * node_term, plane_term * cos, plane_term * sin),
+        kepler_rate=w * w / (p * sqrt_p),
+        longitude_normal=node_term,
     )

@@ -41,9 +41,9 @@ def hill_segment(
         6 * n * (cos - 1) * x - 2 * sin * vx + (4 * cos - 3) * vy,
         cos * vz - n * sin * z,
     )
-    pushed = thrust_response(angle, alpha, beta, k * duration)
+    forced = thrust_response(angle, alpha, beta, k * duration)
     gains = [accel * duration / n] * 3 + [accel * duration] * 3
-    state = stack(*(free + gain * push for free, gain, push in zip(coast, gains, pushed, strict=True)))
+    state = stack(*(free + gain * response for free, gain, response in zip(coast, gains, forced, strict=True)))
     return state[:3], state[3:]
 
 
@@ -57,36 +57,36 @@ def thrust_response(angle: Expr, alpha: Expr, beta: Expr, turn: Expr) -> tuple[E
         size = _sinc((turn + extra) / 2)
         return size * m.cos(middle + extra / 2), size * m.sin(middle + extra / 2)
 
-    (radial, along), (cos_sum, sin_sum), (cos_gap, sin_gap) = mean(0), mean(angle), mean(-angle)
-    radial_cos, radial_sin = (cos_sum + cos_gap) / 2, (sin_sum - sin_gap) / 2
-    along_cos, along_sin = (sin_sum + sin_gap) / 2, (cos_gap - cos_sum) / 2
-    drift = angle / 2 * (along + m.cos(middle) * _sinc_fall(turn / 2))
-    flat, tilted, half = m.cos(beta), m.sin(beta), _sinc(angle / 2)
+    (radial, along), (cos_sum, sin_sum), (cos_diff, sin_diff) = mean(0), mean(angle), mean(-angle)
+    radial_cos, radial_sin = (cos_sum + cos_diff) / 2, (sin_sum - sin_diff) / 2
+    along_cos, along_sin = (sin_sum + sin_diff) / 2, (cos_diff - cos_sum) / 2
+    drift = angle / 2 * (along + m.cos(middle) * _bessel_j1(turn / 2))
+    cos_beta, sin_beta, half = m.cos(beta), m.sin(beta), _sinc(angle / 2)
     return (
-        flat * (radial_sin + 2 * (along - along_cos)),
-        flat * (2 * (radial_cos - radial) + 4 * along_sin - 3 * drift),
-        tilted * half * m.sin(angle / 2),
-        flat * (radial_cos + 2 * along_sin),
-        flat * (4 * along_cos - 2 * radial_sin - 3 * along),
-        tilted * half * m.cos(angle / 2),
+        cos_beta * (radial_sin + 2 * (along - along_cos)),
+        cos_beta * (2 * (radial_cos - radial) + 4 * along_sin - 3 * drift),
+        sin_beta * half * m.sin(angle / 2),
+        cos_beta * (radial_cos + 2 * along_sin),
+        cos_beta * (4 * along_cos - 2 * radial_sin - 3 * along),
+        sin_beta * half * m.cos(angle / 2),
     )
 
 
 def _sinc(x: Expr) -> Expr:
     """sin(x)/x."""
-    near, safe = _split(x)
+    near, safe = _series_mask(x)
     series = _even_series(x, [1 / math.factorial(2 * n + 1) for n in range(_SERIES_TERMS)])
-    return _choose(near, series, math_module(x).sin(safe) / safe)
+    return _where(near, series, math_module(x).sin(safe) / safe)
 
 
-def _sinc_fall(x: Expr) -> Expr:
+def _bessel_j1(x: Expr) -> Expr:
     """Minus the derivative of sin(x)/x."""
-    m, (near, safe) = math_module(x), _split(x)
+    m, (near, safe) = math_module(x), _series_mask(x)
     series = x * _even_series(x, [(2 * n + 2) / math.factorial(2 * n + 3) for n in range(_SERIES_TERMS)])
-    return _choose(near, series, (m.sin(safe) / safe - m.cos(safe)) / safe)
+    return _where(near, series, (m.sin(safe) / safe - m.cos(safe)) / safe)
 
 
-def _split(x: Expr) -> tuple[Expr, Expr]:
+def _series_mask(x: Expr) -> tuple[Expr, Expr]:
     """Whether the series serves, and an argument at which the closed form is finite even where it is not used."""
     near = math_module(x).fabs(x) < _SERIES_BELOW
     return near, x + near
@@ -99,5 +99,5 @@ def _even_series(x: Expr, coefficients: list[float]) -> Expr:
     return total
 
 
-def _choose(condition: Expr, one: Expr, other: Expr) -> Expr:
+def _where(condition: Expr, one: Expr, other: Expr) -> Expr:
     return ca.if_else(condition, one, other) if math_module(one) is ca else np.where(condition, one, other)

@@ -11,10 +11,10 @@ from trajopt.base.maths import TAU, Array, Expr, evaluate, is_symbolic
 _SERIES_BELOW = 1.0  # |z| under which Stumpff's closed forms lose digits
 _NEAR_PARABOLA = 0.01  # and likewise for the time from the periapsis, in its own z = tan²(θ/2) (e − 1)/(e + 1)
 _SERIES_TERMS = 10  # which reach rounding in both series
-_ITERATIONS = 60  # each is a Newton step or halves the bracket, so this many reach rounding on any conic
-_ROUND = 5  # steps on arrays between one look for the rows that have settled and the next
-_SETTLED = 1e-10  # a relative step after which the two that `_advance` adds reach rounding
-_LARGEST_HYPERBOLIC_ANOMALY = 300.0  # keeps cosh finite
+_MAX_STEPS = 60  # each is a Newton step or halves the bracket, so this many reach rounding on any conic
+_BATCH_STEPS = 5  # steps on arrays between one look for the rows that have settled and the next
+_STEP_TOLERANCE = 1e-10  # a relative step after which the two that `_state_at` adds reach rounding
+_MAX_HYPERBOLIC_ANOMALY = 300.0  # keeps cosh finite
 
 
 def kepler(r: Expr, v: Expr, duration: Expr, mu: float) -> tuple[Expr, Expr]:
@@ -24,19 +24,21 @@ def kepler(r: Expr, v: Expr, duration: Expr, mu: float) -> tuple[Expr, Expr]:
     """
     root = math.sqrt(mu)
     if is_symbolic(r, v, duration):
-        r1, v1 = _flow()(r, v / root, duration * root)
+        r1, v1 = _symbolic_kepler()(r, v / root, duration * root)
         return r1, v1 * root
-    shape, columns = _rows(r, v, duration, root)
-    r1, v1 = evaluate(_advance(), *columns, _anomalies(*columns))
+    shape, columns = _broadcast_rows(r, v, duration, root)
+    r1, v1 = evaluate(_state_at(), *columns, _solve_anomalies(*columns))
     return r1.reshape(*shape, 3), root * v1.reshape(*shape, 3)
 
 
 def transition_matrix(r: Array, v: Array, duration: Expr, mu: float) -> Array:
     """The 6 by 6 derivative of the state after `duration` with respect to the state now. Arrays give a stack."""
     root = math.sqrt(mu)
-    shape, columns = _rows(r, v, duration, root)
+    shape, columns = _broadcast_rows(r, v, duration, root)
     scale = np.repeat([1.0, root], 3)
-    return evaluate(_transition(), *columns, _anomalies(*columns))[0].reshape(*shape, 6, 6) * scale[:, None] / scale
+    return (
+        evaluate(_transition(), *columns, _solve_anomalies(*columns))[0].reshape(*shape, 6, 6) * scale[:, None] / scale
+    )
 
 
 def coast_by_anomaly(r: ca.SX, v: ca.SX, chi: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
@@ -73,7 +75,7 @@ def period(r: Array, v: Array, mu: float) -> float:
     return TAU / math.sqrt(mu * inverse_a**3) if inverse_a > 0 else math.inf
 
 
-def _rows(r: Expr, v: Expr, duration: Expr, root_mu: float) -> tuple[tuple[int, ...], list[Array]]:
+def _broadcast_rows(r: Expr, v: Expr, duration: Expr, root_mu: float) -> tuple[tuple[int, ...], list[Array]]:
     r, v = (np.asarray(x.full().ravel() if isinstance(x, ca.DM) else x, float) for x in (r, v))
     duration = np.asarray(float(duration) if isinstance(duration, ca.DM) else duration, float)
     shape = np.broadcast_shapes(r.shape[:-1], v.shape[:-1], duration.shape)
@@ -114,19 +116,19 @@ def _newton() -> tuple[ca.Function, ca.Function]:
     The start takes (r, v, t) to a bracket (χ, low, high) and the givens of the same motion run forwards.
     """
     bracket, given = ca.SX.sym("bracket", 3), ca.SX.sym("given", 4)
-    (chi, low, high), (radius, sigma, alpha, wanted) = ca.vertsplit(bracket), ca.vertsplit(given)
+    (chi, low, high), (radius, sigma, alpha, duration) = ca.vertsplit(bracket), ca.vertsplit(given)
     time, rate = _time_and_radius(chi, radius, sigma, alpha)
-    low, high = ca.vertsplit(ca.if_else(time < wanted, ca.vertcat(chi, high), ca.vertcat(low, chi)))
-    newton = chi - ca.log(time / wanted) * time / rate
+    low, high = ca.vertsplit(ca.if_else(time < duration, ca.vertcat(chi, high), ca.vertcat(low, chi)))
+    newton = chi - ca.log(time / duration) * time / rate
     inside = ca.logic_and(ca.fabs(newton - chi) <= (high - low) / 2, ca.logic_and(newton >= low, newton <= high))
     step = ca.Function("step", [bracket, given], [ca.vertcat(ca.if_else(inside, newton, (low + high) / 2), low, high)])
 
     # Within one turn χ³ ≤ 40 t; past it, the eccentric anomaly is within 2 radians of the mean one.
     root = ca.sqrt(ca.fabs(alpha))
-    cubic = (40 * wanted) ** (1 / 3)
-    elliptic = ca.if_else(wanted * root**3 < TAU, cubic, wanted * alpha + 2 / root)
-    high = ca.if_else(alpha > 0, elliptic, ca.fmin(cubic, _LARGEST_HYPERBOLIC_ANOMALY / root))
-    first = ca.Function("first", [given], [ca.vertcat(ca.fmin(wanted / radius, high / 2), 0, high)])
+    cubic = (40 * duration) ** (1 / 3)
+    elliptic = ca.if_else(duration * root**3 < TAU, cubic, duration * alpha + 2 / root)
+    high = ca.if_else(alpha > 0, elliptic, ca.fmin(cubic, _MAX_HYPERBOLIC_ANOMALY / root))
+    first = ca.Function("first", [given], [ca.vertcat(ca.fmin(duration / radius, high / 2), 0, high)])
 
     r, v, t = ca.SX.sym("r", 3), ca.SX.sym("v", 3), ca.SX.sym("t")
     forward = ca.vertcat(_invariants(r, ca.if_else(t < 0, -v, v)), ca.fabs(t))
@@ -134,39 +136,39 @@ def _newton() -> tuple[ca.Function, ca.Function]:
 
 
 @cache
-def _anomaly() -> ca.Function:
+def _symbolic_solver() -> ca.Function:
     """Solves Kepler's equation for symbols, which cannot stop early."""
     (begin, step), r, v, t = _newton(), ca.MX.sym("r", 3), ca.MX.sym("v", 3), ca.MX.sym("t")
     bracket, given = begin(r, v, t)
-    found = step.fold(_ITERATIONS)(bracket, ca.repmat(given, 1, _ITERATIONS))
+    found = step.fold(_MAX_STEPS)(bracket, ca.repmat(given, 1, _MAX_STEPS))
     options = {"is_diff_in": [False] * 3, "is_diff_out": [False]}
     return ca.Function("anomaly", [r, v, t], [ca.if_else(t < 0, -1, 1) * found[0]], options)
 
 
-def _anomalies(r: Array, v: Array, t: Array) -> Array:
+def _solve_anomalies(r: Array, v: Array, t: Array) -> Array:
     """Solves Kepler's equation for rows of numbers, carrying on with only those that have not settled."""
     brackets, givens = evaluate(_newton()[0], r, v, t)
-    moving = np.arange(len(t))
-    for _ in range(_ITERATIONS // _ROUND):
-        brackets[moving], last_step = evaluate(_round(), brackets[moving], givens[moving])
-        moving = moving[np.abs(last_step[:, 0]) > _SETTLED * brackets[moving, 0]]
-        if not moving.size:
+    active = np.arange(len(t))
+    for _ in range(_MAX_STEPS // _BATCH_STEPS):
+        brackets[active], last_step = evaluate(_newton_batch(), brackets[active], givens[active])
+        active = active[np.abs(last_step[:, 0]) > _STEP_TOLERANCE * brackets[active, 0]]
+        if not active.size:
             break
     return np.copysign(brackets[:, 0], t)
 
 
 @cache
-def _round() -> ca.Function:
+def _newton_batch() -> ca.Function:
     """The bracket after several steps, and the size of the last."""
     start, given = ca.SX.sym("bracket", 3), ca.SX.sym("given", 4)
     brackets = [start]
-    for _ in range(_ROUND):
+    for _ in range(_BATCH_STEPS):
         brackets.append(_newton()[1](brackets[-1], given))
     return ca.Function("round", [start, given], [brackets[-1], brackets[-1][0] - brackets[-2][0]])
 
 
 @cache
-def _advance() -> ca.Function:
+def _state_at() -> ca.Function:
     """The state from a solved anomaly. Two more Newton steps give it the derivatives of the implicit solution."""
     r, v, t, solved = ca.SX.sym("r", 3), ca.SX.sym("v", 3), ca.SX.sym("t"), ca.SX.sym("chi")
     radius, sigma, alpha = ca.vertsplit(_invariants(r, v))
@@ -178,13 +180,13 @@ def _advance() -> ca.Function:
 
 
 @cache
-def _flow() -> ca.Function:
+def _symbolic_kepler() -> ca.Function:
     r, v, t = ca.MX.sym("r", 3), ca.MX.sym("v", 3), ca.MX.sym("t")
-    return ca.Function("kepler", [r, v, t], [*_advance()(r, v, t, _anomaly()(r, v, t))])
+    return ca.Function("kepler", [r, v, t], [*_state_at()(r, v, t, _symbolic_solver()(r, v, t))])
 
 
 @cache
 def _transition() -> ca.Function:
-    symbols = _advance().sx_in()
-    matrix = ca.jacobian(ca.vertcat(*_advance()(*symbols)), ca.vertcat(*symbols[:2]))
+    symbols = _state_at().sx_in()
+    matrix = ca.jacobian(ca.vertcat(*_state_at()(*symbols)), ca.vertcat(*symbols[:2]))
     return ca.Function("transition", symbols, [ca.densify(matrix.T)])

@@ -5,7 +5,7 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from trajopt.astro.lambert_time import Triangle, solve_time
+from trajopt.astro.lambert_time import Geometry, solve_time
 from trajopt.base.errors import InputError, suggest
 from trajopt.base.maths import Array
 
@@ -13,7 +13,7 @@ Direction = Literal["prograde", "retrograde", "short-way", "long-way"]
 Branch = Literal["short-period", "long-period"]
 
 IN_LINE = 1e-10  # the sine of a transfer angle below which rounding, and not the two points, would set the plane
-_EDGE_ON = 1e-14  # a plane this near to holding the pole is neither prograde nor retrograde
+_POLAR_PLANE = 1e-14  # a plane this near to holding the pole is neither prograde nor retrograde
 _BATCH = 8192  # arcs solved together: few enough that the working arrays stay in the processor's cache
 
 
@@ -48,16 +48,16 @@ def solve_lambert(
     for key, word, choices in (("branch", branch, Branch), ("direction", direction, Direction)):
         if word not in get_args(choices):
             raise InputError(f"cannot be {word!r:.40}; {suggest(str(word), get_args(choices))}", key)
-    mu, turns = _numbers(mu_km3_s2, "mu_km3_s2"), _numbers(revolutions, "revolutions")
+    mu, turns = _as_numbers(mu_km3_s2, "mu_km3_s2"), _as_numbers(revolutions, "revolutions")
     if mu.ndim or not 0 < mu < np.inf:
         raise InputError("should be one positive number", "mu_km3_s2")
     if not (np.isfinite(turns) & (turns >= 0) & (turns == np.round(turns))).all():
         raise InputError("should be whole numbers, 0 or more", "revolutions")
-    vectors = [_vectors(departure_km, "departure_km"), _vectors(arrival_km, "arrival_km")]
-    vectors.append(_vectors((0, 0, 1) if pole is None else pole, "pole"))
+    vectors = [_as_vectors(departure_km, "departure_km"), _as_vectors(arrival_km, "arrival_km")]
+    vectors.append(_as_vectors((0, 0, 1) if pole is None else pole, "pole"))
     if not vectors[2].any(axis=-1).all():
         raise InputError("cannot be zero", "pole")
-    scalars = [_numbers(time_of_flight_s, "time_of_flight_s"), turns]
+    scalars = [_as_numbers(time_of_flight_s, "time_of_flight_s"), turns]
     shapes = [*(vector.shape[:-1] for vector in vectors), *(scalar.shape for scalar in scalars)]
     try:
         shape = np.broadcast_shapes(*shapes)
@@ -72,14 +72,14 @@ def solve_lambert(
     with np.errstate(all="ignore"):  # both sides of each choice are computed, and an entry with no arc is NaN
         for first in range(0, len(solved), _BATCH):
             part = slice(first, first + _BATCH)
-            r1, r2, axis, time, laps = (np.ascontiguousarray(column[part].T) for column in rows)
-            ends = _arcs(r1, r2, axis, time, laps, float(mu), branch, direction, pole is not None)
+            r1, r2, axis, time, counts = (np.ascontiguousarray(column[part].T) for column in rows)
+            ends = _solve_batch(r1, r2, axis, time, counts, float(mu), branch, direction, pole is not None)
             solved[part] = np.isfinite(ends).all(axis=(0, 1))
             velocities[:, part] = np.where(solved[part], ends, np.nan).transpose(0, 2, 1)
     return LambertArcs(velocities[0].reshape(*shape, 3), velocities[1].reshape(*shape, 3), solved.reshape(shape))
 
 
-def _arcs(
+def _solve_batch(
     r1: Array,
     r2: Array,
     pole: Array,
@@ -92,43 +92,43 @@ def _arcs(
 ) -> Array:
     """Both velocities, for vectors that have their components along the first axis."""
     radius1, radius2, chord = _length(r1), _length(r2), _length(r2 - r1)
-    out1, out2 = r1 / radius1, r2 / radius2
-    normal, way = _plane(out1, out2, pole / _length(pole), turns, direction, pole_sets_plane)
+    u1, u2 = r1 / radius1, r2 / radius2
+    normal, way = _transfer_plane(u1, u2, pole / _length(pole), turns, direction, pole_sets_plane)
 
     # Half-angle forms, which keep their digits at 0° and 180° where 1 - c/s and 1 - ρ² do not.
-    half, mean = (radius1 + radius2 + chord) / 2, np.sqrt(radius1 * radius2)
-    triangle = Triangle(way * mean * _length(out1 + out2) / (2 * half), chord / half, turns)
-    rho, sigma = (radius1 - radius2) / chord, mean * _length(out1 - out2) / chord
-    scaled = np.where((time > 0) & (time < np.inf) & (chord > 0), time * np.sqrt(2 * mu / half) / half, np.nan)
-    x = solve_time(scaled, triangle, branch == "long-period")
+    s, mean = (radius1 + radius2 + chord) / 2, np.sqrt(radius1 * radius2)
+    geometry = Geometry(way * mean * _length(u1 + u2) / (2 * s), chord / s, turns)
+    rho, sigma = (radius1 - radius2) / chord, mean * _length(u1 - u2) / chord
+    scaled = np.where((time > 0) & (time < np.inf) & (chord > 0), time * np.sqrt(2 * mu / s) / s, np.nan)
+    x = solve_time(scaled, geometry, branch == "long-period")
 
-    lam, y, gamma = triangle.lam, triangle.y(x), np.sqrt(mu * half / 2)
+    lam, y, gamma = geometry.lam, geometry.y(x), np.sqrt(mu * s / 2)
     minus, plus = lam * y - x, rho * (lam * y + x)
-    momentum = sigma * np.where(lam * x < 0, triangle.gap / (y - lam * x), y + lam * x)
-    v1 = gamma / radius1 * ((minus - plus) * out1 + momentum * _cross(normal, out1))
-    v2 = gamma / radius2 * (momentum * _cross(normal, out2) - (minus + plus) * out2)
+    momentum = sigma * np.where(lam * x < 0, geometry.c_over_s / (y - lam * x), y + lam * x)
+    v1 = gamma / radius1 * ((minus - plus) * u1 + momentum * _cross(normal, u1))
+    v2 = gamma / radius2 * (momentum * _cross(normal, u2) - (minus + plus) * u2)
     return np.stack([v1, v2])
 
 
-def _plane(
-    out1: Array, out2: Array, pole: Array, turns: Array, direction: Direction, pole_sets_plane: bool
+def _transfer_plane(
+    u1: Array, u2: Array, pole: Array, turns: Array, direction: Direction, pole_sets_plane: bool
 ) -> tuple[Array, Array]:
     """The direction of the angular momentum, and 1 for the short way or -1 for the long; NaN where there is none."""
-    normal = _cross(out1, out2)
+    normal = _cross(u1, u2)
     sine = _length(normal)
     sense = 1.0 if direction in ("prograde", "short-way") else -1.0
     way = np.full_like(sine, sense)
     if direction in ("prograde", "retrograde"):
-        way[(normal * pole).sum(axis=0) < -_EDGE_ON] = -sense
+        way[(normal * pole).sum(axis=0) < -_POLAR_PLANE] = -sense
     normal *= way / sine
     if (line := np.flatnonzero(sine < IN_LINE)).size:
-        out, opposite = out1[:, line], (out1[:, line] * out2[:, line]).sum(axis=0) < 0
-        square = _cross(out, _cross(pole[:, line], out))
-        size = _length(square)
+        u, opposite = u1[:, line], (u1[:, line] * u2[:, line]).sum(axis=0) < 0
+        projected = _cross(u, _cross(pole[:, line], u))
+        size = _length(projected)
         # On one ray the only arc is straight up and down, in no plane; any other would pass through the centre.
         way[line] = np.where(opposite, sense, 1.0)
         straight = (turns[line] == 0) & (direction != "long-way")
-        normal[:, line] = np.where(opposite, sense * square / size, 0.0)
+        normal[:, line] = np.where(opposite, sense * projected / size, 0.0)
         normal[:, line[~np.where(opposite, pole_sets_plane & (size > IN_LINE), straight)]] = np.nan
     return normal, way
 
@@ -142,15 +142,15 @@ def _cross(a: Array, b: Array) -> Array:
     return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
 
 
-def _numbers(values: Any, key: str) -> Array:
+def _as_numbers(values: Any, key: str) -> Array:
     try:
         return np.asarray(values, float)
     except (TypeError, ValueError):
         raise InputError("should be numbers", key) from None
 
 
-def _vectors(values: Any, key: str) -> Array:
-    array = _numbers(values, key)
+def _as_vectors(values: Any, key: str) -> Array:
+    array = _as_numbers(values, key)
     if array.shape[-1:] != (3,):
         raise InputError(f"should have three components along its last axis, not the shape {array.shape}", key)
     return array

@@ -17,35 +17,35 @@ from trajopt.base.maths import Array
 _SERIES_BELOW = 0.25  # ψ² under which ψ - sin ψ loses digits
 _SERIES = [1 / math.factorial(2 * n + 3) for n in reversed(range(7))]  # exact to rounding up to there
 _NEAR_PARABOLA = 1e-4  # |1 - x²| under which the derivatives are 0/0, and the parabola's slope serves instead
-_RESIDUAL = 1e-11  # relative error in time from which one more step is taken, which reaches rounding
-_STALLED = 4e-16  # a step, over x, that is rounding
+_TIME_TOLERANCE = 1e-11  # relative error in time from which one more step is taken, which reaches rounding
+_MIN_STEP = 4e-16  # a step, over x, that is rounding
 _MAX_STEPS = 80  # three or four are usual; each of the others at least halves a bracket
 
 
-class Triangle(NamedTuple):
-    """`gap` is 1 - λ² = c/s, kept apart because it would lose its digits on a short chord."""
+class Geometry(NamedTuple):
+    """`c_over_s` is 1 - λ² = c/s, kept apart because it would lose its digits on a short chord."""
 
     lam: Array
-    gap: Array
+    c_over_s: Array
     turns: Array  # whole revolutions
 
-    def take(self, chosen: NDArray[np.intp]) -> Self:
-        return type(self)(*(column[chosen] for column in self))
+    def take(self, active: NDArray[np.intp]) -> Self:
+        return type(self)(*(column[active] for column in self))
 
     def y(self, x: Array) -> Array:
-        return np.sqrt(self.gap + (self.lam * x) ** 2)
+        return np.sqrt(self.c_over_s + (self.lam * x) ** 2)
 
 
-def flight_time(x: Array, triangle: Triangle) -> tuple[Array, Array, Array, Array]:
+def flight_time(x: Array, geometry: Geometry) -> tuple[Array, Array, Array, Array]:
     """T and its first three derivatives in x.
 
     T = (ψ - sin ψ + Mπ) / (1 - x²)^1.5 + (1 + λ)(y - x) / (1 - x²), in which no term is negative, so none cancels.
     """
-    lam, gap, turns = triangle
-    y, lam_x = triangle.y(x), lam * x
+    lam, c_over_s, turns = geometry
+    y, lam_x = geometry.y(x), lam * x
     energy = (1 - x) * (1 + x)
     root = np.maximum(np.sqrt(np.abs(energy)), 1e-50)  # the parabola itself is then a hyperbola, to rounding
-    eta = np.where(lam_x > 0, gap / (y + lam_x), y - lam_x)
+    eta = np.where(lam_x > 0, c_over_s / (y + lam_x), y - lam_x)
     sine = eta * root
     psi = np.arctan2(sine, lam + x * eta)
     if (hyperbolic := energy <= 0).any():
@@ -55,57 +55,57 @@ def flight_time(x: Array, triangle: Triangle) -> tuple[Array, Array, Array, Arra
         square = psi[small] ** 2
         excess[small] = psi[small] * square * np.polyval(_SERIES, np.where(hyperbolic[small], square, -square))
     time = (excess + np.pi * turns) / (root * root * root) + (1 + lam) * np.where(
-        x > 0, gap / (y + x), (y - x) / energy
+        x > 0, c_over_s / (y + x), (y - x) / energy
     )
 
     ratio = lam / y
     cubed = 2 * lam * lam * ratio
-    bend = gap * cubed / (y * y)
+    y_term = c_over_s * cubed / (y * y)
     first = (3 * time * x - 2 + cubed * x) / energy
-    second = (3 * time + 5 * x * first + bend) / energy
-    third = (7 * x * second + 8 * first - 3 * bend * ratio * ratio * x) / energy
+    second = (3 * time + 5 * x * first + y_term) / energy
+    third = (7 * x * second + 8 * first - 3 * y_term * ratio * ratio * x) / energy
     if (near := np.flatnonzero((np.abs(energy) < _NEAR_PARABOLA) & (x > 0) & (turns == 0))).size:
         first[near], second[near], third[near] = 0.4 * (lam[near] ** 5 - 1), 0.0, 0.0
     return time, first, second, third
 
 
-def quickest(triangle: Triangle) -> tuple[Array, Array]:
+def minimum_time(geometry: Geometry) -> tuple[Array, Array]:
     """The x and T of the quickest arc with one or more whole revolutions. Its two branches meet there."""
 
-    def halley(x: Array, chosen: NDArray[np.intp]) -> tuple[Array, Array]:
-        time, first, second, third = flight_time(x, triangle.take(chosen))
+    def halley(x: Array, active: NDArray[np.intp]) -> tuple[Array, Array]:
+        time, first, second, third = flight_time(x, geometry.take(active))
         return first / time, first * second / (second * second - first * third / 2)
 
-    zero = np.zeros_like(triangle.lam)
-    x = _root(halley, 1 / (1.5 * np.pi * (triangle.turns + 0.5)), zero, zero + 1)
-    return x, flight_time(x, triangle)[0]
+    zero = np.zeros_like(geometry.lam)
+    x = _find_roots(halley, 1 / (1.5 * np.pi * (geometry.turns + 0.5)), zero, zero + 1)
+    return x, flight_time(x, geometry)[0]
 
 
-def solve_time(time: Array, triangle: Triangle, long_period: bool) -> Array:
+def solve_time(time: Array, geometry: Geometry, long_period: bool) -> Array:
     """The x at which the flight takes `time`; NaN where that is too short for the revolutions."""
-    x, low, high = _direct_guess(time, triangle), np.full_like(time, -1.0), np.full_like(time, np.inf)
+    x, low, high = _direct_guess(time, geometry), np.full_like(time, -1.0), np.full_like(time, np.inf)
     slope = np.full_like(time, -1.0)
-    x[triangle.turns > 0] = np.nan
-    if (many := np.flatnonzero((triangle.turns > 0) & (time > np.pi * triangle.turns))).size:
-        laps, wanted = np.pi * triangle.turns[many], time[many]
-        middle, least = quickest(triangle.take(many))
-        ratio = np.cbrt(8 * wanted / laps if long_period else (laps + np.pi) / (8 * wanted)) ** 2
+    x[geometry.turns > 0] = np.nan
+    if (many := np.flatnonzero((geometry.turns > 0) & (time > np.pi * geometry.turns))).size:
+        m_pi, target = np.pi * geometry.turns[many], time[many]
+        middle, least = minimum_time(geometry.take(many))
+        ratio = np.cbrt(8 * target / m_pi if long_period else (m_pi + np.pi) / (8 * target)) ** 2
         low[many], high[many], slope[many] = (middle, 1.0, 1.0) if long_period else (-1.0, middle, -1.0)
-        x[many] = np.where(wanted >= least, (ratio - 1) / (ratio + 1), np.nan)
+        x[many] = np.where(target >= least, (ratio - 1) / (ratio + 1), np.nan)
 
-    def householder(x: Array, chosen: NDArray[np.intp]) -> tuple[Array, Array]:
-        wanted = time[chosen]
-        found, first, second, third = flight_time(x, triangle.take(chosen))
-        late, square = found - wanted, first * first
-        step = late * (square - late * second / 2) / (first * (square - late * second) + third * late * late / 6)
-        return slope[chosen] * late / wanted, step
+    def householder(x: Array, active: NDArray[np.intp]) -> tuple[Array, Array]:
+        target = time[active]
+        found, first, second, third = flight_time(x, geometry.take(active))
+        error, square = found - target, first * first
+        step = error * (square - error * second / 2) / (first * (square - error * second) + third * error * error / 6)
+        return slope[active] * error / target, step
 
-    return _root(householder, x, low, high)
+    return _find_roots(householder, x, low, high)
 
 
-def _direct_guess(time: Array, triangle: Triangle) -> Array:
+def _direct_guess(time: Array, geometry: Geometry) -> Array:
     """With no whole revolution: from the times of the least-energy ellipse and of the parabola."""
-    lam, root = triangle.lam, np.sqrt(triangle.gap)
+    lam, root = geometry.lam, np.sqrt(geometry.c_over_s)
     cube = lam * lam * lam
     least_energy, parabolic = np.arctan2(root, lam) + lam * root, 2 / 3 * (1 - cube)
     power = np.where(time > least_energy, 2 / 3, math.log(2) / np.log(least_energy / parabolic))
@@ -113,33 +113,33 @@ def _direct_guess(time: Array, triangle: Triangle) -> Array:
     return np.where(time < parabolic, fast, np.exp(power * np.log(least_energy / time)) - 1)
 
 
-def _root(
-    advance: Callable[[Array, NDArray[np.intp]], tuple[Array, Array]], guess: Array, low: Array, high: Array
+def _find_roots(
+    iterate: Callable[[Array, NDArray[np.intp]], tuple[Array, Array]], guess: Array, low: Array, high: Array
 ) -> Array:
-    """Roots of rising functions, each kept inside its bracket. `advance` gives the residual and the step to take off.
+    """Roots of rising functions, each kept inside its bracket. `iterate` gives the residual and the step to take off.
 
     Only the entries that have not converged are carried on. A guess of NaN stays NaN.
     """
     roots = np.full_like(guess, np.nan)
-    chosen = np.flatnonzero(np.isfinite(guess))
-    x, low, high = guess[chosen], low[chosen], high[chosen]
-    x = np.where((low < x) & (x < high), x, _between(low, high))
+    active = np.flatnonzero(np.isfinite(guess))
+    x, low, high = guess[active], low[active], high[active]
+    x = np.where((low < x) & (x < high), x, _bisect(low, high))
     for _ in range(_MAX_STEPS):
-        if not chosen.size:
+        if not active.size:
             break
-        residual, step = advance(x, chosen)
+        residual, step = iterate(x, active)
         low, high = np.where(residual < 0, x, low), np.where(residual < 0, high, x)
-        new, close = x - step, np.abs(residual) < _RESIDUAL
-        if (stray := np.flatnonzero(~((low <= new) & (new <= high)))).size:
-            new[stray] = np.where(close[stray], x[stray], _between(low[stray], high[stray]))
-        done = close | (np.abs(new - x) <= _STALLED * np.abs(x))
+        new, close = x - step, np.abs(residual) < _TIME_TOLERANCE
+        if (outside := np.flatnonzero(~((low <= new) & (new <= high)))).size:
+            new[outside] = np.where(close[outside], x[outside], _bisect(low[outside], high[outside]))
+        done = close | (np.abs(new - x) <= _MIN_STEP * np.abs(x))
         x = new
         if done.any():
-            roots[chosen[done]] = x[done]
+            roots[active[done]] = x[done]
             left = np.flatnonzero(~done)
-            chosen, x, low, high = chosen[left], x[left], low[left], high[left]
+            active, x, low, high = active[left], x[left], low[left], high[left]
     return roots
 
 
-def _between(low: Array, high: Array) -> Array:
+def _bisect(low: Array, high: Array) -> Array:
     return np.where(np.isfinite(high), (low + high) / 2, 2 * low + 2)

@@ -10,7 +10,7 @@ import numpy as np
 from trajopt.astro.elements import NEGLIGIBLE, Classical, cartesian_to_classical, eccentricity_vector, orbit_axes
 from trajopt.base.maths import Array, Expr, unit, wrap
 
-_SOFTENING = 1e-18  # under a square root, so that e = 0 or i = 0 along the way has a derivative
+_NORM_EPS = 1e-18  # under a square root, so that e = 0 or i = 0 along the way has a derivative
 
 
 @dataclass(frozen=True)
@@ -70,12 +70,16 @@ class TargetElements:
         sizes = {name: getattr(self, name) for name in powers if getattr(self, name) is not None}
         return replace(self, **{name: size * length_km ** powers[name] for name, size in sizes.items()})
 
-    def residuals(self, p: Expr, apse: Expr, pole: Expr, in_plane: Expr) -> dict[str, Expr]:
+    def residuals(self, p: Expr, e_vector: Expr, pole: Expr, in_plane: Expr) -> dict[str, Expr]:
         """Dimensionless symbols, all zero on the goal, smooth there and as few as its conditions.
 
         The orbit is given by its semi-latus rectum, eccentricity vector, unit pole, and any unit vector in its plane.
         """
-        return self._size_residuals(p, apse) | self._shape_residuals(apse, pole, in_plane) | self._plane_residuals(pole)
+        return (
+            self._size_residuals(p, e_vector)
+            | self._shape_residuals(e_vector, pole, in_plane)
+            | self._plane_residuals(pole)
+        )
 
     def state_residuals(self, r: Expr, v: Expr, mu: float) -> dict[str, Expr]:
         """`residuals` for a symbolic position and velocity.
@@ -87,38 +91,38 @@ class TargetElements:
         found = self.residuals(p, ca.cross(v, momentum) / mu - unit(r), unit(momentum), unit(r))
         return found | {name: found[name] * ca.norm_2(r) / p for name in ("a", "apoapsis") if name in found}
 
-    def _size_residuals(self, p: Expr, apse: Expr) -> dict[str, Expr]:
-        e = ca.sqrt(ca.sumsqr(apse) + _SOFTENING)
+    def _size_residuals(self, p: Expr, e_vector: Expr) -> dict[str, Expr]:
+        e = ca.sqrt(ca.sumsqr(e_vector) + _NORM_EPS)
         if self.p is not None:
             return {"p": p / self.p - 1}
         if self.inverse_a is not None:
-            return {"a": 1 - ca.sumsqr(apse) - p * self.inverse_a}
+            return {"a": 1 - ca.sumsqr(e_vector) - p * self.inverse_a}
         if self.periapsis is not None:
             return {"periapsis": p / self.periapsis - (1 + e)}
         if self.apoapsis is not None:
             return {"apoapsis": p / self.apoapsis - (1 - e)}
         return {}
 
-    def _shape_residuals(self, apse: Expr, pole: Expr, in_plane: Expr) -> dict[str, Expr]:
+    def _shape_residuals(self, e_vector: Expr, pole: Expr, in_plane: Expr) -> dict[str, Expr]:
         if self.is_circular:
-            return {"e": ca.vertcat(ca.dot(apse, in_plane), ca.dot(apse, ca.cross(pole, in_plane)))}
+            return {"e": ca.vertcat(ca.dot(e_vector, in_plane), ca.dot(e_vector, ca.cross(pole, in_plane)))}
         if self.argp is None:
-            return {} if self.e is None else {"e": ca.sqrt(ca.sumsqr(apse) + _SOFTENING) - self.e}
+            return {} if self.e is None else {"e": ca.sqrt(ca.sumsqr(e_vector) + _NORM_EPS) - self.e}
         if self.axes is None:
-            node = ca.vertcat(-pole[1], pole[0], 0) / ca.sqrt(ca.sumsqr(pole[:2]) + _SOFTENING)
+            node = ca.vertcat(-pole[1], pole[0], 0) / ca.sqrt(ca.sumsqr(pole[:2]) + _NORM_EPS)
             ahead = ca.cross(pole, node)
         else:
             node, ahead = (ca.DM(axis) for axis in self.axes.T[:2])
         cos, sin = math.cos(self.argp), math.sin(self.argp)
-        along, across = ca.dot(apse, cos * node + sin * ahead), ca.dot(apse, cos * ahead - sin * node)
+        along, across = ca.dot(e_vector, cos * node + sin * ahead), ca.dot(e_vector, cos * ahead - sin * node)
         return {"argp": ca.atan2(across, along)} if self.e is None else {"e": along - self.e, "argp": across}
 
     def _plane_residuals(self, pole: Expr) -> dict[str, Expr]:
         if self.axes is not None:
-            seen = ca.DM(self.axes.T) @ pole
-            return {"plane": 2 * seen[:2] / (1 + seen[2])}  # stereographic, so the opposite pole is no root
+            local = ca.DM(self.axes.T) @ pole
+            return {"plane": 2 * local[:2] / (1 + local[2])}  # stereographic, so the opposite pole is no root
         if self.i is not None:
-            return {"i": ca.atan2(ca.sqrt(ca.sumsqr(pole[:2]) + _SOFTENING), pole[2]) - self.i}
+            return {"i": ca.atan2(ca.sqrt(ca.sumsqr(pole[:2]) + _NORM_EPS), pole[2]) - self.i}
         if self.raan is not None:
             return {"raan": wrap(ca.atan2(pole[0], -pole[1]) - self.raan)}
         return {}
@@ -128,29 +132,29 @@ class TargetElements:
 
         An angle's miss is weighted by the eccentricity or inclination without which it would mean nothing.
         """
-        got = cartesian_to_classical(r, v, mu)
+        actual = cartesian_to_classical(r, v, mu)
         inverse_a, found = 2 / np.linalg.norm(r) - v @ v / mu, {}
         wanted = self.inverse_a if self.p is None or self.e is None else (1 - self.e**2) / self.p
         if wanted is not None:  # on an open orbit a may be infinite, so compare energy with kinetic energy
             found["a"] = (inverse_a - wanted) / (wanted if wanted > 0 else v @ v / mu)
         if self.p is not None:
-            found["p"] = got.p / self.p - 1
+            found["p"] = actual.p / self.p - 1
         if self.e is not None:
-            found["e"] = got.e - self.e
+            found["e"] = actual.e - self.e
         if self.periapsis is not None:
-            found["periapsis"] = got.p / (1 + got.e) / self.periapsis - 1
+            found["periapsis"] = actual.p / (1 + actual.e) / self.periapsis - 1
         if self.apoapsis is not None:
-            found["apoapsis"] = (1 - got.e) * self.apoapsis / got.p - 1
+            found["apoapsis"] = (1 - actual.e) * self.apoapsis / actual.p - 1
         if self.i is not None:
-            found["i"] = got.i - self.i
+            found["i"] = actual.i - self.i
         if self.raan is not None and not self.is_equatorial:
-            found["raan"] = np.sin(got.i) * wrap(got.raan - self.raan)
+            found["raan"] = np.sin(actual.i) * wrap(actual.raan - self.raan)
         if self.argp is not None and not self.is_circular:
-            argp = got.argp
+            argp = actual.argp
             if self.axes is not None:
                 x, y, _ = eccentricity_vector(r, v, mu) @ self.axes
                 argp = math.atan2(y, x)
-            found["argp"] = got.e * wrap(argp - self.argp)
+            found["argp"] = actual.e * wrap(argp - self.argp)
         return {name: abs(float(miss)) for name, miss in found.items()}
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from trajopt.astro.kepler import coast_by_anomaly
 from trajopt.base.maths import TAU, Array, Expr, evaluate, is_symbolic
 
-_SOFTENING = 1e-18  # under a square root, so that a circle's periapsis has a derivative
+_NORM_EPS = 1e-18  # under a square root, so that a circle's periapsis has a derivative
 
 
 class Coasted(NamedTuple):
@@ -21,13 +21,13 @@ class Coasted(NamedTuple):
     lowest: Expr
 
 
-def coast(r: Expr, v: Expr, span: Expr) -> Coasted:
+def coast(r: Expr, v: Expr, chi: Expr) -> Coasted:
     """Symbols, or arrays that broadcast with a row for each coast."""
-    if is_symbolic(r, v, span):
-        return Coasted(*_coast()(r, v, span))
-    shape = np.broadcast_shapes(r.shape[:-1], np.shape(span))
+    if is_symbolic(r, v, chi):
+        return Coasted(*_coast_function()(r, v, chi))
+    shape = np.broadcast_shapes(r.shape[:-1], np.shape(chi))
     vectors = (np.broadcast_to(vector, (*shape, 3)).reshape(-1, 3) for vector in (r, v))
-    r1, v1, time, lowest = evaluate(_coast(), *vectors, np.broadcast_to(span, shape).reshape(-1))
+    r1, v1, time, lowest = evaluate(_coast_function(), *vectors, np.broadcast_to(chi, shape).reshape(-1))
     return Coasted(r1.reshape(*shape, 3), v1.reshape(*shape, 3), time.reshape(shape), lowest.reshape(shape))
 
 
@@ -41,15 +41,15 @@ def universal_anomaly_between(r0: Array, v0: Array, r1: Array, v1: Array, time: 
 
 
 @cache
-def _coast() -> ca.Function:
-    r, v, span = ca.SX.sym("r", 3), ca.SX.sym("v", 3), ca.SX.sym("span")
-    r1, v1, time = coast_by_anomaly(r, v, span)
-    radius, distance, climb, final_climb = ca.norm_2(r), ca.norm_2(r1), ca.dot(r, v), ca.dot(r1, v1)
-    anomaly_squared = (2 / radius - ca.sumsqr(v)) * span**2
+def _coast_function() -> ca.Function:
+    r, v, chi = ca.SX.sym("r", 3), ca.SX.sym("v", 3), ca.SX.sym("span")
+    r1, v1, time = coast_by_anomaly(r, v, chi)
+    radius, distance, sigma, final_sigma = ca.norm_2(r), ca.norm_2(r1), ca.dot(r, v), ca.dot(r1, v1)
+    anomaly_squared = (2 / radius - ca.sumsqr(v)) * chi**2
     # The eccentric anomaly past which the coast must have passed a periapsis, by the signs of the two radial speeds.
-    needed = ca.if_else(climb * final_climb > 0, TAU / 2, ca.if_else(climb < final_climb, 0, TAU))
-    passes_periapsis = ca.logic_or(needed == 0, anomaly_squared > needed**2)
+    threshold = ca.if_else(sigma * final_sigma > 0, TAU / 2, ca.if_else(sigma < final_sigma, 0, TAU))
+    passes_periapsis = ca.logic_or(threshold == 0, anomaly_squared > threshold**2)
     momentum = ca.cross(r, v)
-    e = ca.sqrt(ca.sumsqr(ca.cross(v, momentum) - r / radius) + _SOFTENING)
+    e = ca.sqrt(ca.sumsqr(ca.cross(v, momentum) - r / radius) + _NORM_EPS)
     lowest = ca.if_else(passes_periapsis, ca.sumsqr(momentum) / (1 + e), ca.fmin(radius, distance))
-    return ca.Function("coast", [r, v, span], [r1, v1, time, lowest], {"cse": True})
+    return ca.Function("coast", [r, v, chi], [r1, v1, time, lowest], {"cse": True})

@@ -8,31 +8,31 @@ import numpy as np
 
 from trajopt.base.errors import InputError
 
-LARGEST = 1e30  # no quantity here comes near it, and its tenth power is still a finite number
+MAX_NUMBER = 1e30  # no quantity here comes near it, and its tenth power is still a finite number
 DECIMAL_COMMA = "has a comma, which may be a decimal comma or separate thousands; write numbers as 1234.5"
 
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
-class Takes(NamedTuple):
+class FieldType(NamedTuple):
     """What a field's annotation admits, anywhere within its unions and sequences."""
 
     types: frozenset[Any]
     choices: tuple[Any, ...]
 
     @property
-    def numbers(self) -> bool:
+    def is_numeric(self) -> bool:
         return not self.types.isdisjoint({int, float})
 
 
-def takes(annotation: Any) -> Takes:
+def field_type(annotation: Any) -> FieldType:
     origin, arguments = get_origin(annotation), get_args(annotation)
     if origin is Literal:
-        return Takes(frozenset(), arguments)
+        return FieldType(frozenset(), arguments)
     if origin is None or (isinstance(origin, type) and issubclass(origin, Mapping)):
-        return Takes(frozenset({origin or annotation}), ())
-    parts = [takes(argument) for argument in (arguments[:1] if origin is Annotated else arguments)]
-    return Takes(frozenset().union(*(part.types for part in parts)), sum((part.choices for part in parts), ()))
+        return FieldType(frozenset({origin or annotation}), ())
+    parts = [field_type(argument) for argument in (arguments[:1] if origin is Annotated else arguments)]
+    return FieldType(frozenset().union(*(part.types for part in parts)), sum((part.choices for part in parts), ()))
 
 
 def normalise_name(word: str) -> str:
@@ -40,26 +40,26 @@ def normalise_name(word: str) -> str:
     return word.strip().lower().replace("_", "-").replace(" ", "-")
 
 
-def tidied(value: Any, wanted: Takes) -> Any:
+def coerce(value: Any, field: FieldType) -> Any:
     """What is not recognised is left for the field's own validation to refuse."""
-    if isinstance(value, list | tuple) and wanted.numbers:
-        return [tidied(item, wanted) for item in value]
+    if isinstance(value, list | tuple) and field.is_numeric:
+        return [coerce(item, field) for item in value]
     if isinstance(value, str):
-        for choice in wanted.choices:
+        for choice in field.choices:
             if normalise_name(str(choice)) == normalise_name(value):
                 return choice
-        if wanted.numbers and str not in wanted.types:
-            value = _number(value, wanted)
-        elif bool in wanted.types:
+        if field.is_numeric and str not in field.types:
+            value = _parse_number(value, field)
+        elif bool in field.types:
             value = value.strip()
-    if isinstance(value, bool) and wanted.numbers and bool not in wanted.types:
+    if isinstance(value, bool) and field.is_numeric and bool not in field.types:
         raise InputError(f"should be a number, not {str(value).lower()}")
-    if isinstance(value, int | float) and wanted.numbers and LARGEST < abs(value) < float("inf"):
-        raise InputError(f"is too large: the limit for any number is {LARGEST:g}")
+    if isinstance(value, int | float) and field.is_numeric and MAX_NUMBER < abs(value) < float("inf"):
+        raise InputError(f"is too large: the limit for any number is {MAX_NUMBER:g}")
     return value
 
 
-def tidied_settings(settings: dict[str, Any]) -> dict[str, int | float | str]:
+def coerce_settings(settings: dict[str, Any]) -> dict[str, int | float | str]:
     """Names in small letters, and as a number any text that reads as one."""
     found: dict[str, int | float | str] = {}
     for name, value in settings.items():
@@ -69,7 +69,7 @@ def tidied_settings(settings: dict[str, Any]) -> dict[str, int | float | str]:
             value = "yes" if value else "no"
         elif isinstance(value, str):
             value = value.strip().lower() if (number := as_number(value)) is None else number
-        elif isinstance(value, int | float | np.integer | np.floating) and -LARGEST <= value <= LARGEST:
+        elif isinstance(value, int | float | np.integer | np.floating) and -MAX_NUMBER <= value <= MAX_NUMBER:
             value = int(value) if isinstance(value, int | np.integer) else float(value)
         else:
             raise InputError(f"should be a word or a finite number, not {value!r:.60}", name)
@@ -77,12 +77,12 @@ def tidied_settings(settings: dict[str, Any]) -> dict[str, int | float | str]:
     return found
 
 
-def _number(text: str, wanted: Takes) -> int | float:
+def _parse_number(text: str, field: FieldType) -> int | float:
     if (number := as_number(text)) is not None:
         return number
     if has_comma(text):
         raise InputError(f"{text!r:.40} {DECIMAL_COMMA}")
-    others = "".join(f' or "{choice}"' for choice in wanted.choices)
+    others = "".join(f' or "{choice}"' for choice in field.choices)
     hint = "; the unit is in the key's name" if re.fullmatch(r"\s*[-+]?[\d.]+\s*[^\d.\s].*", text) else ""
     raise InputError(f"should be a number{others}, not {text!r:.60}{hint}")
 

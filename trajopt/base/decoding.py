@@ -4,15 +4,15 @@ import codecs
 
 from trajopt.base.errors import InputError
 
-_MARKS = (  # UTF-32's first, as one of them begins like one of UTF-16's
+_BOMS = (  # UTF-32's first, as one of them begins like one of UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_SNIFFED = 4096  # bytes in which to look for the zeros of UTF-16
-_MIN_ZEROS = 0.1  # of those bytes; ASCII in UTF-16 has a half, and a stray zero is no evidence
+_SAMPLE_BYTES = 4096  # bytes in which to look for the zeros of UTF-16
+_MIN_ZERO_SHARE = 0.1  # of those bytes; ASCII in UTF-16 has a half, and a stray zero is no evidence
 
 
 def decode_text(content: bytes, name: str) -> tuple[str, bool]:
@@ -20,7 +20,7 @@ def decode_text(content: bytes, name: str) -> tuple[str, bool]:
 
     A code page is not marked. All agree on ASCII, so one is read as Windows-1252 and its other letters are in doubt.
     """
-    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), _unmarked(content))
+    encoding = next((encoding for mark, encoding in _BOMS if content.startswith(mark)), _guess_encoding(content))
     try:
         text, certain = content.decode(encoding), True
     except UnicodeDecodeError:
@@ -32,8 +32,8 @@ def decode_text(content: bytes, name: str) -> tuple[str, bool]:
     return text.lstrip("\N{BYTE ORDER MARK}").replace("\r\n", "\n").replace("\r", "\n"), certain
 
 
-def _unmarked(content: bytes) -> str:
-    even, odd = (content[first:_SNIFFED:2].count(0) for first in (0, 1))
-    if abs(even - odd) <= _MIN_ZEROS * min(len(content), _SNIFFED):
+def _guess_encoding(content: bytes) -> str:
+    even, odd = (content[first:_SAMPLE_BYTES:2].count(0) for first in (0, 1))
+    if abs(even - odd) <= _MIN_ZERO_SHARE * min(len(content), _SAMPLE_BYTES):
         return "utf-8"
     return "utf-16-be" if even > odd else "utf-16-le"

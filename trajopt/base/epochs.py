@@ -26,7 +26,7 @@ _TIME = (
 def parse_epoch(value: object) -> datetime:
     """A date or a time without an offset is taken as UTC."""
     if isinstance(value, str):
-        value = _from_text(value)
+        value = _parse_text(value)
     if not isinstance(value, date):
         raise ValueError(f"should be a date and time such as {_EXAMPLE}, not {value!s:.60}")
     if value.year not in _YEARS:
@@ -35,12 +35,12 @@ def parse_epoch(value: object) -> datetime:
     return moment.replace(tzinfo=UTC) if moment.tzinfo is None else moment.astimezone(UTC)
 
 
-def _from_text(text: str) -> datetime:
+def _parse_text(text: str) -> datetime:
     words = " ".join(text.lower().split())
     for pattern in _DATES:
         if found := re.fullmatch(pattern + _TIME, words):
             try:
-                return datetime.combine(_date(found.groupdict()), _time(found["clock"], found["offset"]))
+                return datetime.combine(_parse_date(found.groupdict()), _parse_time(found["clock"], found["offset"]))
             except (ValueError, OverflowError) as error:
                 raise ValueError(f"cannot read {text!r:.60}: {error}") from None
     raise ValueError(why_unreadable(text))
@@ -54,7 +54,7 @@ def why_unreadable(text: str) -> str:
     return f"cannot read {text!r:.60}; write it as {_EXAMPLE} or 31 Jan 2026 12:00:00.000"
 
 
-def _date(parts: dict[str, str]) -> date:
+def _parse_date(parts: dict[str, str]) -> date:
     year = int(parts["year"])
     if "ordinal" in parts:
         day = date(year, 1, 1) + timedelta(int(parts["ordinal"]) - 1)
@@ -68,7 +68,7 @@ def _date(parts: dict[str, str]) -> date:
     return date(year, month, int(parts["day"]))
 
 
-def _time(clock: str | None, offset: str | None) -> time:
+def _parse_time(clock: str | None, offset: str | None) -> time:
     clock = re.sub(r"^\d:", r"0\g<0>", clock or "00")
     if re.match(r"\d\d:?59:?60", clock):
         raise ValueError("an epoch cannot lie within a leap second")

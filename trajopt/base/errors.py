@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import Any
 
-LONGEST_WORD = 60  # of an unknown one, the part that is compared and shown
+MAX_WORD_LENGTH = 60  # of an unknown one, the part that is compared and shown
 
 # What people write for keys whose names are too short for spelling alone to find them.
 _SYNONYMS = {
@@ -67,5 +67,5 @@ def suggest(word: str, valid: Iterable[str]) -> str:
     names = list(valid)
     spellings = {name.lower(): name for name in names}
     spellings |= {synonym: name for synonym, name in _SYNONYMS.items() if name in names}
-    near = difflib.get_close_matches(word[:LONGEST_WORD].lower(), spellings, n=1, cutoff=0.55)
+    near = difflib.get_close_matches(word[:MAX_WORD_LENGTH].lower(), spellings, n=1, cutoff=0.55)
     return f"did you mean {spellings[near[0]]}?" if near else f"choose from {', '.join(names)}"

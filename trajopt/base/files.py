@@ -9,16 +9,16 @@ from pathlib import Path
 from trajopt.base.errors import InputError
 
 
-def read_bytes(path: str | PathLike[str], most_bytes: int, kind: str) -> bytes:
+def read_bytes(path: str | PathLike[str], max_bytes: int, kind: str) -> bytes:
     """A pipe has no size to ask for, so it is read no further than the limit."""
     try:
         with Path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size
-            content = b"" if size > most_bytes else file.read(size + 1 if size else most_bytes + 1)
+            content = b"" if size > max_bytes else file.read(size + 1 if size else max_bytes + 1)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
-    if max(size, len(content)) > most_bytes:
-        raise InputError(f"{path} is too large: the limit for a {kind} is {most_bytes / 1e6:g} MB")
+    if max(size, len(content)) > max_bytes:
+        raise InputError(f"{path} is too large: the limit for a {kind} is {max_bytes / 1e6:g} MB")
     return content
 
 
@@ -26,27 +26,27 @@ def check_writable(path: str | PathLike[str], *inputs: str | PathLike[str]) -> N
     """Refuse, before any long work, an output that cannot be written or that would destroy one of `inputs`."""
     if any(os.path.realpath(path) == os.path.realpath(source) for source in inputs):
         raise InputError(f"cannot write {path}: it is the input; choose another name")
-    with _scratch(path) as (scratch, _):
-        scratch.touch(exist_ok=False)
+    with _temporary_file(path) as (temporary, _):
+        temporary.touch(exist_ok=False)
 
 
 @contextmanager
 def atomic_write(path: str | PathLike[str]) -> Iterator[Path]:
     """Yield a fresh name beside `path` to write to; it takes the place of `path` only if the block succeeds."""
-    with _scratch(path) as (scratch, target):
-        yield scratch
-        with scratch.open("rb+") as written:
+    with _temporary_file(path) as (temporary, target):
+        yield temporary
+        with temporary.open("rb+") as written:
             os.fsync(written.fileno())
         if target.exists():
-            scratch.chmod(target.stat().st_mode)
-        scratch.replace(target)
+            temporary.chmod(target.stat().st_mode)
+        temporary.replace(target)
 
 
 @contextmanager
-def _scratch(path: str | PathLike[str]) -> Iterator[tuple[Path, Path]]:
+def _temporary_file(path: str | PathLike[str]) -> Iterator[tuple[Path, Path]]:
     """An unused name that is cleared away afterwards, and the file that `path` leads to."""
     target = Path(os.path.realpath(path))
-    scratch = target.parent / f".{os.urandom(6).hex()}.part{target.suffix}"
+    temporary = target.parent / f".{os.urandom(6).hex()}.part{target.suffix}"
     try:
         if Path(path).exists() and not Path(path).is_file():
             raise InputError(f"cannot write {path}: it is not an ordinary file")
@@ -54,9 +54,9 @@ def _scratch(path: str | PathLike[str]) -> Iterator[tuple[Path, Path]]:
             raise InputError(f"cannot write {path}: there is no folder {Path(path).parent}")
         if target.exists() and not os.access(target, os.W_OK):
             raise InputError(f"cannot write {path}: it is read-only")
-        yield scratch, target
+        yield temporary, target
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
-        if os.path.lexists(scratch):
-            scratch.unlink()
+        if os.path.lexists(temporary):
+            temporary.unlink()

@@ -53,8 +53,8 @@ def local_axes(r: Expr, v: Expr) -> Expr:
 def axes_about(pole: Array) -> Array:
     """Right-handed axes, as columns, whose third is `pole`; the identity where that is z."""
     pole = unit(np.asarray(pole, float))
-    seed = np.eye(3)[0 if abs(pole[0]) < 0.9 else 1]
-    first = unit(seed - (seed @ pole) * pole)
+    reference = np.eye(3)[0 if abs(pole[0]) < 0.9 else 1]
+    first = unit(reference - (reference @ pole) * pole)
     return np.column_stack([first, np.cross(pole, first), pole])
 
 

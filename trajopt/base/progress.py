@@ -11,22 +11,22 @@ from trajopt.base.errors import NoSolution, OutOfTime
 
 
 @dataclass
-class _Watch:
+class _Monitor:
     limit_s: float = math.inf
     deadline: float = math.inf
     listener: Callable[[str], None] | None = None
     stage: str = ""
 
 
-_current: ContextVar[_Watch | None] = ContextVar("watch", default=None)
+_current: ContextVar[_Monitor | None] = ContextVar("watch", default=None)
 
 
 @contextmanager
 def watching(limit_s: float | None, listener: Callable[[str], None] | None) -> Iterator[None]:
     """A solve inside another keeps the outer listener, and the earlier of the two deadlines."""
-    outer, limit = _current.get() or _Watch(), limit_s or math.inf
+    outer, limit = _current.get() or _Monitor(), limit_s or math.inf
     limit, deadline = min((limit, time.monotonic() + limit), (outer.limit_s, outer.deadline), key=lambda pair: pair[1])
-    token = _current.set(_Watch(limit, deadline, listener or outer.listener))
+    token = _current.set(_Monitor(limit, deadline, listener or outer.listener))
     try:
         yield
     except OutOfTime as error:
@@ -37,17 +37,17 @@ def watching(limit_s: float | None, listener: Callable[[str], None] | None) -> I
 
 def stage(text: str) -> None:
     """Say what the solve is doing now."""
-    if watch := _current.get():
-        watch.stage = text
+    if monitor := _current.get():
+        monitor.stage = text
     check("")
 
 
 def check(detail: str | None = None) -> None:
     """Raise `OutOfTime` once the limit has passed. Any loop that can run long calls this."""
-    if (watch := _current.get()) is None:
+    if (monitor := _current.get()) is None:
         return
-    if time.monotonic() > watch.deadline:
-        during = f" during: {watch.stage}" if watch.stage else ""
-        raise OutOfTime(f"options.max_wall_time_s: stopped after {watch.limit_s:g} s{during}; allow more time")
-    if watch.listener and detail is not None:
-        watch.listener(", ".join(part for part in (watch.stage, detail) if part))
+    if time.monotonic() > monitor.deadline:
+        during = f" during: {monitor.stage}" if monitor.stage else ""
+        raise OutOfTime(f"options.max_wall_time_s: stopped after {monitor.limit_s:g} s{during}; allow more time")
+    if monitor.listener and detail is not None:
+        monitor.listener(", ".join(part for part in (monitor.stage, detail) if part))

@@ -6,19 +6,19 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
-from trajopt.base.coercion import LARGEST, Takes, normalise_name, takes, tidied, tidied_settings
-from trajopt.base.errors import LONGEST_WORD, InputError, suggest
+from trajopt.base.coercion import MAX_NUMBER, FieldType, coerce, coerce_settings, field_type, normalise_name
+from trajopt.base.errors import MAX_WORD_LENGTH, InputError, suggest
 
 
-def _not_vanishing(value: float) -> float:
-    if value < 1 / LARGEST:
-        raise ValueError(f"is too small: the limit for a positive number is {1 / LARGEST:g}")
+def _check_not_tiny(value: float) -> float:
+    if value < 1 / MAX_NUMBER:
+        raise ValueError(f"is too small: the limit for a positive number is {1 / MAX_NUMBER:g}")
     return value
 
 
-Positive = Annotated[float, Field(gt=0), AfterValidator(_not_vanishing)]
+Positive = Annotated[float, Field(gt=0), AfterValidator(_check_not_tiny)]
 Vector = tuple[float, float, float]
-Settings = Annotated[dict[str, Any], AfterValidator(tidied_settings)]  # for another program, which checks them
+Settings = Annotated[dict[str, Any], AfterValidator(coerce_settings)]  # for another program, which checks them
 
 _IN_TOML_WORDS = {
     "model_type": "should be a table",
@@ -37,16 +37,16 @@ class InputModel(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
     def __init__(self, /, **values: Any) -> None:
-        values = _by_field(type(self), values)
+        values = _match_keys(type(self), values)
         for key, value in values.items():
             try:
-                values[key] = _tidied_field(type(self), key, value)
+                values[key] = _coerce_field(type(self), key, value)
             except InputError as error:
                 raise error.within(key) from None
         try:
             super().__init__(**values)
         except ValidationError as error:
-            raise _explained(error.errors()[0]) from None
+            raise _to_input_error(error.errors()[0]) from None
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed, checked like a new one. `None` puts a field back to its default."""
@@ -63,8 +63,8 @@ class InputModel(BaseModel):
 
 
 @cache
-def fields_of(table: type[InputModel]) -> dict[str, Takes]:
-    return {key: takes(field.annotation) for key, field in table.model_fields.items()}
+def fields_of(table: type[InputModel]) -> dict[str, FieldType]:
+    return {key: field_type(field.annotation) for key, field in table.model_fields.items()}
 
 
 def inner_table(table: type[InputModel], key: str) -> type[InputModel] | None:
@@ -73,7 +73,7 @@ def inner_table(table: type[InputModel], key: str) -> type[InputModel] | None:
     return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, InputModel)), None)
 
 
-def _by_field(
+def _match_keys(
     table: type[InputModel], values: Mapping[str, Any], outer: type[InputModel] | None = None
 ) -> dict[str, Any]:
     """The same values under their fields' own spelling."""
@@ -85,31 +85,31 @@ def _by_field(
             else next((name for name in known if normalise_name(name) == normalise_name(str(key))), None)
         )
         if field is None:
-            raise InputError(_unknown(str(key), table, outer), str(key)[:LONGEST_WORD])
+            raise InputError(_why_unknown(str(key), table, outer), str(key)[:MAX_WORD_LENGTH])
         if field in found:
             raise InputError("is given twice, in two spellings", field)
         found[field] = value
     return found
 
 
-def _tidied_field(table: type[InputModel], key: str, value: Any) -> Any:
+def _coerce_field(table: type[InputModel], key: str, value: Any) -> Any:
     if isinstance(value, Mapping) and (inner := inner_table(table, key)):
-        return _by_field(inner, value, table)
-    return tidied(value, fields_of(table)[key])
+        return _match_keys(inner, value, table)
+    return coerce(value, fields_of(table)[key])
 
 
-def _unknown(key: str, table: type[InputModel], outer: type[InputModel] | None) -> str:
+def _why_unknown(key: str, table: type[InputModel], outer: type[InputModel] | None) -> str:
     """A known key in the wrong place is the commonest slip in TOML, where a line belongs to the last heading."""
     top = outer or table
     if key in top.model_fields:
         return "unknown key here; it belongs at the top, before the first [table]"
-    homes = [f"[{name}]" for name in top.model_fields if key in (inner_table(top, name) or InputModel).model_fields]
-    if homes:
-        return f"unknown key here; it belongs in {' or '.join(homes)}"
+    tables = [f"[{name}]" for name in top.model_fields if key in (inner_table(top, name) or InputModel).model_fields]
+    if tables:
+        return f"unknown key here; it belongs in {' or '.join(tables)}"
     return f"unknown key; {suggest(key, table.model_fields)}"
 
 
-def _explained(error: Mapping[str, Any]) -> InputError:
+def _to_input_error(error: Mapping[str, Any]) -> InputError:
     key = str(error["loc"][0]) if error["loc"] else ""
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, InputError):

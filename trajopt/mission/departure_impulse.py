@@ -28,9 +28,9 @@ class DepartureImpulse:
         """The mass after a kick over the mass before it, for a number or a symbol."""
         return mass_ratio(math_module(delta_v_km_s).fabs(delta_v_km_s), self.exhaust_km_s)
 
-    def cost(self, initial_mass: Expr, kicked_mass: Expr, final_mass: Expr) -> Expr:
+    def cost(self, initial_mass: Expr, spiral_mass: Expr, final_mass: Expr) -> Expr:
         """What is minimised, from the masses before the kick, after it and at arrival."""
-        return self.chemical_weight * (initial_mass - kicked_mass) + self.electric_weight * (kicked_mass - final_mass)
+        return self.chemical_weight * (initial_mass - spiral_mass) + self.electric_weight * (spiral_mass - final_mass)
 
 
 def tangential_impulse(delta_v_km_s: float) -> Impulse:
@@ -44,9 +44,9 @@ def delta_v_to_apsis(r: Array, v: Array, mu: float, apsis_km: float) -> float | 
     `None` where there is none: the periapsis cannot rise past the line of flight, nor the apoapsis fall to the point.
     """
     radius, speed = float(np.linalg.norm(r)), float(np.linalg.norm(v))
-    lever = float(np.linalg.norm(np.cross(r, v))) / speed
-    if radius - lever <= _SAME_RADIUS * radius:
+    moment_arm = float(np.linalg.norm(np.cross(r, v))) / speed
+    if radius - moment_arm <= _SAME_RADIUS * radius:
         return math.sqrt(2 * mu * apsis_km / (radius * (radius + apsis_km))) - speed
-    if lever <= apsis_km <= radius:
+    if moment_arm <= apsis_km <= radius:
         return None
-    return math.sqrt(2 * mu * (1 / radius - 1 / apsis_km) / (1 - (lever / apsis_km) ** 2)) - speed
+    return math.sqrt(2 * mu * (1 / radius - 1 / apsis_km) / (1 - (moment_arm / apsis_km) ** 2)) - speed

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from trajopt.astro.timescales import Dates, Scale
-from trajopt.base.coercion import DECIMAL_COMMA, LARGEST, as_number, has_comma
+from trajopt.base.coercion import DECIMAL_COMMA, MAX_NUMBER, as_number, has_comma
 from trajopt.base.decoding import decode_text
 from trajopt.base.errors import InputError
 from trajopt.base.files import read_bytes
@@ -46,7 +46,7 @@ class _Entry(NamedTuple):
 
 
 def read_opm(path: Path) -> Message:
-    text = _text(path)
+    text = _read_text(path)
     entries = _xml_entries(text) if text.lstrip().startswith("<") else _keyword_entries(text)
     if not any(entry.keyword == "CCSDS_OPM_VERS" for entry in entries):
         raise InputError(f"{path} is not an OPM: it has no CCSDS_OPM_VERS")
@@ -57,16 +57,16 @@ def read_opm(path: Path) -> Message:
             raise InputError(f"{path} should give {keyword} once, not {len(found)} times")
         return found[0]
 
-    _choice(only("REF_FRAME"), _AXES, "state")
-    system = _choice(only("TIME_SYSTEM"), tuple(_SCALES), "epoch")
-    state = np.array([_number(only(keyword), unit) for keyword, unit in _STATE.items()])
-    epoch = _time(only("EPOCH"), system)
-    ignitions = [_time(entry, system) for entry in entries if entry.keyword == "MAN_EPOCH_IGNITION"]
+    _parse_choice(only("REF_FRAME"), _AXES, "state")
+    system = _parse_choice(only("TIME_SYSTEM"), tuple(_SCALES), "epoch")
+    state = np.array([_parse_number(only(keyword), unit) for keyword, unit in _STATE.items()])
+    epoch = _parse_time(only("EPOCH"), system)
+    ignitions = [_parse_time(entry, system) for entry in entries if entry.keyword == "MAN_EPOCH_IGNITION"]
     first = next((ignition for ignition in ignitions if ignition.since(epoch) >= 0), None)
     return Message(only("CENTER_NAME").value.lower(), epoch, state[:3], state[3:], first)
 
 
-def _text(path: Path) -> str:
+def _read_text(path: Path) -> str:
     """Only comments and names can go beyond ASCII, so a code page that is in doubt does no harm."""
     try:
         if not path.is_file():
@@ -100,7 +100,7 @@ def _xml_entries(text: str) -> list[_Entry]:
 
 
 @contextmanager
-def _reading(entry: _Entry) -> Iterator[str]:
+def _errors_at(entry: _Entry) -> Iterator[str]:
     """Yield the value, and name its keyword and its line in any `InputError` of the block."""
     try:
         yield entry.value
@@ -109,26 +109,26 @@ def _reading(entry: _Entry) -> Iterator[str]:
         raise InputError(f"{place}{entry.keyword} {error.reason}") from None
 
 
-def _choice(entry: _Entry, choices: tuple[str, ...], what: str) -> str:
-    with _reading(entry) as text:
+def _parse_choice(entry: _Entry, choices: tuple[str, ...], what: str) -> str:
+    with _errors_at(entry) as text:
         if text.upper() not in choices:
             raise InputError(f"is {text!r:.40}; convert the {what} to one of {', '.join(choices)}")
         return text.upper()
 
 
-def _number(entry: _Entry, unit: str) -> float:
-    with _reading(entry) as text:
+def _parse_number(entry: _Entry, unit: str) -> float:
+    with _errors_at(entry) as text:
         digits, bracket, given = text.partition("[")
         if bracket and given.rstrip("]").strip().lower() != unit:
             raise InputError(f"should be in {unit}, not {text!r:.60}")
-        if (number := as_number(digits)) is None or not abs(number) <= LARGEST:
+        if (number := as_number(digits)) is None or not abs(number) <= MAX_NUMBER:
             raise InputError(DECIMAL_COMMA if has_comma(digits) else f"should be a number, not {text!r:.60}")
         return float(number)
 
 
-def _time(entry: _Entry, system: str) -> Dates:
+def _parse_time(entry: _Entry, system: str) -> Dates:
     """A calendar date, or a year and its day, with the time. `parse_epoch` would lose its nanoseconds and its scale."""
-    with _reading(entry) as text:
+    with _errors_at(entry) as text:
         fault = InputError(f"should be a time such as 2026-01-31T12:00:00, not {text!r:.60}")
         if not (match := _TIME.fullmatch(text)):
             raise fault

@@ -31,7 +31,7 @@ from trajopt.propagation.propagate import propagate
 from trajopt.propagation.trajectory import Trajectory
 
 _TIME_UNITS = {"s": 1.0, "h": HOUR_S, "days": DAY_S}
-_ON_THE_FLOOR = 1e-12  # relative rounding, within which an orbit at `min_altitude_km` is not below it
+_RADIUS_ROUNDING = 1e-12  # relative rounding, within which an orbit at `min_altitude_km` is not below it
 
 # For `unused_keys`: what a problem with only impulses, or with no say over its duration, cannot honour.
 ENGINE_KEYS = tuple(f"spacecraft.{key}" for key in ("thrust_N", "accel_m_s2", "power_kW", "efficiency"))
@@ -138,12 +138,12 @@ class Problem(InputModel):
     @cached_property
     def initial_orbit(self) -> Orbit:
         """`initial`, by elements or by a state however it was given."""
-        return self._stated("initial", 0.0)
+        return self._resolve_orbit("initial", 0.0)
 
     @cached_property
     def target_orbit(self) -> Orbit:
         """`target`, by elements or by a state however it was given. A planet is taken at arrival, if that is fixed."""
-        return self._stated("target", (self.target.planet and self.fixed_time_s) or 0.0)
+        return self._resolve_orbit("target", (self.target.planet and self.fixed_time_s) or 0.0)
 
     def initial_state(self) -> tuple[Array, Array]:
         """Position and velocity at time 0; at the periapsis if the departure point is free."""
@@ -211,7 +211,7 @@ class Problem(InputModel):
                     found[table] = sources.open_source(table, orbit, self.epoch, self.force_model.on_target())
         return found
 
-    def _stated(self, table: str, t_s: float) -> Orbit:
+    def _resolve_orbit(self, table: str, t_s: float) -> Orbit:
         if table not in self._sources:
             return getattr(self, table)
         with errors_within(table):
@@ -245,7 +245,7 @@ class Problem(InputModel):
                 raise InputError(f"is not used by the problem {self.name}; remove it", key)
         self._take_epoch_from_file()
         self._check_forces()
-        self._check_heights()
+        self._check_altitudes()
         self.check()
         return self
 
@@ -259,13 +259,13 @@ class Problem(InputModel):
         if self.forces.eclipses and self.epoch is None:
             raise InputError("is required with forces.eclipses, to place the Sun", "epoch")
 
-    def _check_heights(self) -> None:
+    def _check_altitudes(self) -> None:
         if self.min_radius_km < 0:
             raise InputError("is below the centre of the body", "min_altitude_km")
         for table, orbit in (("initial", self.initial_orbit), ("target", self.target_orbit)):
             with errors_within(table):
-                radius = _reach(orbit, self.body, is_point=table == "initial")
-            if radius is not None and radius < self.min_radius_km * (1 - _ON_THE_FLOOR):
+                radius = _max_radius_km(orbit, self.body, is_point=table == "initial")
+            if radius is not None and radius < self.min_radius_km * (1 - _RADIUS_ROUNDING):
                 floor = "min_altitude_km" if self.min_altitude_km else f"the surface of {self.body.name}"
                 hint = "; a radius counts from the centre, an altitude from the surface" * (
                     radius < self.body.radius_km
@@ -274,13 +274,13 @@ class Problem(InputModel):
                 raise InputError(reason, f"{table}.{size_key(getattr(self, table))}")
 
 
-def _reach(orbit: Orbit, body: Body, is_point: bool) -> float | None:
+def _max_radius_km(orbit: Orbit, body: Body, is_point: bool) -> float | None:
     """The distance from the centre of a stated point, or the greatest along an orbit, where that is known."""
     if orbit.r_km is not None:
         return float(np.linalg.norm(orbit.r_km))
     if is_point and orbit.true_anomaly_deg != "free":
         return float(np.linalg.norm(orbit.state(body)[0]))
-    goal = TargetElements.whole(orbit.elements(body)) if is_point else orbit.as_target(body)
-    if goal.p is not None and goal.e is not None and goal.e < 1:
-        return goal.p / (1 - goal.e)
-    return 2 / goal.inverse_a if goal.inverse_a and goal.inverse_a > 0 else goal.apoapsis
+    elements = TargetElements.whole(orbit.elements(body)) if is_point else orbit.as_target(body)
+    if elements.p is not None and elements.e is not None and elements.e < 1:
+        return elements.p / (1 - elements.e)
+    return 2 / elements.inverse_a if elements.inverse_a and elements.inverse_a > 0 else elements.apoapsis

@@ -25,7 +25,7 @@ from trajopt.propagation.plan import Coast, Plan
 from trajopt.propagation.propagate import propagate
 
 _SAME_TIME_S = 1e-6  # an epoch holds microseconds
-_recalled: ContextVar[Mapping[str, Any] | None] = ContextVar("recalled", default=None)
+_stored_readings: ContextVar[Mapping[str, Any] | None] = ContextVar("recalled", default=None)
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ def open_source(table: str, orbit: Orbit, epoch: datetime, gravity: ForceModel) 
     """The source of an orbit that names a planet or an OPM file; `table` is `initial` or `target`."""
     if orbit.planet and gravity.body.name != "sun":
         raise InputError(f'a planet goes about the Sun, not {gravity.body.name}; add name = "sun" under [body]')
-    if (orbit.opm or orbit.kernel) and (readings := _recalled.get()) is not None:
+    if (orbit.opm or orbit.kernel) and (readings := _stored_readings.get()) is not None:
         return Readings(_stored_rows(readings.get(table)), gravity)
     if orbit.planet:
         return Planet(orbit.planet, epoch, gravity.frame, orbit.kernel and str(Path(orbit.kernel).absolute()))
@@ -74,7 +74,7 @@ def coast(r: Array, v: Array, t_s: float, gravity: ForceModel) -> tuple[Array, A
 def opm_epoch(path: str) -> datetime:
     from trajopt.mission.opm import read_opm
 
-    if (readings := _recalled.get()) is None:
+    if (readings := _stored_readings.get()) is None:
         return read_opm(Path(path)).epoch.utc()
     try:
         return parse_epoch(readings.get("epoch"))
@@ -106,11 +106,11 @@ def use_stored_readings(readings: Mapping[str, Any]) -> Iterator[None]:
     """A problem made in this block takes from `readings` what it would have read from files."""
     if not isinstance(readings, Mapping):
         raise InputError("should be a table", "readings")
-    token = _recalled.set(readings)
+    token = _stored_readings.set(readings)
     try:
         yield
     finally:
-        _recalled.reset(token)
+        _stored_readings.reset(token)
 
 
 def _stored_rows(value: Any) -> Array:

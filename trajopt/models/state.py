@@ -8,8 +8,8 @@ import casadi as ca
 from trajopt.base.maths import Expr, unit
 from trajopt.models.bodies import Body
 
-_SOFTENING = 1e-16  # under a square root, so that e = 0 and i = 0 have a derivative
-_ROUNDING = 1e-4  # for an optimiser: at 0, e and i are the tips of cones, where Newton's method fails
+_NORM_EPS = 1e-16  # under a square root, so that e = 0 and i = 0 have a derivative
+_SMOOTHING = 1e-4  # for an optimiser: at 0, e and i are the tips of cones, where Newton's method fails
 
 
 @dataclass(frozen=True)
@@ -48,13 +48,13 @@ class State:
 
     @property
     def e(self) -> Expr:
-        apse = ca.cross(self.v_km_s, ca.cross(self.r_km, self.v_km_s)) / self.body.mu_km3_s2 - unit(self.r_km)
-        return self._length(apse)
+        e_vector = ca.cross(self.v_km_s, ca.cross(self.r_km, self.v_km_s)) / self.body.mu_km3_s2 - unit(self.r_km)
+        return self._norm(e_vector)
 
     @property
     def i_deg(self) -> Expr:
         pole = unit(ca.cross(self.r_km, self.v_km_s))
-        return ca.atan2(self._length(pole[:2]), pole[2]) * (180 / math.pi)
+        return ca.atan2(self._norm(pole[:2]), pole[2]) * (180 / math.pi)
 
     @property
     def periapsis_radius_km(self) -> Expr:
@@ -64,19 +64,19 @@ class State:
     def apoapsis_radius_km(self) -> Expr:
         return self.p_km / (1 - self.e)
 
-    def _length(self, vector: Expr) -> Expr:
-        return ca.sqrt(ca.sumsqr(vector) + _SOFTENING)
+    def _norm(self, vector: Expr) -> Expr:
+        return ca.sqrt(ca.sumsqr(vector) + _NORM_EPS)
 
 
 class EndState(State):
     """With e and i rounded but still convex, as an optimum often ends at the very tip. They read a little low."""
 
-    def _length(self, vector: Expr) -> Expr:
-        return ca.sqrt(ca.sumsqr(vector) + _ROUNDING**2) - _ROUNDING
+    def _norm(self, vector: Expr) -> Expr:
+        return ca.sqrt(ca.sumsqr(vector) + _SMOOTHING**2) - _SMOOTHING
 
 
 class PathState(State):
     """With e and i rounded near the tip alone, so that a limit which holds at departure holds just after it too."""
 
-    def _length(self, vector: Expr) -> Expr:
-        return ca.sumsqr(vector) / ca.sqrt(ca.sumsqr(vector) + _ROUNDING**2)
+    def _norm(self, vector: Expr) -> Expr:
+        return ca.sumsqr(vector) / ca.sqrt(ca.sumsqr(vector) + _SMOOTHING**2)

@@ -32,11 +32,11 @@ class Nlp:
         scale: float | None = None,
     ) -> ca.MX:
         """A symbol: a scalar, or a column as long as `guess`. The scale is by default the largest guess, or 1."""
-        start = _numbers(guess)
+        start = _as_numbers(guess)
         if name in self._variables or start.ndim > 1 or not start.size or not np.isfinite(start).all():
             raise InputError("needs a name of its own, and a finite number or a list of them as its guess", name)
         scale = _checked_scale(scale, name) or float(np.abs(start).max()) or 1.0
-        bounds = _numbers(lower), _numbers(upper)
+        bounds = _as_numbers(lower), _as_numbers(upper)
         if any(bound.shape not in ((), start.shape) or np.isnan(bound).any() for bound in bounds):
             raise InputError("needs bounds that are numbers, or lists as long as its guess", name)
         low, high = (np.broadcast_to(bound, start.shape) for bound in bounds)
@@ -58,10 +58,11 @@ class Nlp:
     ) -> None:
         """Hold every entry of `value` within bounds. The scale is by default the larger bound, or 1 if that is 0."""
         if any(
-            bound.ndim or np.isnan(bound) for bound in map(_numbers, (lower, upper, 0.0 if equals is None else equals))
+            bound.ndim or np.isnan(bound)
+            for bound in map(_as_numbers, (lower, upper, 0.0 if equals is None else equals))
         ):
             raise InputError("needs single numbers as bounds; subtract anything else from the value", name)
-        limit = Limit(_column(value, name), lower, upper, equals, _checked_scale(scale, name))
+        limit = Limit(_as_column(value, name), lower, upper, equals, _checked_scale(scale, name))
         expression, low, high = limit.scaled()
         if name in self._constraints or low > high or (low, high) == (-math.inf, math.inf):
             raise InputError("needs a name of its own, and `equals` or bounds with lower below upper", name)
@@ -70,13 +71,13 @@ class Nlp:
         self._expressions.append(ca.densify(expression))
 
     def minimize(self, value: Expr, scale: float = 1.0) -> None:
-        self._aim(value, _checked_scale(scale, "objective") or 1.0)
+        self._set_objective(value, _checked_scale(scale, "objective") or 1.0)
 
     def maximize(self, value: Expr, scale: float = 1.0) -> None:
-        self._aim(value, -(_checked_scale(scale, "objective") or 1.0))
+        self._set_objective(value, -(_checked_scale(scale, "objective") or 1.0))
 
-    def _aim(self, value: Expr, scale: float) -> None:
-        if (column := _column(value, "objective")).numel() != 1:
+    def _set_objective(self, value: Expr, scale: float) -> None:
+        if (column := _as_column(value, "objective")).numel() != 1:
             raise InputError(f"should be one number, not {column.numel()}", "objective")
         self._objective, self._objective_scale = ca.densify(column) / scale, scale
 
@@ -91,7 +92,7 @@ class Nlp:
         return Program(nlp, self._variables, self._constraints, objective_scale=self._objective_scale)
 
 
-def _numbers(value: object) -> Array:
+def _as_numbers(value: object) -> Array:
     """NaN for whatever is not plain numbers, such as a symbol."""
     try:
         if isinstance(value, ca.DM):
@@ -105,7 +106,7 @@ def _entries(value: object) -> list[object]:
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def _column(value: Expr, name: str) -> ca.MX:
+def _as_column(value: Expr, name: str) -> ca.MX:
     """An expression, or a list of them, as one column."""
     try:
         return ca.vertcat(*(ca.vec(ca.MX(entry)) for entry in _entries(value)))
@@ -114,6 +115,6 @@ def _column(value: Expr, name: str) -> ca.MX:
 
 
 def _checked_scale(scale: float | None, name: str) -> float | None:
-    if scale is not None and ((size := _numbers(scale)).ndim or not 0 <= size < math.inf):
+    if scale is not None and ((size := _as_numbers(scale)).ndim or not 0 <= size < math.inf):
         raise InputError("needs a positive number as its scale", name)
     return scale

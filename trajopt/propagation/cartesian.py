@@ -19,10 +19,10 @@ SIZE = 11
 # A piece of a leg, as one row: its two knots, the pole of its clock, then throttle and steering polynomials.
 BEGIN, END, _POLE, _POLYNOMIALS = 0, 1, slice(2, 5), 5
 
-_NEVER_ZERO = 1e-150  # added to a length, so that a zero direction is no thrust and not NaN
+_NORM_EPS = 1e-150  # added to a length, so that a zero direction is no thrust and not NaN
 
 
-class Form(NamedTuple):
+class LegStructure(NamedTuple):
     """What shapes the equations of a leg. Legs of one form share one integrator."""
 
     law: Law | None = None  # a coast
@@ -40,18 +40,18 @@ class Form(NamedTuple):
         return _POLYNOMIALS + self.throttle_points + self.components * self.steering_points
 
 
-def pieces_of(leg: Coast | ThrustArc) -> tuple[Form, Array]:
+def pieces_of(leg: Coast | ThrustArc) -> tuple[LegStructure, Array]:
     """The leg's form, and a row for each piece that has any length."""
     if isinstance(leg, Coast):
-        form, rows = Form(), np.array([[0.0, leg.duration_s, 0.0, 0.0, 1.0]])
+        structure, rows = LegStructure(), np.array([[0.0, leg.duration_s, 0.0, 0.0, 1.0]])
     else:
         count = len(leg.steering)
         throttle = np.ones((count, 1)) if leg.throttle is None else leg.throttle
-        form = Form(leg.law, leg.axes, throttle.shape[1], leg.steering.shape[1], leg.pole is not None)
+        structure = LegStructure(leg.law, leg.axes, throttle.shape[1], leg.steering.shape[1], leg.pole is not None)
         pole = np.tile([0.0, 0.0, 1.0] if leg.pole is None else unit(leg.pole), (count, 1))
         polynomials = [_coefficients(table).reshape(count, -1) for table in (throttle[:, :, None], leg.steering)]
         rows = np.column_stack([leg.knots[:-1], leg.knots[1:], pole, *polynomials])
-    return form, rows[rows[:, END] > rows[:, BEGIN]]
+    return structure, rows[rows[:, END] > rows[:, BEGIN]]
 
 
 def _coefficients(values: Array) -> Array:
@@ -68,40 +68,42 @@ def to_inertial(vector: Expr, axes: Axes, r: Expr, v: Expr) -> Expr:
     return ca.horzcat(-inward, along, normal) @ vector
 
 
-def equations(force_model: ForceModel, engine: Engine, form: Form) -> ca.Function:
+def equations(force_model: ForceModel, engine: Engine, structure: LegStructure) -> ca.Function:
     """(state, piece, lit) -> (rate of the state in time, thrust acceleration)."""
-    y, piece, lit = ca.SX.sym("y", SIZE), ca.SX.sym("piece", form.width), ca.SX.sym("lit")
+    y, segment, sunlit = ca.SX.sym("y", SIZE), ca.SX.sym("piece", structure.width), ca.SX.sym("lit")
     state = State(y[TIME], y[R], y[V], y[MASS], force_model.body)
-    thrust, magnitude = _thrust(engine, form, state, y[CLOCK], piece, lit)
+    thrust, magnitude = _thrust(engine, structure, state, y[CLOCK], segment, sunlit)
     accel = force_model.acceleration(state) + thrust
-    clock = _longitude_rate(y[R], y[V], accel, piece[_POLE]) if form.by_longitude else 1
-    flow = 0 if form.law is None else engine.mass_flow_kg_s(state, magnitude)
+    clock = _longitude_rate(y[R], y[V], accel, segment[_POLE]) if structure.by_longitude else 1
+    flow = 0 if structure.law is None else engine.mass_flow_kg_s(state, magnitude)
     rate = ca.vertcat(y[V], accel, 1, clock, magnitude, magnitude**2 / 2, -flow)
-    return ca.Function("equations", [y, piece, lit], [ca.densify(rate), ca.densify(thrust)], {"cse": True})
+    return ca.Function("equations", [y, segment, sunlit], [ca.densify(rate), ca.densify(thrust)], {"cse": True})
 
 
-def _thrust(engine: Engine, form: Form, state: State, clock: ca.SX, piece: ca.SX, lit: ca.SX) -> tuple[ca.SX, ca.SX]:
+def _thrust(
+    engine: Engine, structure: LegStructure, state: State, clock: ca.SX, segment: ca.SX, sunlit: ca.SX
+) -> tuple[ca.SX, ca.SX]:
     """The thrust acceleration and its size."""
-    if form.law is None:
+    if structure.law is None:
         return ca.SX.zeros(3), ca.SX(0)
-    place = (2 * clock - piece[BEGIN] - piece[END]) / (piece[END] - piece[BEGIN])
-    split = _POLYNOMIALS + form.throttle_points
-    throttle = _polynomial(ca.vertsplit(piece[_POLYNOMIALS:split]), place)
-    vector = _polynomial(ca.vertsplit(piece[split:], form.components), place)
-    if form.law == "angles":
+    tau = (2 * clock - segment[BEGIN] - segment[END]) / (segment[END] - segment[BEGIN])
+    split = _POLYNOMIALS + structure.throttle_points
+    throttle = _horner(ca.vertsplit(segment[_POLYNOMIALS:split]), tau)
+    vector = _horner(ca.vertsplit(segment[split:], structure.components), tau)
+    if structure.law == "angles":
         alpha, beta = ca.vertsplit(vector)
         vector = ca.vertcat(ca.cos(beta) * ca.cos(alpha), ca.cos(beta) * ca.sin(alpha), ca.sin(beta))
     length = ca.norm_2(vector)
-    gain = lit * ca.fmin(ca.fmax(throttle, 0), 1)
-    if form.law != "acceleration":
-        gain *= engine.max_accel_km_s2(state) / (length + _NEVER_ZERO)
-    return to_inertial(gain * vector, form.axes, state.r_km, state.v_km_s), gain * length
+    gain = sunlit * ca.fmin(ca.fmax(throttle, 0), 1)
+    if structure.law != "acceleration":
+        gain *= engine.max_accel_km_s2(state) / (length + _NORM_EPS)
+    return to_inertial(gain * vector, structure.axes, state.r_km, state.v_km_s), gain * length
 
 
-def _polynomial(coefficients: list[ca.SX], place: ca.SX) -> ca.SX:
+def _horner(coefficients: list[ca.SX], tau: ca.SX) -> ca.SX:
     value = coefficients[0]
     for coefficient in coefficients[1:]:
-        value = value * place + coefficient
+        value = value * tau + coefficient
     return value
 
 

@@ -16,77 +16,81 @@ from trajopt.base.errors import NoSolution
 from trajopt.base.maths import Array, evaluate
 from trajopt.models.force_model import ForceModel
 from trajopt.models.propulsion import Engine
-from trajopt.propagation.cartesian import CLOCK, END, MASS, SIZE, TIME, Form, R, V, equations
+from trajopt.propagation.cartesian import CLOCK, END, MASS, SIZE, TIME, LegStructure, R, V, equations
 
 _SUBSTEPS = (2, 4, 6, 8, 10)
 _TOLERANCE = 1e-11  # relative, on the order-8 result of each step; the order-10 one is kept
-_LONGEST_STEP = 0.5  # radians of the motion, so that a step holds one apsis at most
+_MAX_STEP_RAD = 0.5  # radians of the motion, so that a step holds one apsis at most
 _SHADOW_TOLERANCE = 1e-11  # about radians of the orbit, at entry and exit
-_ATTEMPTS = 48  # steps tried in one call from Python
-_STALLED = 1e-15  # a whole call that advances the clock by less than this share of it will never finish
+_BATCH = 48  # steps tried in one call from Python
+_MIN_RELATIVE_STEP = 1e-15  # a whole call that advances the clock by less than this share of it will never finish
 MAX_STEPS = 3_000_000  # about 50,000 revolutions
 
 # What is carried from one attempt to the next, after the state.
-_STEP, _PIECE, _LIT, _TAKEN = range(SIZE, SIZE + 4)
+_STEP, _SEGMENT, _SUNLIT, _ACCEPTED = range(SIZE, SIZE + 4)
 
 
 class Steps(NamedTuple):
     """The accepted steps of one leg: the state at the end of each, its row of the table, and whether it was lit."""
 
     ends: Array
-    pieces: Array
-    lit: Array
+    segments: Array
+    sunlit: Array
 
 
 class Integrator:
     """Flies the legs of one form."""
 
-    def __init__(self, force_model: ForceModel, engine: Engine, form: Form) -> None:
-        self.form = form
+    def __init__(self, force_model: ForceModel, engine: Engine, structure: LegStructure) -> None:
+        self.structure = structure
         self._force_model = force_model
-        self._equations = equations(force_model, engine, form)
-        self._step = self._extrapolated_step()
-        self._light = self._sunlight() if force_model.shadow is not None and form.law is not None else None
-        self._run = self._attempts()
+        self._equations = equations(force_model, engine, structure)
+        self._step = self._build_step()
+        self._shadow_event = (
+            self._build_shadow_event() if force_model.shadow is not None and structure.law is not None else None
+        )
+        self._batch = self._build_batch()
 
-    def fly(self, start: Array, table: Array) -> Steps:
+    def integrate(self, start: Array, table: Array) -> Steps:
         """From `start`, whose clock is 0, through every piece of `table`."""
-        padded = np.vstack([table, np.tile(table[-1], (_ATTEMPTS, 1))])
-        lit = self._light is None or float(self._light(start)[0]) > 0
-        carried = np.concatenate([start, [np.inf, 0, lit, 0]])
+        padded = np.vstack([table, np.tile(table[-1], (_BATCH, 1))])
+        sunlit = self._shadow_event is None or float(self._shadow_event(start)[0]) > 0
+        loop = np.concatenate([start, [np.inf, 0, sunlit, 0]])
         first, found, tried = 0, [], 0
-        buffer, run = self._run.buffer()
+        buffer, run = self._batch.buffer()
         while first < len(table):
-            window, left = padded[first : first + _ATTEMPTS + 1], np.array([len(table) - first], float)
-            after = _call(buffer, run, carried, window, left)
-            before = np.vstack([carried, after[:-1]])
-            taken = after[:, _TAKEN] > 0
-            found.append(np.column_stack([after[taken, :SIZE], first + before[taken, _PIECE], before[taken, _LIT]]))
-            first, tried = first + int(after[-1, _PIECE]), tried + _ATTEMPTS
-            stalled = not (taken.any() and after[-1, _STEP] > max(_STALLED * after[-1, CLOCK], 1e-200))
+            window, left = padded[first : first + _BATCH + 1], np.array([len(table) - first], float)
+            after = _call(buffer, run, loop, window, left)
+            before = np.vstack([loop, after[:-1]])
+            accepted = after[:, _ACCEPTED] > 0
+            found.append(
+                np.column_stack([after[accepted, :SIZE], first + before[accepted, _SEGMENT], before[accepted, _SUNLIT]])
+            )
+            first, tried = first + int(after[-1, _SEGMENT]), tried + _BATCH
+            stalled = not (accepted.any() and after[-1, _STEP] > max(_MIN_RELATIVE_STEP * after[-1, CLOCK], 1e-200))
             if first < len(table) and (stalled or tried > MAX_STEPS):
-                raise NoSolution(_why_stopped(after[-1], start, stalled, self.form))
-            carried = after[-1].copy()
-            carried[_PIECE] = 0
+                raise NoSolution(_why_stopped(after[-1], start, stalled, self.structure))
+            loop = after[-1].copy()
+            loop[_SEGMENT] = 0
             progress.check()
         steps = np.vstack(found)
         return Steps(steps[:, :SIZE], table[steps[:, SIZE].astype(int)], steps[:, SIZE + 1])
 
-    def advance(self, starts: Array, pieces: Array, lit: Array, seconds: Array) -> Array:
+    def advance(self, starts: Array, segments: Array, sunlit: Array, seconds: Array) -> Array:
         """The states some seconds into steps that were accepted, and so to the same accuracy."""
-        return evaluate(self._step, starts, pieces, lit, seconds, np.zeros(len(starts)))[0]
+        return evaluate(self._step, starts, segments, sunlit, seconds, np.zeros(len(starts)))[0]
 
-    def thrust(self, states: Array, pieces: Array, lit: Array) -> Array:
-        return evaluate(self._equations, states, pieces, lit)[1]
+    def thrust(self, states: Array, segments: Array, sunlit: Array) -> Array:
+        return evaluate(self._equations, states, segments, sunlit)[1]
 
-    def _extrapolated_step(self) -> ca.Function:
+    def _build_step(self) -> ca.Function:
         """(state, piece, lit, length, by_clock) -> (state, error). The length is in seconds unless `by_clock`."""
-        y, piece, lit = self._equations.sx_in()
+        y, segment, sunlit = self._equations.sx_in()
         length, by_clock = ca.SX.sym("length"), ca.SX.sym("by_clock")
 
         def rate(change: ca.SX) -> ca.SX:
-            in_time = self._equations(y + change, piece, lit)[0]
-            return in_time * ca.if_else(by_clock, 1 / in_time[CLOCK], 1) if self.form.by_longitude else in_time
+            in_time = self._equations(y + change, segment, sunlit)[0]
+            return in_time * ca.if_else(by_clock, 1 / in_time[CLOCK], 1) if self.structure.by_longitude else in_time
 
         first = rate(ca.SX.zeros(SIZE))
         row: list[ca.SX] = []
@@ -97,86 +101,90 @@ class Integrator:
             above, row = row, [change]
             for n, coarser in enumerate(above):
                 row.append(row[n] + (row[n] - coarser) * (1 / ((count / _SUBSTEPS[level - n - 1]) ** 2 - 1)))
-        error, pace = row[-1] - row[-2], self._pace(y)
-        sizes = ca.vertcat(ca.norm_2(error[R]), ca.norm_2(error[V]) / pace) / ca.norm_2(y[R])
-        worst = ca.norm_2(ca.vertcat(sizes, error[TIME] * pace, error[MASS] / y[MASS]))
-        return ca.Function("step", [y, piece, lit, length, by_clock], [y + row[-1], worst / _TOLERANCE])
+        error, rate_scale = row[-1] - row[-2], self._motion_rate(y)
+        sizes = ca.vertcat(ca.norm_2(error[R]), ca.norm_2(error[V]) / rate_scale) / ca.norm_2(y[R])
+        worst = ca.norm_2(ca.vertcat(sizes, error[TIME] * rate_scale, error[MASS] / y[MASS]))
+        return ca.Function("step", [y, segment, sunlit, length, by_clock], [y + row[-1], worst / _TOLERANCE])
 
-    def _pace(self, y: ca.SX) -> ca.SX:
+    def _motion_rate(self, y: ca.SX) -> ca.SX:
         """One over the time in which the state changes by its own size."""
         radius = ca.norm_2(y[R])
         return ca.sqrt(ca.fmax(ca.sumsqr(y[V]), self._force_model.body.mu_km3_s2 / radius)) / radius
 
-    def _sunlight(self) -> ca.Function:
+    def _build_shadow_event(self) -> ca.Function:
         """state -> (sunlight, its rate in time)."""
         y, shadow = ca.SX.sym("y", SIZE), self._force_model.shadow
         assert shadow is not None
         light = shadow.sunlight(y[R], shadow.sun.direction(y[TIME]))
         return ca.Function("light", [y], [light, ca.jtimes(light, ca.vertcat(y[R], y[TIME]), ca.vertcat(y[V], 1))])
 
-    def _attempt(self) -> ca.Function:
+    def _build_attempt(self) -> ca.Function:
         """(carried, piece, pieces left) -> carried: try one step, and keep it if it is accurate and skips no event."""
-        carried, piece, left = ca.SX.sym("carried", SIZE + 4), ca.SX.sym("piece", self.form.width), ca.SX.sym("left")
-        y, lit = carried[:SIZE], carried[_LIT]
-        clock_rate = self._equations(y, piece, lit)[0][CLOCK]
-        allowed = ca.fmin(carried[_STEP], _LONGEST_STEP * clock_rate / self._pace(y))
-        remaining = piece[END] - y[CLOCK]
+        loop, segment, left = (
+            ca.SX.sym("carried", SIZE + 4),
+            ca.SX.sym("piece", self.structure.width),
+            ca.SX.sym("left"),
+        )
+        y, sunlit = loop[:SIZE], loop[_SUNLIT]
+        clock_rate = self._equations(y, segment, sunlit)[0][CLOCK]
+        allowed = ca.fmin(loop[_STEP], _MAX_STEP_RAD * clock_rate / self._motion_rate(y))
+        remaining = segment[END] - y[CLOCK]
         length = remaining / ca.fmax(ca.ceil(remaining / allowed), 1)
-        if self._light is not None:
-            side = 2 * lit - 1
-            margin, slope = (side * value for value in self._light(y))
+        if self._shadow_event is not None:
+            side = 2 * sunlit - 1
+            margin, slope = (side * value for value in self._shadow_event(y))
             margin, slope = ca.fmax(margin, 0), slope / clock_rate
             length = ca.if_else(slope < 0, ca.fmin(length, margin / -slope), length)
-        ahead, error = self._step(y, piece, lit, length, 1)
-        good = ca.logic_and(ca.logic_and(error <= 1, ahead[MASS] > 0), clock_rate > 0)
+        trial, error = self._step(y, segment, sunlit, length, 1)
+        accept = ca.logic_and(ca.logic_and(error <= 1, trial[MASS] > 0), clock_rate > 0)
         growth = ca.if_else(error < np.inf, ca.fmin(ca.fmax(0.9 * error ** (-1 / 9), 0.2), 4), 0.2)
-        proposed = ca.if_else(good, ca.fmax(growth * length, allowed * (growth >= 1)), ca.fmin(growth, 0.7) * length)
-        if self._light is not None:
-            after, after_slope = (side * value for value in self._light(ahead))
-            overshot = ca.logic_and(good, after < -_SHADOW_TOLERANCE)
-            bend = (after - margin - slope * length) / length**2
-            crossing = _first_root(margin, slope, bend)
-            proposed, good = ca.if_else(overshot, crossing, proposed), ca.logic_and(good, ca.logic_not(overshot))
-            lit = ca.if_else(ca.logic_and(after <= _SHADOW_TOLERANCE, after_slope < 0), 1 - lit, lit)
+        proposed = ca.if_else(accept, ca.fmax(growth * length, allowed * (growth >= 1)), ca.fmin(growth, 0.7) * length)
+        if self._shadow_event is not None:
+            after, after_slope = (side * value for value in self._shadow_event(trial))
+            overshot = ca.logic_and(accept, after < -_SHADOW_TOLERANCE)
+            curvature = (after - margin - slope * length) / length**2
+            crossing = _first_root(margin, slope, curvature)
+            proposed, accept = ca.if_else(overshot, crossing, proposed), ca.logic_and(accept, ca.logic_not(overshot))
+            sunlit = ca.if_else(ca.logic_and(after <= _SHADOW_TOLERANCE, after_slope < 0), 1 - sunlit, sunlit)
         finished = length >= remaining
-        ahead[CLOCK] = ca.if_else(finished, piece[END], y[CLOCK] + length)
-        kept = ca.vertcat(ahead, proposed, carried[_PIECE] + finished, lit, 1)
-        refused = ca.vertcat(y, proposed, carried[_PIECE], carried[_LIT], 0)
-        result = ca.if_else(ca.logic_and(good, carried[_PIECE] < left), kept, refused)
-        return ca.Function("attempt", [carried, piece, left], [result])
+        trial[CLOCK] = ca.if_else(finished, segment[END], y[CLOCK] + length)
+        kept = ca.vertcat(trial, proposed, loop[_SEGMENT] + finished, sunlit, 1)
+        rejected = ca.vertcat(y, proposed, loop[_SEGMENT], loop[_SUNLIT], 0)
+        result = ca.if_else(ca.logic_and(accept, loop[_SEGMENT] < left), kept, rejected)
+        return ca.Function("attempt", [loop, segment, left], [result])
 
-    def _attempts(self) -> ca.Function:
-        attempt, width = self._attempt(), self.form.width
-        start, window, left = ca.MX.sym("start", SIZE + 4), ca.MX.sym("table", width * (_ATTEMPTS + 1)), ca.MX.sym("n")
-        offsets, carried = ca.MX(ca.DM(range(width))), [start]
-        for _ in range(_ATTEMPTS):
-            carried.append(attempt(carried[-1], window.nz[offsets + width * carried[-1][_PIECE]], left))
-        return ca.Function("attempts", [start, window, left], [ca.horzcat(*carried[1:])])
+    def _build_batch(self) -> ca.Function:
+        attempt, width = self._build_attempt(), self.structure.width
+        start, window, left = ca.MX.sym("start", SIZE + 4), ca.MX.sym("table", width * (_BATCH + 1)), ca.MX.sym("n")
+        offsets, loop = ca.MX(ca.DM(range(width))), [start]
+        for _ in range(_BATCH):
+            loop.append(attempt(loop[-1], window.nz[offsets + width * loop[-1][_SEGMENT]], left))
+        return ca.Function("attempts", [start, window, left], [ca.horzcat(*loop[1:])])
 
 
-def _call(buffer: ca.FunctionBuffer, run: Callable[[], None], carried: Array, window: Array, left: Array) -> Array:
-    after = np.empty((_ATTEMPTS, len(carried)))
-    for n, array in enumerate((carried, window, left)):
+def _call(buffer: ca.FunctionBuffer, run: Callable[[], None], loop: Array, window: Array, left: Array) -> Array:
+    after = np.empty((_BATCH, len(loop)))
+    for n, array in enumerate((loop, window, left)):
         buffer.set_arg(n, array.data)
     buffer.set_res(0, after.data)
     run()
     return after
 
 
-def _first_root(value: ca.SX, slope: ca.SX, bend: ca.SX) -> ca.SX:
+def _first_root(value: ca.SX, slope: ca.SX, curvature: ca.SX) -> ca.SX:
     """The first positive x at which value + slope x + bend x² falls to zero, in the form that keeps its digits."""
-    root = ca.sqrt(ca.fmax(slope**2 - 4 * bend * value, 0))
-    return ca.if_else(slope < 0, 2 * value / (root - slope), -(slope + root) / (2 * bend))
+    root = ca.sqrt(ca.fmax(slope**2 - 4 * curvature * value, 0))
+    return ca.if_else(slope < 0, 2 * value / (root - slope), -(slope + root) / (2 * curvature))
 
 
-def _why_stopped(state: Array, start: Array, stalled: bool, form: Form) -> str:
+def _why_stopped(state: Array, start: Array, stalled: bool, structure: LegStructure) -> str:
     if not stalled:
         return f"the flight needs more than {MAX_STEPS:,} steps"
-    cause = "the longitude stops advancing" if form.by_longitude else "the motion becomes singular"
+    cause = "the longitude stops advancing" if structure.by_longitude else "the motion becomes singular"
     cause = "the mass runs out" if state[MASS] < 1e-3 * start[MASS] else cause
     return f"the flight cannot go past {state[TIME]:.6g} s, {np.linalg.norm(state[R]):.6g} km from the centre: {cause}"
 
 
 @lru_cache(maxsize=16)
-def integrator(force_model: ForceModel, engine: Engine, form: Form) -> Integrator:
-    return Integrator(force_model, engine, form)
+def integrator(force_model: ForceModel, engine: Engine, structure: LegStructure) -> Integrator:
+    return Integrator(force_model, engine, structure)

@@ -27,19 +27,19 @@ def propagate(plan: Plan, force_model: ForceModel, craft: SpacecraftModel = _NO_
         raise InputError("a plan with thrust arcs needs its mass at departure", "spacecraft.mass_kg")
     start = np.zeros(SIZE)
     start[R], start[V], start[MASS] = plan.r_km, plan.v_km_s, mass or 1.0
-    flown, state = [], start
+    legs, state = [], start
     for leg in plan.legs:
-        if (stretch := _fly_leg(leg, state, force_model, craft)) is not None:
-            flown.append(stretch)
-            state = stretch.ends[-1]
+        if (propagated := _propagate_leg(leg, state, force_model, craft)) is not None:
+            legs.append(propagated)
+            state = propagated.ends[-1]
     if plan.duration_s is not None:
-        flown = _lasting(plan.duration_s, flown, state, force_model, craft)
-        state = flown[-1].ends[-1] if flown else start
+        legs = _end_at(plan.duration_s, legs, state, force_model, craft)
+        state = legs[-1].ends[-1] if legs else start
     if not craft.engine.has_mass_flow or not (mass or craft.dry_mass_kg):
         mass_unit = np.nan
     else:  # without a mass at departure no acceleration depended on it, so it can be scaled to end dry
         mass_unit = 1.0 if mass or not craft.dry_mass_kg else craft.dry_mass_kg / state[MASS]
-    return Trajectory(start, flown, force_model.body.mu_km3_s2, mass_unit)
+    return Trajectory(start, legs, force_model.body.mu_km3_s2, mass_unit)
 
 
 def with_duration(
@@ -47,38 +47,38 @@ def with_duration(
 ) -> Trajectory:
     """The flight that the same plan would give with this `duration_s`, without flying it all again."""
     legs = propagated_legs(trajectory)
-    return with_legs(trajectory, _lasting(duration_s, legs, legs[-1].ends[-1], force_model, craft))
+    return with_legs(trajectory, _end_at(duration_s, legs, legs[-1].ends[-1], force_model, craft))
 
 
-def _fly_leg(leg: Leg, state: Array, force_model: ForceModel, craft: SpacecraftModel) -> PropagatedLeg | None:
+def _propagate_leg(leg: Leg, state: Array, force_model: ForceModel, craft: SpacecraftModel) -> PropagatedLeg | None:
     """`None` for a leg that takes no time and changes nothing."""
     start = state.copy()
     start[CLOCK] = 0.0
     if isinstance(leg, Coast):
         _check_length(leg, start, force_model)
     if isinstance(leg, Coast | ThrustArc):
-        form, table = pieces_of(leg)
+        structure, table = pieces_of(leg)
         if not len(table):
             return None
-        stepper = integrator(force_model, craft.engine, form)
-        return PropagatedLeg(leg, start, *stepper.fly(start, table), stepper)
+        leg_integrator = integrator(force_model, craft.engine, structure)
+        return PropagatedLeg(leg, start, *leg_integrator.integrate(start, table), leg_integrator)
     end = start.copy()
     if isinstance(leg, Gap):
         end[R], end[V] = leg.r_km, leg.v_km_s
     else:
-        _apply(leg, end, craft.impulse_exhaust_km_s)
+        _apply_impulse(leg, end, craft.impulse_exhaust_km_s)
     return PropagatedLeg(leg, start, *Steps(end[None], np.empty((1, 0)), np.ones(1)), None)
 
 
 def _check_length(coast: Coast, start: Array, force_model: ForceModel) -> None:
-    if (laps := coast.duration_s / period(start[R], start[V], force_model.body.mu_km3_s2)) > MAX_PERIODS:
+    if (periods := coast.duration_s / period(start[R], start[V], force_model.body.mu_km3_s2)) > MAX_PERIODS:
         raise InputError(
-            f"a coast of {coast.duration_s:.6g} s is {laps:,.0f} revolutions of its orbit, and the limit is "
+            f"a coast of {coast.duration_s:.6g} s is {periods:,.0f} revolutions of its orbit, and the limit is "
             f"{MAX_PERIODS:,}; shorten it"
         )
 
 
-def _apply(impulse: Impulse, state: Array, exhaust_km_s: float | None) -> None:
+def _apply_impulse(impulse: Impulse, state: Array, exhaust_km_s: float | None) -> None:
     size = np.linalg.norm(impulse.delta_v_km_s)
     state[V] += np.ravel(
         to_inertial(ca.DM(impulse.delta_v_km_s), impulse.axes, ca.DM(state[R]), ca.DM(state[V])).full()
@@ -88,19 +88,19 @@ def _apply(impulse: Impulse, state: Array, exhaust_km_s: float | None) -> None:
         state[MASS] *= mass_ratio(size, exhaust_km_s)
 
 
-def _lasting(
-    duration_s: float, flown: list[PropagatedLeg], state: Array, force_model: ForceModel, craft: SpacecraftModel
+def _end_at(
+    duration_s: float, legs: list[PropagatedLeg], state: Array, force_model: ForceModel, craft: SpacecraftModel
 ) -> list[PropagatedLeg]:
     """The same legs, cut or followed by a coast so that they end at `duration_s`."""
     if state[TIME] < duration_s:
-        coast = _fly_leg(Coast(duration_s - state[TIME]), state, force_model, craft)
+        coast = _propagate_leg(Coast(duration_s - state[TIME]), state, force_model, craft)
         assert coast is not None
-        flown = [*flown, coast]
-    if not flown or (last := flown[-1]).stepper is None or last.start[TIME] >= duration_s:
-        return flown
+        legs = [*legs, coast]
+    if not legs or (last := legs[-1]).integrator is None or last.start[TIME] >= duration_s:
+        return legs
     keep = min(int(np.searchsorted(last.ends[:, TIME], duration_s)) + 1, len(last.ends))
-    ends, pieces, lit = last.ends[:keep].copy(), last.pieces[:keep], last.lit[:keep]
+    ends, segments, sunlit = last.ends[:keep].copy(), last.segments[:keep], last.sunlit[:keep]
     start = last.starts[keep - 1 : keep]
-    ends[-1:] = last.stepper.advance(start, pieces[-1:], lit[-1:], duration_s - start[:, TIME])
+    ends[-1:] = last.integrator.advance(start, segments[-1:], sunlit[-1:], duration_s - start[:, TIME])
     ends[-1, TIME] = duration_s
-    return [*flown[:-1], PropagatedLeg(last.leg, last.start, ends, pieces, lit, last.stepper)]
+    return [*legs[:-1], PropagatedLeg(last.leg, last.start, ends, segments, sunlit, last.integrator)]

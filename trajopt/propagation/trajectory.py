@@ -17,7 +17,7 @@ from trajopt.propagation.plan import Impulse, Leg
 _ROWS_PER_REVOLUTION = 72
 _THRUST_INTERPOLATION = 2e-3  # greatest error halfway between two rows, over the thrust there
 _MAX_HALVINGS = 20
-_JUMP = 1e-6  # a change of thrust from one step to the next, over its size, that is not rounding
+_MIN_JUMP = 1e-6  # a change of thrust from one step to the next, over its size, that is not rounding
 _TIME_ROUNDING = 1e-12  # share of the duration by which a time may lie outside the flight
 MAX_ROWS = 5_000_000
 
@@ -50,14 +50,14 @@ class Burn(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class PropagatedLeg:
-    """The steps of one leg. An impulse or a gap is a single step that takes no time and has no `stepper`."""
+    """The steps of one leg. An impulse or a gap is a single step that takes no time and has no `integrator`."""
 
     leg: Leg | None
     start: Array
     ends: Array
-    pieces: Array
-    lit: Array
-    stepper: Integrator | None
+    segments: Array
+    sunlit: Array
+    integrator: Integrator | None
 
     @cached_property
     def starts(self) -> Array:
@@ -72,7 +72,7 @@ class Trajectory:
         self._mu, self._mass_unit = mu, mass_unit
         self._starts = np.vstack([leg.starts for leg in self._legs])
         self._ends = np.vstack([leg.ends for leg in self._legs])
-        self._firsts = np.cumsum([0, *(len(leg.ends) for leg in self._legs)])
+        self._offsets = np.cumsum([0, *(len(leg.ends) for leg in self._legs)])
 
     @property
     def duration_s(self) -> float:
@@ -99,8 +99,8 @@ class Trajectory:
     @property
     def revolutions(self) -> float:
         """The angle swept about the body, in turns."""
-        flown = self._ends[:, TIME] > self._starts[:, TIME]
-        a, b = self._starts[flown, R], self._ends[flown, R]
+        timed = self._ends[:, TIME] > self._starts[:, TIME]
+        a, b = self._starts[timed, R], self._ends[timed, R]
         return float(np.arctan2(norm(np.cross(a, b), axis=1), np.vecdot(a, b)).sum() / TAU)
 
     @cached_property
@@ -120,8 +120,8 @@ class Trajectory:
     @cached_property
     def breaks_s(self) -> Array:
         """The times at which the state or the thrust jumps, in order. Between two of them the flight is continuous."""
-        instant = np.array([leg.stepper is None and leg.leg is not None for leg in self._legs])
-        return np.unique(self._ends[np.concatenate([self._firsts[:-1][instant], self._jumps]), TIME])
+        instant = np.array([leg.integrator is None and leg.leg is not None for leg in self._legs])
+        return np.unique(self._ends[np.concatenate([self._offsets[:-1][instant], self._jumps]), TIME])
 
     def at(self, t_s: ArrayLike, side: Literal["before", "after"] = "after") -> Sample:
         """The flight at a time or an array of times. `side` picks one of the two states at an impulse or a switch."""
@@ -143,17 +143,17 @@ class Trajectory:
         thrust = self._thrust(steps, y)
         found = [(steps, y, thrust)]
         left = np.flatnonzero((np.diff(steps) == 0) & (thrust[:-1].any(axis=1) | thrust[1:].any(axis=1)))
-        owner, t0, t1, a0, a1 = steps[left], y[left, TIME], y[left + 1, TIME], thrust[left], thrust[left + 1]
+        step, t0, t1, a0, a1 = steps[left], y[left, TIME], y[left + 1, TIME], thrust[left], thrust[left + 1]
         for _ in range(_MAX_HALVINGS):
-            middle = self._states(owner, (t0 + t1) / 2)
-            t, a = middle[:, TIME], self._thrust(owner, middle)
+            middle = self._states(step, (t0 + t1) / 2)
+            t, a = middle[:, TIME], self._thrust(step, middle)
             level = np.maximum(norm(a, axis=1), np.minimum(norm(a0, axis=1), norm(a1, axis=1)))
             split = (norm(a - (a0 + a1) / 2, axis=1) > _THRUST_INTERPOLATION * level) & (t0 < t) & (t < t1)
             if not split.any():
                 break
-            found.append((owner[split], middle[split], a[split]))
-            halves = ((owner, owner), (t0, t), (t, t1), (a0, a), (a, a1))
-            owner, t0, t1, a0, a1 = (np.concatenate([first[split], second[split]]) for first, second in halves)
+            found.append((step[split], middle[split], a[split]))
+            halves = ((step, step), (t0, t), (t, t1), (a0, a), (a, a1))
+            step, t0, t1, a0, a1 = (np.concatenate([first[split], second[split]]) for first, second in halves)
         steps, y, thrust = (np.concatenate(parts) for parts in zip(*found, strict=True))
         order = np.lexsort((y[:, TIME], steps))
         y, thrust = y[order], thrust[order]
@@ -189,31 +189,31 @@ class Trajectory:
     def _by_leg(self, steps: NDArray[np.intp]) -> list[tuple[PropagatedLeg, NDArray[np.intp], NDArray[np.intp]]]:
         """For each leg that has any of `steps`: which entries they are, and their places within the leg."""
         order = np.argsort(steps, kind="stable")
-        cuts = np.searchsorted(steps[order], self._firsts)
+        cuts = np.searchsorted(steps[order], self._offsets)
         groups = ((n, order[cuts[n] : cuts[n + 1]]) for n in np.flatnonzero(np.diff(cuts)))
-        return [(self._legs[n], entries, steps[entries] - self._firsts[n]) for n, entries in groups]
+        return [(self._legs[n], entries, steps[entries] - self._offsets[n]) for n, entries in groups]
 
     def _states(self, steps: NDArray[np.intp], t: Array, side: str = "after") -> Array:
         at_start, at_end = t == self._starts[steps, TIME], t == self._ends[steps, TIME]
         y = np.where((at_end & (~at_start | (side == "after")))[:, None], self._ends[steps], self._starts[steps])
         inside = np.flatnonzero(~at_start & ~at_end)
         for leg, entries, own in self._by_leg(steps[inside]):
-            assert leg.stepper is not None
+            assert leg.integrator is not None
             rows = inside[entries]
-            y[rows] = leg.stepper.advance(y[rows], leg.pieces[own], leg.lit[own], t[rows] - y[rows, TIME])
+            y[rows] = leg.integrator.advance(y[rows], leg.segments[own], leg.sunlit[own], t[rows] - y[rows, TIME])
         y[:, TIME] = t
         return y
 
     def _thrust(self, steps: NDArray[np.intp], y: Array) -> Array:
         thrust = np.zeros((len(steps), 3))
         for leg, entries, own in self._by_leg(steps):
-            if leg.stepper is not None and leg.stepper.form.law is not None:
-                thrust[entries] = leg.stepper.thrust(y[entries], leg.pieces[own], leg.lit[own])
+            if leg.integrator is not None and leg.integrator.structure.law is not None:
+                thrust[entries] = leg.integrator.thrust(y[entries], leg.segments[own], leg.sunlit[own])
         return thrust + 0.0  # no negative zeros
 
     def _sample(self, y: Array, thrust: Array) -> Sample:
-        time, mass, spent = (y[..., n][()] for n in (TIME, MASS, DELTA_V))
-        return Sample(time, y[..., R].copy(), y[..., V].copy(), mass * self._mass_unit, thrust, spent)
+        time, mass, delta_v = (y[..., n][()] for n in (TIME, MASS, DELTA_V))
+        return Sample(time, y[..., R].copy(), y[..., V].copy(), mass * self._mass_unit, thrust, delta_v)
 
 
 # What the propagator and the methods need of a flight, kept off the class because the class is public.
@@ -240,4 +240,4 @@ def coarse_rows(trajectory: Trajectory, per_revolution: int) -> Sample:
 
 
 def _differ(a: Array, b: Array) -> NDArray[np.bool_]:
-    return norm(a - b, axis=1) > _JUMP * np.maximum(norm(a, axis=1), norm(b, axis=1))
+    return norm(a - b, axis=1) > _MIN_JUMP * np.maximum(norm(a, axis=1), norm(b, axis=1))

@@ -13,13 +13,13 @@ from trajopt.base.maths import Array
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.problem import Problem
 from trajopt.propagation.trajectory import Burn, Trajectory
-from trajopt.results.primer_history import Fit, Freedom, fit, movable
+from trajopt.results.primer_history import EndConditions, PrimerFit, fit_primer, movable
 
 TOLERANCE = 1e-4  # on each condition: an optimum is flat, so what is left to gain goes as the square of this
-_LEAST_SHARE = 1e-6  # of the whole Δv: a smaller impulse is what an optimiser leaves of none, and points anywhere
-_LEAST_OVER_SPEED = 1e-11  # a smaller impulse is rounding
+_MIN_IMPULSE_SHARE = 1e-6  # of the whole Δv: a smaller impulse is what an optimiser leaves of none, and points anywhere
+_MIN_IMPULSE_OVER_SPEED = 1e-11  # a smaller impulse is rounding
 _ROUNDING = 1e-9
-_ON_THE_FLOOR = 1e-6  # relative height within which a path touches it
+_ALTITUDE_MARGIN = 1e-6  # relative height within which a path touches it
 _CONDITIONS = ("alignment", "continuity", "magnitude", "slope", "phase")
 
 
@@ -91,19 +91,19 @@ def primer(
     """
     if not _is_impulsive(trajectory):
         raise InputError("the primer vector is for a flight of coasts and impulses alone")
-    if not (burns := _significant(trajectory.burns)):
+    if not (burns := _significant_burns(trajectory.burns)):
         ends = np.array([0.0, trajectory.duration_s])
         return Primer(ends, np.zeros((2, 3)), np.zeros((2, 3)), np.zeros(0), dict.fromkeys(_CONDITIONS, 0.0), ())
-    free = Freedom(free_time, free_departure, free_arrival, floor_km)
-    found = fit(burns, trajectory.duration_s, mu, free)
-    slopes = _slopes_to_act_on(found.slopes, movable(burns, trajectory.duration_s, free_time, mu), burns, trajectory)
+    free = EndConditions(free_time, free_departure, free_arrival, floor_km)
+    found = fit_primer(burns, trajectory.duration_s, mu, free)
+    slopes = _usable_slopes(found.slopes, movable(burns, trajectory.duration_s, free_time, mu), burns, trajectory)
     excess = np.maximum(norm(found.states[:, :3], axis=1) - 1, 0.0)
-    left = found.misalignments, found.jumps, excess, slopes, found.drifts[[free_departure, free_arrival]]
-    conditions = {name: float(np.abs(rest).max(initial=0.0)) for name, rest in zip(_CONDITIONS, left, strict=True)}
+    residuals = found.misalignments, found.jumps, excess, slopes, found.hamiltonians[[free_departure, free_arrival]]
+    conditions = {name: float(np.abs(rest).max(initial=0.0)) for name, rest in zip(_CONDITIONS, residuals, strict=True)}
     times = np.array([burn.t_s for burn in burns])
     advice = [*_timing_advice(slopes), *_impulse_advice(found, burns)]
     advice += [text for name, text in _OTHER_ADVICE.items() if conditions[name] > TOLERANCE]
-    if advice and trajectory.lowest_radius_km < floor_km * (1 + _ON_THE_FLOOR):
+    if advice and trajectory.lowest_radius_km < floor_km * (1 + _ALTITUDE_MARGIN):
         advice.append(
             "The path touches min_altitude_km, which this advice ignores: it may be the best that keeps above."
         )
@@ -141,25 +141,25 @@ _OTHER_ADVICE = {
 
 
 def _is_impulsive(trajectory: Trajectory) -> bool:
-    spent = sum(float(burn.after.delta_v_km_s - burn.before.delta_v_km_s) for burn in trajectory.burns)
-    no_thrust = math.isclose(spent, trajectory.final.delta_v_km_s, rel_tol=_ROUNDING)
+    impulsive = sum(float(burn.after.delta_v_km_s - burn.before.delta_v_km_s) for burn in trajectory.burns)
+    no_thrust = math.isclose(impulsive, trajectory.final.delta_v_km_s, rel_tol=_ROUNDING)
     return no_thrust and set(trajectory.breaks_s) <= {burn.t_s for burn in trajectory.burns}
 
 
-def _significant(burns: Sequence[Burn]) -> list[Burn]:
+def _significant_burns(burns: Sequence[Burn]) -> list[Burn]:
     """Impulses at one time as one, without those too small to have a direction."""
     joined: dict[float, Burn] = {}
     for burn in burns:
         joined[burn.t_s] = Burn(joined.get(burn.t_s, burn).before, burn.after)
-    least = _LEAST_SHARE * sum(norm(burn.delta_v_km_s) for burn in joined.values())
+    least = _MIN_IMPULSE_SHARE * sum(norm(burn.delta_v_km_s) for burn in joined.values())
     return [
         burn
         for burn in joined.values()
-        if norm(burn.delta_v_km_s) > max(least, _LEAST_OVER_SPEED * norm(burn.before.v_km_s))
+        if norm(burn.delta_v_km_s) > max(least, _MIN_IMPULSE_OVER_SPEED * norm(burn.before.v_km_s))
     ]
 
 
-def _slopes_to_act_on(slopes: Array, free: NDArray[np.bool_], burns: Sequence[Burn], trajectory: Trajectory) -> Array:
+def _usable_slopes(slopes: Array, free: NDArray[np.bool_], burns: Sequence[Burn], trajectory: Trajectory) -> Array:
     """The steeper slope of |p| at each impulse, or 0 where it points out of the time allowed."""
     steeper = np.where(np.abs(slopes[:, 0]) > np.abs(slopes[:, 1]), slopes[:, 0], slopes[:, 1])
     inwards = np.array([trajectory.duration_s / 2 - burn.t_s for burn in burns])
@@ -179,7 +179,7 @@ def _timing_advice(slopes: Array) -> list[str]:
     return advice
 
 
-def _impulse_advice(found: Fit, burns: Sequence[Burn]) -> list[str]:
+def _impulse_advice(found: PrimerFit, burns: Sequence[Burn]) -> list[str]:
     size = norm(found.states[:, :3], axis=1)
     top = int(size.argmax())
     t_s, first, last = found.t_s[top], burns[0].t_s, burns[-1].t_s

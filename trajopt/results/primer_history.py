@@ -21,16 +21,16 @@ from trajopt.base.maths import TAU, Array, unit
 from trajopt.propagation.trajectory import Burn
 
 _STEP_RAD = TAU / 96  # between samples: |p| has at most a few peaks in a revolution
-_MAX_LAPS = 100  # of the coast before the first impulse or after the last: the primer repeats, or grows steadily
-_MAX_FREE_LAPS = 10  # the same where time is free, and the wait for a phase may be thousands
+_MAX_PERIODS = 100  # of the coast before the first impulse or after the last: the primer repeats, or grows steadily
+_MAX_FREE_PERIODS = 10  # the same where time is free, and the wait for a phase may be thousands
 _MAX_SAMPLES = 100_000  # to a coast
 _ALIGNMENT_WEIGHT = 1e4  # so that other conditions count only within about 1e-4 radians of a half turn
-_UNDETERMINED = 1e-3  # a singular value of the weighted conditions under which they leave a direction free
+_RANK_TOLERANCE = 1e-3  # a singular value of the weighted conditions under which they leave a direction free
 _ROUNDING = 1e-9  # by which |p| may pass 1 with no search for a lower primer
 _AT_THE_END = 1e-6  # radians of coast within which an impulse is at the start or the end of the flight
 
 
-class Freedom(NamedTuple):
+class EndConditions(NamedTuple):
     """What the problem leaves open. Each adds a condition."""
 
     time: bool
@@ -39,7 +39,7 @@ class Freedom(NamedTuple):
     floor_km: float  # an end orbit that dips below this has no further lap to offer
 
 
-class Fit(NamedTuple):
+class PrimerFit(NamedTuple):
     """The history of p and its rate, and what is left of each condition, with time in units of √(r³/μ)."""
 
     t_s: Array
@@ -47,7 +47,7 @@ class Fit(NamedTuple):
     misalignments: Array  # at each impulse but the first
     jumps: Array  # in the rate, at each impulse
     slopes: Array  # of |p| at each impulse, before and after
-    drifts: Array  # the Hamiltonian on the initial and the final orbit, zero where the place on it is free
+    hamiltonians: Array  # the Hamiltonian on the initial and the final orbit, zero where the place on it is free
 
 
 class _Arc(NamedTuple):
@@ -58,7 +58,7 @@ class _Arc(NamedTuple):
     v: Array
     primer: Array
 
-    def carried(self, t_s: Array, mu: float) -> Array:
+    def primer_at(self, t_s: Array, mu: float) -> Array:
         return transition_matrix(self.r, self.v, t_s - self.t_s, mu) @ self.primer
 
 
@@ -72,35 +72,35 @@ def movable(burns: Sequence[Burn], duration_s: float, free_time: bool, mu: float
     return (np.array(room) > _AT_THE_END) | free_time
 
 
-def fit(burns: Sequence[Burn], duration_s: float, mu: float, free: Freedom) -> Fit:
+def fit_primer(burns: Sequence[Burn], duration_s: float, mu: float, free: EndConditions) -> PrimerFit:
     """The primer that comes nearest to Lawden's conditions, for one or more impulses at distinct times."""
-    arcs, arrivals = _arcs(burns, mu)
+    arcs, arrivals = _build_arcs(burns, mu)
     directions = unit(np.array([burn.delta_v_km_s for burn in burns]))
     units = np.array([time_unit(burn, mu) for burn in burns])[:, None, None]
     leaving = np.array([arc.primer for arc in arcs[1:]])
     misalignments = (arrivals - leaving)[:, :3]
     jumps = units * (leaving - arrivals)[:, 3:]
     slopes = units * np.einsum("ki,skij->ksj", directions, np.array([arrivals, leaving])[:, :, 3:])
-    drifts = np.array([_hamiltonian(arc, mu) for arc in (arcs[0], arcs[-1])])
+    hamiltonians = np.array([_hamiltonian(arc, mu) for arc in (arcs[0], arcs[-1])])
     conditions = [
         _ALIGNMENT_WEIGHT * misalignments,
         jumps,
         slopes[movable(burns, duration_s, free.time, mu)],
-        drifts[[free.departure, free.arrival]],
+        hamiltonians[[free.departure, free.arrival]],
     ]
-    unknowns, spare = _least_squares(np.vstack([rows.reshape(-1, leaving.shape[-1]) for rows in conditions]))
-    ends = [_reach(arcs[0], 0.0, -1, free, mu), *(burn.t_s for burn in burns)]
-    ends.append(_reach(arcs[-1], duration_s, 1, free, mu))
-    coasts = [(arc, _times(arc, *span, mu)) for arc, span in zip(arcs, pairwise(ends), strict=True)]
-    maps = [arc.carried(t, mu) for arc, t in coasts]
-    unknowns = _lowest(np.concatenate(maps)[:, :3], unknowns, spare)
-    pieces = [_with_peaks(arc, t, own @ unknowns, unknowns, mu) for (arc, t), own in zip(coasts, maps, strict=True)]
+    unknowns, null_space = _least_squares(np.vstack([rows.reshape(-1, leaving.shape[-1]) for rows in conditions]))
+    ends = [_end_time(arcs[0], 0.0, -1, free, mu), *(burn.t_s for burn in burns)]
+    ends.append(_end_time(arcs[-1], duration_s, 1, free, mu))
+    coasts = [(arc, _sample_times(arc, *span, mu)) for arc, span in zip(arcs, pairwise(ends), strict=True)]
+    maps = [arc.primer_at(t, mu) for arc, t in coasts]
+    unknowns = _minimise_peak(np.concatenate(maps)[:, :3], unknowns, null_space)
+    pieces = [_add_peaks(arc, t, own @ unknowns, unknowns, mu) for (arc, t), own in zip(coasts, maps, strict=True)]
     t_s, states = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
-    askew, broken = (norm(rows @ unknowns, axis=1) for rows in (misalignments, jumps))
-    return Fit(t_s, states, askew, broken, slopes @ unknowns, drifts @ unknowns)
+    alignment_errors, rate_jumps = (norm(rows @ unknowns, axis=1) for rows in (misalignments, jumps))
+    return PrimerFit(t_s, states, alignment_errors, rate_jumps, slopes @ unknowns, hamiltonians @ unknowns)
 
 
-def _arcs(burns: Sequence[Burn], mu: float) -> tuple[list[_Arc], Array]:
+def _build_arcs(burns: Sequence[Burn], mu: float) -> tuple[list[_Arc], Array]:
     """The coast before the first impulse and after each, and the primer on arriving at each impulse.
 
     The unknowns are the primer's rate at the start of each coast between impulses, or at a lone impulse.
@@ -111,7 +111,7 @@ def _arcs(burns: Sequence[Burn], mu: float) -> tuple[list[_Arc], Array]:
     for n, burn in enumerate(burns):
         primer = np.zeros((6, 3 * count + 1))
         primer[:3, -1] = unit(burn.delta_v_km_s)
-        arrivals.append(arcs[-1].carried(np.array(burn.t_s), mu) if arcs else primer)
+        arrivals.append(arcs[-1].primer_at(np.array(burn.t_s), mu) if arcs else primer)
         if n < count:
             primer[3:, 3 * n : 3 * n + 3] = np.eye(3) / time_unit(burn, mu)
         else:
@@ -128,48 +128,52 @@ def _hamiltonian(arc: _Arc, mu: float) -> Array:
 def _least_squares(rows: Array) -> tuple[Array, Array]:
     """The unknowns, with a last entry of 1, that bring the rows nearest zero, and the directions that are left free."""
     left, values, right = np.linalg.svd(rows[:, :-1], full_matrices=False)
-    fixed = values > _UNDETERMINED
+    fixed = values > _RANK_TOLERANCE
     unknowns = -(rows[:, -1] @ left[:, fixed] / values[fixed]) @ right[fixed]
     return np.append(unknowns, 1.0), np.pad(right[~fixed], ((0, 0), (0, 1))).T
 
 
-def _lowest(maps: Array, unknowns: Array, spare: Array) -> Array:
+def _minimise_peak(maps: Array, unknowns: Array, null_space: Array) -> Array:
     """The unknowns, moved along the spare directions to where the greatest |p| is least. That problem is convex."""
-    base, steer = maps @ unknowns, maps @ spare
+    base, basis = maps @ unknowns, maps @ null_space
     highest = float(np.vecdot(base, base).max())
-    if not spare.size or highest <= 1 + _ROUNDING or np.abs(np.einsum("ni,nij->nj", base, steer)).max() < _ROUNDING:
+    if (
+        not null_space.size
+        or highest <= 1 + _ROUNDING
+        or np.abs(np.einsum("ni,nij->nj", base, basis)).max() < _ROUNDING
+    ):
         return unknowns
     from scipy.optimize import minimize
 
-    reach = norm(steer, axis=1).max(axis=0) + _ROUNDING
-    steer = steer / reach
+    scale = norm(basis, axis=1).max(axis=0) + _ROUNDING
+    basis = basis / scale
 
     def sizes(x: Array) -> Array:
-        return norm(base + steer @ x[:-1], axis=1)
+        return norm(base + basis @ x[:-1], axis=1)
 
     def gradients(x: Array) -> Array:
-        slopes = np.einsum("ni,nij->nj", base + steer @ x[:-1], steer) / (sizes(x)[:, None] + _ROUNDING)
+        slopes = np.einsum("ni,nij->nj", base + basis @ x[:-1], basis) / (sizes(x)[:, None] + _ROUNDING)
         return np.column_stack([-slopes, np.ones(len(base))])
 
-    start = np.append(np.zeros(len(reach)), math.sqrt(highest))
-    under = {"type": "ineq", "fun": lambda x: x[-1] - sizes(x), "jac": gradients}
+    start = np.append(np.zeros(len(scale)), math.sqrt(highest))
+    below_peak = {"type": "ineq", "fun": lambda x: x[-1] - sizes(x), "jac": gradients}
     last = np.eye(len(start))[-1]
-    found = minimize(lambda x: x[-1], start, jac=lambda _: last, constraints=under, method="SLSQP", tol=1e-12).x
-    return unknowns + spare @ (found[:-1] / reach) if sizes(found).max() < start[-1] else unknowns
+    found = minimize(lambda x: x[-1], start, jac=lambda _: last, constraints=below_peak, method="SLSQP", tol=1e-12).x
+    return unknowns + null_space @ (found[:-1] / scale) if sizes(found).max() < start[-1] else unknowns
 
 
-def _reach(arc: _Arc, end_s: float, sense: int, free: Freedom, mu: float) -> float:
+def _end_time(arc: _Arc, end_s: float, sense: int, free: EndConditions, mu: float) -> float:
     """How far the initial or final orbit is examined: to the end of the flight, and a lap at least if time is free."""
-    lap, span = period(arc.r, arc.v, mu), abs(end_s - arc.t_s)
-    further = lap if math.isfinite(lap) else TAU * math.sqrt(norm(arc.r) ** 3 / mu)
+    period_s, span = period(arc.r, arc.v, mu), abs(end_s - arc.t_s)
+    further = period_s if math.isfinite(period_s) else TAU * math.sqrt(norm(arc.r) ** 3 / mu)
     orbit = cartesian_to_classical(arc.r, arc.v, mu)
-    if orbit.p / (1 + orbit.e) < free.floor_km * (1 - _ROUNDING) and math.isfinite(lap):
+    if orbit.p / (1 + orbit.e) < free.floor_km * (1 - _ROUNDING) and math.isfinite(period_s):
         further = 0.0
-    wanted, most = (max(span, further), _MAX_FREE_LAPS * lap) if free.time else (span, _MAX_LAPS * lap)
-    return end_s if wanted == span <= most else arc.t_s + sense * min(wanted, most)
+    wanted, limit = (max(span, further), _MAX_FREE_PERIODS * period_s) if free.time else (span, _MAX_PERIODS * period_s)
+    return end_s if wanted == span <= limit else arc.t_s + sense * min(wanted, limit)
 
 
-def _times(arc: _Arc, start_s: float, end_s: float, mu: float) -> Array:
+def _sample_times(arc: _Arc, start_s: float, end_s: float, mu: float) -> Array:
     """Times that are close together where the orbit turns fast."""
 
     def pace(t: Array) -> Array:
@@ -188,14 +192,14 @@ def _times(arc: _Arc, start_s: float, end_s: float, mu: float) -> Array:
     return t
 
 
-def _with_peaks(arc: _Arc, t: Array, states: Array, unknowns: Array, mu: float) -> tuple[Array, Array]:
+def _add_peaks(arc: _Arc, t: Array, states: Array, unknowns: Array, mu: float) -> tuple[Array, Array]:
     """The same history with a sample added on each peak of |p|, found by false position on its slope."""
     slope = np.vecdot(states[:, :3], states[:, 3:])
     peaks = np.flatnonzero((slope[:-1] > 0) & (slope[1:] < 0))
     low, rising, high, falling = t[peaks], slope[peaks], t[peaks + 1], slope[peaks + 1]
     for _ in range(3):  # |p| is flat there, so this is ample
         top = low + (high - low) * rising / (rising - falling)
-        found = arc.carried(top, mu) @ unknowns
+        found = arc.primer_at(top, mu) @ unknowns
         now = np.vecdot(found[:, :3], found[:, 3:])
         low, rising, high, falling = np.where(now > 0, [top, now, high, falling], [low, rising, top, now])
     return np.insert(t, peaks + 1, top), np.insert(states, peaks + 1, found, axis=0)

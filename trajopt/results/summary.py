@@ -16,16 +16,16 @@ from trajopt.results.primer import primer_of
 def summarise(problem: Problem, trajectory: Trajectory, from_method: Mapping[str, Any]) -> dict[str, Any]:
     """What every solution has, then the problem's figures and the method's. Neither can replace a flown one."""
     start, end = trajectory.initial, trajectory.final
-    flown: dict[str, Any] = {"time_of_flight_s": trajectory.duration_s, "delta_v_km_s": end.delta_v_km_s}
+    propagated: dict[str, Any] = {"time_of_flight_s": trajectory.duration_s, "delta_v_km_s": end.delta_v_km_s}
     if math.isfinite(end.mass_kg):
-        flown |= {"initial_mass_kg": start.mass_kg, "final_mass_kg": end.mass_kg}
-        flown["propellant_kg"] = start.mass_kg - end.mass_kg
+        propagated |= {"initial_mass_kg": start.mass_kg, "final_mass_kg": end.mass_kg}
+        propagated["propellant_kg"] = start.mass_kg - end.mass_kg
     primer = primer_of(problem, trajectory)
     if trajectory.burns or primer is not None:
-        flown |= burn_figures(trajectory.burns, problem.body)
+        propagated |= burn_figures(trajectory.burns, problem.body)
     if primer is not None:
-        flown |= {"primer_max": primer.max, "primer_optimal": primer.optimal, "primer_advice": primer.advice}
-    return to_json_types(flown | problem.report(trajectory) | dict(from_method) | flown)
+        propagated |= {"primer_max": primer.max, "primer_optimal": primer.optimal, "primer_advice": primer.advice}
+    return to_json_types(propagated | problem.report(trajectory) | dict(from_method) | propagated)
 
 
 def to_json_types(value: Any) -> Any:

@@ -62,10 +62,10 @@ def validate_trajectory(problem: Problem, trajectory: Trajectory, estimate: bool
         breaches["spacecraft.dry_mass_kg"] = abs(trajectory.final.mass_kg / problem.spacecraft.dry_mass_kg - 1)
     if isinstance(problem, LowThrustProblem):
         breaches |= problem.breaches(trajectory)
-    return Validation(_sizes(problem.misses(trajectory)), _sizes(breaches), problem.tolerance, estimate)
+    return Validation(_magnitudes(problem.misses(trajectory)), _magnitudes(breaches), problem.tolerance, estimate)
 
 
-def _sizes(values: Mapping[str, float]) -> dict[str, float]:
+def _magnitudes(values: Mapping[str, float]) -> dict[str, float]:
     """NaN compares as within any tolerance, so it becomes infinite."""
     return {name: math.inf if math.isnan(value) else abs(float(value)) for name, value in values.items()}
 
