@@ -41,9 +41,8 @@ def solve(
         trajectory = design.trajectory or problem.fly(design.plan)
         validation = validate_trajectory(problem, trajectory, design.estimate)
         summary = summarise(problem, trajectory, design.summary)
-    solution = Solution(
-        problem, name, summary, validation, time.perf_counter() - began, replace(design, trajectory=trajectory)
-    )
+    design = replace(design, trajectory=trajectory)
+    solution = Solution(problem, name, summary, validation, time.perf_counter() - began, design)
     if not validation.passed:
         raise NoSolution(" ".join([f"{validation}.", *design.notes]), solution)
     return solution

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trajopt.base.maths import TAU, Array, Expr, math_module, stack
+from trajopt.base.maths import TAU, Array, Expr, math_module, stack, unit
 
 # Below this, an eccentricity or the sine of an inclination is rounding, and the angle that it defines is taken as 0.
 NEGLIGIBLE = 1e-11
@@ -60,8 +60,9 @@ def classical_to_cartesian(elements: Classical, mu: float) -> tuple[Expr, Expr]:
     return axes @ r, axes @ v
 
 
-def eccentricity_vector(r: Array, v: Array, mu: float) -> Array:
-    return np.cross(v, np.cross(r, v)) / mu - r / np.linalg.norm(r, axis=-1, keepdims=True)
+def eccentricity_vector(r: Expr, v: Expr, mu: float) -> Expr:
+    cross = math_module(r, v).cross
+    return cross(v, cross(r, v)) / mu - unit(r)
 
 
 def cartesian_to_classical(r: Array, v: Array, mu: float) -> Classical:

@@ -6,7 +6,7 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
-from trajopt.base.maths import TAU, Array, Expr, evaluate, is_symbolic
+from trajopt.base.maths import TAU, Array, Expr, evaluate, is_symbolic, math_module
 
 _SERIES_BELOW = 1.0  # |z| under which Stumpff's closed forms lose digits
 _NEAR_PARABOLA = 0.01  # and likewise for the time from the periapsis, in its own z = tan²(θ/2) (e − 1)/(e + 1)
@@ -26,7 +26,7 @@ def kepler(r: Expr, v: Expr, duration: Expr, mu: float) -> tuple[Expr, Expr]:
     if is_symbolic(r, v, duration):
         r1, v1 = _symbolic_kepler()(r, v / root, duration * root)
         return r1, v1 * root
-    shape, columns = _broadcast_rows(r, v, duration, root)
+    shape, columns = broadcast_rows(r, v, duration, root)
     r1, v1 = evaluate(_state_at(), *columns, _solve_anomalies(*columns))
     return r1.reshape(*shape, 3), root * v1.reshape(*shape, 3)
 
@@ -34,11 +34,10 @@ def kepler(r: Expr, v: Expr, duration: Expr, mu: float) -> tuple[Expr, Expr]:
 def transition_matrix(r: Array, v: Array, duration: Expr, mu: float) -> Array:
     """The 6 by 6 derivative of the state after `duration` with respect to the state now. Arrays give a stack."""
     root = math.sqrt(mu)
-    shape, columns = _broadcast_rows(r, v, duration, root)
+    shape, columns = broadcast_rows(r, v, duration, root)
     scale = np.repeat([1.0, root], 3)
-    return (
-        evaluate(_transition(), *columns, _solve_anomalies(*columns))[0].reshape(*shape, 6, 6) * scale[:, None] / scale
-    )
+    (matrices,) = evaluate(_transition(), *columns, _solve_anomalies(*columns))
+    return matrices.reshape(*shape, 6, 6) * scale[:, None] / scale
 
 
 def coast_by_anomaly(r: ca.SX, v: ca.SX, chi: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
@@ -69,13 +68,25 @@ def _since_periapsis(e: float, anomaly: float) -> float:
     return turns + 2 / (1 + e) ** 2 * (half / (1 - z) + half**3 * excess / (1 + e))
 
 
+def inverse_a(r: Array, v: Array, mu: float = 1.0) -> Array:
+    """1/a by the vis-viva equation, for one state or a row for each. It is zero or negative on an open orbit."""
+    return 2 / np.linalg.norm(r, axis=-1) - np.vecdot(v, v) / mu
+
+
 def period(r: Array, v: Array, mu: float) -> float:
-    """Infinite on an open orbit."""
-    inverse_a = float(2 / np.linalg.norm(r) - v @ v / mu)
-    return TAU / math.sqrt(mu * inverse_a**3) if inverse_a > 0 else math.inf
+    """The period of the orbit through a state, which is infinite if the orbit is open."""
+    alpha = float(inverse_a(r, v, mu))
+    return TAU / math.sqrt(mu * alpha**3) if alpha > 0 else math.inf
 
 
-def _broadcast_rows(r: Expr, v: Expr, duration: Expr, root_mu: float) -> tuple[tuple[int, ...], list[Array]]:
+def motion_rate(r: Expr, v: Expr, mu: float) -> Expr:
+    """The inverse time scale of the motion: the speed, or the circular speed if that is greater, over the radius."""
+    m = math_module(r, v)
+    r_squared, v_squared = (ca.sumsqr(x) if m is ca else np.vecdot(x, x) for x in (r, v))
+    return m.sqrt(m.fmax(v_squared, mu / m.sqrt(r_squared))) / m.sqrt(r_squared)
+
+
+def broadcast_rows(r: Expr, v: Expr, duration: Expr, root_mu: float) -> tuple[tuple[int, ...], list[Array]]:
     r, v = (np.asarray(x.full().ravel() if isinstance(x, ca.DM) else x, float) for x in (r, v))
     duration = np.asarray(float(duration) if isinstance(duration, ca.DM) else duration, float)
     shape = np.broadcast_shapes(r.shape[:-1], v.shape[:-1], duration.shape)

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from trajopt.astro.lambert_time import Geometry, solve_time
 from trajopt.base.errors import InputError, suggest
-from trajopt.base.maths import Array
+from trajopt.base.maths import Array, as_array
 
 Direction = Literal["prograde", "retrograde", "short-way", "long-way"]
 Branch = Literal["short-period", "long-period"]
@@ -48,7 +48,7 @@ def solve_lambert(
     for key, word, choices in (("branch", branch, Branch), ("direction", direction, Direction)):
         if word not in get_args(choices):
             raise InputError(f"cannot be {word!r:.40}; {suggest(str(word), get_args(choices))}", key)
-    mu, turns = _as_numbers(mu_km3_s2, "mu_km3_s2"), _as_numbers(revolutions, "revolutions")
+    mu, turns = as_array(mu_km3_s2, "mu_km3_s2"), as_array(revolutions, "revolutions")
     if mu.ndim or not 0 < mu < np.inf:
         raise InputError("should be one positive number", "mu_km3_s2")
     if not (np.isfinite(turns) & (turns >= 0) & (turns == np.round(turns))).all():
@@ -57,7 +57,7 @@ def solve_lambert(
     vectors.append(_as_vectors((0, 0, 1) if pole is None else pole, "pole"))
     if not vectors[2].any(axis=-1).all():
         raise InputError("cannot be zero", "pole")
-    scalars = [_as_numbers(time_of_flight_s, "time_of_flight_s"), turns]
+    scalars = [as_array(time_of_flight_s, "time_of_flight_s"), turns]
     shapes = [*(vector.shape[:-1] for vector in vectors), *(scalar.shape for scalar in scalars)]
     try:
         shape = np.broadcast_shapes(*shapes)
@@ -142,15 +142,8 @@ def _cross(a: Array, b: Array) -> Array:
     return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
 
 
-def _as_numbers(values: Any, key: str) -> Array:
-    try:
-        return np.asarray(values, float)
-    except (TypeError, ValueError):
-        raise InputError("should be numbers", key) from None
-
-
 def _as_vectors(values: Any, key: str) -> Array:
-    array = _as_numbers(values, key)
+    array = as_array(values, key)
     if array.shape[-1:] != (3,):
         raise InputError(f"should have three components along its last axis, not the shape {array.shape}", key)
     return array

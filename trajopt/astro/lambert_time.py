@@ -54,9 +54,8 @@ def flight_time(x: Array, geometry: Geometry) -> tuple[Array, Array, Array, Arra
     if (small := np.flatnonzero(psi * psi < _SERIES_BELOW)).size:
         square = psi[small] ** 2
         excess[small] = psi[small] * square * np.polyval(_SERIES, np.where(hyperbolic[small], square, -square))
-    time = (excess + np.pi * turns) / (root * root * root) + (1 + lam) * np.where(
-        x > 0, c_over_s / (y + x), (y - x) / energy
-    )
+    second_term = (1 + lam) * np.where(x > 0, c_over_s / (y + x), (y - x) / energy)
+    time = (excess + np.pi * turns) / (root * root * root) + second_term
 
     ratio = lam / y
     cubed = 2 * lam * lam * ratio

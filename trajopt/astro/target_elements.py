@@ -8,9 +8,8 @@ import casadi as ca
 import numpy as np
 
 from trajopt.astro.elements import NEGLIGIBLE, Classical, cartesian_to_classical, eccentricity_vector, orbit_axes
-from trajopt.base.maths import Array, Expr, unit, wrap
-
-_NORM_EPS = 1e-18  # under a square root, so that e = 0 or i = 0 along the way has a derivative
+from trajopt.astro.kepler import inverse_a
+from trajopt.base.maths import Array, Expr, smooth_norm, unit, wrap
 
 
 @dataclass(frozen=True)
@@ -75,11 +74,8 @@ class TargetElements:
 
         The orbit is given by its semi-latus rectum, eccentricity vector, unit pole, and any unit vector in its plane.
         """
-        return (
-            self._size_residuals(p, e_vector)
-            | self._shape_residuals(e_vector, pole, in_plane)
-            | self._plane_residuals(pole)
-        )
+        size, shape = self._size_residuals(p, e_vector), self._shape_residuals(e_vector, pole, in_plane)
+        return size | shape | self._plane_residuals(pole)
 
     def state_residuals(self, r: Expr, v: Expr, mu: float) -> dict[str, Expr]:
         """`residuals` for a symbolic position and velocity.
@@ -88,11 +84,11 @@ class TargetElements:
         """
         momentum = ca.cross(r, v)
         p = ca.sumsqr(momentum) / mu
-        found = self.residuals(p, ca.cross(v, momentum) / mu - unit(r), unit(momentum), unit(r))
+        found = self.residuals(p, eccentricity_vector(r, v, mu), unit(momentum), unit(r))
         return found | {name: found[name] * ca.norm_2(r) / p for name in ("a", "apoapsis") if name in found}
 
     def _size_residuals(self, p: Expr, e_vector: Expr) -> dict[str, Expr]:
-        e = ca.sqrt(ca.sumsqr(e_vector) + _NORM_EPS)
+        e = smooth_norm(e_vector)
         if self.p is not None:
             return {"p": p / self.p - 1}
         if self.inverse_a is not None:
@@ -107,9 +103,9 @@ class TargetElements:
         if self.is_circular:
             return {"e": ca.vertcat(ca.dot(e_vector, in_plane), ca.dot(e_vector, ca.cross(pole, in_plane)))}
         if self.argp is None:
-            return {} if self.e is None else {"e": ca.sqrt(ca.sumsqr(e_vector) + _NORM_EPS) - self.e}
+            return {} if self.e is None else {"e": smooth_norm(e_vector) - self.e}
         if self.axes is None:
-            node = ca.vertcat(-pole[1], pole[0], 0) / ca.sqrt(ca.sumsqr(pole[:2]) + _NORM_EPS)
+            node = ca.vertcat(-pole[1], pole[0], 0) / smooth_norm(pole[:2])
             ahead = ca.cross(pole, node)
         else:
             node, ahead = (ca.DM(axis) for axis in self.axes.T[:2])
@@ -122,7 +118,7 @@ class TargetElements:
             local = ca.DM(self.axes.T) @ pole
             return {"plane": 2 * local[:2] / (1 + local[2])}  # stereographic, so the opposite pole is no root
         if self.i is not None:
-            return {"i": ca.atan2(ca.sqrt(ca.sumsqr(pole[:2]) + _NORM_EPS), pole[2]) - self.i}
+            return {"i": ca.atan2(smooth_norm(pole[:2]), pole[2]) - self.i}
         if self.raan is not None:
             return {"raan": wrap(ca.atan2(pole[0], -pole[1]) - self.raan)}
         return {}
@@ -133,10 +129,10 @@ class TargetElements:
         An angle's miss is weighted by the eccentricity or inclination without which it would mean nothing.
         """
         actual = cartesian_to_classical(r, v, mu)
-        inverse_a, found = 2 / np.linalg.norm(r) - v @ v / mu, {}
+        found = {}
         wanted = self.inverse_a if self.p is None or self.e is None else (1 - self.e**2) / self.p
         if wanted is not None:  # on an open orbit a may be infinite, so compare energy with kinetic energy
-            found["a"] = (inverse_a - wanted) / (wanted if wanted > 0 else v @ v / mu)
+            found["a"] = (inverse_a(r, v, mu) - wanted) / (wanted if wanted > 0 else v @ v / mu)
         if self.p is not None:
             found["p"] = actual.p / self.p - 1
         if self.e is not None:

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from trajopt.astro.kepler import coast_by_anomaly
-from trajopt.base.maths import TAU, Array, Expr, evaluate, is_symbolic
-
-_NORM_EPS = 1e-18  # under a square root, so that a circle's periapsis has a derivative
+from trajopt.astro.elements import eccentricity_vector
+from trajopt.astro.kepler import broadcast_rows, coast_by_anomaly, inverse_a
+from trajopt.base.maths import TAU, Array, Expr, evaluate, is_symbolic, smooth_norm
 
 
 class Coasted(NamedTuple):
@@ -25,14 +24,9 @@ def coast(r: Expr, v: Expr, chi: Expr) -> Coasted:
     """Symbols, or arrays that broadcast with a row for each coast."""
     if is_symbolic(r, v, chi):
         return Coasted(*_coast_function()(r, v, chi))
-    shape = np.broadcast_shapes(r.shape[:-1], np.shape(chi))
-    vectors = (np.broadcast_to(vector, (*shape, 3)).reshape(-1, 3) for vector in (r, v))
-    r1, v1, time, lowest = evaluate(_coast_function(), *vectors, np.broadcast_to(chi, shape).reshape(-1))
+    shape, columns = broadcast_rows(r, v, chi, 1.0)
+    r1, v1, time, lowest = evaluate(_coast_function(), *columns)
     return Coasted(r1.reshape(*shape, 3), v1.reshape(*shape, 3), time.reshape(shape), lowest.reshape(shape))
-
-
-def inverse_a(r: Array, v: Array) -> Array:
-    return 2 / np.linalg.norm(r, axis=-1) - np.vecdot(v, v)
 
 
 def universal_anomaly_between(r0: Array, v0: Array, r1: Array, v1: Array, time: Expr) -> Array:
@@ -49,7 +43,6 @@ def _coast_function() -> ca.Function:
     # The eccentric anomaly past which the coast must have passed a periapsis, by the signs of the two radial speeds.
     threshold = ca.if_else(sigma * final_sigma > 0, TAU / 2, ca.if_else(sigma < final_sigma, 0, TAU))
     passes_periapsis = ca.logic_or(threshold == 0, anomaly_squared > threshold**2)
-    momentum = ca.cross(r, v)
-    e = ca.sqrt(ca.sumsqr(ca.cross(v, momentum) - r / radius) + _NORM_EPS)
-    lowest = ca.if_else(passes_periapsis, ca.sumsqr(momentum) / (1 + e), ca.fmin(radius, distance))
+    periapsis = ca.sumsqr(ca.cross(r, v)) / (1 + smooth_norm(eccentricity_vector(r, v, 1.0)))
+    lowest = ca.if_else(passes_periapsis, periapsis, ca.fmin(radius, distance))
     return ca.Function("coast", [r, v, chi], [r1, v1, time, lowest], {"cse": True})

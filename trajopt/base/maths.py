@@ -1,15 +1,26 @@
 """Types and small helpers that let one formula serve numbers, arrays and CasADi symbols."""
 
+from collections.abc import Callable
 from typing import Any, TypeAlias
 
 import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
+from trajopt.base.errors import InputError
+
 Array: TypeAlias = NDArray[np.float64]
 Expr: TypeAlias = Any  # a number, an array or a CasADi expression
 
 TAU = 2 * np.pi
+
+
+def as_array(values: Any, key: str) -> Array:
+    """A user's numbers as an array of floats, or an `InputError` that names `key`."""
+    try:
+        return np.asarray(values, float)
+    except (TypeError, ValueError):
+        raise InputError("should be numbers", key) from None
 
 
 def is_symbolic(*values: Expr) -> bool:
@@ -41,6 +52,11 @@ def unit(vector: Expr) -> Expr:
     return vector / np.linalg.norm(vector, axis=-1, keepdims=True)
 
 
+def smooth_norm(vector: Expr) -> Expr:
+    """The length of a CasADi column, raised by at most 1e-9 so that it has a derivative at zero."""
+    return ca.sqrt(ca.sumsqr(vector) + 1e-18)
+
+
 def local_axes(r: Expr, v: Expr) -> Expr:
     """The matrix whose columns are the radial, along-track and normal directions. Arrays of states give a stack."""
     if math_module(r, v) is ca:
@@ -56,6 +72,15 @@ def axes_about(pole: Array) -> Array:
     reference = np.eye(3)[0 if abs(pole[0]) < 0.9 else 1]
     first = unit(reference - (reference @ pole) * pole)
     return np.column_stack([first, np.cross(pole, first), pole])
+
+
+def locate_extrema(slope: Callable[[Array], Array], low: Array, high: Array, at_low: Array, at_high: Array) -> Array:
+    """Find where `slope` is zero in each bracket by false position, given its values at the brackets' ends."""
+    for _ in range(2):  # a quantity is flat at its extremum, so these steps and the last give its value amply
+        x = low + (high - low) * at_low / (at_low - at_high)
+        at_x = slope(x)
+        low, at_low, high, at_high = np.where(at_x * at_low > 0, [x, at_x, high, at_high], [low, at_low, x, at_x])
+    return low + (high - low) * at_low / (at_low - at_high)
 
 
 def evaluate(function: ca.Function, *columns: Array) -> list[Array]:

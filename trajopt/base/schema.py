@@ -79,11 +79,8 @@ def _match_keys(
     """The same values under their fields' own spelling."""
     known, found = table.model_fields, {}
     for key, value in values.items():
-        field = (
-            key
-            if key in known
-            else next((name for name in known if normalise_name(name) == normalise_name(str(key))), None)
-        )
+        matches = (name for name in known if normalise_name(name) == normalise_name(str(key)))
+        field = key if key in known else next(matches, None)
         if field is None:
             raise InputError(_why_unknown(str(key), table, outer), str(key)[:MAX_WORD_LENGTH])
         if field in found:

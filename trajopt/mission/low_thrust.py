@@ -105,9 +105,8 @@ class LowThrustProblem(Problem):
         t, r, v, mass, thrust = symbols
         values = [ca.densify(ca.SX(value)) for value in expressions(State(t, r, v, mass, self.body), thrust)]
         masses = np.nan_to_num(rows.mass_kg, nan=self.spacecraft.mass_kg or 1.0)
-        return evaluate(
-            ca.Function("along", symbols, values), rows.t_s, rows.r_km, rows.v_km_s, masses, rows.thrust_km_s2
-        )
+        function = ca.Function("along", symbols, values)
+        return evaluate(function, rows.t_s, rows.r_km, rows.v_km_s, masses, rows.thrust_km_s2)
 
     def _breaches(self, hook: Callable[[State], Mapping[str, Limit]], rows: Sample) -> dict[str, float]:
         bounds: dict[str, list[float]] = {}

@@ -122,9 +122,8 @@ class Orbit(InputModel):
         sizes = _sizes(self, body)
         if len(sizes) == 2:
             sizes = dict(zip(("p", "e"), self._conic(sizes), strict=True))
-        return TargetElements(
-            **sizes, i=_radians(self.i_deg), raan=_radians(self.raan_deg), argp=_radians(self.argp_deg)
-        )
+        i, raan, argp = map(_radians, (self.i_deg, self.raan_deg, self.argp_deg))
+        return TargetElements(**sizes, i=i, raan=raan, argp=argp)
 
     def _conic(self, sizes: dict[str, float]) -> tuple[float, float]:
         """Semi-latus rectum and eccentricity from any two sizes."""
@@ -133,9 +132,10 @@ class Orbit(InputModel):
             raise InputError(f"the apoapsis is below the periapsis; swap it with {keys[0]}", keys[1])
         p, e = _solve_conic(sizes)
         if not (0 < p < math.inf and e >= -_ROUNDING):
-            alone = " with e = 0" * (len(keys) == 1)
-            hint = "; a hyperbola has e > 1 and a negative a, a parabola needs p_km or its periapsis"
-            raise InputError(f"no orbit has this {' and '.join(keys)}{alone}{hint * ('inverse_a' in sizes)}")
+            reason = f"no orbit has this {' and '.join(keys)}" + (" with e = 0" if len(keys) == 1 else "")
+            if "inverse_a" in sizes:
+                reason += "; a hyperbola has e > 1 and a negative a, a parabola needs p_km or its periapsis"
+            raise InputError(reason)
         return p, max(e, 0.0)
 
 

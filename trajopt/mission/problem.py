@@ -222,9 +222,8 @@ class Problem(InputModel):
     def _take_epoch_from_file(self) -> None:
         for table, orbit in (("initial", self.initial), ("target", self.target)):
             if orbit.opm and self.epoch is None:
-                with errors_within(
-                    f"{table}.opm"
-                ):  # past the freeze, and not marked as given, so a copy reads it afresh
+                # This bypasses the freeze, and does not mark the epoch as given, so a copy reads it afresh.
+                with errors_within(f"{table}.opm"):
                     self.__dict__["epoch"] = sources.opm_epoch(orbit.opm)
 
     def _seconds(self, stem: str) -> float | None:
@@ -235,9 +234,8 @@ class Problem(InputModel):
     def _check_keys_agree(self) -> Self:
         self._at_most_one(*FIXED_TIME_KEYS, *MAX_TIME_KEYS)
         if self.method is not None and self.method not in self.methods:
-            raise InputError(
-                f"{self.name} has no method {self.method!r:.40}; {suggest(self.method, self.methods)}", "method"
-            )
+            advice = suggest(self.method, self.methods)
+            raise InputError(f"{self.name} has no method {self.method!r:.40}; {advice}", "method")
         for key in (*self.unused_keys, "initial.at"):
             table, _, field = key.rpartition(".")
             owner = getattr(self, table) if table else self
@@ -267,10 +265,9 @@ class Problem(InputModel):
                 radius = _max_radius_km(orbit, self.body, is_point=table == "initial")
             if radius is not None and radius < self.min_radius_km * (1 - _RADIUS_ROUNDING):
                 floor = "min_altitude_km" if self.min_altitude_km else f"the surface of {self.body.name}"
-                hint = "; a radius counts from the centre, an altitude from the surface" * (
-                    radius < self.body.radius_km
-                )
-                reason = f"lies {radius:.7g} km from the centre, below {floor} at {self.min_radius_km:.7g} km{hint}"
+                reason = f"lies {radius:.7g} km from the centre, below {floor} at {self.min_radius_km:.7g} km"
+                if radius < self.body.radius_km:
+                    reason += "; a radius counts from the centre, an altitude from the surface"
                 raise InputError(reason, f"{table}.{size_key(getattr(self, table))}")
 
 

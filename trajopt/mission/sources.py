@@ -97,7 +97,7 @@ def _from_opm(path: Path, epoch: datetime, gravity: ForceModel, is_target: bool)
         remedy = "remove its MAN_ lines" if is_target else "remove its MAN_ lines, or set epoch before the first"
         raise InputError(f"it has manoeuvres, which are not flown here; {remedy}")
     wait_s, axes = -float(message.epoch.since(start)), to_equatorial(gravity.frame)
-    r, v = coast(message.r_km @ axes, message.v_km_s @ axes, wait_s * (abs(wait_s) > _SAME_TIME_S), gravity)
+    r, v = coast(message.r_km @ axes, message.v_km_s @ axes, wait_s if abs(wait_s) > _SAME_TIME_S else 0.0, gravity)
     return Readings(np.array([[0.0, *r, *v]]), gravity)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import casadi as ca
 
+from trajopt.astro.elements import eccentricity_vector
 from trajopt.base.maths import Expr, unit
 from trajopt.models.bodies import Body
 
@@ -48,8 +49,7 @@ class State:
 
     @property
     def e(self) -> Expr:
-        e_vector = ca.cross(self.v_km_s, ca.cross(self.r_km, self.v_km_s)) / self.body.mu_km3_s2 - unit(self.r_km)
-        return self._norm(e_vector)
+        return self._norm(eccentricity_vector(self.r_km, self.v_km_s, self.body.mu_km3_s2))
 
     @property
     def i_deg(self) -> Expr:

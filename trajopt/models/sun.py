@@ -4,8 +4,6 @@ import math
 from dataclasses import dataclass
 from datetime import UTC, datetime
 
-import numpy as np
-
 from trajopt.astro.elements import Classical, cartesian_to_classical, classical_to_cartesian
 from trajopt.astro.ephemeris import PLANETS
 from trajopt.astro.frames import Frame, to_equatorial
@@ -15,7 +13,6 @@ from trajopt.base.units import AU_KM, DAY_S
 from trajopt.models.bodies import Body
 
 _J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)  # a minute off TDB, in which the Sun moves 3 arcseconds
-_J2000_JD = 2451545.0
 _MU_SUN = Body("sun").mu_km3_s2
 
 
@@ -30,8 +27,10 @@ class Sun:
     def seen_from(cls, body: Body, epoch: datetime, frame: Frame) -> "Sun":
         import erfa
 
+        from trajopt.astro.timescales import J2000_JD
+
         planet = PLANETS.index("earth" if body.name == "moon" else body.name) + 1
-        state, _ = erfa.ufunc.plan94(_J2000_JD, (epoch - _J2000).total_seconds() / DAY_S, planet)
+        state, _ = erfa.ufunc.plan94(J2000_JD, (epoch - _J2000).total_seconds() / DAY_S, planet)
         r, v = (-AU_KM * state[part] @ to_equatorial(frame) for part in "pv")
         elements = Classical(*map(float, cartesian_to_classical(r, v / DAY_S, _MU_SUN)))
         return cls(elements, time_to_anomaly(elements.p, elements.e, 0.0, elements.true_anomaly, _MU_SUN))
@@ -41,5 +40,5 @@ class Sun:
         e, sin = self.elements.e, math_module(t_s).sin
         mean = (t_s + self.since_periapsis_s) * math.sqrt(_MU_SUN / self.elements.a**3)
         series = (2 * e - e**3 / 4, 5 / 4 * e**2 - 11 / 24 * e**4, 13 / 12 * e**3, 103 / 96 * e**4)
-        anomaly = mean + sum(size * sin(n * mean) for n, size in enumerate(series, start=1) if np.abs(size) > 1e-6)
+        anomaly = mean + sum(size * sin(n * mean) for n, size in enumerate(series, start=1) if abs(size) > 1e-6)
         return classical_to_cartesian(self.elements._replace(p=1.0, e=0.0, true_anomaly=anomaly), 1.0)[0]

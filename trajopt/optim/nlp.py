@@ -57,10 +57,8 @@ class Nlp:
         scale: float | None = None,
     ) -> None:
         """Hold every entry of `value` within bounds. The scale is by default the larger bound, or 1 if that is 0."""
-        if any(
-            bound.ndim or np.isnan(bound)
-            for bound in map(_as_numbers, (lower, upper, 0.0 if equals is None else equals))
-        ):
+        bounds = [_as_numbers(bound) for bound in (lower, upper, 0.0 if equals is None else equals)]
+        if any(bound.ndim or np.isnan(bound) for bound in bounds):
             raise InputError("needs single numbers as bounds; subtract anything else from the value", name)
         limit = Limit(_as_column(value, name), lower, upper, equals, _checked_scale(scale, name))
         expression, low, high = limit.scaled()
@@ -84,10 +82,8 @@ class Nlp:
     def program(self) -> Program:
         if not self._symbols:
             raise InputError("the problem declares no variable")
-        inputs, outputs = (
-            [ca.vertcat(*self._symbols), ca.MX.sym("p", 0)],
-            [self._objective, ca.vertcat(*self._expressions)],
-        )
+        inputs = [ca.vertcat(*self._symbols), ca.MX.sym("p", 0)]
+        outputs = [self._objective, ca.vertcat(*self._expressions)]
         nlp = ca.Function("nlp", inputs, outputs, ["x", "p"], ["f", "g"])
         return Program(nlp, self._variables, self._constraints, objective_scale=self._objective_scale)
 

@@ -75,15 +75,12 @@ class NlpResult:
     def multipliers(self) -> dict[str, Array]:
         """For each constraint, how fast the objective improves as its bound is raised."""
         blocks, gain = self.program.constraints, abs(self.program.objective_scale)
-        return {
-            name: gain * value / blocks[name].scale for name, value in split_blocks(blocks, self.raw["lam_g"]).items()
-        }
+        scaled = split_blocks(blocks, self.raw["lam_g"])
+        return {name: gain * value / blocks[name].scale for name, value in scaled.items()}
 
     @property
     def breaches(self) -> dict[str, float]:
         """For each constraint, how far it is from holding, over its scale."""
         blocks = self.program.constraints
-        return {
-            name: breach(g, blocks[name].lower, blocks[name].upper)
-            for name, g in split_blocks(blocks, self.raw["g"]).items()
-        }
+        scaled = split_blocks(blocks, self.raw["g"])
+        return {name: breach(g, blocks[name].lower, blocks[name].upper) for name, g in scaled.items()}

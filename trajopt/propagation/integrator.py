@@ -6,16 +6,17 @@ would restart at every piece of a steering table, which makes a spiral's flight 
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
 
+from trajopt.astro.kepler import motion_rate
 from trajopt.base import progress
 from trajopt.base.errors import NoSolution
 from trajopt.base.maths import Array, evaluate
 from trajopt.models.force_model import ForceModel
 from trajopt.models.propulsion import Engine
+from trajopt.models.shadow import Shadow
 from trajopt.propagation.cartesian import CLOCK, END, MASS, SIZE, TIME, LegStructure, R, V, equations
 
 _SUBSTEPS = (2, 4, 6, 8, 10)
@@ -30,28 +31,18 @@ MAX_STEPS = 3_000_000  # about 50,000 revolutions
 _STEP, _SEGMENT, _SUNLIT, _ACCEPTED = range(SIZE, SIZE + 4)
 
 
-class Steps(NamedTuple):
-    """The accepted steps of one leg: the state at the end of each, its row of the table, and whether it was lit."""
-
-    ends: Array
-    segments: Array
-    sunlit: Array
-
-
 class Integrator:
     """Flies the legs of one form."""
 
     def __init__(self, force_model: ForceModel, engine: Engine, structure: LegStructure) -> None:
         self.structure = structure
-        self._force_model = force_model
+        self._mu = force_model.body.mu_km3_s2
         self._equations = equations(force_model, engine, structure)
         self._step = self._build_step()
-        self._shadow_event = (
-            self._build_shadow_event() if force_model.shadow is not None and structure.law is not None else None
-        )
+        self._shadow_event = _shadow_event(force_model.shadow) if force_model.shadow and structure.law else None
         self._batch = self._build_batch()
 
-    def integrate(self, start: Array, table: Array) -> Steps:
+    def integrate(self, start: Array, table: Array) -> tuple[Array, Array, Array]:
         """From `start`, whose clock is 0, through every piece of `table`."""
         padded = np.vstack([table, np.tile(table[-1], (_BATCH, 1))])
         sunlit = self._shadow_event is None or float(self._shadow_event(start)[0]) > 0
@@ -61,11 +52,9 @@ class Integrator:
         while first < len(table):
             window, left = padded[first : first + _BATCH + 1], np.array([len(table) - first], float)
             after = _call(buffer, run, loop, window, left)
-            before = np.vstack([loop, after[:-1]])
             accepted = after[:, _ACCEPTED] > 0
-            found.append(
-                np.column_stack([after[accepted, :SIZE], first + before[accepted, _SEGMENT], before[accepted, _SUNLIT]])
-            )
+            before = np.vstack([loop, after[:-1]])[accepted]
+            found.append(np.column_stack([after[accepted, :SIZE], first + before[:, _SEGMENT], before[:, _SUNLIT]]))
             first, tried = first + int(after[-1, _SEGMENT]), tried + _BATCH
             stalled = not (accepted.any() and after[-1, _STEP] > max(_MIN_RELATIVE_STEP * after[-1, CLOCK], 1e-200))
             if first < len(table) and (stalled or tried > MAX_STEPS):
@@ -74,7 +63,7 @@ class Integrator:
             loop[_SEGMENT] = 0
             progress.check()
         steps = np.vstack(found)
-        return Steps(steps[:, :SIZE], table[steps[:, SIZE].astype(int)], steps[:, SIZE + 1])
+        return steps[:, :SIZE], table[steps[:, SIZE].astype(int)], steps[:, SIZE + 1]
 
     def advance(self, starts: Array, segments: Array, sunlit: Array, seconds: Array) -> Array:
         """The states some seconds into steps that were accepted, and so to the same accuracy."""
@@ -101,33 +90,18 @@ class Integrator:
             above, row = row, [change]
             for n, coarser in enumerate(above):
                 row.append(row[n] + (row[n] - coarser) * (1 / ((count / _SUBSTEPS[level - n - 1]) ** 2 - 1)))
-        error, rate_scale = row[-1] - row[-2], self._motion_rate(y)
+        error, rate_scale = row[-1] - row[-2], motion_rate(y[R], y[V], self._mu)
         sizes = ca.vertcat(ca.norm_2(error[R]), ca.norm_2(error[V]) / rate_scale) / ca.norm_2(y[R])
         worst = ca.norm_2(ca.vertcat(sizes, error[TIME] * rate_scale, error[MASS] / y[MASS]))
         return ca.Function("step", [y, segment, sunlit, length, by_clock], [y + row[-1], worst / _TOLERANCE])
 
-    def _motion_rate(self, y: ca.SX) -> ca.SX:
-        """One over the time in which the state changes by its own size."""
-        radius = ca.norm_2(y[R])
-        return ca.sqrt(ca.fmax(ca.sumsqr(y[V]), self._force_model.body.mu_km3_s2 / radius)) / radius
-
-    def _build_shadow_event(self) -> ca.Function:
-        """state -> (sunlight, its rate in time)."""
-        y, shadow = ca.SX.sym("y", SIZE), self._force_model.shadow
-        assert shadow is not None
-        light = shadow.sunlight(y[R], shadow.sun.direction(y[TIME]))
-        return ca.Function("light", [y], [light, ca.jtimes(light, ca.vertcat(y[R], y[TIME]), ca.vertcat(y[V], 1))])
-
     def _build_attempt(self) -> ca.Function:
         """(carried, piece, pieces left) -> carried: try one step, and keep it if it is accurate and skips no event."""
-        loop, segment, left = (
-            ca.SX.sym("carried", SIZE + 4),
-            ca.SX.sym("piece", self.structure.width),
-            ca.SX.sym("left"),
-        )
+        loop, left = ca.SX.sym("loop", SIZE + 4), ca.SX.sym("left")
+        segment = ca.SX.sym("segment", self.structure.width)
         y, sunlit = loop[:SIZE], loop[_SUNLIT]
         clock_rate = self._equations(y, segment, sunlit)[0][CLOCK]
-        allowed = ca.fmin(loop[_STEP], _MAX_STEP_RAD * clock_rate / self._motion_rate(y))
+        allowed = ca.fmin(loop[_STEP], _MAX_STEP_RAD * clock_rate / motion_rate(y[R], y[V], self._mu))
         remaining = segment[END] - y[CLOCK]
         length = remaining / ca.fmax(ca.ceil(remaining / allowed), 1)
         if self._shadow_event is not None:
@@ -160,6 +134,13 @@ class Integrator:
         for _ in range(_BATCH):
             loop.append(attempt(loop[-1], window.nz[offsets + width * loop[-1][_SEGMENT]], left))
         return ca.Function("attempts", [start, window, left], [ca.horzcat(*loop[1:])])
+
+
+def _shadow_event(shadow: Shadow) -> ca.Function:
+    """Build state -> (the shadow's event function, which is positive in sunlight, and its rate in time)."""
+    y = ca.SX.sym("y", SIZE)
+    light = shadow.sunlight(y[R], shadow.sun.direction(y[TIME]))
+    return ca.Function("light", [y], [light, ca.jtimes(light, ca.vertcat(y[R], y[TIME]), ca.vertcat(y[V], 1))])
 
 
 def _call(buffer: ca.FunctionBuffer, run: Callable[[], None], loop: Array, window: Array, left: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from trajopt.base.errors import InputError
-from trajopt.base.maths import Array
+from trajopt.base.maths import Array, as_array
 
 Axes = Literal["inertial", "local", "velocity"]
 Law = Literal["direction", "angles", "acceleration"]
@@ -17,10 +17,7 @@ MAX_POINTS = 9  # to a piece: interpolation through more equally spaced points i
 
 def _store(owner: object, name: str, shape: tuple[int | None, ...]) -> Any:
     """Replace a field by a read-only array of finite numbers; `None` in `shape` is any length."""
-    try:
-        array = np.array(getattr(owner, name), float)
-    except (TypeError, ValueError):
-        raise InputError("should be numbers", name) from None
+    array = as_array(getattr(owner, name), name).copy()
     if len(shape) < 2 and array.ndim > len(shape):
         array = np.atleast_1d(array.squeeze()) if shape else array.squeeze()
     if array.ndim != len(shape) or any(n not in (None, m) for n, m in zip(shape, array.shape, strict=True)):

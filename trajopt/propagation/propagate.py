@@ -10,13 +10,11 @@ from trajopt.models.force_model import ForceModel
 from trajopt.models.propulsion import Engine, mass_ratio
 from trajopt.models.spacecraft import SpacecraftModel
 from trajopt.propagation.cartesian import CLOCK, DELTA_V, MASS, SIZE, TIME, R, V, pieces_of, to_inertial
-from trajopt.propagation.integrator import Steps, integrator
+from trajopt.propagation.integrator import integrator
 from trajopt.propagation.plan import Coast, Gap, Impulse, Leg, Plan, ThrustArc
 from trajopt.propagation.trajectory import PropagatedLeg, Trajectory, propagated_legs, with_legs
 
-MAX_PERIODS = 50_000  # of one coast, which takes about a minute to fly
-
-
+MAX_PERIODS = 50_000  # of one coast, which then takes about a minute to integrate
 _NO_SPACECRAFT = SpacecraftModel(Engine(None))  # enough for a coast, or for an arc that states its acceleration
 
 
@@ -67,7 +65,7 @@ def _propagate_leg(leg: Leg, state: Array, force_model: ForceModel, craft: Space
         end[R], end[V] = leg.r_km, leg.v_km_s
     else:
         _apply_impulse(leg, end, craft.impulse_exhaust_km_s)
-    return PropagatedLeg(leg, start, *Steps(end[None], np.empty((1, 0)), np.ones(1)), None)
+    return PropagatedLeg(leg, start, end[None])
 
 
 def _check_length(coast: Coast, start: Array, force_model: ForceModel) -> None:
@@ -80,9 +78,8 @@ def _check_length(coast: Coast, start: Array, force_model: ForceModel) -> None:
 
 def _apply_impulse(impulse: Impulse, state: Array, exhaust_km_s: float | None) -> None:
     size = np.linalg.norm(impulse.delta_v_km_s)
-    state[V] += np.ravel(
-        to_inertial(ca.DM(impulse.delta_v_km_s), impulse.axes, ca.DM(state[R]), ca.DM(state[V])).full()
-    )
+    change = to_inertial(ca.DM(impulse.delta_v_km_s), impulse.axes, ca.DM(state[R]), ca.DM(state[V]))
+    state[V] += change.full().ravel()
     state[DELTA_V] += size
     if exhaust_km_s:
         state[MASS] *= mass_ratio(size, exhaust_km_s)
@@ -103,4 +100,4 @@ def _end_at(
     start = last.starts[keep - 1 : keep]
     ends[-1:] = last.integrator.advance(start, segments[-1:], sunlit[-1:], duration_s - start[:, TIME])
     ends[-1, TIME] = duration_s
-    return [*legs[:-1], PropagatedLeg(last.leg, last.start, ends, segments, sunlit, last.integrator)]
+    return [*legs[:-1], last._replace(ends=ends, segments=segments, sunlit=sunlit)]

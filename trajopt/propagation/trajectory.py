@@ -1,6 +1,5 @@
 """A flown trajectory, which can be read at any time to the accuracy of the flight."""
 
-from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple
 
@@ -8,8 +7,9 @@ import numpy as np
 from numpy.linalg import norm
 from numpy.typing import ArrayLike, NDArray
 
+from trajopt.astro.kepler import motion_rate
 from trajopt.base.errors import InputError
-from trajopt.base.maths import TAU, Array, Expr
+from trajopt.base.maths import TAU, Array, Expr, locate_extrema
 from trajopt.propagation.cartesian import DELTA_V, MASS, QUADRATIC_COST, SIZE, TIME, R, V
 from trajopt.propagation.integrator import Integrator
 from trajopt.propagation.plan import Impulse, Leg
@@ -48,18 +48,17 @@ class Burn(NamedTuple):
         return self.after.v_km_s - self.before.v_km_s
 
 
-@dataclass(frozen=True, eq=False)
-class PropagatedLeg:
+class PropagatedLeg(NamedTuple):
     """The steps of one leg. An impulse or a gap is a single step that takes no time and has no `integrator`."""
 
     leg: Leg | None
     start: Array
-    ends: Array
-    segments: Array
-    sunlit: Array
-    integrator: Integrator | None
+    ends: Array  # the state at the end of each step
+    segments: Array = np.empty(0)  # the row of the segment table that each step lies in
+    sunlit: Array = np.empty(0)  # whether each step is outside the shadow
+    integrator: Integrator | None = None
 
-    @cached_property
+    @property
     def starts(self) -> Array:
         return np.vstack([self.start, self.ends[:-1]])
 
@@ -68,7 +67,7 @@ class Trajectory:
     """What the propagator made of a plan. Times are seconds from the initial state."""
 
     def __init__(self, start: Array, legs: list[PropagatedLeg], mu: float, mass_unit: float) -> None:
-        self._legs = legs or [PropagatedLeg(None, start, start[None], np.empty((1, 0)), np.ones(1), None)]
+        self._legs = legs or [PropagatedLeg(None, start, start[None])]
         self._mu, self._mass_unit = mu, mass_unit
         self._starts = np.vstack([leg.starts for leg in self._legs])
         self._ends = np.vstack([leg.ends for leg in self._legs])
@@ -108,14 +107,13 @@ class Trajectory:
         """The least distance from the centre along the whole path, between steps too."""
         before, after = (np.vecdot(y[:, R], y[:, V]) for y in (self._starts, self._ends))
         steps = np.flatnonzero((before < 0) & (after > 0) & (self._ends[:, TIME] > self._starts[:, TIME]))
-        low, high = self._starts[steps, TIME], self._ends[steps, TIME]
-        before, after = before[steps], after[steps]
-        for _ in range(3):  # false position on the radial speed; the radius is flat there, so this is ample
-            t = low + (high - low) * before / (before - after)
+
+        def radial_rate(t: Array) -> Array:
             y = self._states(steps, t)
-            radial = np.vecdot(y[:, R], y[:, V])
-            low, before, high, after = np.where(radial < 0, [t, radial, high, after], [low, before, t, radial])
-        return float(norm(np.vstack([self._starts[:1, R], self._ends[:, R], y[:, R]]), axis=1).min())
+            return np.vecdot(y[:, R], y[:, V])
+
+        t = locate_extrema(radial_rate, self._starts[steps, TIME], self._ends[steps, TIME], before[steps], after[steps])
+        return float(norm(np.vstack([self._starts[:1], self._ends, self._states(steps, t)])[:, R], axis=1).min())
 
     @cached_property
     def breaks_s(self) -> Array:
@@ -163,13 +161,9 @@ class Trajectory:
 
     def _even_rows(self, per_revolution: int) -> tuple[NDArray[np.intp], Array]:
         """Each step cut into equal times, with both its ends: the step and the state of each row."""
-
-        def pace(y: Array) -> Array:
-            radius = norm(y[:, R], axis=1)
-            return np.maximum(norm(y[:, V], axis=1), np.sqrt(self._mu / radius)) / radius
-
         seconds = self._ends[:, TIME] - self._starts[:, TIME]
-        turns = seconds * np.maximum(pace(self._starts), pace(self._ends)) / TAU
+        rates = [motion_rate(y[:, R], y[:, V], self._mu) for y in (self._starts, self._ends)]
+        turns = seconds * np.maximum(*rates) / TAU
         parts = np.maximum(np.ceil(turns * per_revolution), 1).astype(int)
         if parts.sum() > MAX_ROWS:
             raise InputError(f"this flight takes {parts.sum():,} rows, and the limit is {MAX_ROWS:,}")

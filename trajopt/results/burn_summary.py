@@ -46,6 +46,7 @@ def burn_figures(burns: Sequence[Burn], body: Body) -> dict[str, Any]:
     """An entry for each impulse under each key. Angles are taken on the orbit before it."""
     states = [(burn.before.r_km, burn.before.v_km_s) for burn in burns]
     angles = [pitch_and_yaw_deg(*state, burn.delta_v_km_s) for state, burn in zip(states, burns, strict=True)]
+    orbits = [reported_elements(r, v, body.mu_km3_s2) for r, v in states]
     figures: dict[str, Any] = {
         "burns_km_s": [norm(burn.delta_v_km_s) for burn in burns],
         "burn_times_s": [burn.t_s for burn in burns],
@@ -54,9 +55,7 @@ def burn_figures(burns: Sequence[Burn], body: Body) -> dict[str, Any]:
         "burn_yaws_deg": [yaw for _, yaw in angles],
         "burn_positions_km": [r for r, _ in states],
         "burn_altitudes_km": [norm(r) - body.radius_km for r, _ in states],
-        "burn_true_anomalies_deg": [
-            math.degrees(reported_elements(r, v, body.mu_km3_s2).true_anomaly) for r, v in states
-        ],
+        "burn_true_anomalies_deg": [math.degrees(orbit.true_anomaly) for orbit in orbits],
     }
     if burns and math.isfinite(burns[0].before.mass_kg):
         figures["burn_propellants_kg"] = [burn.before.mass_kg - burn.after.mass_kg for burn in burns]

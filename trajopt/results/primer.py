@@ -21,6 +21,12 @@ _MIN_IMPULSE_OVER_SPEED = 1e-11  # a smaller impulse is rounding
 _ROUNDING = 1e-9
 _ALTITUDE_MARGIN = 1e-6  # relative height within which a path touches it
 _CONDITIONS = ("alignment", "continuity", "magnitude", "slope", "phase")
+_OTHER_ADVICE = {
+    "alignment": "Turn the impulses, as by sharing the plane change differently: no primer lies along them all.",
+    "continuity": "Move the impulses between the first and the last: the primer's rate jumps at them.",
+    "phase": "Change the time between the impulses, and with it where the transfer leaves or joins an orbit.",
+}
+_ALTITUDE_ADVICE = "The path touches min_altitude_km, which this advice ignores: it may be the best that keeps above."
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,9 +110,7 @@ def primer(
     advice = [*_timing_advice(slopes), *_impulse_advice(found, burns)]
     advice += [text for name, text in _OTHER_ADVICE.items() if conditions[name] > TOLERANCE]
     if advice and trajectory.lowest_radius_km < floor_km * (1 + _ALTITUDE_MARGIN):
-        advice.append(
-            "The path touches min_altitude_km, which this advice ignores: it may be the best that keeps above."
-        )
+        advice.append(_ALTITUDE_ADVICE)
     return Primer(found.t_s, found.states[:, :3], found.states[:, 3:], times, conditions, tuple(advice))
 
 
@@ -133,13 +137,6 @@ def primer_of(problem: Problem, trajectory: Trajectory) -> Primer | None:
     )
 
 
-_OTHER_ADVICE = {
-    "alignment": "Turn the impulses, as by sharing the plane change differently: no primer lies along them all.",
-    "continuity": "Move the impulses between the first and the last: the primer's rate jumps at them.",
-    "phase": "Change the time between the impulses, and with it where the transfer leaves or joins an orbit.",
-}
-
-
 def _is_impulsive(trajectory: Trajectory) -> bool:
     impulsive = sum(float(burn.after.delta_v_km_s - burn.before.delta_v_km_s) for burn in trajectory.burns)
     no_thrust = math.isclose(impulsive, trajectory.final.delta_v_km_s, rel_tol=_ROUNDING)
@@ -151,12 +148,11 @@ def _significant_burns(burns: Sequence[Burn]) -> list[Burn]:
     joined: dict[float, Burn] = {}
     for burn in burns:
         joined[burn.t_s] = Burn(joined.get(burn.t_s, burn).before, burn.after)
-    least = _MIN_IMPULSE_SHARE * sum(norm(burn.delta_v_km_s) for burn in joined.values())
-    return [
-        burn
-        for burn in joined.values()
-        if norm(burn.delta_v_km_s) > max(least, _MIN_IMPULSE_OVER_SPEED * norm(burn.before.v_km_s))
-    ]
+    merged = list(joined.values())
+    sizes = np.array([norm(burn.delta_v_km_s) for burn in merged])
+    speeds = np.array([norm(burn.before.v_km_s) for burn in merged])
+    thresholds = np.maximum(_MIN_IMPULSE_SHARE * sizes.sum(), _MIN_IMPULSE_OVER_SPEED * speeds)
+    return [merged[n] for n in np.flatnonzero(sizes > thresholds)]
 
 
 def _usable_slopes(slopes: Array, free: NDArray[np.bool_], burns: Sequence[Burn], trajectory: Trajectory) -> Array:

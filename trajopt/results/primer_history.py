@@ -16,8 +16,8 @@ from numpy.linalg import norm
 from numpy.typing import NDArray
 
 from trajopt.astro.elements import cartesian_to_classical
-from trajopt.astro.kepler import kepler, period, transition_matrix
-from trajopt.base.maths import TAU, Array, unit
+from trajopt.astro.kepler import kepler, motion_rate, period, transition_matrix
+from trajopt.base.maths import TAU, Array, locate_extrema, unit
 from trajopt.propagation.trajectory import Burn
 
 _STEP_RAD = TAU / 96  # between samples: |p| has at most a few peaks in a revolution
@@ -137,11 +137,8 @@ def _minimise_peak(maps: Array, unknowns: Array, null_space: Array) -> Array:
     """The unknowns, moved along the spare directions to where the greatest |p| is least. That problem is convex."""
     base, basis = maps @ unknowns, maps @ null_space
     highest = float(np.vecdot(base, base).max())
-    if (
-        not null_space.size
-        or highest <= 1 + _ROUNDING
-        or np.abs(np.einsum("ni,nij->nj", base, basis)).max() < _ROUNDING
-    ):
+    half_gradients = np.einsum("ni,nij->nj", base, basis)  # of |p|² along the null space
+    if not null_space.size or highest <= 1 + _ROUNDING or np.abs(half_gradients).max() < _ROUNDING:
         return unknowns
     from scipy.optimize import minimize
 
@@ -176,30 +173,27 @@ def _end_time(arc: _Arc, end_s: float, sense: int, free: EndConditions, mu: floa
 def _sample_times(arc: _Arc, start_s: float, end_s: float, mu: float) -> Array:
     """Times that are close together where the orbit turns fast."""
 
-    def pace(t: Array) -> Array:
-        r, v = kepler(arc.r, arc.v, t - arc.t_s, mu)
-        radius = norm(r, axis=1)
-        return np.maximum(norm(v, axis=1), np.sqrt(mu / radius)) / radius
+    def rate_at(t: Array) -> Array:
+        return motion_rate(*kepler(arc.r, arc.v, t - arc.t_s, mu), mu)
 
     t = np.unique(np.linspace(start_s, end_s, 17))
-    rate = pace(t)
+    rate = rate_at(t)
     while len(t) < _MAX_SAMPLES:
         middle = (t[:-1] + t[1:]) / 2
         coarse = np.diff(t) * np.maximum(rate[:-1], rate[1:]) > _STEP_RAD
         if not (wide := np.flatnonzero(coarse & (t[:-1] < middle) & (middle < t[1:]))).size:
             break
-        t, rate = np.insert(t, wide + 1, middle[wide]), np.insert(rate, wide + 1, pace(middle[wide]))
+        t, rate = np.insert(t, wide + 1, middle[wide]), np.insert(rate, wide + 1, rate_at(middle[wide]))
     return t
 
 
 def _add_peaks(arc: _Arc, t: Array, states: Array, unknowns: Array, mu: float) -> tuple[Array, Array]:
     """The same history with a sample added on each peak of |p|, found by false position on its slope."""
+
+    def slope_at(t_s: Array) -> Array:
+        return np.vecdot(*np.hsplit(arc.primer_at(t_s, mu) @ unknowns, 2))
+
     slope = np.vecdot(states[:, :3], states[:, 3:])
     peaks = np.flatnonzero((slope[:-1] > 0) & (slope[1:] < 0))
-    low, rising, high, falling = t[peaks], slope[peaks], t[peaks + 1], slope[peaks + 1]
-    for _ in range(3):  # |p| is flat there, so this is ample
-        top = low + (high - low) * rising / (rising - falling)
-        found = arc.primer_at(top, mu) @ unknowns
-        now = np.vecdot(found[:, :3], found[:, 3:])
-        low, rising, high, falling = np.where(now > 0, [top, now, high, falling], [low, rising, top, now])
-    return np.insert(t, peaks + 1, top), np.insert(states, peaks + 1, found, axis=0)
+    top = locate_extrema(slope_at, t[peaks], t[peaks + 1], slope[peaks], slope[peaks + 1])
+    return np.insert(t, peaks + 1, top), np.insert(states, peaks + 1, arc.primer_at(top, mu) @ unknowns, axis=0)
