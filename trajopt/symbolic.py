@@ -14,7 +14,12 @@ __dir__ = listing(__all__)
 
 
 def impulse(r: Expr, v: Expr, delta_v: Expr) -> Expr:
-    """The velocity after an impulse with radial, along-track and normal parts, as `Impulse(delta_v, "local")` flies."""
+    """The velocity after an impulse in the RTN frame, as the leg `Impulse(delta_v, "local")` applies it.
+
+    Args:
+        r, v: the position and the velocity before the impulse.
+        delta_v: its radial, along-track and normal components, in the units of `v`.
+    """
     if isinstance(delta_v, list | tuple):
         delta_v = stack(*delta_v)
     if math_module(r, v, delta_v) is ca:
@@ -23,7 +28,12 @@ def impulse(r: Expr, v: Expr, delta_v: Expr) -> Expr:
 
 
 def target_residuals(problem: Problem, r: Expr, v: Expr) -> Expr:
-    """A column of pure numbers, one for each condition of the problem's target, all zero where a state is on it."""
+    """A column of dimensionless residuals, one for each condition of the target orbit, and all zero on it.
+
+    Args:
+        problem: the problem whose `target` is meant. The elements that it leaves out are free.
+        r, v: the position in km and the velocity in km/s.
+    """
     residuals = problem.target_elements.state_residuals(ca.vertcat(r), ca.vertcat(v), problem.mu)
     if not residuals:
         raise InputError("is required, with at least one element to reach", "target")

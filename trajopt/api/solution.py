@@ -9,28 +9,40 @@ from trajopt.results.result import Result
 
 
 class Solution(Result):
-    """What `trajopt.solve` returns. The summary, the trajectory and every export come from the flight."""
+    """What `trajopt.solve` returns. The summary, the trajectory and every export come from propagating the plan."""
 
     def save(self, path: str | PathLike[str]) -> None:
-        """Write the result file that `trajopt.load_result` reads."""
+        """Write to `path` the result file that `trajopt.load_result` reads."""
         from trajopt.io.result_file import write_result
 
         write_result(self, path)
 
     def export(self, path: str | PathLike[str], format: str | None = None, **settings: Any) -> list[str]:
-        """Write the trajectory for another tool, by default in the format of the file's ending; return any notes."""
+        """Write the trajectory for another tool, and return any notes on what was written.
+
+        Args:
+            path: the file to write.
+            format: a format of docs/exports.md. By default the file's ending decides.
+            settings: those that the format takes of `name`, `object_id`, `time_scale`, `step_s`, `interpolation_error`
+                and `thrust_history`.
+        """
         from trajopt.exports import export
 
         return export(self, path, format, **settings)
 
     def plot(self, path: str | PathLike[str] | None = None, **settings: Any) -> Any:
-        """The Matplotlib figure of the design, also saved as PNG, SVG or PDF if a path is given."""
+        """Draw the solution, and return the Matplotlib figure.
+
+        Args:
+            path: a PNG, SVG or PDF file to save it to, if any.
+            settings: `panels`, the names of the panels to draw. By default all that apply are drawn.
+        """
         from trajopt.plots import plot
 
         return plot(self, path, **settings)
 
     def report(self, path: str | PathLike[str]) -> None:
-        """Write one self-contained HTML page."""
+        """Write a report to `path`, as one self-contained HTML page."""
         from trajopt.plots.report import write_report
 
         write_report(self, path)
@@ -42,7 +54,11 @@ def as_solution(result: Result) -> Solution:
 
 
 def load_result(path: str | PathLike[str]) -> Solution:
-    """The solution that `Solution.save` or `trajopt solve --output` stored. A file that was edited is refused."""
+    """Read a stored solution without solving again. Raises `InputError` if the file was edited.
+
+    Args:
+        path: a result file, from `Solution.save` or `trajopt solve --output`.
+    """
     from trajopt.io.result_file import read_result
 
     result, intact = read_result(path)

@@ -1,4 +1,4 @@
-"""From a problem to a solution: run a method, fly its plan, and judge the flight."""
+"""From a problem to a solution: run a method, propagate its plan, then validate and summarise the trajectory."""
 
 import time
 from collections.abc import Callable
@@ -22,9 +22,18 @@ def solve(
     progress: Callable[[str], None] | None = None,
     **options: Any,
 ) -> Solution:
-    """Solve a problem and fly the answer. Raises `InputError`, or `NoSolution` unless the flight passes.
+    """Solve a problem, and validate the answer by propagating it.
 
-    `method` and `options` override the problem's own. `progress` is called with a line of text as the work goes on.
+    Args:
+        problem: a built-in problem, one of your own, or what `load_scenario` returns.
+        method: the name of a method, in place of the problem's own or its default.
+        guess: an earlier solution to start from, for a method that takes one. None is needed.
+        progress: a function that is called with a line of text as the work goes on.
+        options: options of the method, which override those in `problem.options`.
+
+    Raises:
+        InputError: the request is malformed, or the method cannot model the problem.
+        NoSolution: no trajectory was found in time, or it failed validation.
     """
     began = time.perf_counter()
     if method or options:
@@ -49,7 +58,7 @@ def solve(
 
 
 def _check_supported(problem: Problem, name: str, method: Method, guess: Solution | None) -> None:
-    """A method never ignores what it is given."""
+    """Refuse a key, a hook or a guess that the method would otherwise ignore."""
     if unmet := method.unmet(problem):
         able = [other for other, module in problem.methods.items() if not load_method(module).unmet(problem)]
         advice = f"use method {' or '.join(able)}" if able else f"no method of {problem.name} can"

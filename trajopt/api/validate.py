@@ -1,4 +1,4 @@
-"""Checking a stored result: fly its plan again, and hold what the file says against that flight."""
+"""Checking a stored result: propagate its plan again, and compare what the file says with that trajectory."""
 
 from dataclasses import replace
 from os import PathLike
@@ -11,13 +11,17 @@ from trajopt.base.errors import NoSolution
 from trajopt.io.result_file import read_result
 from trajopt.results.summary import summarise
 
-_RTOL = 1e-5  # relative, and absolute near 0: what a long flight may differ by on another machine
+_RTOL = 1e-5  # relative, and absolute near 0: what a long propagation may differ by on another machine
 
 
 def validate(path: str | PathLike[str]) -> Solution:
-    """The solution in a result file, flown and judged afresh.
+    """Read a stored solution, propagate its plan again and validate it afresh.
 
-    Raises `NoSolution` if the flight fails, if it does not give the stored summary, or if the file was edited.
+    Args:
+        path: a result file, from `Solution.save` or `trajopt solve --output`.
+
+    Raises:
+        NoSolution: the trajectory fails validation or does not give the stored summary, or the file was edited.
     """
     stored, intact = read_result(path)
     validation = stored.validate()
@@ -37,7 +41,7 @@ def validate(path: str | PathLike[str]) -> Solution:
 
 
 def _agree(stored: Any, computed: Any) -> bool:
-    """Only figures are compared, as a later release may word its advice otherwise."""
+    """Whether two summary entries agree. Only numbers are compared, as a later release may reword its advice."""
     try:
         figures = np.array(computed, float)
     except (TypeError, ValueError):

@@ -8,7 +8,7 @@ import numpy as np
 from trajopt.astro.elements import Classical, orbit_axes
 from trajopt.base.maths import Array, Expr, unit
 
-MAX_PLANE_CHANGE = 2.0  # radians of plane change, 114.6°, at which the path reaches infinity
+MAX_PLANE_CHANGE = 2.0  # radians, or 114.6°: at this plane change the spiral reaches infinity
 COST_OF_ECCENTRICITY = 0.649  # least Δv for a small change of e, over the speed (Edelbaum, 1961)
 _NO_TURN = 1e-12  # radians of rounding between two poles
 
@@ -35,7 +35,7 @@ class Edelbaum:
         return math.atan2(*self._line)
 
     def yaw(self, delta_v: Expr) -> Expr:
-        """The size of the yaw once `delta_v` of Δv is gone. Its sign flips a quarter turn from each node."""
+        """The size of the yaw, in radians, after a Δv of `delta_v`. Its sign flips a quarter turn from each node."""
         return np.arctan2(*self._velocity(delta_v))
 
     def speed(self, delta_v: Expr) -> Expr:
@@ -51,7 +51,7 @@ class Edelbaum:
         return self.final_speed * math.sin(angle), self.initial_speed - self.final_speed * math.cos(angle)
 
     def _velocity(self, delta_v: Expr) -> tuple[Expr, Expr]:
-        """V sin β, which is constant, and V cos β, which falls by the Δv spent."""
+        """V sin β, which is constant, and V cos β, which falls by the Δv so far."""
         yaw = self.initial_yaw
         return self.initial_speed * math.sin(yaw), self.initial_speed * math.cos(yaw) - delta_v
 

@@ -11,7 +11,7 @@ NEGLIGIBLE = 1e-11
 
 
 class Classical(NamedTuple):
-    """Sized by the semi-latus rectum, which is finite on every conic.
+    """Classical orbital elements. The size is the semi-latus rectum `p`, which is finite on every conic.
 
     An equatorial orbit has its node on the x axis, and a circular one its periapsis at the node.
     """
@@ -40,7 +40,7 @@ class Equinoctial(NamedTuple):
 
 
 def orbit_axes(i: float, raan: float) -> Array:
-    """Columns: the ascending node, the direction a quarter turn past it, and the pole."""
+    """The axes of an orbit's plane, as columns: the ascending node, the direction a quarter turn past it, the pole."""
     cos_i, sin_i, cos_node, sin_node = np.cos(i), np.sin(i), np.cos(raan), np.sin(raan)
     return np.array(
         [
@@ -52,7 +52,7 @@ def orbit_axes(i: float, raan: float) -> Array:
 
 
 def classical_to_cartesian(elements: Classical, mu: float) -> tuple[Expr, Expr]:
-    """The shape and the angles in the plane may be symbols; the plane itself is given in numbers."""
+    """Position and velocity from classical elements. All but `i` and `raan` may be symbols."""
     p, e, i, raan, argp, anomaly = elements
     m = math_module(p, e, argp, anomaly)
     r, v = equinoctial_to_cartesian(Equinoctial(p, e * m.cos(argp), e * m.sin(argp), 0.0, 0.0, argp + anomaly), mu)
@@ -66,7 +66,7 @@ def eccentricity_vector(r: Expr, v: Expr, mu: float) -> Expr:
 
 
 def cartesian_to_classical(r: Array, v: Array, mu: float) -> Classical:
-    """One state, or a row of `r` and `v` for each of many."""
+    """Classical elements of one state, or of many with a row of `r` and `v` for each."""
     momentum, e_vector = np.cross(r, v), eccentricity_vector(r, v, mu)
     h, e = np.linalg.norm(momentum, axis=-1), np.linalg.norm(e_vector, axis=-1)
     h_sin_i = np.hypot(momentum[..., 0], momentum[..., 1])
@@ -83,13 +83,13 @@ def cartesian_to_classical(r: Array, v: Array, mu: float) -> Classical:
 
 
 def _wrap_positive(angle: Array) -> Array:
-    """In [0, 2π), with a rounding error below 0 read as 0 and not as a whole turn."""
+    """Wrap an angle into [0, 2π), reading a rounding error below 0 as 0 and not as a whole turn."""
     angle = angle % TAU
     return angle * (angle < TAU - NEGLIGIBLE)
 
 
 def equinoctial_axes(h: Expr, k: Expr) -> tuple[Expr, Expr, Expr]:
-    """The directions of longitude 0 and 90°, and the pole."""
+    """The equinoctial frame: the unit vectors at true longitudes 0 and 90°, and the orbit's pole."""
     scale = 1 / (1 + h * h + k * k)
     return (
         scale * stack(1 + h * h - k * k, 2 * h * k, -2 * k),
@@ -99,7 +99,7 @@ def equinoctial_axes(h: Expr, k: Expr) -> tuple[Expr, Expr, Expr]:
 
 
 def equinoctial_to_cartesian(elements: Equinoctial, mu: float) -> tuple[Expr, Expr]:
-    """Symbols, numbers, or arrays of equal length, for which each state is a column of the results."""
+    """Position and velocity from symbols, numbers or arrays. With arrays, each state is a column of the results."""
     m = math_module(*elements)
     p, f, g, h, k, longitude = np.broadcast_arrays(*elements) if m is np else elements
     x, y, _ = equinoctial_axes(h, k)
@@ -109,7 +109,7 @@ def equinoctial_to_cartesian(elements: Equinoctial, mu: float) -> tuple[Expr, Ex
 
 
 def cartesian_to_equinoctial(r: Array, v: Array, mu: float) -> Equinoctial:
-    """One state, or a row of `r` and `v` for each of many."""
+    """Modified equinoctial elements of one state, or of many with a row of `r` and `v` for each."""
     momentum, e_vector = np.cross(r, v), eccentricity_vector(r, v, mu)
     size = np.linalg.norm(momentum, axis=-1)
     h, k = -momentum[..., 1] / (size + momentum[..., 2]), momentum[..., 0] / (size + momentum[..., 2])

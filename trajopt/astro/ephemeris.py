@@ -1,4 +1,4 @@
-"""Where the planets are: by ERFA's series, or from an SPK kernel."""
+"""Heliocentric states of the planets, from ERFA's analytic series or from an SPK kernel."""
 
 import struct
 from datetime import datetime
@@ -24,7 +24,7 @@ _BARYCENTRE, _J2000_AXES, _CHEBYSHEV_TYPES = 0, 1, (2, 3)  # SPICE's codes
 
 
 def check_planet(name: str) -> str:
-    """The name as it is used here, or `InputError`."""
+    """Return a planet's name in lower case, or raise `InputError` if there is no such planet."""
     name = name.strip().lower()
     if name not in PLANETS:
         raise InputError(f"unknown planet {name!r:.60}; {suggest(name, PLANETS)}")
@@ -38,7 +38,7 @@ def planet_states(
     frame: Frame = "ecliptic",
     kernel: str | PathLike[str] | None = None,
 ) -> tuple[Array, Array]:
-    """Position (km) and velocity (km/s) from the Sun, `t_s` after a UTC epoch; each has the shape of `t_s`, then 3."""
+    """Heliocentric position (km) and velocity (km/s) at `t_s` after a UTC epoch, each shaped as `t_s` and then 3."""
     from trajopt.astro.timescales import departure
 
     planet = check_planet(planet)
@@ -93,7 +93,7 @@ def _from_kernel(path: Path, planet: str, day: Array, fraction: Array) -> tuple[
 
 
 def _barycentric(segments: list[Any], code: int, day: Array, fraction: Array) -> Array:
-    """States from the solar system's barycentre. As in SPICE, a later segment overrides an earlier one."""
+    """A body's states from the solar system's barycentre. As in SPICE, a later segment overrides an earlier one."""
     states, missing = np.zeros((len(day), 6)), np.full(len(day), code != _BARYCENTRE)
     own = [segment for segment in segments if segment.target == code]
     for segment in reversed(own):

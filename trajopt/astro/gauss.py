@@ -6,21 +6,21 @@ from trajopt.base.maths import Expr, math_module, stack
 
 
 class Gauss(NamedTuple):
-    """How (p, f, g, h, k) and the longitude respond to a unit acceleration along each local axis."""
+    """The rates of (p, f, g, h, k) and of the true longitude per unit acceleration along each axis of the RTN frame."""
 
     radial: Expr
     along: Expr
     normal: Expr
-    kepler_rate: Expr  # of the longitude, with no acceleration
-    longitude_normal: Expr
+    kepler_rate: Expr  # the rate of the longitude with no acceleration
+    longitude_normal: Expr  # what a unit normal acceleration adds to it
 
     def rates(self, accel: Expr) -> tuple[Expr, Expr]:
-        """The rates of the five slow elements and of the longitude, under an acceleration in local axes."""
+        """The rates of the five slow elements and of the longitude, under an acceleration in the RTN frame."""
         slow = self.radial * accel[0] + self.along * accel[1] + self.normal * accel[2]
         return slow, self.kepler_rate + self.longitude_normal * accel[2]
 
     def primer(self, costate: Expr) -> Expr:
-        """B'λ: the local direction in which thrust raises λ · (p, f, g, h, k) fastest, times that rate."""
+        """The primer vector Bᵀλ in the RTN frame: the gradient of the rate of λ · (p, f, g, h, k) in the thrust."""
         return stack(*(sum(axis[n] * costate[n] for n in range(5)) for axis in (self.radial, self.along, self.normal)))
 
 

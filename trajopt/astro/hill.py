@@ -23,11 +23,18 @@ _SERIES_TERMS = 7  # the first one left out is below rounding there
 def hill_segment(
     r: Expr, v: Expr, duration: Expr, n: Expr, accel: Expr, alpha: Expr, beta: Expr = 0.0, k: Expr = 0.0
 ) -> tuple[Expr, Expr]:
-    """Position and velocity after `duration`, relative to a circular orbit of mean motion `n`. Any consistent units.
+    """Position and velocity after a thrust segment, relative to a circular orbit, by Hill's equations.
 
-    Vectors are radial, along-track and normal, and velocities are seen from those turning axes. The thrust `accel` is
-    `beta` out of the plane and `alpha - k t` from the radius towards the track, in radians. With numbers, arrays
-    broadcast, and the components lie along the first axis.
+    Any consistent units serve. With numbers, arrays broadcast, and a vector's components lie along the first axis.
+
+    Args:
+        r, v: the relative state: radial, along-track and normal, with the velocity seen from those rotating axes.
+        duration: the length of the segment.
+        n: the mean motion of the circular orbit.
+        accel: the magnitude of the thrust acceleration.
+        alpha: the thrust's initial angle in the plane, from the radius towards the track, in radians.
+        beta: its constant angle out of the plane, in radians.
+        k: the rate at which the angle in the plane falls, so that it is `alpha - k t`.
     """
     m = math_module(r, v, duration, n, accel, alpha, beta, k)
     x, y, z, vx, vy, vz = (vector[axis] for vector in (r, v) for axis in range(3))
@@ -48,7 +55,10 @@ def hill_segment(
 
 
 def thrust_response(angle: Expr, alpha: Expr, beta: Expr, turn: Expr) -> tuple[Expr, ...]:
-    """What thrust adds to (x, y, z) over Δv/n and their rates over Δv, as nt reaches `angle` and α falls by `turn`."""
+    """The forced response to a segment's thrust: (x, y, z) in units of Δv/n, then their rates in units of Δv.
+
+    `angle` is n times the duration, and `turn` is the fall in α over the segment.
+    """
     m = math_module(angle, alpha, beta, turn)
     middle = alpha - turn / 2
 
@@ -80,14 +90,14 @@ def _sinc(x: Expr) -> Expr:
 
 
 def _bessel_j1(x: Expr) -> Expr:
-    """Minus the derivative of sin(x)/x."""
+    """The spherical Bessel function j₁, which is minus the derivative of sin(x)/x."""
     m, (near, safe) = math_module(x), _series_mask(x)
     series = x * _even_series(x, [(2 * n + 2) / math.factorial(2 * n + 3) for n in range(_SERIES_TERMS)])
     return _where(near, series, (m.sin(safe) / safe - m.cos(safe)) / safe)
 
 
 def _series_mask(x: Expr) -> tuple[Expr, Expr]:
-    """Whether the series serves, and an argument at which the closed form is finite even where it is not used."""
+    """Where the series is used, and an argument at which the closed form is finite even there."""
     near = math_module(x).fabs(x) < _SERIES_BELOW
     return near, x + near
 

@@ -1,4 +1,8 @@
-"""Two-body motion on any conic, in universal variables, for numbers and for CasADi symbols."""
+"""Two-body motion on any conic, in universal variables, for numbers and for CasADi symbols.
+
+Inside, μ = 1, χ is the universal anomaly, σ = r · v and α = 1/a. Kepler's equation is solved for χ by a safeguarded
+Newton's method that is not differentiated. Two further Newton steps, which are, supply the derivatives.
+"""
 
 import math
 from functools import cache
@@ -9,18 +13,23 @@ import numpy as np
 from trajopt.base.maths import TAU, Array, Expr, evaluate, is_symbolic, math_module
 
 _SERIES_BELOW = 1.0  # |z| under which Stumpff's closed forms lose digits
-_NEAR_PARABOLA = 0.01  # and likewise for the time from the periapsis, in its own z = tan²(θ/2) (e − 1)/(e + 1)
-_SERIES_TERMS = 10  # which reach rounding in both series
+_NEAR_PARABOLA = 0.01  # the same for the time since periapsis, whose z is tan²(θ/2) (e − 1)/(e + 1)
+_SERIES_TERMS = 10  # enough to reach rounding in both series
 _MAX_STEPS = 60  # each is a Newton step or halves the bracket, so this many reach rounding on any conic
-_BATCH_STEPS = 5  # steps on arrays between one look for the rows that have settled and the next
+_BATCH_STEPS = 5  # Newton steps on arrays between two tests of convergence
 _STEP_TOLERANCE = 1e-10  # a relative step after which the two that `_state_at` adds reach rounding
 _MAX_HYPERBOLIC_ANOMALY = 300.0  # keeps cosh finite
 
 
 def kepler(r: Expr, v: Expr, duration: Expr, mu: float) -> tuple[Expr, Expr]:
-    """Position and velocity after `duration` of two-body motion, which may be negative. Any consistent units.
+    """Position and velocity after two-body motion on any conic, in any consistent units.
 
-    With symbols the first and second derivatives are exact. With numbers, arrays broadcast: a row for each state.
+    With symbols the first and second derivatives are exact. With numbers, arrays broadcast, with a row for each state.
+
+    Args:
+        r, v: the initial position and velocity.
+        duration: the time to coast, which may be negative.
+        mu: the gravitational parameter, as a number.
     """
     root = math.sqrt(mu)
     if is_symbolic(r, v, duration):
@@ -32,7 +41,7 @@ def kepler(r: Expr, v: Expr, duration: Expr, mu: float) -> tuple[Expr, Expr]:
 
 
 def transition_matrix(r: Array, v: Array, duration: Expr, mu: float) -> Array:
-    """The 6 by 6 derivative of the state after `duration` with respect to the state now. Arrays give a stack."""
+    """The 6 by 6 state transition matrix of a coast of `duration`. Rows of states give a stack of matrices."""
     root = math.sqrt(mu)
     shape, columns = broadcast_rows(r, v, duration, root)
     scale = np.repeat([1.0, root], 3)
@@ -41,7 +50,7 @@ def transition_matrix(r: Array, v: Array, duration: Expr, mu: float) -> Array:
 
 
 def coast_by_anomaly(r: ca.SX, v: ca.SX, chi: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
-    """Position, velocity and time after a universal anomaly `chi`, with μ = 1. There is nothing to solve."""
+    """Position, velocity and time after a universal anomaly `chi`, by Lagrange's f and g functions, with μ = 1."""
     radius, sigma, alpha = ca.vertsplit(_invariants(r, v))
     u1, u2, u3 = _universal_functions(chi, alpha)
     r1 = (1 - u2 / radius) * r + (radius * u1 + sigma * u2) * v
@@ -87,6 +96,7 @@ def motion_rate(r: Expr, v: Expr, mu: float) -> Expr:
 
 
 def broadcast_rows(r: Expr, v: Expr, duration: Expr, root_mu: float) -> tuple[tuple[int, ...], list[Array]]:
+    """Broadcast states and durations to one shape. Return it, and their flat rows in units with μ = 1."""
     r, v = (np.asarray(x.full().ravel() if isinstance(x, ca.DM) else x, float) for x in (r, v))
     duration = np.asarray(float(duration) if isinstance(duration, ca.DM) else duration, float)
     shape = np.broadcast_shapes(r.shape[:-1], v.shape[:-1], duration.shape)
@@ -95,7 +105,7 @@ def broadcast_rows(r: Expr, v: Expr, duration: Expr, root_mu: float) -> tuple[tu
 
 
 def _universal_functions(chi: ca.SX, alpha: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
-    """Battin's U1, U2 and U3, for 1/a = `alpha`."""
+    """Battin's universal functions U1, U2 and U3, from Stumpff's functions c2 and c3."""
     z = alpha * chi * chi
     c2 = c3 = ca.SX(0)
     for n in reversed(range(_SERIES_TERMS)):
@@ -111,20 +121,23 @@ def _universal_functions(chi: ca.SX, alpha: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]
 
 
 def _time_and_radius(chi: ca.SX, radius: ca.SX, sigma: ca.SX, alpha: ca.SX) -> tuple[ca.SX, ca.SX]:
+    """Kepler's equation in universal form: the time at χ, and its derivative, which is the radius."""
     u1, u2, u3 = _universal_functions(chi, alpha)
     return radius * u1 + sigma * u2 + u3, radius * (1 - alpha * u2) + sigma * u1 + u2
 
 
 def _invariants(r: Expr, v: Expr) -> Expr:
+    """The radius, σ and α of a state."""
     radius = ca.norm_2(r)
     return ca.vertcat(radius, ca.dot(r, v), 2 / radius - ca.sumsqr(v))
 
 
 @cache
 def _newton() -> tuple[ca.Function, ca.Function]:
-    """The start and one step of Newton's method on the logarithm of time, kept inside a shrinking bracket.
+    """Build the start and one step of Newton's method on log(time), which bisects if it would leave its bracket.
 
-    The start takes (r, v, t) to a bracket (χ, low, high) and the givens of the same motion run forwards.
+    The start maps (r, v, t) to a bracket (χ, low, high) and to the constants (radius, σ, α, |t|) of the motion run
+    forwards. A step maps those two to the next bracket.
     """
     bracket, given = ca.SX.sym("bracket", 3), ca.SX.sym("given", 4)
     (chi, low, high), (radius, sigma, alpha, duration) = ca.vertsplit(bracket), ca.vertsplit(given)
@@ -148,7 +161,7 @@ def _newton() -> tuple[ca.Function, ca.Function]:
 
 @cache
 def _symbolic_solver() -> ca.Function:
-    """Solves Kepler's equation for symbols, which cannot stop early."""
+    """Build (r, v, t) -> χ for symbols. It always takes `_MAX_STEPS` steps, and it has no derivatives."""
     (begin, step), r, v, t = _newton(), ca.MX.sym("r", 3), ca.MX.sym("v", 3), ca.MX.sym("t")
     bracket, given = begin(r, v, t)
     found = step.fold(_MAX_STEPS)(bracket, ca.repmat(given, 1, _MAX_STEPS))
@@ -157,7 +170,7 @@ def _symbolic_solver() -> ca.Function:
 
 
 def _solve_anomalies(r: Array, v: Array, t: Array) -> Array:
-    """Solves Kepler's equation for rows of numbers, carrying on with only those that have not settled."""
+    """Solve Kepler's equation for rows of numbers, iterating only on those that have not converged."""
     brackets, givens = evaluate(_newton()[0], r, v, t)
     active = np.arange(len(t))
     for _ in range(_MAX_STEPS // _BATCH_STEPS):
@@ -170,7 +183,7 @@ def _solve_anomalies(r: Array, v: Array, t: Array) -> Array:
 
 @cache
 def _newton_batch() -> ca.Function:
-    """The bracket after several steps, and the size of the last."""
+    """Build (bracket, constants) -> (the bracket after `_BATCH_STEPS` steps, the size of the last step)."""
     start, given = ca.SX.sym("bracket", 3), ca.SX.sym("given", 4)
     brackets = [start]
     for _ in range(_BATCH_STEPS):
@@ -180,7 +193,7 @@ def _newton_batch() -> ca.Function:
 
 @cache
 def _state_at() -> ca.Function:
-    """The state from a solved anomaly. Two more Newton steps give it the derivatives of the implicit solution."""
+    """Build (r, v, t, solved χ) -> (r, v). Two more Newton steps give it the implicit solution's derivatives."""
     r, v, t, solved = ca.SX.sym("r", 3), ca.SX.sym("v", 3), ca.SX.sym("t"), ca.SX.sym("chi")
     radius, sigma, alpha = ca.vertsplit(_invariants(r, v))
     chi = solved

@@ -1,4 +1,7 @@
-"""Lambert's problem over arrays: the conic that joins two points in a given time."""
+"""Lambert's problem over arrays: the conic that joins two points in a given time.
+
+This module finds the plane and the velocities. `lambert_time` solves the time equation, and defines λ, x and y.
+"""
 
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -13,7 +16,7 @@ Direction = Literal["prograde", "retrograde", "short-way", "long-way"]
 Branch = Literal["short-period", "long-period"]
 
 IN_LINE = 1e-10  # the sine of a transfer angle below which rounding, and not the two points, would set the plane
-_POLAR_PLANE = 1e-14  # a plane this near to holding the pole is neither prograde nor retrograde
+_POLAR_PLANE = 1e-14  # cosine of the inclination below which a plane is neither prograde nor retrograde
 _BATCH = 8192  # arcs solved together: few enough that the working arrays stay in the processor's cache
 
 
@@ -36,14 +39,22 @@ def solve_lambert(
     direction: Direction = "prograde",
     pole: ArrayLike | None = None,
 ) -> LambertArcs:
-    """The two-body arcs between positions, in any consistent units. Arrays broadcast; a vector is the last axis.
+    """Solve Lambert's problem for one transfer or for arrays of them, by Izzo's method.
 
-    With one or more whole `revolutions` there are two arcs, and `branch` picks the one of shorter or longer period.
-    `prograde` is anticlockwise about `pole`, by default z; in a plane that holds the pole it is the short way.
-    Opposite points fix no plane: they are solved only if `pole` is given, in the plane most nearly square to it.
+    Any consistent units serve. Arrays broadcast, and a vector is the last axis. An entry with no arc is marked in
+    `solved` and never raises: a time that is not positive or too short for the revolutions, an undefined plane,
+    coincident points, a fall through the centre, or a number that is not finite.
 
-    An entry with no arc is marked and never raises: a time that is not positive or too short for the revolutions, an
-    undefined plane, coincident points, a fall through the centre, or a number that is not finite.
+    Args:
+        departure_km, arrival_km: the two positions.
+        time_of_flight_s: the time between them.
+        mu_km3_s2: the gravitational parameter.
+        revolutions: whole revolutions on the way.
+        branch: "short-period" or "long-period", which picks one of the two arcs that have whole revolutions.
+        direction: "prograde", "retrograde", "short-way" or "long-way". Prograde is anticlockwise about `pole`, and in a
+            plane that holds the pole it is the short way.
+        pole: by default z. Opposite points fix no plane, so they are solved only if it is given, in the plane most
+            nearly perpendicular to it.
     """
     for key, word, choices in (("branch", branch, Branch), ("direction", direction, Direction)):
         if word not in get_args(choices):
@@ -90,7 +101,7 @@ def _solve_batch(
     direction: Direction,
     pole_sets_plane: bool,
 ) -> Array:
-    """Both velocities, for vectors that have their components along the first axis."""
+    """The departure and arrival velocities of a batch, whose vectors have their components along the first axis."""
     radius1, radius2, chord = _length(r1), _length(r2), _length(r2 - r1)
     u1, u2 = r1 / radius1, r2 / radius2
     normal, way = _transfer_plane(u1, u2, pole / _length(pole), turns, direction, pole_sets_plane)
@@ -113,7 +124,7 @@ def _solve_batch(
 def _transfer_plane(
     u1: Array, u2: Array, pole: Array, turns: Array, direction: Direction, pole_sets_plane: bool
 ) -> tuple[Array, Array]:
-    """The direction of the angular momentum, and 1 for the short way or -1 for the long; NaN where there is none."""
+    """The unit angular momentum, and 1 for the short way or -1 for the long. The vector is NaN if no plane serves."""
     normal = _cross(u1, u2)
     sine = _length(normal)
     sense = 1.0 if direction in ("prograde", "short-way") else -1.0
@@ -138,7 +149,7 @@ def _length(a: Array) -> Array:
 
 
 def _cross(a: Array, b: Array) -> Array:
-    """Several times quicker than NumPy's, which wants the components last."""
+    """The cross product along the first axis. It is several times quicker than NumPy's, which wants the last."""
     return np.array([a[1] * b[2] - a[2] * b[1], a[2] * b[0] - a[0] * b[2], a[0] * b[1] - a[1] * b[0]])
 
 

@@ -18,15 +18,15 @@ _SERIES_BELOW = 0.25  # ψ² under which ψ - sin ψ loses digits
 _SERIES = [1 / math.factorial(2 * n + 3) for n in reversed(range(7))]  # exact to rounding up to there
 _NEAR_PARABOLA = 1e-4  # |1 - x²| under which the derivatives are 0/0, and the parabola's slope serves instead
 _TIME_TOLERANCE = 1e-11  # relative error in time from which one more step is taken, which reaches rounding
-_MIN_STEP = 4e-16  # a step, over x, that is rounding
+_MIN_STEP = 4e-16  # a step, over x, that is only rounding
 _MAX_STEPS = 80  # three or four are usual; each of the others at least halves a bracket
 
 
 class Geometry(NamedTuple):
-    """`c_over_s` is 1 - λ² = c/s, kept apart because it would lose its digits on a short chord."""
+    """What the time equation depends on, with an entry for each arc."""
 
     lam: Array
-    c_over_s: Array
+    c_over_s: Array  # 1 - λ², kept apart because it would lose its digits on a short chord
     turns: Array  # whole revolutions
 
     def take(self, active: NDArray[np.intp]) -> Self:
@@ -37,7 +37,7 @@ class Geometry(NamedTuple):
 
 
 def flight_time(x: Array, geometry: Geometry) -> tuple[Array, Array, Array, Array]:
-    """T and its first three derivatives in x.
+    """The time T at x, and its first three derivatives in x.
 
     T = (ψ - sin ψ + Mπ) / (1 - x²)^1.5 + (1 + λ)(y - x) / (1 - x²), in which no term is negative, so none cancels.
     """
@@ -69,7 +69,7 @@ def flight_time(x: Array, geometry: Geometry) -> tuple[Array, Array, Array, Arra
 
 
 def minimum_time(geometry: Geometry) -> tuple[Array, Array]:
-    """The x and T of the quickest arc with one or more whole revolutions. Its two branches meet there."""
+    """The x and T of the quickest arc with whole revolutions, where the two branches meet, by Halley's method."""
 
     def halley(x: Array, active: NDArray[np.intp]) -> tuple[Array, Array]:
         time, first, second, third = flight_time(x, geometry.take(active))
@@ -81,7 +81,7 @@ def minimum_time(geometry: Geometry) -> tuple[Array, Array]:
 
 
 def solve_time(time: Array, geometry: Geometry, long_period: bool) -> Array:
-    """The x at which the flight takes `time`; NaN where that is too short for the revolutions."""
+    """Solve T(x) = `time` by Householder's method. x is NaN where the time is too short for the revolutions."""
     x, low, high = _direct_guess(time, geometry), np.full_like(time, -1.0), np.full_like(time, np.inf)
     slope = np.full_like(time, -1.0)
     x[geometry.turns > 0] = np.nan
@@ -103,7 +103,7 @@ def solve_time(time: Array, geometry: Geometry, long_period: bool) -> Array:
 
 
 def _direct_guess(time: Array, geometry: Geometry) -> Array:
-    """With no whole revolution: from the times of the least-energy ellipse and of the parabola."""
+    """A first x for no whole revolution, from the times of the minimum-energy ellipse and of the parabola."""
     lam, root = geometry.lam, np.sqrt(geometry.c_over_s)
     cube = lam * lam * lam
     least_energy, parabolic = np.arctan2(root, lam) + lam * root, 2 / 3 * (1 - cube)
@@ -115,9 +115,9 @@ def _direct_guess(time: Array, geometry: Geometry) -> Array:
 def _find_roots(
     iterate: Callable[[Array, NDArray[np.intp]], tuple[Array, Array]], guess: Array, low: Array, high: Array
 ) -> Array:
-    """Roots of rising functions, each kept inside its bracket. `iterate` gives the residual and the step to take off.
+    """Find the roots of rising functions, bisecting wherever an iteration would leave its bracket.
 
-    Only the entries that have not converged are carried on. A guess of NaN stays NaN.
+    `iterate` gives the residual and the step to subtract, for the entries that have not converged. A NaN stays NaN.
     """
     roots = np.full_like(guess, np.nan)
     active = np.flatnonzero(np.isfinite(guess))
@@ -141,4 +141,5 @@ def _find_roots(
 
 
 def _bisect(low: Array, high: Array) -> Array:
+    """The middle of each bracket, or a step outwards if it has no upper end."""
     return np.where(np.isfinite(high), (low + high) / 2, 2 * low + 2)

@@ -1,4 +1,4 @@
-"""An orbit to reach, with any of its elements free: as constraints for an optimiser, and as misses of a flight."""
+"""A target orbit with any of its elements free: as constraints for an optimiser, and as the misses of a trajectory."""
 
 import math
 from dataclasses import dataclass, replace
@@ -14,7 +14,10 @@ from trajopt.base.maths import Array, Expr, smooth_norm, unit, wrap
 
 @dataclass(frozen=True)
 class TargetElements:
-    """Lengths in km and angles in radians; `None` is free. Size and shape are `p` and `e`, or one of the five."""
+    """The elements that a target orbit fixes, in km and radians. One that is `None` is free.
+
+    The size and shape are given by both `p` and `e`, or by at most one of the first five fields.
+    """
 
     p: float | None = None
     e: float | None = None
@@ -27,6 +30,7 @@ class TargetElements:
 
     @classmethod
     def whole(cls, elements: Classical) -> Self:
+        """The target that fixes all five elements of this orbit, and leaves only the place on it free."""
         p, e, i, raan, argp, _ = elements
         return cls(p=p, e=e, i=i, raan=raan, argp=argp)
 
@@ -40,13 +44,13 @@ class TargetElements:
 
     @property
     def axes(self) -> Array | None:
-        """Node, quarter turn and pole as columns, where the plane is fixed."""
+        """The `orbit_axes` of the target's plane, or `None` unless the plane is fixed."""
         if self.i is None or (self.raan is None and not self.is_equatorial):
             return None
         return orbit_axes(self.i, self.raan or 0.0)
 
     def nearest(self, start: Classical) -> Classical:
-        """An orbit that meets the goal, with what is free kept as like `start` as it can be."""
+        """An orbit that meets the target, with its free elements as close to those of `start` as they can be."""
         e = start.e if self.e is None else self.e
         p = start.p if self.p is None else self.p
         if self.inverse_a is not None:
@@ -64,13 +68,13 @@ class TargetElements:
         return Classical(p, e, i, raan, argp, 0.0)
 
     def scaled(self, length_km: float) -> Self:
-        """The same goal with `length_km` as its unit of length."""
+        """The same target with `length_km` as its unit of length."""
         powers = {"p": -1, "periapsis": -1, "apoapsis": -1, "inverse_a": 1}
         sizes = {name: getattr(self, name) for name in powers if getattr(self, name) is not None}
         return replace(self, **{name: size * length_km ** powers[name] for name, size in sizes.items()})
 
     def residuals(self, p: Expr, e_vector: Expr, pole: Expr, in_plane: Expr) -> dict[str, Expr]:
-        """Dimensionless symbols, all zero on the goal, smooth there and as few as its conditions.
+        """The terminal constraints, by name: dimensionless, smooth, zero on the target, and none of them redundant.
 
         The orbit is given by its semi-latus rectum, eccentricity vector, unit pole, and any unit vector in its plane.
         """
@@ -78,9 +82,9 @@ class TargetElements:
         return size | shape | self._plane_residuals(pole)
 
     def state_residuals(self, r: Expr, v: Expr, mu: float) -> dict[str, Expr]:
-        """`residuals` for a symbolic position and velocity.
+        """The `residuals` of a symbolic position and velocity.
 
-        Those of the energy and the apoapsis have p as a factor, and so a false root in a straight fall. It is removed.
+        Those of the energy and the apoapsis are divided by p/r, which removes their false root at rectilinear motion.
         """
         momentum = ca.cross(r, v)
         p = ca.sumsqr(momentum) / mu
@@ -155,7 +159,7 @@ class TargetElements:
 
 
 def state_misses(r: Array, v: Array, wanted_r: Array, wanted_v: Array) -> dict[str, float]:
-    """Relative misses of a point that has to be met."""
+    """The errors in position and velocity, each relative to the size of the vector that is wanted."""
     norm = np.linalg.norm
     speed = norm(wanted_v) or 1.0  # from rest, the miss is in km/s
     return {"position": float(norm(r - wanted_r) / norm(wanted_r)), "velocity": float(norm(v - wanted_v) / speed)}

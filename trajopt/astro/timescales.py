@@ -33,12 +33,13 @@ class Dates:
 
     @classmethod
     def of(cls, epoch: datetime) -> "Dates":
+        """The UTC date of a `datetime`."""
         utc = epoch.astimezone(UTC) if epoch.tzinfo else epoch
         return cls.on("UTC", *utc.timetuple()[:5], utc.second + utc.microsecond / 1e6)
 
     @classmethod
     def on(cls, scale: Scale, year: int, month: int, day: int, hour: int, minute: int, second: float) -> "Dates":
-        """From the calendar, where a UTC minute may have 61 seconds."""
+        """The date of a calendar day and time in `scale`. A UTC minute may have 61 seconds."""
         whole, fraction, status = erfa.dtf2d(scale.encode(), year, month, day, hour, minute, second)
         if status not in (0, 1):
             raise InputError(f"there is no such time in {scale}")
@@ -53,7 +54,7 @@ class Dates:
         return Dates(scale, *(erfa.taiutc(day, fraction)[:2] if scale == "UTC" else (day, fraction)))
 
     def after(self, t_s: ArrayLike) -> "Dates":
-        """Later by seconds of this scale; in UTC, leap seconds count."""
+        """The dates `t_s` seconds of this scale later. In UTC, leap seconds count."""
         if self.scale == "UTC":
             return self.to("TAI").after(t_s).to("UTC")
         days, seconds = np.divmod(np.asarray(t_s, float), DAY_S)
@@ -63,21 +64,21 @@ class Dates:
         return later
 
     def since(self, start: "Dates") -> Array:
-        """Seconds from `start`, counted in its scale."""
+        """The seconds since `start`, counted in its scale."""
         if start.scale == "UTC":
             start = start.to("TAI")
         own = self.to(start.scale)
         return (own.day - start.day) * DAY_S + (own.fraction - start.fraction) * DAY_S
 
     def iso(self, decimals: int = 9) -> list[str]:
-        """Each date as 2026-01-31T12:00:00.000000000."""
+        """Each date as ISO 8601 text, such as 2026-01-31T12:00:00.000000000."""
         year, month, day, time, _ = erfa.d2dtf(self.scale.encode(), decimals, *np.atleast_1d(self.day, self.fraction))
         columns = (column.tolist() for column in (year, month, day, *(time[part] for part in "hmsf")))
         pattern = f"%04d-%02d-%02dT%02d:%02d:%02d.%0{decimals}d"
         return [pattern % row for row in zip(*columns, strict=True)]
 
     def utc(self) -> datetime:
-        """To the microsecond. A `datetime` cannot hold a leap second, so that becomes the second after it."""
+        """The date as a UTC `datetime`. That cannot hold a leap second, which becomes the second after it."""
         minute, seconds = self.to("UTC").iso(6)[0].rsplit(":", 1)
         return datetime.fromisoformat(minute).replace(tzinfo=UTC) + timedelta(seconds=float(seconds))
 
@@ -86,7 +87,7 @@ J2000_TDB = Dates("TDB", np.array(J2000_JD), np.array(0.0))
 
 
 def departure(epoch: datetime, body: str) -> Dates:
-    """Time 0 in the scale whose seconds a flight counts: TT about the Earth, and TDB about anything else."""
+    """The epoch in the scale whose seconds a trajectory counts: TT about the Earth, and TDB about any other body."""
     return Dates.of(epoch).to("TT" if body == "earth" else "TDB")
 
 

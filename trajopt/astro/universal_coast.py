@@ -1,4 +1,8 @@
-"""A coast measured by its universal anomaly χ, with μ = 1: explicit on every conic, so nothing has to be solved."""
+"""Two-body coasts whose length is a universal anomaly χ, not a time, in units with μ = 1.
+
+`kepler` solves Kepler's equation for χ. An optimiser that takes χ as its variable needs no such solution, because the
+state and the time are explicit in χ on every conic. Both modules use the formulas of `kepler.coast_by_anomaly`.
+"""
 
 from functools import cache
 from typing import NamedTuple
@@ -21,7 +25,7 @@ class Coasted(NamedTuple):
 
 
 def coast(r: Expr, v: Expr, chi: Expr) -> Coasted:
-    """Symbols, or arrays that broadcast with a row for each coast."""
+    """Coast through the universal anomaly `chi`, for symbols or for arrays with a row for each coast."""
     if is_symbolic(r, v, chi):
         return Coasted(*_coast_function()(r, v, chi))
     shape, columns = broadcast_rows(r, v, chi, 1.0)
@@ -30,7 +34,7 @@ def coast(r: Expr, v: Expr, chi: Expr) -> Coasted:
 
 
 def universal_anomaly_between(r0: Array, v0: Array, r1: Array, v1: Array, time: Expr) -> Array:
-    """The χ of a coast whose two ends are known."""
+    """The χ of a coast whose two end states and duration are known."""
     return inverse_a(r0, v0) * time + np.vecdot(r1, v1) - np.vecdot(r0, v0)
 
 

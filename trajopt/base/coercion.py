@@ -1,4 +1,4 @@
-"""One value as people type it, read as what its field takes: a number in quotes, a choice in any letter case."""
+"""Coercing a value as people type it to its field's type: a number in quotes, or a choice in any letter case."""
 
 import re
 from collections.abc import Mapping
@@ -15,7 +15,7 @@ _NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([eE][+-]?\d+)?", re.ASCII)
 
 
 class FieldType(NamedTuple):
-    """What a field's annotation admits, anywhere within its unions and sequences."""
+    """The types and the literal choices that a field's annotation admits, anywhere within its unions and sequences."""
 
     types: frozenset[Any]
     choices: tuple[Any, ...]
@@ -41,7 +41,7 @@ def normalise_name(word: str) -> str:
 
 
 def coerce(value: Any, field: FieldType) -> Any:
-    """What is not recognised is left for the field's own validation to refuse."""
+    """Coerce a value, or each item of a list. What is not recognised is left for the field's validation to refuse."""
     if isinstance(value, list | tuple) and field.is_numeric:
         return [coerce(item, field) for item in value]
     if isinstance(value, str):
@@ -60,7 +60,7 @@ def coerce(value: Any, field: FieldType) -> Any:
 
 
 def coerce_settings(settings: dict[str, Any]) -> dict[str, int | float | str]:
-    """Names in small letters, and as a number any text that reads as one."""
+    """Coerce another program's options: names go to lower case, and text that reads as a number becomes one."""
     found: dict[str, int | float | str] = {}
     for name, value in settings.items():
         if name.lower() in found:
@@ -93,6 +93,7 @@ def has_comma(text: str) -> bool:
 
 
 def as_number(text: str) -> int | float | None:
+    """The number that the text spells, or `None`. Digits alone give an `int`, up to 2⁵³."""
     text = text.strip().replace("\N{MINUS SIGN}", "-")
     if not _NUMBER.fullmatch(text):
         return None

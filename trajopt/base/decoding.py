@@ -1,10 +1,10 @@
-"""The text of a file, in whatever encoding an editor or a shell saved it."""
+"""Decoding a text file, in whatever encoding an editor or a shell saved it."""
 
 import codecs
 
 from trajopt.base.errors import InputError
 
-_BOMS = (  # UTF-32's first, as one of them begins like one of UTF-16's
+_BOMS = (  # byte-order marks; UTF-32's come first, because one of them begins like one of UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -16,9 +16,9 @@ _MIN_ZERO_SHARE = 0.1  # of those bytes; ASCII in UTF-16 has a half, and a stray
 
 
 def decode_text(content: bytes, name: str) -> tuple[str, bool]:
-    """The text with plain line ends, and whether its encoding is certain.
+    """Return the text with LF line ends, and whether its encoding is certain. `name` is the file's, for messages.
 
-    A code page is not marked. All agree on ASCII, so one is read as Windows-1252 and its other letters are in doubt.
+    Text that is neither marked nor valid UTF-8 is taken as Windows-1252, and only its ASCII characters are certain.
     """
     encoding = next((encoding for mark, encoding in _BOMS if content.startswith(mark)), _guess_encoding(content))
     try:
@@ -33,6 +33,7 @@ def decode_text(content: bytes, name: str) -> tuple[str, bool]:
 
 
 def _guess_encoding(content: bytes) -> str:
+    """Tell UTF-16 without a byte-order mark from UTF-8, by its zeros in every second byte."""
     even, odd = (content[first:_SAMPLE_BYTES:2].count(0) for first in (0, 1))
     if abs(even - odd) <= _MIN_ZERO_SHARE * min(len(content), _SAMPLE_BYTES):
         return "utf-8"

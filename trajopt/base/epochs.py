@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
-_YEARS = range(1000, 3001)  # those of the planets' series
+_YEARS = range(1000, 3001)  # the range of ERFA's planetary series
 _EXAMPLE = "2026-01-31T12:00:00Z"
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
 _DATES = (
@@ -24,7 +24,7 @@ _TIME = (
 
 
 def parse_epoch(value: object) -> datetime:
-    """A date or a time without an offset is taken as UTC."""
+    """Read a date, a datetime or text as a UTC datetime, or raise `ValueError`. With no offset, UTC is assumed."""
     if isinstance(value, str):
         value = _parse_text(value)
     if not isinstance(value, date):
@@ -47,6 +47,7 @@ def _parse_text(text: str) -> datetime:
 
 
 def why_unreadable(text: str) -> str:
+    """The message for text that is no epoch, with the likely cause."""
     if re.match(r"\s*\d\d?[-/.]\d\d?[-/.]\d\d", text):
         return f"{text!r:.60} is ambiguous, as either the day or the month may come first; write it as {_EXAMPLE}"
     if scale := re.search(r"\b(TAI|TT|TDB|TDT|ET|GPS|UT1)\b", text.upper()):

@@ -1,11 +1,11 @@
-"""The two ways in which a request can fail."""
+"""The errors that a request can end in, and the advice that follows an unknown word."""
 
 from __future__ import annotations
 
 from collections.abc import Iterable
 from typing import Any
 
-MAX_WORD_LENGTH = 60  # of an unknown one, the part that is compared and shown
+MAX_WORD_LENGTH = 60  # characters of an unknown word that are compared and shown
 
 # What people write for keys whose names are too short for spelling alone to find them.
 _SYNONYMS = {
@@ -32,7 +32,12 @@ _SYNONYMS = {
 
 
 class InputError(ValueError):
-    """The request is malformed, or outside what the method takes. `key` names the culprit, as in `initial.e`."""
+    """The request is malformed, or outside what the method takes.
+
+    Args:
+        reason: what is wrong, worded to follow the key, as "should be positive".
+        key: the dotted scenario key at fault, as `initial.e`, if there is one.
+    """
 
     def __init__(self, reason: str, key: str = "") -> None:
         super().__init__(f"{key}: {reason}" if key else reason)
@@ -40,12 +45,17 @@ class InputError(ValueError):
         self.key = key
 
     def within(self, table: str) -> InputError:
-        """The same error, seen from the table that holds its key."""
+        """The same error, with the name of the enclosing table put before its key."""
         return InputError(self.reason, ".".join(part for part in (table, self.key) if part))
 
 
 class NoSolution(RuntimeError):
-    """No trajectory was found. `solution` holds the `Solution` that failed its flight, if it came to that."""
+    """No trajectory was found, or the one that was found failed validation.
+
+    Args:
+        reason: the message.
+        solution: the `Solution` that failed validation, if the solve got that far.
+    """
 
     def __init__(self, reason: str, solution: Any = None) -> None:
         super().__init__(reason)

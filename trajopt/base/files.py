@@ -10,7 +10,7 @@ from trajopt.base.errors import InputError
 
 
 def read_bytes(path: str | PathLike[str], max_bytes: int, kind: str) -> bytes:
-    """A pipe has no size to ask for, so it is read no further than the limit."""
+    """Read a file or a pipe of at most `max_bytes`. `kind` names the sort of file in the message that refuses it."""
     try:
         with Path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size
@@ -44,7 +44,7 @@ def atomic_write(path: str | PathLike[str]) -> Iterator[Path]:
 
 @contextmanager
 def _temporary_file(path: str | PathLike[str]) -> Iterator[tuple[Path, Path]]:
-    """An unused name that is cleared away afterwards, and the file that `path` leads to."""
+    """Yield an unused path, which is removed afterwards, and the real path behind any links in `path`."""
     target = Path(os.path.realpath(path))
     temporary = target.parent / f".{os.urandom(6).hex()}.part{target.suffix}"
     try:

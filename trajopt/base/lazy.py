@@ -6,7 +6,7 @@ from typing import Any
 
 
 def lazy_attributes(package: str, modules: Mapping[str, str]) -> Callable[[str], Any]:
-    """A module's `__getattr__`, given the submodule that holds each name, or "" for a submodule itself."""
+    """Build a package's `__getattr__`. `modules` maps each name to its submodule, or to "" if it is a submodule."""
 
     def attribute(name: str) -> Any:
         if name not in modules:
@@ -19,5 +19,5 @@ def lazy_attributes(package: str, modules: Mapping[str, str]) -> Callable[[str],
 
 
 def listing(names: Iterable[str]) -> Callable[[], list[str]]:
-    """A module's `__dir__`: its public names, imported yet or not, and none of its internal submodules."""
+    """Build a module's `__dir__`, which lists its public names, imported yet or not, and no internal submodule."""
     return lambda: sorted(names)

@@ -40,13 +40,13 @@ def stack(*components: Expr) -> Expr:
 
 
 def wrap(angle: Expr) -> Expr:
-    """The same angle in [-π, π]."""
+    """Wrap an angle into [-π, π]."""
     m = math_module(angle)
     return m.arctan2(m.sin(angle), m.cos(angle))
 
 
 def unit(vector: Expr) -> Expr:
-    """The direction of a CasADi column, or of each vector along an array's last axis."""
+    """Normalise a CasADi column, or each vector along an array's last axis."""
     if math_module(vector) is ca:
         return vector / ca.norm_2(vector)
     return vector / np.linalg.norm(vector, axis=-1, keepdims=True)
@@ -58,7 +58,11 @@ def smooth_norm(vector: Expr) -> Expr:
 
 
 def local_axes(r: Expr, v: Expr) -> Expr:
-    """The matrix whose columns are the radial, along-track and normal directions. Arrays of states give a stack."""
+    """The RTN frame: the matrix whose columns are the radial, along-track and normal unit vectors.
+
+    Args:
+        r, v: position and velocity in any units, as CasADi columns or arrays. Rows of states give a stack of matrices.
+    """
     if math_module(r, v) is ca:
         radial, normal = unit(r), unit(ca.cross(r, v))
         return ca.horzcat(radial, ca.cross(normal, radial), normal)
@@ -84,7 +88,7 @@ def locate_extrema(slope: Callable[[Array], Array], low: Array, high: Array, at_
 
 
 def evaluate(function: ca.Function, *columns: Array) -> list[Array]:
-    """`function` at each row of the arguments; each result has a row for each. Nothing is copied through CasADi."""
+    """Call a CasADi function on each row of the arguments, through buffers. Each result has a row for each call."""
     count = len(columns[0])
     inputs = [np.ascontiguousarray(column, float) for column in columns]
     outputs = [np.empty((count, function.nnz_out(n))) for n in range(function.n_out())]

@@ -1,4 +1,4 @@
-"""The time limit and the progress line of the solve that is running."""
+"""The time limit and the progress line of the running solve, held in a context variable that any loop can reach."""
 
 import math
 import time
@@ -23,7 +23,10 @@ _current: ContextVar[_Monitor | None] = ContextVar("watch", default=None)
 
 @contextmanager
 def watching(limit_s: float | None, listener: Callable[[str], None] | None) -> Iterator[None]:
-    """A solve inside another keeps the outer listener, and the earlier of the two deadlines."""
+    """Run a solve under a time limit, and send its progress to `listener`. Overrunning raises `NoSolution`.
+
+    A solve inside another keeps the outer listener, and the earlier of the two deadlines.
+    """
     outer, limit = _current.get() or _Monitor(), limit_s or math.inf
     limit, deadline = min((limit, time.monotonic() + limit), (outer.limit_s, outer.deadline), key=lambda pair: pair[1])
     token = _current.set(_Monitor(limit, deadline, listener or outer.listener))
@@ -43,7 +46,7 @@ def stage(text: str) -> None:
 
 
 def check(detail: str | None = None) -> None:
-    """Raise `OutOfTime` once the limit has passed. Any loop that can run long calls this."""
+    """Raise `OutOfTime` past the time limit, and report any `detail`. Every loop that can run long calls this."""
     if (monitor := _current.get()) is None:
         return
     if time.monotonic() > monitor.deadline:

@@ -49,7 +49,11 @@ class InputModel(BaseModel):
             raise _to_input_error(error.errors()[0]) from None
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed, checked like a new one. `None` puts a field back to its default."""
+        """Return a copy with some fields changed, checked like a new one.
+
+        Args:
+            changes: the new value of each field. `None` puts a field back to its default.
+        """
         values = {key: getattr(self, key) for key in self.model_fields_set} | changes
         return type(self)(**{key: value for key, value in values.items() if value is not None})
 
@@ -76,7 +80,7 @@ def inner_table(table: type[InputModel], key: str) -> type[InputModel] | None:
 def _match_keys(
     table: type[InputModel], values: Mapping[str, Any], outer: type[InputModel] | None = None
 ) -> dict[str, Any]:
-    """The same values under their fields' own spelling."""
+    """Rekey the values by their fields' own spelling, and refuse unknown or repeated keys."""
     known, found = table.model_fields, {}
     for key, value in values.items():
         matches = (name for name in known if normalise_name(name) == normalise_name(str(key)))
@@ -96,7 +100,7 @@ def _coerce_field(table: type[InputModel], key: str, value: Any) -> Any:
 
 
 def _why_unknown(key: str, table: type[InputModel], outer: type[InputModel] | None) -> str:
-    """A known key in the wrong place is the commonest slip in TOML, where a line belongs to the last heading."""
+    """The message for an unknown key. A known key under the wrong heading is the commonest slip in TOML."""
     top = outer or table
     if key in top.model_fields:
         return "unknown key here; it belongs at the top, before the first [table]"
@@ -107,6 +111,7 @@ def _why_unknown(key: str, table: type[InputModel], outer: type[InputModel] | No
 
 
 def _to_input_error(error: Mapping[str, Any]) -> InputError:
+    """Reword one of pydantic's errors in the terms of a scenario file."""
     key = str(error["loc"][0]) if error["loc"] else ""
     cause = error.get("ctx", {}).get("error")
     if isinstance(cause, InputError):

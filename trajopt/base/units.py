@@ -10,7 +10,7 @@ DAY_S = 86400.0
 
 @dataclass(frozen=True)
 class Units:
-    """The units in which `length_km` and the gravitational parameter are both 1."""
+    """Canonical units: those in which `length_km` and the gravitational parameter are both 1."""
 
     length_km: float
     mu_km3_s2: float

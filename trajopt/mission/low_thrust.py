@@ -33,24 +33,29 @@ class LowThrustProblem(Problem):
     )
 
     def path_constraints(self, state: State) -> Mapping[str, Limit]:
-        """Limits that hold all the way, by name. They are checked on the flight."""
+        """A `Limit` on `state` for each name, to hold all the way. Validation checks them along the trajectory."""
         return {}
 
     def end_constraints(self, state: State) -> Mapping[str, Limit]:
-        """Limits that hold at arrival, besides the target. They are checked on the flight."""
+        """A `Limit` on `state` for each name, to hold at arrival besides the target. Validation checks them."""
         return {}
 
     def running_cost(self, state: State, thrust_km_s2: Expr) -> Expr:
-        """A rate, per second, whose integral is minimised with `final_cost` in place of `objective`."""
+        """A cost per second, whose integral is minimised with `final_cost` in place of `objective`.
+
+        Args:
+            state: the symbolic state.
+            thrust_km_s2: the thrust acceleration, as a symbolic vector in the scenario's frame.
+        """
         return 0.0
 
     def final_cost(self, state: State) -> Expr:
-        """What is minimised at arrival, with the integral of `running_cost`, in place of `objective`."""
+        """A cost of the `state` at arrival, minimised with the integral of `running_cost` in place of `objective`."""
         return 0.0
 
     @property
     def arrival(self) -> Literal["orbit", "point"]:
-        """Whether to reach `goal` or to meet `target_state`."""
+        """Whether to reach the orbit `target_elements` anywhere, or to meet the point `target_state`."""
         return "orbit"
 
     @property
@@ -87,7 +92,7 @@ class LowThrustProblem(Problem):
         return super().demands() | horizontal | {hook for hook in _HOOKS if self.overrides(hook)}
 
     def breaches(self, trajectory: Trajectory) -> dict[str, float]:
-        """How far the flight is outside each added constraint."""
+        """The greatest violation along the trajectory of each added constraint, over its scale."""
         found: dict[str, float] = {}
         if self.overrides("path_constraints"):
             found |= self._breaches(self.path_constraints, trajectory.rows())
@@ -100,7 +105,7 @@ class LowThrustProblem(Problem):
         return found
 
     def evaluate_along(self, expressions: Callable[[State, Expr], list[Expr]], rows: Sample) -> list[Array]:
-        """Expressions of the symbolic state and thrust, evaluated at each row of a flight."""
+        """Evaluate expressions of the symbolic state and thrust at each row of a trajectory."""
         symbols = [ca.SX.sym(name, size) for name, size in (("t", 1), ("r", 3), ("v", 3), ("m", 1), ("thrust", 3))]
         t, r, v, mass, thrust = symbols
         values = [ca.densify(ca.SX(value)) for value in expressions(State(t, r, v, mass, self.body), thrust)]
@@ -138,7 +143,7 @@ def check_revolutions(estimate: float) -> None:
 
 
 def final_orbit(trajectory: Trajectory, mu: float) -> dict[str, float]:
-    """The part of a summary that says where a spiral ended."""
+    """The summary's entries for the revolutions of a spiral and the orbit on which it ends."""
     end = cartesian_to_classical(trajectory.final.r_km, trajectory.final.v_km_s, mu)
     size = {"final_a_km": end.a} if end.e < 1 else {"final_c3_km2_s2": mu * (end.e**2 - 1) / end.p}
     return {"revolutions": trajectory.revolutions} | size | {"final_e": end.e, "final_i_deg": np.degrees(end.i)}

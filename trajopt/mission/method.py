@@ -1,4 +1,4 @@
-"""What a method is: a module with a `METHOD`, named in a problem's `methods`."""
+"""The interface of a solution method, which is a module that defines `METHOD` and is named in a problem's `methods`."""
 
 import importlib
 from collections.abc import Callable, Mapping, Sequence
@@ -28,7 +28,7 @@ class NlpOptions(Options):
 
 
 class Prediction(NamedTuple):
-    """Where the method's own model puts the spacecraft, to set beside the flight: a row of `r_km` for each time."""
+    """The positions that the method's own model predicts, to compare with the trajectory: a row for each time."""
 
     t_s: Array
     r_km: Array
@@ -36,22 +36,25 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A method's answer, before it is judged. All but `trajectory` and `nlp` is stored in the result file."""
+    """A method's answer, before it is validated. All but `trajectory` and `nlp` is stored in the result file."""
 
     plan: Plan
-    summary: Mapping[str, Any] = field(default_factory=dict)  # what the method knows and the flight cannot show
+    summary: Mapping[str, Any] = field(default_factory=dict)  # what the method knows and the trajectory cannot show
     estimate: bool = False  # it may miss the target, and says by how much
     notes: Sequence[str] = ()  # sentences for the user
     attempts: Sequence[Mapping[str, Any]] = ()  # a row for each alternative that was tried
     histories: Mapping[str, Array] = field(default_factory=dict)  # columns of equal length, the first being t_s
     prediction: Prediction | None = None
-    trajectory: Trajectory | None = None  # of this very plan, if the method has flown it already
+    trajectory: Trajectory | None = None  # of this very plan, if the method has propagated it already
     nlp: NlpResult | None = None
 
 
 @dataclass(frozen=True)
 class Method:
-    """`design(problem, options, guess)` returns a `Design` or raises `NoSolution`; a guess is a `Solution`."""
+    """A solution method: its entry point, its options, and what it can model.
+
+    `design(problem, options, guess)` returns a `Design` or raises `NoSolution`. The guess is a `Solution` or `None`.
+    """
 
     design: Callable[[Any, Any, Any], Design]
     options: type[Options] = Options
@@ -69,6 +72,6 @@ class Method:
 
 
 def load_method(module: str) -> Method:
-    """Methods are imported on first use, so that a solve pays for no other."""
+    """Import a method by its module's name. That happens on first use, so that a solve pays for no other method."""
     method: Method = importlib.import_module(module).METHOD
     return method

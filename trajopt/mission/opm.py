@@ -46,6 +46,7 @@ class _Entry(NamedTuple):
 
 
 def read_opm(path: Path) -> Message:
+    """Read an OPM file. A fault raises `InputError` with its keyword and, in the keyword form, its line."""
     text = _read_text(path)
     entries = _xml_entries(text) if text.lstrip().startswith("<") else _keyword_entries(text)
     if not any(entry.keyword == "CCSDS_OPM_VERS" for entry in entries):
@@ -67,7 +68,7 @@ def read_opm(path: Path) -> Message:
 
 
 def _read_text(path: Path) -> str:
-    """Only comments and names can go beyond ASCII, so a code page that is in doubt does no harm."""
+    """Read the file's text. Only comments and names go beyond ASCII, so an uncertain code page does no harm."""
     try:
         if not path.is_file():
             raise InputError(f"there is no file {path}")
@@ -127,7 +128,7 @@ def _parse_number(entry: _Entry, unit: str) -> float:
 
 
 def _parse_time(entry: _Entry, system: str) -> Dates:
-    """A calendar date, or a year and its day, with the time. `parse_epoch` would lose its nanoseconds and its scale."""
+    """Read a CCSDS time, by month and day or by day of the year. `parse_epoch` would lose nanoseconds and scale."""
     with _errors_at(entry) as text:
         fault = InputError(f"should be a time such as 2026-01-31T12:00:00, not {text!r:.60}")
         if not (match := _TIME.fullmatch(text)):

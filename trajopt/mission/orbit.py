@@ -35,7 +35,10 @@ _File = Annotated[str, BeforeValidator(_path_text), Field(min_length=1)]
 
 
 class Orbit(InputModel):
-    """An orbit by its elements, a state, a planet or a file. What a missing element means is the problem's to say."""
+    """An orbit, by its elements, a state, a planet or a file. The arguments are the fields described below.
+
+    A missing element is 0 in an initial orbit and in a point to meet, and free in an orbit to reach.
+    """
 
     altitude_km: float | None = Field(default=None, description="of a circular orbit")
     radius_km: Positive | None = Field(default=None, description="of a circular orbit")
@@ -92,7 +95,7 @@ class Orbit(InputModel):
         return self
 
     def state(self, body: Body) -> tuple[Array, Array]:
-        """Position (km) and velocity (km/s), with 0 for each missing element."""
+        """Position (km) and velocity (km/s) about the central `body`, with 0 for each missing element."""
         if self.r_km is None:
             return classical_to_cartesian(self.elements(body), body.mu_km3_s2)
         if self.v_km_s is None:
@@ -100,7 +103,7 @@ class Orbit(InputModel):
         return np.array(self.r_km), np.array(self.v_km_s)
 
     def elements(self, body: Body) -> Classical:
-        """Classical elements in km and radians, with 0 for each that is missing."""
+        """Classical elements about the central `body`, in km and radians, with 0 for each that is missing."""
         _check_stated(self)
         if self.r_km is not None:
             return Classical(*map(float, cartesian_to_classical(*self.state(body), body.mu_km3_s2)))
@@ -159,7 +162,7 @@ def _radians(degrees: float | str | None) -> float | None:
 
 
 def _sizes(orbit: Orbit, body: Body) -> dict[str, float]:
-    """Those of a `TargetElements`'s sizes, in km, that the orbit states."""
+    """The sizes that the orbit states, in km and under the names that `TargetElements` gives them."""
 
     def distance(altitude_key: str, radius_key: str) -> float | None:
         altitude = getattr(orbit, altitude_key)
@@ -176,7 +179,7 @@ def _sizes(orbit: Orbit, body: Body) -> dict[str, float]:
 
 
 def _solve_conic(sizes: dict[str, float]) -> tuple[float, float]:
-    """Where there is no such conic, p is not positive or e is negative."""
+    """Solve two sizes for p and e. Where there is no such conic, p is not positive or e is negative."""
     match sizes:
         case {"p": p, "e": e}:
             return p, e

@@ -1,4 +1,4 @@
-"""The base of every problem: what is wanted, and how to tell whether a flight has done it."""
+"""The base of every problem: what is wanted, and how to tell whether a trajectory achieves it."""
 
 from __future__ import annotations
 
@@ -49,10 +49,10 @@ def errors_within(table: str) -> Iterator[None]:
 
 
 class Problem(InputModel):
-    """A transfer to be designed. Its fields are the keys of its scenario file.
+    """A transfer to be designed. The arguments are the fields described below, which are its scenario's keys too.
 
     A subclass adds typed fields, states its variables, constraints and objective in `declare`, and turns their values
-    into a plan in `plan`. By default the flight has to end on the `target` orbit; `misses` can say otherwise.
+    into a plan in `plan`. By default the trajectory has to end on the `target` orbit; `misses` can say otherwise.
     """
 
     name: ClassVar[str] = "problem"  # in a scenario; by default the class's name, as two-burn for TwoBurn
@@ -90,23 +90,23 @@ class Problem(InputModel):
     # What a subclass overrides.
 
     def declare(self, nlp: Nlp) -> None:
-        """State the variables, the constraints and the objective."""
+        """Add the variables, the constraints and the objective to `nlp`."""
         raise InputError(f"{type(self).__name__} has to define declare(self, nlp)")
 
     def plan(self, values: Mapping[str, Any]) -> Plan:
-        """Turn the value of each variable into coasts, impulses and thrust arcs."""
+        """Turn `values`, which holds a float or an array for each variable's name, into a plan."""
         raise InputError(f"{type(self).__name__} has to define plan(self, values)")
 
     def misses(self, flight: Trajectory) -> dict[str, float]:
-        """By name, how far the flight is from each thing that is wanted; each has to be within `tolerance`."""
+        """The relative errors of the propagated trajectory `flight`, by name. Each has to be within `tolerance`."""
         return self.target_elements.misses(flight.final.r_km, flight.final.v_km_s, self.mu)
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
-        """What to add to the summary: numbers, text, or lists of them."""
+        """Entries to add to the summary, from the propagated trajectory `flight`: numbers, text, or lists of them."""
         return {}
 
     def force(self, state: State) -> Expr:
-        """An added acceleration in km/s², in the scenario's frame. The flight always feels it."""
+        """An added acceleration at the symbolic `state`, in km/s² in the scenario's frame. It is always propagated."""
         return np.zeros(3)
 
     def check(self) -> None:
@@ -137,12 +137,12 @@ class Problem(InputModel):
 
     @cached_property
     def initial_orbit(self) -> Orbit:
-        """`initial`, by elements or by a state however it was given."""
+        """The orbit `initial`, with a planet or a file resolved to a state."""
         return self._resolve_orbit("initial", 0.0)
 
     @cached_property
     def target_orbit(self) -> Orbit:
-        """`target`, by elements or by a state however it was given. A planet is taken at arrival, if that is fixed."""
+        """The orbit `target`, with a planet or a file resolved to a state. A planet's is at arrival, if fixed."""
         return self._resolve_orbit("target", (self.target.planet and self.fixed_time_s) or 0.0)
 
     def initial_state(self) -> tuple[Array, Array]:
@@ -157,7 +157,7 @@ class Problem(InputModel):
             return self.target_orbit.as_target(self.body)
 
     def target_state(self, t_s: float) -> tuple[Array, Array]:
-        """The target as a position and velocity to meet, if the flight ends at `t_s`. Missing elements are 0."""
+        """The position (km) and velocity (km/s) to meet on arrival at the time `t_s`. Missing elements are 0."""
         with errors_within("target"):
             if self.target.planet:
                 return self._sources["target"].state(t_s)
@@ -165,7 +165,7 @@ class Problem(InputModel):
         return (r, v) if self.target_orbit.at == "arrival" else sources.coast(r, v, t_s, self.force_model.on_target())
 
     def readings(self, arrival_s: float) -> dict[str, Any]:
-        """What was read from files, in JSON's types: enough for `sources.recalling` to judge a flight without them."""
+        """The states that were read from files, as JSON, with which a stored result is validated without the files."""
         found: dict[str, Any] = {}
         for table, source in self._sources.items():
             orbit = getattr(self, table)
@@ -188,7 +188,7 @@ class Problem(InputModel):
         return SpacecraftModel.of(self.spacecraft)
 
     def fly(self, plan: Plan) -> Trajectory:
-        """Fly any plan with this problem's body, forces and spacecraft."""
+        """Propagate any `plan` with this problem's body, forces and spacecraft."""
         return propagate(plan, self.force_model, self.spacecraft_model)
 
     def overrides(self, hook: str) -> bool:
@@ -272,7 +272,7 @@ class Problem(InputModel):
 
 
 def _max_radius_km(orbit: Orbit, body: Body, is_point: bool) -> float | None:
-    """The distance from the centre of a stated point, or the greatest along an orbit, where that is known."""
+    """The radius of a stated point, or an upper bound on the radius along an orbit, where one is known."""
     if orbit.r_km is not None:
         return float(np.linalg.norm(orbit.r_km))
     if is_point and orbit.true_anomaly_deg != "free":

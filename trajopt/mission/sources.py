@@ -30,6 +30,8 @@ _stored_readings: ContextVar[Mapping[str, Any] | None] = ContextVar("recalled", 
 
 @dataclass(frozen=True)
 class Planet:
+    """A planet as a source of states, at times counted from the epoch."""
+
     name: str
     epoch: datetime
     frame: Frame
@@ -41,7 +43,7 @@ class Planet:
 
 @dataclass(frozen=True, eq=False)
 class Readings:
-    """Rows of time, position and velocity. Any other time is reached by coasting from the nearest."""
+    """States from a file, as rows of time, position and velocity. Other times are coasted to from the nearest row."""
 
     rows: Array
     gravity: ForceModel
@@ -63,7 +65,7 @@ def open_source(table: str, orbit: Orbit, epoch: datetime, gravity: ForceModel) 
 
 
 def coast(r: Array, v: Array, t_s: float, gravity: ForceModel) -> tuple[Array, Array]:
-    """The state `t_s` later or earlier."""
+    """The state after a coast of `t_s`, which may be negative, under gravity alone."""
     if not gravity.perturbations:
         return kepler(r, v, t_s, gravity.body.mu_km3_s2) if np.any(t_s) else (r.copy(), v.copy())
     sign = -1.0 if t_s < 0 else 1.0  # gravity is the same with time reversed
@@ -72,6 +74,7 @@ def coast(r: Array, v: Array, t_s: float, gravity: ForceModel) -> tuple[Array, A
 
 
 def opm_epoch(path: str) -> datetime:
+    """The epoch of an OPM file, or the stored one while a result is being opened."""
     from trajopt.mission.opm import read_opm
 
     if (readings := _stored_readings.get()) is None:

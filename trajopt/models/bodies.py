@@ -37,7 +37,7 @@ _BODIES = {
 
 
 class Body(InputModel):
-    """The central body: a named one, with any of its constants overridden."""
+    """The central body, with any of its constants overridden. The arguments are the fields described below."""
 
     name: str = Field(default="earth", description="the Sun, the Moon or a planet")
     mu_km3_s2: Positive = Field(default=0.0, description="gravitational parameter")
@@ -62,6 +62,6 @@ def rotation_rad_s(body: Body) -> float:
 
 
 def zonal_coefficients(body: Body) -> tuple[float, ...]:
-    """J2, J3, ... as far as they are known."""
+    """The body's unnormalised J2, J3, ... as far as they are known, with any `j2` of the user's in first place."""
     known = _BODIES[body.name].zonals
     return known if body.j2 is None else (body.j2, *known[1:])

@@ -13,7 +13,10 @@ from trajopt.models.propulsion import ConstantAcceleration, ConstantThrust, Engi
 
 
 class Spacecraft(InputModel):
-    """Give the mass at departure or the one to arrive with, and at most one way of stating the engine."""
+    """The spacecraft's mass and engine. The arguments are the fields described below.
+
+    Give the mass at departure or the one to arrive with, and at most one way of stating the engine.
+    """
 
     mass_kg: Positive | None = Field(default=None, description="at departure")
     dry_mass_kg: Positive | None = Field(default=None, description="at arrival; the propellant is sized backwards")
@@ -43,13 +46,13 @@ class Spacecraft(InputModel):
 
     @property
     def max_thrust_N(self) -> float | None:
-        """`thrust_N`, or 2ηP/c for a solar-electric engine; `None` where thrust is not what is limited."""
+        """The thrust limit: `thrust_N`, or 2ηP/c from the power. It is `None` where thrust is not what is limited."""
         if self.power_kW and self.efficiency and self.exhaust_km_s:
             return 2 * self.efficiency * self.power_kW / self.exhaust_km_s
         return self.thrust_N
 
     def max_accel_km_s2(self, mass_kg: Expr) -> Expr:
-        """Acceleration at full throttle; the mass may be a symbol or an array."""
+        """The acceleration at full throttle with the mass `mass_kg`, which may be a number, an array or a symbol."""
         return _stated_engine(self).rated_accel_km_s2(mass_kg)
 
 
@@ -96,7 +99,7 @@ def _stated_engine(craft: Spacecraft) -> Engine:
 
 
 def check_propellant(craft: Spacecraft) -> None:
-    """Impulses have a use for a mass or a specific impulse only where both are given."""
+    """Refuse a mass without a specific impulse, or the reverse: an impulsive problem can use only the pair."""
     mass = "mass_kg" if craft.mass_kg else "dry_mass_kg" if craft.dry_mass_kg else None
     if mass and not craft.isp_s:
         raise InputError(f"is required with {mass}, to count the propellant", "spacecraft.isp_s")

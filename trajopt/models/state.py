@@ -1,4 +1,4 @@
-"""What a user's hooks see and return: a symbolic state, and limits on expressions of it."""
+"""The symbolic state that forces, engines and a user's hooks are given."""
 
 import math
 from dataclasses import dataclass
@@ -10,12 +10,19 @@ from trajopt.base.maths import Expr, unit
 from trajopt.models.bodies import Body
 
 _NORM_EPS = 1e-16  # under a square root, so that e = 0 and i = 0 have a derivative
-_SMOOTHING = 1e-4  # for an optimiser: at 0, e and i are the tips of cones, where Newton's method fails
+_SMOOTHING = 1e-4  # for an optimiser: e and i are norms, whose kink at 0 makes Newton's method fail
 
 
 @dataclass(frozen=True)
 class State:
-    """The spacecraft at one moment, as CasADi symbols in the scenario's frame. With no mass given, `mass_kg` is 1."""
+    """The spacecraft at one moment, as CasADi symbols, with its osculating elements as properties.
+
+    Args:
+        t_s: the time since departure.
+        r_km, v_km_s: the position and the velocity in the scenario's frame.
+        mass_kg: the mass, which is 1 if the problem gives none.
+        body: the central body.
+    """
 
     t_s: Expr
     r_km: Expr
@@ -69,14 +76,14 @@ class State:
 
 
 class EndState(State):
-    """With e and i rounded but still convex, as an optimum often ends at the very tip. They read a little low."""
+    """The state at arrival. e and i are smoothed and convex, as an optimum often has them 0. They read a little low."""
 
     def _norm(self, vector: Expr) -> Expr:
         return ca.sqrt(ca.sumsqr(vector) + _SMOOTHING**2) - _SMOOTHING
 
 
 class PathState(State):
-    """With e and i rounded near the tip alone, so that a limit which holds at departure holds just after it too."""
+    """The state for path constraints. e and i are smoothed only near 0, so a limit met at departure holds after it."""
 
     def _norm(self, vector: Expr) -> Expr:
         return ca.sumsqr(vector) / ca.sqrt(ca.sumsqr(vector) + _SMOOTHING**2)

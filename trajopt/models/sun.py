@@ -1,4 +1,4 @@
-"""Where the Sun is, as a formula in time that an optimiser can differentiate."""
+"""The direction of the Sun, as a formula in time that an optimiser can differentiate."""
 
 import math
 from dataclasses import dataclass
@@ -36,7 +36,7 @@ class Sun:
         return cls(elements, time_to_anomaly(elements.p, elements.e, 0.0, elements.true_anomaly, _MU_SUN))
 
     def direction(self, t_s: Expr) -> Expr:
-        """The unit vector at a number or a symbol; for an array of times, a column for each."""
+        """The unit vector to the Sun, by the equation of the centre. An array of times gives a column for each."""
         e, sin = self.elements.e, math_module(t_s).sin
         mean = (t_s + self.since_periapsis_s) * math.sqrt(_MU_SUN / self.elements.a**3)
         series = (2 * e - e**3 / 4, 5 / 4 * e**2 - 11 / 24 * e**4, 13 / 12 * e**3, 103 / 96 * e**4)

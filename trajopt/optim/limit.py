@@ -10,7 +10,14 @@ from trajopt.base.maths import Array, Expr
 
 @dataclass(frozen=True)
 class Limit:
-    """Bounds on an expression. A breach is measured over `scale`: by default the larger bound, or 1 if that is 0."""
+    """Bounds on an expression, as the hooks `path_constraints` and `end_constraints` return them.
+
+    Args:
+        value: a CasADi expression of the state, in any units.
+        lower, upper: its bounds, in the same units.
+        equals: the value that it has to take, in place of bounds.
+        scale: the size over which a violation is measured. By default it is the larger bound, or 1 if that is 0.
+    """
 
     value: Expr
     lower: float = -math.inf

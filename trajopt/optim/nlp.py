@@ -13,7 +13,10 @@ from trajopt.optim.program import Block, Program
 
 
 class Nlp:
-    """Named variables, named constraints and an objective, each in its own units with a typical size as `scale`."""
+    """The nonlinear program that `Problem.declare` fills with named variables, named constraints and an objective.
+
+    Each is stated in its own units, and is divided by its scale before IPOPT sees it.
+    """
 
     def __init__(self) -> None:
         self._symbols: list[ca.MX] = []
@@ -31,7 +34,14 @@ class Nlp:
         upper: ArrayLike = math.inf,
         scale: float | None = None,
     ) -> ca.MX:
-        """A symbol: a scalar, or a column as long as `guess`. The scale is by default the largest guess, or 1."""
+        """Add a variable and return its CasADi symbol: a scalar, or a column as long as the guess.
+
+        Args:
+            name: its key in the `values` that `Problem.plan` receives.
+            guess: where IPOPT starts, as a number or a list of them.
+            lower, upper: its bounds, as numbers or as lists as long as the guess.
+            scale: its typical size. By default it is the largest entry of the guess, or 1 if that is 0.
+        """
         start = _as_numbers(guess)
         if name in self._variables or start.ndim > 1 or not start.size or not np.isfinite(start).all():
             raise InputError("needs a name of its own, and a finite number or a list of them as its guess", name)
@@ -56,7 +66,15 @@ class Nlp:
         equals: float | None = None,
         scale: float | None = None,
     ) -> None:
-        """Hold every entry of `value` within bounds. The scale is by default the larger bound, or 1 if that is 0."""
+        """Add a constraint, which holds every entry of an expression within bounds.
+
+        Args:
+            name: its key in `multipliers` and `breaches`, and its name in an error.
+            value: an expression of the variables, or a list of them.
+            lower, upper: its bounds, as single numbers.
+            equals: the number that it has to equal, in place of bounds.
+            scale: its typical size. By default it is the larger bound, or 1 if that is 0.
+        """
         bounds = [_as_numbers(bound) for bound in (lower, upper, 0.0 if equals is None else equals)]
         if any(bound.ndim or np.isnan(bound) for bound in bounds):
             raise InputError("needs single numbers as bounds; subtract anything else from the value", name)
@@ -69,9 +87,11 @@ class Nlp:
         self._expressions.append(ca.densify(expression))
 
     def minimize(self, value: Expr, scale: float = 1.0) -> None:
+        """Minimise the scalar expression `value`, whose typical size is `scale`. It replaces any earlier objective."""
         self._set_objective(value, _checked_scale(scale, "objective") or 1.0)
 
     def maximize(self, value: Expr, scale: float = 1.0) -> None:
+        """Maximise the scalar expression `value`, whose typical size is `scale`. It replaces any earlier objective."""
         self._set_objective(value, -(_checked_scale(scale, "objective") or 1.0))
 
     def _set_objective(self, value: Expr, scale: float) -> None:
@@ -89,7 +109,7 @@ class Nlp:
 
 
 def _as_numbers(value: object) -> Array:
-    """NaN for whatever is not plain numbers, such as a symbol."""
+    """The value as an array, or NaN if it is not plain numbers, as a symbol is not."""
     try:
         if isinstance(value, ca.DM):
             return value.full().squeeze()

@@ -12,7 +12,7 @@ from trajopt.optim.limit import breach
 
 
 class Block(NamedTuple):
-    """A named part of the decision or constraint vector. Its arrays have its shape, and are over `scale`."""
+    """A named part of the decision or constraint vector. The arrays have its shape, and are divided by `scale`."""
 
     lower: Array
     upper: Array
@@ -21,19 +21,22 @@ class Block(NamedTuple):
 
 
 def flatten_blocks(blocks: Mapping[str, Block], part: str) -> Array:
-    """One of the blocks' arrays, as the flat vector that the solver sees."""
+    """Join one field of every block, such as "lower", into the flat vector that the solver sees."""
     return np.concatenate([np.zeros(0), *(getattr(block, part).ravel() for block in blocks.values())])
 
 
 def split_blocks(blocks: Mapping[str, Block], vector: Array) -> dict[str, Array]:
-    """A flat vector cut back into the blocks' names and shapes."""
+    """Cut a flat vector back into the blocks' names and shapes."""
     parts = np.split(vector, np.cumsum([block.lower.size for block in blocks.values()]))
     return {name: part.reshape(block.lower.shape) for (name, block), part in zip(blocks.items(), parts, strict=False)}
 
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """`nlp` maps (x, p) to (f, g). `derivatives` holds IPOPT's grad_f, jac_g and hess_lag where they are ready-made."""
+    """A scaled NLP, whose function `nlp` maps the variables and parameters (x, p) to the objective and constraints.
+
+    `derivatives` holds IPOPT's grad_f, jac_g and hess_lag where they were assembled, in place of CasADi's own.
+    """
 
     nlp: ca.Function
     variables: Mapping[str, Block]
@@ -73,14 +76,14 @@ class NlpResult:
 
     @property
     def multipliers(self) -> dict[str, Array]:
-        """For each constraint, how fast the objective improves as its bound is raised."""
+        """The Lagrange multipliers: for each constraint, how fast the objective improves as its bound is raised."""
         blocks, gain = self.program.constraints, abs(self.program.objective_scale)
         scaled = split_blocks(blocks, self.raw["lam_g"])
         return {name: gain * value / blocks[name].scale for name, value in scaled.items()}
 
     @property
     def breaches(self) -> dict[str, float]:
-        """For each constraint, how far it is from holding, over its scale."""
+        """The violation of each constraint, over its scale."""
         blocks = self.program.constraints
         scaled = split_blocks(blocks, self.raw["g"])
         return {name: breach(g, blocks[name].lower, blocks[name].upper) for name, g in scaled.items()}

@@ -1,4 +1,4 @@
-"""The Cartesian equations of motion of the validating flight: on purpose, no optimiser uses them."""
+"""The propagator's Cartesian equations of motion. No optimiser uses them, so that they check the optimisers'."""
 
 from typing import NamedTuple
 
@@ -11,21 +11,23 @@ from trajopt.models.propulsion import Engine
 from trajopt.models.state import State
 from trajopt.propagation.plan import Axes, Coast, Law, ThrustArc
 
-# The flown state. CLOCK is what the leg's knots count; QUADRATIC_COST is half the integral of the squared acceleration.
+# The layout of the state vector, in km, s and kg. CLOCK is the leg's independent variable, which its knots count: time
+# or true longitude since the leg began. QUADRATIC_COST is ½∫a² dt of the thrust acceleration.
 R, V = slice(0, 3), slice(3, 6)
 TIME, CLOCK, DELTA_V, QUADRATIC_COST, MASS = range(6, 11)
 SIZE = 11
 
-# A piece of a leg, as one row: its two knots, the pole of its clock, then throttle and steering polynomials.
+# A segment is the part of a leg between two knots. Its row in the segment table holds those knots, the pole about
+# which longitude is measured, and then the coefficients of the throttle and steering polynomials.
 BEGIN, END, _POLE, _POLYNOMIALS = 0, 1, slice(2, 5), 5
 
 _NORM_EPS = 1e-150  # added to a length, so that a zero direction is no thrust and not NaN
 
 
 class LegStructure(NamedTuple):
-    """What shapes the equations of a leg. Legs of one form share one integrator."""
+    """What the equations of a leg depend on besides its numbers. Legs of one structure share an integrator."""
 
-    law: Law | None = None  # a coast
+    law: Law | None = None  # `None` on a coast
     axes: Axes = "inertial"
     throttle_points: int = 0
     steering_points: int = 0
@@ -41,7 +43,7 @@ class LegStructure(NamedTuple):
 
 
 def pieces_of(leg: Coast | ThrustArc) -> tuple[LegStructure, Array]:
-    """The leg's form, and a row for each piece that has any length."""
+    """The leg's structure and its segment table, which has a row for each segment of non-zero length."""
     if isinstance(leg, Coast):
         structure, rows = LegStructure(), np.array([[0.0, leg.duration_s, 0.0, 0.0, 1.0]])
     else:
@@ -55,11 +57,12 @@ def pieces_of(leg: Coast | ThrustArc) -> tuple[LegStructure, Array]:
 
 
 def _coefficients(values: Array) -> Array:
-    """Of the polynomials on [-1, 1] through equally spaced values, highest power first."""
+    """The coefficients, highest power first, of the polynomials through values equally spaced on [-1, 1]."""
     return np.linalg.inv(np.vander(np.linspace(-1, 1, values.shape[1]))) @ values
 
 
 def to_inertial(vector: Expr, axes: Axes, r: Expr, v: Expr) -> Expr:
+    """Turn a vector from a leg's axes into the scenario's frame."""
     if axes == "inertial":
         return vector
     if axes == "local":
@@ -69,8 +72,8 @@ def to_inertial(vector: Expr, axes: Axes, r: Expr, v: Expr) -> Expr:
 
 
 def equations(force_model: ForceModel, engine: Engine, structure: LegStructure) -> ca.Function:
-    """(state, piece, lit) -> (rate of the state in time, thrust acceleration)."""
-    y, segment, sunlit = ca.SX.sym("y", SIZE), ca.SX.sym("piece", structure.width), ca.SX.sym("lit")
+    """Build (state, segment, sunlit) -> (the state's rate in time, the thrust acceleration)."""
+    y, segment, sunlit = ca.SX.sym("y", SIZE), ca.SX.sym("segment", structure.width), ca.SX.sym("sunlit")
     state = State(y[TIME], y[R], y[V], y[MASS], force_model.body)
     thrust, magnitude = _thrust(engine, structure, state, y[CLOCK], segment, sunlit)
     accel = force_model.acceleration(state) + thrust
@@ -83,7 +86,7 @@ def equations(force_model: ForceModel, engine: Engine, structure: LegStructure) 
 def _thrust(
     engine: Engine, structure: LegStructure, state: State, clock: ca.SX, segment: ca.SX, sunlit: ca.SX
 ) -> tuple[ca.SX, ca.SX]:
-    """The thrust acceleration and its size."""
+    """The thrust acceleration in the scenario's frame, and its magnitude. It is zero unless `sunlit`."""
     if structure.law is None:
         return ca.SX.zeros(3), ca.SX(0)
     tau = (2 * clock - segment[BEGIN] - segment[END]) / (segment[END] - segment[BEGIN])
@@ -108,7 +111,7 @@ def _horner(coefficients: list[ca.SX], tau: ca.SX) -> ca.SX:
 
 
 def _longitude_rate(r: ca.SX, v: ca.SX, accel: ca.SX, pole: ca.SX) -> ca.SX:
-    """The Keplerian rate, plus the shift of the longitude's origin as a force out of the plane turns the plane."""
+    """The rate of the true longitude about `pole`: the Keplerian rate, plus the term of a force out of the plane."""
     momentum = ca.cross(r, v)
     size = ca.norm_2(momentum)
     return size / ca.sumsqr(r) + ca.dot(r, pole) * ca.dot(accel, momentum) / (size * (size + ca.dot(momentum, pole)))

@@ -1,7 +1,8 @@
-"""An error-controlled integrator that runs inside CasADi's virtual machine.
+"""The Gragg-Bulirsch-Stoer integrator, at fixed order 10 with step-size control, built as CasADi functions.
 
-It is Gragg's midpoint rule, extrapolated to order 10. SciPy's integrators call back into Python at every stage and
-would restart at every piece of a steering table, which makes a spiral's flight cost more than its optimisation.
+Each step is Gragg's midpoint rule with 2 to 10 substeps, extrapolated to substeps of zero length. Steps end exactly on
+the knots of a leg and on the edges of the shadow. SciPy's integrators call back into Python at every stage and would
+restart at every knot, which makes a spiral cost more to propagate than to optimise.
 """
 
 from collections.abc import Callable
@@ -20,19 +21,20 @@ from trajopt.models.shadow import Shadow
 from trajopt.propagation.cartesian import CLOCK, END, MASS, SIZE, TIME, LegStructure, R, V, equations
 
 _SUBSTEPS = (2, 4, 6, 8, 10)
-_TOLERANCE = 1e-11  # relative, on the order-8 result of each step; the order-10 one is kept
-_MAX_STEP_RAD = 0.5  # radians of the motion, so that a step holds one apsis at most
-_SHADOW_TOLERANCE = 1e-11  # about radians of the orbit, at entry and exit
+_TOLERANCE = 1e-11  # relative error of the order-8 result of each step; the order-10 result is kept
+_MAX_STEP_RAD = 0.5  # a step times `motion_rate`: short enough to hold one apsis at most
+_SHADOW_TOLERANCE = 1e-11  # on the event function at entry and exit, which is about radians of the orbit
 _BATCH = 48  # steps tried in one call from Python
-_MIN_RELATIVE_STEP = 1e-15  # a whole call that advances the clock by less than this share of it will never finish
-MAX_STEPS = 3_000_000  # about 50,000 revolutions
+_MIN_RELATIVE_STEP = 1e-15  # a step below this share of the clock is rounding, so the integration has stalled
+MAX_STEPS = 3_000_000  # of one leg, about 50,000 revolutions
 
-# What is carried from one attempt to the next, after the state.
+# The loop vector passes from one attempted step to the next. After the state it holds the next step's length, the index
+# of the segment, whether the spacecraft is in sunlight, and whether the attempt was accepted.
 _STEP, _SEGMENT, _SUNLIT, _ACCEPTED = range(SIZE, SIZE + 4)
 
 
 class Integrator:
-    """Flies the legs of one form."""
+    """The compiled integrator of every leg that has one structure, force model and engine."""
 
     def __init__(self, force_model: ForceModel, engine: Engine, structure: LegStructure) -> None:
         self.structure = structure
@@ -43,7 +45,10 @@ class Integrator:
         self._batch = self._build_batch()
 
     def integrate(self, start: Array, table: Array) -> tuple[Array, Array, Array]:
-        """From `start`, whose clock is 0, through every piece of `table`."""
+        """Integrate through a segment table from `start`, whose clock is 0.
+
+        Returns, for each accepted step, the state at its end, its row of the table and whether it was in sunlight.
+        """
         padded = np.vstack([table, np.tile(table[-1], (_BATCH, 1))])
         sunlit = self._shadow_event is None or float(self._shadow_event(start)[0]) > 0
         loop = np.concatenate([start, [np.inf, 0, sunlit, 0]])
@@ -66,14 +71,17 @@ class Integrator:
         return steps[:, :SIZE], table[steps[:, SIZE].astype(int)], steps[:, SIZE + 1]
 
     def advance(self, starts: Array, segments: Array, sunlit: Array, seconds: Array) -> Array:
-        """The states some seconds into steps that were accepted, and so to the same accuracy."""
+        """Dense output: the states some `seconds` into accepted steps, by a shorter step and so as accurately."""
         return evaluate(self._step, starts, segments, sunlit, seconds, np.zeros(len(starts)))[0]
 
     def thrust(self, states: Array, segments: Array, sunlit: Array) -> Array:
         return evaluate(self._equations, states, segments, sunlit)[1]
 
     def _build_step(self) -> ca.Function:
-        """(state, piece, lit, length, by_clock) -> (state, error). The length is in seconds unless `by_clock`."""
+        """Build (state, segment, sunlit, length, by_clock) -> (state, error over the tolerance).
+
+        The length is in seconds, or in the leg's independent variable if `by_clock`.
+        """
         y, segment, sunlit = self._equations.sx_in()
         length, by_clock = ca.SX.sym("length"), ca.SX.sym("by_clock")
 
@@ -82,7 +90,7 @@ class Integrator:
             return in_time * ca.if_else(by_clock, 1 / in_time[CLOCK], 1) if self.structure.by_longitude else in_time
 
         first = rate(ca.SX.zeros(SIZE))
-        row: list[ca.SX] = []
+        row: list[ca.SX] = []  # of the Aitken-Neville table, which holds changes of the state to limit rounding
         for level, count in enumerate(_SUBSTEPS):
             previous, change = ca.SX.zeros(SIZE), length / count * first
             for _ in range(count - 1):
@@ -96,7 +104,11 @@ class Integrator:
         return ca.Function("step", [y, segment, sunlit, length, by_clock], [y + row[-1], worst / _TOLERANCE])
 
     def _build_attempt(self) -> ca.Function:
-        """(carried, piece, pieces left) -> carried: try one step, and keep it if it is accurate and skips no event."""
+        """Build (loop, segment, segments left) -> loop, which tries one step and chooses the length of the next.
+
+        A step is accepted if it is accurate and does not pass an edge of the shadow. Near an edge it is cut to the
+        Newton estimate of the crossing, and after an overshoot to the root of a quadratic through both its ends.
+        """
         loop, left = ca.SX.sym("loop", SIZE + 4), ca.SX.sym("left")
         segment = ca.SX.sym("segment", self.structure.width)
         y, sunlit = loop[:SIZE], loop[_SUNLIT]
@@ -128,6 +140,7 @@ class Integrator:
         return ca.Function("attempt", [loop, segment, left], [result])
 
     def _build_batch(self) -> ca.Function:
+        """Build (loop, the table's next rows, segments left) -> the loop vector after each of `_BATCH` attempts."""
         attempt, width = self._build_attempt(), self.structure.width
         start, window, left = ca.MX.sym("start", SIZE + 4), ca.MX.sym("table", width * (_BATCH + 1)), ca.MX.sym("n")
         offsets, loop = ca.MX(ca.DM(range(width))), [start]
@@ -153,7 +166,7 @@ def _call(buffer: ca.FunctionBuffer, run: Callable[[], None], loop: Array, windo
 
 
 def _first_root(value: ca.SX, slope: ca.SX, curvature: ca.SX) -> ca.SX:
-    """The first positive x at which value + slope x + bend x² falls to zero, in the form that keeps its digits."""
+    """The first positive root of value + slope x + curvature x², in the form that keeps its digits."""
     root = ca.sqrt(ca.fmax(slope**2 - 4 * curvature * value, 0))
     return ca.if_else(slope < 0, 2 * value / (root - slope), -(slope + root) / (2 * curvature))
 
@@ -168,4 +181,5 @@ def _why_stopped(state: Array, start: Array, stalled: bool, structure: LegStruct
 
 @lru_cache(maxsize=16)
 def integrator(force_model: ForceModel, engine: Engine, structure: LegStructure) -> Integrator:
+    """The integrator for these models, cached so that each is built once."""
     return Integrator(force_model, engine, structure)

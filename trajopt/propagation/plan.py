@@ -12,7 +12,7 @@ from trajopt.base.maths import Array, as_array
 Axes = Literal["inertial", "local", "velocity"]
 Law = Literal["direction", "angles", "acceleration"]
 
-MAX_POINTS = 9  # to a piece: interpolation through more equally spaced points is ill-conditioned
+MAX_POINTS = 9  # to a segment: interpolation through more equally spaced points is ill-conditioned
 
 
 def _store(owner: object, name: str, shape: tuple[int | None, ...]) -> Any:
@@ -36,6 +36,8 @@ def _check_choice(value: str, choices: Any, name: str) -> None:
 
 @dataclass(frozen=True)
 class Coast:
+    """A leg without thrust, which lasts `duration_s` seconds."""
+
     duration_s: float
 
     def __post_init__(self) -> None:
@@ -45,10 +47,13 @@ class Coast:
 
 @dataclass(frozen=True, eq=False)
 class Impulse:
-    """A change of velocity.
+    """A leg that changes the velocity at once.
 
-    `local` axes are radial, along-track and normal; `velocity` axes are those turned about the normal so that the
-    second lies along the velocity. Both are taken just before the impulse.
+    Args:
+        delta_v_km_s: the three components of the change.
+        axes: "inertial" is the scenario's frame, and "local" the RTN frame: radial, along-track and normal. "velocity"
+            is the RTN frame turned about the normal until its second axis lies along the velocity. The last two are
+            taken just before the impulse.
     """
 
     delta_v_km_s: Array
@@ -61,15 +66,18 @@ class Impulse:
 
 @dataclass(frozen=True, eq=False)
 class ThrustArc:
-    """Thrust that follows a table, piece by piece. It may jump from one piece to the next.
+    """A leg under thrust, whose control is a polynomial on each segment and may jump between segments.
 
-    `knots` bound the pieces and start at 0. They are seconds or, where `pole` is given, radians of true longitude
-    about that pole, which keeps the steering in step with the orbit over many revolutions.
-
-    `steering[piece, point]` holds values at equally spaced points from the start of a piece to its end, joined by a
-    polynomial; one point is a constant. By `law`, a value is a `direction` in `axes`, of any length; the `angles`
-    (α, β) in radians of the direction (cos β cos α, cos β sin α, sin β); or the `acceleration` itself in km/s².
-    `throttle[piece, point]` scales the first two from 0 to the engine's limit, and is 1 if left out.
+    Args:
+        knots: the ends of the segments, from 0. They are seconds or, with `pole`, radians of true longitude.
+        steering: `steering[segment, point]` holds values at equally spaced points from the start of a segment to its
+            end, which a polynomial joins. One point is a constant.
+        throttle: `throttle[segment, point]` likewise, from 0 to 1 of the most that the law gives. By default it is 1.
+        law: what a steering value is: a "direction" of any length, or the "angles" (α, β) in radians of the direction
+            (cos β cos α, cos β sin α, sin β), both at the engine's limit; or the "acceleration" itself in km/s².
+        axes: the axes of the steering, as for `Impulse`.
+        pole: the vector about which the knots measure true longitude. That keeps the steering in step with the orbit
+            over many revolutions.
     """
 
     knots: Array
@@ -90,14 +98,14 @@ class ThrustArc:
             tables["throttle"] = _store(self, "throttle", (len(knots) - 1, None))
         for name, table in tables.items():
             if not 1 <= table.shape[1] <= MAX_POINTS:
-                raise InputError(f"should have 1 to {MAX_POINTS} points to a piece", name)
+                raise InputError(f"should have 1 to {MAX_POINTS} points to a segment", name)
         if self.pole is not None and not _store(self, "pole", (3,)).any():
             raise InputError("cannot be zero", "pole")
 
 
 @dataclass(frozen=True, eq=False)
 class Gap:
-    """A stretch that is not modelled, such as a pass through the atmosphere: the flight resumes from this state."""
+    """A leg that is not modelled, such as an atmospheric pass. The state jumps to `r_km` and `v_km_s` in no time."""
 
     r_km: Array
     v_km_s: Array
@@ -112,9 +120,13 @@ Leg: TypeAlias = Coast | Impulse | ThrustArc | Gap
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """`mass_kg` is the mass at departure, where the method chose it.
+    """An initial state and the legs that follow it: the open-loop control that the propagator integrates.
 
-    With `duration_s` the flight lasts exactly that long: the last leg is cut short, or a coast follows it.
+    Args:
+        r_km, v_km_s: the position and the velocity at time 0, in the scenario's frame.
+        legs: `Coast`, `Impulse`, `ThrustArc` and `Gap`, in order.
+        mass_kg: the mass at departure, where the method chose it. A `spacecraft.mass_kg` takes precedence.
+        duration_s: if given, the trajectory lasts exactly this long: the last leg is cut short, or a coast follows it.
     """
 
     r_km: Array

@@ -1,4 +1,4 @@
-"""The one propagator: it flies any plan in Cartesian coordinates under the full force model."""
+"""The one propagator, which integrates any plan in Cartesian coordinates under the full force model."""
 
 import casadi as ca
 import numpy as np
@@ -19,6 +19,7 @@ _NO_SPACECRAFT = SpacecraftModel(Engine(None))  # enough for a coast, or for an 
 
 
 def propagate(plan: Plan, force_model: ForceModel, craft: SpacecraftModel = _NO_SPACECRAFT) -> Trajectory:
+    """Propagate a plan from its initial state through every leg. Raises `NoSolution` if the integration stalls."""
     mass = craft.mass_kg or plan.mass_kg
     thrusts = any(isinstance(leg, ThrustArc) for leg in plan.legs)
     if mass is None and thrusts and craft.engine.needs_mass:
@@ -43,13 +44,13 @@ def propagate(plan: Plan, force_model: ForceModel, craft: SpacecraftModel = _NO_
 def with_duration(
     duration_s: float, trajectory: Trajectory, force_model: ForceModel, craft: SpacecraftModel
 ) -> Trajectory:
-    """The flight that the same plan would give with this `duration_s`, without flying it all again."""
+    """The trajectory that the same plan would give with this `duration_s`, without propagating it all again."""
     legs = propagated_legs(trajectory)
     return with_legs(trajectory, _end_at(duration_s, legs, legs[-1].ends[-1], force_model, craft))
 
 
 def _propagate_leg(leg: Leg, state: Array, force_model: ForceModel, craft: SpacecraftModel) -> PropagatedLeg | None:
-    """`None` for a leg that takes no time and changes nothing."""
+    """Propagate one leg from `state`. A coast or a thrust arc of no length gives `None`."""
     start = state.copy()
     start[CLOCK] = 0.0
     if isinstance(leg, Coast):
@@ -88,7 +89,7 @@ def _apply_impulse(impulse: Impulse, state: Array, exhaust_km_s: float | None) -
 def _end_at(
     duration_s: float, legs: list[PropagatedLeg], state: Array, force_model: ForceModel, craft: SpacecraftModel
 ) -> list[PropagatedLeg]:
-    """The same legs, cut or followed by a coast so that they end at `duration_s`."""
+    """Cut the last leg short, or add a coast, so that the legs end at `duration_s`. `state` is where they end now."""
     if state[TIME] < duration_s:
         coast = _propagate_leg(Coast(duration_s - state[TIME]), state, force_model, craft)
         assert coast is not None

@@ -1,4 +1,4 @@
-"""A flown trajectory, which can be read at any time to the accuracy of the flight."""
+"""A propagated trajectory, which can be sampled at any time to the accuracy of the integration."""
 
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -14,27 +14,27 @@ from trajopt.propagation.cartesian import DELTA_V, MASS, QUADRATIC_COST, SIZE, T
 from trajopt.propagation.integrator import Integrator
 from trajopt.propagation.plan import Impulse, Leg
 
-_ROWS_PER_REVOLUTION = 72
-_THRUST_INTERPOLATION = 2e-3  # greatest error halfway between two rows, over the thrust there
-_MAX_HALVINGS = 20
-_MIN_JUMP = 1e-6  # a change of thrust from one step to the next, over its size, that is not rounding
-_TIME_ROUNDING = 1e-12  # share of the duration by which a time may lie outside the flight
+_ROWS_PER_REVOLUTION = 72  # the least that `rows` gives: one every 5°
+_THRUST_INTERPOLATION = 2e-3  # greatest error of linear interpolation halfway between two rows, over the thrust there
+_MAX_HALVINGS = 20  # ends the refinement of the rows where the thrust reverses at once
+_MIN_JUMP = 1e-6  # a relative change of thrust between two steps that is a jump and not rounding
+_TIME_ROUNDING = 1e-12  # share of the duration by which a time may lie outside the trajectory
 MAX_ROWS = 5_000_000
 
 
 class Sample(NamedTuple):
-    """The flight at one time, or at many with a row for each. The mass is NaN where it is unknown."""
+    """The trajectory at one time, or at many with a row for each. The mass is NaN where it is unknown."""
 
     t_s: Expr
     r_km: Array
     v_km_s: Array
     mass_kg: Expr
     thrust_km_s2: Array
-    delta_v_km_s: Expr  # spent so far
+    delta_v_km_s: Expr  # accumulated since departure
 
 
 class Burn(NamedTuple):
-    """An impulse as it was flown."""
+    """An impulse as it was applied: the samples just before and just after it."""
 
     before: Sample
     after: Sample
@@ -49,7 +49,7 @@ class Burn(NamedTuple):
 
 
 class PropagatedLeg(NamedTuple):
-    """The steps of one leg. An impulse or a gap is a single step that takes no time and has no `integrator`."""
+    """The accepted steps of one leg. An impulse or a gap is one step that takes no time and has no `integrator`."""
 
     leg: Leg | None
     start: Array
@@ -64,11 +64,14 @@ class PropagatedLeg(NamedTuple):
 
 
 class Trajectory:
-    """What the propagator made of a plan. Times are seconds from the initial state."""
+    """The result of propagating a plan. Times are seconds from the initial state.
+
+    It keeps the state at both ends of every integration step, and reaches any other time by a partial step.
+    """
 
     def __init__(self, start: Array, legs: list[PropagatedLeg], mu: float, mass_unit: float) -> None:
         self._legs = legs or [PropagatedLeg(None, start, start[None])]
-        self._mu, self._mass_unit = mu, mass_unit
+        self._mu, self._mass_unit = mu, mass_unit  # kilograms in a unit of the state's mass, or NaN if unknown
         self._starts = np.vstack([leg.starts for leg in self._legs])
         self._ends = np.vstack([leg.ends for leg in self._legs])
         self._offsets = np.cumsum([0, *(len(leg.ends) for leg in self._legs)])
@@ -117,12 +120,17 @@ class Trajectory:
 
     @cached_property
     def breaks_s(self) -> Array:
-        """The times at which the state or the thrust jumps, in order. Between two of them the flight is continuous."""
+        """The times at which the state or the thrust jumps, in order. Between two of them both are continuous."""
         instant = np.array([leg.integrator is None and leg.leg is not None for leg in self._legs])
         return np.unique(self._ends[np.concatenate([self._offsets[:-1][instant], self._jumps]), TIME])
 
     def at(self, t_s: ArrayLike, side: Literal["before", "after"] = "after") -> Sample:
-        """The flight at a time or an array of times. `side` picks one of the two states at an impulse or a switch."""
+        """Sample the trajectory.
+
+        Args:
+            t_s: a time or an array of times, from 0 to `duration_s`.
+            side: "before" or "after", which picks one of the two states at an impulse or at a jump in the thrust.
+        """
         t = np.asarray(t_s, float)
         slack = _TIME_ROUNDING * self.duration_s
         if not ((t >= -slack) & (t <= self.duration_s + slack)).all():
@@ -136,10 +144,11 @@ class Trajectory:
         return self._sample(y.reshape(*t.shape, SIZE), self._thrust(steps, y).reshape(*t.shape, 3))
 
     def rows(self) -> Sample:
-        """The whole flight, in rows close enough to interpolate the thrust linearly. A jump is two rows at one time."""
+        """Sample the whole trajectory densely enough to interpolate thrust linearly. A jump is two rows at one time."""
         steps, y = self._even_rows(_ROWS_PER_REVOLUTION)
         thrust = self._thrust(steps, y)
         found = [(steps, y, thrust)]
+        # Halve each interval under thrust, from (t0, a0) to (t1, a1), until a line gives the thrust at its middle.
         left = np.flatnonzero((np.diff(steps) == 0) & (thrust[:-1].any(axis=1) | thrust[1:].any(axis=1)))
         step, t0, t1, a0, a1 = steps[left], y[left, TIME], y[left + 1, TIME], thrust[left], thrust[left + 1]
         for _ in range(_MAX_HALVINGS):
@@ -160,7 +169,7 @@ class Trajectory:
         return self._sample(y[keep], thrust[keep])
 
     def _even_rows(self, per_revolution: int) -> tuple[NDArray[np.intp], Array]:
-        """Each step cut into equal times, with both its ends: the step and the state of each row."""
+        """Cut each step into equal times, and return the step and the state of each row, both ends included."""
         seconds = self._ends[:, TIME] - self._starts[:, TIME]
         rates = [motion_rate(y[:, R], y[:, V], self._mu) for y in (self._starts, self._ends)]
         turns = seconds * np.maximum(*rates) / TAU
@@ -181,13 +190,14 @@ class Trajectory:
         return np.flatnonzero(_differ(self._thrust(steps, self._ends)[:-1], self._thrust(steps, self._starts)[1:]))
 
     def _by_leg(self, steps: NDArray[np.intp]) -> list[tuple[PropagatedLeg, NDArray[np.intp], NDArray[np.intp]]]:
-        """For each leg that has any of `steps`: which entries they are, and their places within the leg."""
+        """Group `steps` by leg: each leg, the positions of its entries in `steps`, and their indices within the leg."""
         order = np.argsort(steps, kind="stable")
         cuts = np.searchsorted(steps[order], self._offsets)
         groups = ((n, order[cuts[n] : cuts[n + 1]]) for n in np.flatnonzero(np.diff(cuts)))
         return [(self._legs[n], entries, steps[entries] - self._offsets[n]) for n, entries in groups]
 
     def _states(self, steps: NDArray[np.intp], t: Array, side: str = "after") -> Array:
+        """The state vector at each time `t` of the matching step. `side` matters only for a step that takes no time."""
         at_start, at_end = t == self._starts[steps, TIME], t == self._ends[steps, TIME]
         y = np.where((at_end & (~at_start | (side == "after")))[:, None], self._ends[steps], self._starts[steps])
         inside = np.flatnonzero(~at_start & ~at_end)
@@ -210,7 +220,7 @@ class Trajectory:
         return Sample(time, y[..., R].copy(), y[..., V].copy(), mass * self._mass_unit, thrust, delta_v)
 
 
-# What the propagator and the methods need of a flight, kept off the class because the class is public.
+# What the propagator and the methods need of a trajectory, kept off the class because the class is public.
 
 
 def propagated_legs(trajectory: Trajectory) -> list[PropagatedLeg]:
@@ -218,17 +228,17 @@ def propagated_legs(trajectory: Trajectory) -> list[PropagatedLeg]:
 
 
 def with_legs(trajectory: Trajectory, legs: list[PropagatedLeg]) -> Trajectory:
-    """A flight from the same start, with the same scale of mass."""
+    """A trajectory of other legs, with the same start and the same unit of mass."""
     return Trajectory(trajectory._starts[0], legs, trajectory._mu, trajectory._mass_unit)
 
 
 def step_times_s(trajectory: Trajectory) -> Array:
-    """Time 0 and the end of each step: they crowd where the motion or the steering is fast."""
+    """Time 0 and the end of each integration step. They are dense where the motion or the steering is fast."""
     return np.append(0.0, trajectory._ends[:, TIME])
 
 
 def coarse_rows(trajectory: Trajectory, per_revolution: int) -> Sample:
-    """For a guess: both ends of every step, and about this many rows to a revolution if that is more."""
+    """Sample both ends of every step, and about `per_revolution` rows to a revolution if that is more."""
     steps, y = trajectory._even_rows(per_revolution)
     return trajectory._sample(y, trajectory._thrust(steps, y))
 

@@ -13,12 +13,12 @@ from trajopt.base.maths import TAU, Array, local_axes
 from trajopt.models.bodies import Body
 from trajopt.propagation.trajectory import Burn
 
-_NOISE = 1e-8  # an eccentricity, angle or share of an impulse that is the flight's error, and defines no direction
+_NOISE = 1e-8  # an eccentricity, angle or share of an impulse that is integration error and defines no direction
 _DEGENERATE = 1e-9  # an angular momentum or an energy, over its natural size, that is no different from zero
 
 
 def reported_elements(r: Array, v: Array, mu: float) -> Classical:
-    """The elements of a flown state, in which an orbit within the flight's error of circular or equatorial is so."""
+    """The elements of a propagated state, made exactly circular or equatorial where they are so within `_NOISE`."""
     p, e, i, raan, argp, anomaly = map(float, cartesian_to_classical(r, v, mu))
     if math.sin(i) < _NOISE:
         i, raan, argp = round(i / math.pi) * math.pi, 0.0, argp + math.copysign(1, math.cos(i)) * raan
@@ -28,13 +28,13 @@ def reported_elements(r: Array, v: Array, mu: float) -> Classical:
 
 
 def in_one_turn(angle: float) -> float:
-    """In [0, 2π), with a flight's error about 0 read as 0."""
+    """Wrap an angle into [0, 2π), reading one within `_NOISE` of 0 as 0."""
     angle %= TAU
     return angle if _NOISE < angle < TAU - _NOISE else 0.0
 
 
 def pitch_and_yaw_deg(r: Array, v: Array, delta_v: Array) -> tuple[float, float]:
-    """Pitch is above the local horizontal. Yaw is from along-track towards the orbit's pole: 180° is backwards."""
+    """An impulse's pitch above the local horizontal, and its yaw from along-track towards the orbit's pole."""
     if not np.cross(r, v).any():  # radial motion has no track
         return math.degrees(math.atan2(delta_v @ r, norm(np.cross(delta_v, r)))), 0.0
     parts = delta_v @ local_axes(r, v)
@@ -43,7 +43,7 @@ def pitch_and_yaw_deg(r: Array, v: Array, delta_v: Array) -> tuple[float, float]
 
 
 def burn_figures(burns: Sequence[Burn], body: Body) -> dict[str, Any]:
-    """An entry for each impulse under each key. Angles are taken on the orbit before it."""
+    """The summary's `burn_` entries, each a list over the impulses. Angles are taken on the orbit before each."""
     states = [(burn.before.r_km, burn.before.v_km_s) for burn in burns]
     angles = [pitch_and_yaw_deg(*state, burn.delta_v_km_s) for state, burn in zip(states, burns, strict=True)]
     orbits = [reported_elements(r, v, body.mu_km3_s2) for r, v in states]
@@ -88,7 +88,7 @@ def ellipse_figures(name: str, r: Array, v: Array, body: Body) -> dict[str, floa
 
 
 def conic_figures(name: str, r: Array, v: Array, body: Body) -> dict[str, float]:
-    """Those elements of the orbit through a state that it has, under keys that start with `name`."""
+    """Like `ellipse_figures` for any conic, leaving out the elements that it does not have."""
     mu, radius = body.mu_km3_s2, float(np.linalg.norm(r))
     c3 = float(v @ v) - 2 * mu / radius
     figures = {"a_km": -mu / c3} if abs(c3) > _DEGENERATE * mu / radius else {}

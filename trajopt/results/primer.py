@@ -1,4 +1,9 @@
-"""Lawden's test of an impulsive flight: whether other impulses could cost less, and what to change if so."""
+"""Lawden's primer vector test of an impulsive trajectory: whether other impulses could cost less, and what to change.
+
+`primer_history` computes the primer p, and this module measures the necessary conditions on it: p is the unit vector of
+each impulse (alignment), its rate is continuous (continuity), |p| never passes 1 (magnitude), |p| is stationary at each
+impulse whose time is free (slope), and the Hamiltonian is zero on an end orbit whose point is free (phase).
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,10 +21,10 @@ from trajopt.propagation.trajectory import Burn, Trajectory
 from trajopt.results.primer_history import EndConditions, PrimerFit, fit_primer, movable
 
 TOLERANCE = 1e-4  # on each condition: an optimum is flat, so what is left to gain goes as the square of this
-_MIN_IMPULSE_SHARE = 1e-6  # of the whole Δv: a smaller impulse is what an optimiser leaves of none, and points anywhere
+_MIN_IMPULSE_SHARE = 1e-6  # of the whole Δv: a smaller impulse is an optimiser's zero, and has no direction
 _MIN_IMPULSE_OVER_SPEED = 1e-11  # a smaller impulse is rounding
 _ROUNDING = 1e-9
-_ALTITUDE_MARGIN = 1e-6  # relative height within which a path touches it
+_ALTITUDE_MARGIN = 1e-6  # relative height above `min_altitude_km` within which the path touches it
 _CONDITIONS = ("alignment", "continuity", "magnitude", "slope", "phase")
 _OTHER_ADVICE = {
     "alignment": "Turn the impulses, as by sharing the plane change differently: no primer lies along them all.",
@@ -31,10 +36,10 @@ _ALTITUDE_ADVICE = "The path touches min_altitude_km, which this advice ignores:
 
 @dataclass(frozen=True, eq=False)
 class Primer:
-    """The primer vector p of a flight, and the verdict on it.
+    """The primer vector p along a trajectory, and the verdict on it.
 
     `vector` and `rate_per_s` have a row for each of `t_s`, and two at each impulse. Where time is free, `t_s` runs a
-    lap past the impulses at each end, so it may be negative. `conditions` says how far each is from holding.
+    revolution past the impulses at each end, so it may be negative. `conditions` holds the violation of each condition.
     """
 
     t_s: Array
@@ -89,11 +94,11 @@ def primer(
     free_arrival: bool = False,
     floor_km: float = 0.0,
 ) -> Primer:
-    """The primer of a two-body flight of coasts and impulses.
+    """Compute and test the primer of a two-body trajectory of coasts and impulses.
 
-    By default the flight joins two fixed states in a fixed time. `free_time` lets it start sooner and end later;
-    `free_departure` and `free_arrival` let it start and end anywhere on its initial and final orbits. An end
-    orbit that dips below the radius `floor_km` is examined only as far as it is flown.
+    By default the trajectory joins two fixed states in a fixed time. `free_time` lets it start sooner and end later;
+    `free_departure` and `free_arrival` let it start and end anywhere on its initial and final orbits. An end orbit that
+    dips below the radius `floor_km` is examined only as far as the trajectory follows it.
     """
     if not _is_impulsive(trajectory):
         raise InputError("the primer vector is for a flight of coasts and impulses alone")
@@ -115,18 +120,18 @@ def primer(
 
 
 def primer_of(problem: Problem, trajectory: Trajectory) -> Primer | None:
-    """The primer under the problem's own freedoms, or `None` unless the flight is an impulsive two-body transfer."""
+    """The primer under the problem's own end conditions, or `None` unless it is an impulsive two-body transfer."""
     if isinstance(problem, LowThrustProblem) or problem.demands() or not _is_impulsive(trajectory):
         return None
     wanted = problem.misses(trajectory)
     to_a_point = "position" in wanted
     if to_a_point and "velocity" not in wanted:  # an intercept joins no orbit
         return None
-    # Further laps are not on offer to a rendezvous in a window, or to a transfer that has used up its time.
+    # Further revolutions are not on offer to a rendezvous in a window, or to a transfer that has used up its time.
     latest = problem.max_time_s
     limited = latest is not None and (to_a_point or trajectory.duration_s > latest * (1 - TOLERANCE))
     free_time = problem.fixed_time_s is None and not limited
-    free_arrival = not problem.overrides("misses")  # any other aim may depend on where the flight ends
+    free_arrival = not problem.overrides("misses")  # a user's own misses may depend on the point of arrival
     return primer(
         trajectory,
         problem.mu,
@@ -144,7 +149,7 @@ def _is_impulsive(trajectory: Trajectory) -> bool:
 
 
 def _significant_burns(burns: Sequence[Burn]) -> list[Burn]:
-    """Impulses at one time as one, without those too small to have a direction."""
+    """Merge the impulses that share a time, and drop those too small to have a direction."""
     joined: dict[float, Burn] = {}
     for burn in burns:
         joined[burn.t_s] = Burn(joined.get(burn.t_s, burn).before, burn.after)

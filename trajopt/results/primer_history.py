@@ -1,9 +1,10 @@
-"""The primer vector along an impulsive flight.
+"""The history of the primer vector along an impulsive trajectory.
 
-The primer p obeys the same equation as a small displacement, so the state transition matrix carries it along a coast.
-It is the unit vector of each impulse, and that fixes its rate on the coast between two of them, except across a whole
-number of half turns, or where there is one impulse alone. What is left free there is spent on meeting Lawden's other
-conditions, and then on keeping |p| low: a flight is at fault only if no primer will do.
+The primer p obeys the same equation as a small displacement, so the state transition matrix propagates it along a
+coast. It is the unit vector of each impulse, and that fixes its rate on the coast between two of them, except across a
+whole number of half turns, or where there is one impulse alone. The rates are therefore fitted to all of Lawden's
+conditions by least squares, and any freedom left minimises the peak of |p|: a trajectory fails only if every primer
+does.
 """
 
 import math
@@ -21,26 +22,26 @@ from trajopt.base.maths import TAU, Array, locate_extrema, unit
 from trajopt.propagation.trajectory import Burn
 
 _STEP_RAD = TAU / 96  # between samples: |p| has at most a few peaks in a revolution
-_MAX_PERIODS = 100  # of the coast before the first impulse or after the last: the primer repeats, or grows steadily
-_MAX_FREE_PERIODS = 10  # the same where time is free, and the wait for a phase may be thousands
+_MAX_PERIODS = 100  # examined of the first and the last coast: beyond them the primer repeats, or grows steadily
+_MAX_FREE_PERIODS = 10  # the same where time is free, and the wait for a phase may be thousands of periods
 _MAX_SAMPLES = 100_000  # to a coast
 _ALIGNMENT_WEIGHT = 1e4  # so that other conditions count only within about 1e-4 radians of a half turn
 _RANK_TOLERANCE = 1e-3  # a singular value of the weighted conditions under which they leave a direction free
 _ROUNDING = 1e-9  # by which |p| may pass 1 with no search for a lower primer
-_AT_THE_END = 1e-6  # radians of coast within which an impulse is at the start or the end of the flight
+_AT_THE_END = 1e-6  # radians of coast within which an impulse is at the start or the end of the trajectory
 
 
 class EndConditions(NamedTuple):
-    """What the problem leaves open. Each adds a condition."""
+    """Which of the duration and the two end points the problem leaves free. Each adds a transversality condition."""
 
     time: bool
     departure: bool
     arrival: bool
-    floor_km: float  # an end orbit that dips below this has no further lap to offer
+    floor_km: float  # an end orbit that dips below this cannot be followed for another revolution
 
 
 class PrimerFit(NamedTuple):
-    """The history of p and its rate, and what is left of each condition, with time in units of √(r³/μ)."""
+    """The history of p and its rate, and the residual of each condition, with time in units of √(r³/μ)."""
 
     t_s: Array
     states: Array  # a row of p and its rate for each time
@@ -51,7 +52,7 @@ class PrimerFit(NamedTuple):
 
 
 class _Arc(NamedTuple):
-    """A coast, and the primer at its state as an affine map: a column for each unknown, then a constant."""
+    """A coast from a state, with the primer there as an affine map: a column for each unknown, then a constant."""
 
     t_s: float
     r: Array
@@ -73,7 +74,7 @@ def movable(burns: Sequence[Burn], duration_s: float, free_time: bool, mu: float
 
 
 def fit_primer(burns: Sequence[Burn], duration_s: float, mu: float, free: EndConditions) -> PrimerFit:
-    """The primer that comes nearest to Lawden's conditions, for one or more impulses at distinct times."""
+    """Fit the primer that comes nearest to Lawden's conditions, for one or more impulses at distinct times."""
     arcs, arrivals = _build_arcs(burns, mu)
     directions = unit(np.array([burn.delta_v_km_s for burn in burns]))
     units = np.array([time_unit(burn, mu) for burn in burns])[:, None, None]
@@ -121,12 +122,12 @@ def _build_arcs(burns: Sequence[Burn], mu: float) -> tuple[list[_Arc], Array]:
 
 
 def _hamiltonian(arc: _Arc, mu: float) -> Array:
-    """ṗ·v − p·g over |g|. It is constant on a coast, and unless it is zero p grows from lap to lap."""
+    """The Hamiltonian ṗ·v − p·g, over |g|. It is constant on a coast, and p grows secularly unless it is zero."""
     return arc.v @ arc.primer[3:] * (arc.r @ arc.r) / mu + unit(arc.r) @ arc.primer[:3]
 
 
 def _least_squares(rows: Array) -> tuple[Array, Array]:
-    """The unknowns, with a last entry of 1, that bring the rows nearest zero, and the directions that are left free."""
+    """Solve affine rows by the SVD. Return the unknowns, with a last entry of 1, and a basis of the null space."""
     left, values, right = np.linalg.svd(rows[:, :-1], full_matrices=False)
     fixed = values > _RANK_TOLERANCE
     unknowns = -(rows[:, -1] @ left[:, fixed] / values[fixed]) @ right[fixed]
@@ -134,7 +135,7 @@ def _least_squares(rows: Array) -> tuple[Array, Array]:
 
 
 def _minimise_peak(maps: Array, unknowns: Array, null_space: Array) -> Array:
-    """The unknowns, moved along the spare directions to where the greatest |p| is least. That problem is convex."""
+    """Move the unknowns within the null space to minimise the greatest |p|, a convex problem, by SLSQP."""
     base, basis = maps @ unknowns, maps @ null_space
     highest = float(np.vecdot(base, base).max())
     half_gradients = np.einsum("ni,nij->nj", base, basis)  # of |p|² along the null space
@@ -160,7 +161,10 @@ def _minimise_peak(maps: Array, unknowns: Array, null_space: Array) -> Array:
 
 
 def _end_time(arc: _Arc, end_s: float, sense: int, free: EndConditions, mu: float) -> float:
-    """How far the initial or final orbit is examined: to the end of the flight, and a lap at least if time is free."""
+    """The time to which the initial (`sense` -1) or final (+1) orbit is examined.
+
+    That is the end of the trajectory, or at least a period from the impulse if time is free.
+    """
     period_s, span = period(arc.r, arc.v, mu), abs(end_s - arc.t_s)
     further = period_s if math.isfinite(period_s) else TAU * math.sqrt(norm(arc.r) ** 3 / mu)
     orbit = cartesian_to_classical(arc.r, arc.v, mu)
@@ -171,7 +175,7 @@ def _end_time(arc: _Arc, end_s: float, sense: int, free: EndConditions, mu: floa
 
 
 def _sample_times(arc: _Arc, start_s: float, end_s: float, mu: float) -> Array:
-    """Times that are close together where the orbit turns fast."""
+    """Sample times along a coast, halving each interval until it spans at most `_STEP_RAD` of the motion."""
 
     def rate_at(t: Array) -> Array:
         return motion_rate(*kepler(arc.r, arc.v, t - arc.t_s, mu), mu)
@@ -188,7 +192,7 @@ def _sample_times(arc: _Arc, start_s: float, end_s: float, mu: float) -> Array:
 
 
 def _add_peaks(arc: _Arc, t: Array, states: Array, unknowns: Array, mu: float) -> tuple[Array, Array]:
-    """The same history with a sample added on each peak of |p|, found by false position on its slope."""
+    """Add a sample to the history at each peak of |p|."""
 
     def slope_at(t_s: Array) -> Array:
         return np.vecdot(*np.hsplit(arc.primer_at(t_s, mu) @ unknowns, 2))

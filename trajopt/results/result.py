@@ -1,4 +1,4 @@
-"""A design together with its flight and the verdict on it."""
+"""A method's design together with its trajectory, summary and validation."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -61,7 +61,7 @@ class Result:
         return primer_of(self.problem, self.trajectory)
 
     def validate(self) -> Validation:
-        """Fly the plan again and judge it afresh."""
+        """Propagate the plan again, and validate that trajectory afresh."""
         if self._unjudgeable:
             raise InputError(self._unjudgeable)
         trajectory = self.trajectory if self.design.trajectory is None else self.problem.fly(self.plan)

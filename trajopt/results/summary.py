@@ -1,4 +1,4 @@
-"""The figures of a solution, read off its flight."""
+"""The summary of a solution, read off its propagated trajectory."""
 
 import math
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from trajopt.results.primer import primer_of
 
 
 def summarise(problem: Problem, trajectory: Trajectory, from_method: Mapping[str, Any]) -> dict[str, Any]:
-    """What every solution has, then the problem's figures and the method's. Neither can replace a flown one."""
+    """Build the summary: the entries common to all, then the problem's and the method's, which cannot replace them."""
     start, end = trajectory.initial, trajectory.final
     propagated: dict[str, Any] = {"time_of_flight_s": trajectory.duration_s, "delta_v_km_s": end.delta_v_km_s}
     if math.isfinite(end.mass_kg):

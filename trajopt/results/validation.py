@@ -1,4 +1,4 @@
-"""The verdict on a flight: the only thing that makes a design a solution."""
+"""Validating a propagated trajectory against its problem, which alone makes a design a solution."""
 
 import math
 from collections.abc import Mapping
@@ -14,9 +14,9 @@ from trajopt.propagation.trajectory import Trajectory
 
 @dataclass(frozen=True)
 class Validation:
-    """`misses` are of the target and `breaches` of everything else, each relative and by name.
+    """The verdict on a trajectory. An `estimate` may miss the target, but may breach nothing.
 
-    An `estimate` may miss the target, but may breach nothing.
+    `misses` are the relative errors at the target, and `breaches` the relative violations of every other constraint.
     """
 
     misses: Mapping[str, float]
@@ -31,7 +31,7 @@ class Validation:
 
     @property
     def faults(self) -> dict[str, float]:
-        """What keeps the flight from passing, worst first."""
+        """The misses and breaches that keep the trajectory from passing, worst first."""
         limit = math.inf if self.estimate else self.tolerance
         faults = {name: miss for name, miss in self.misses.items() if miss > limit or not math.isfinite(miss)}
         faults |= {name: size for name, size in self.breaches.items() if size > self.tolerance}
@@ -51,6 +51,7 @@ class Validation:
 
 
 def validate_trajectory(problem: Problem, trajectory: Trajectory, estimate: bool = False) -> Validation:
+    """Measure a trajectory against the problem's departure, target, limits and added constraints."""
     breaches = {"initial": _departure_miss(problem, trajectory)}
     if problem.min_radius_km > 0:
         breaches["min_altitude_km"] = max(1 - trajectory.lowest_radius_km / problem.min_radius_km, 0.0)
@@ -66,7 +67,7 @@ def validate_trajectory(problem: Problem, trajectory: Trajectory, estimate: bool
 
 
 def _magnitudes(values: Mapping[str, float]) -> dict[str, float]:
-    """NaN compares as within any tolerance, so it becomes infinite."""
+    """Take absolute values. A NaN would compare as within any tolerance, so it becomes infinite."""
     return {name: math.inf if math.isnan(value) else abs(float(value)) for name, value in values.items()}
 
 
