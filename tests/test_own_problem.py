@@ -113,3 +113,40 @@ def test_a_mistake_in_a_declaration_is_named(mistake, key):
     with pytest.raises(InputError) as caught:
         mistake(nlp, nlp.variable("x", [1, 2]))
     assert caught.value.key == key
+
+
+def test_a_class_may_give_its_fields_the_names_of_ordinary_things(two_burn):
+    class Named(two_burn):
+        engine: str = "RL10"
+        dynamics: str = "two-body"
+        propulsion: str = "chemical"
+        kick: float = 1.0
+        goal: str = "GEO"
+
+    problem = Named(**ENDS, max_burn_km_s=2.44, spacecraft={"mass_kg": 1000, "isp_s": 450}, goal="graveyard")
+    solution = trajopt.solve(problem)
+    assert solution.summary["burns_km_s"] == approx([2.44, second_burn(2.44)], abs=1e-8)
+    assert (solution.problem.engine, solution.problem.goal) == ("RL10", "graveyard")
+
+
+def test_a_low_thrust_class_may_give_its_fields_those_names_too():
+    class Named(trajopt.problems.Insertion):
+        engine: str = "Hall"
+        dynamics: str = "two-body"
+        propulsion: str = "electric"
+        kick: float = 1.0
+        goal: str = "higher"
+
+    problem = Named(initial={"radius_km": 7000}, target={"radius_km": 7200}, spacecraft={"accel_m_s2": 0.005})
+    spiral = math.sqrt(MU / 7000) - math.sqrt(MU / 7200)
+    assert trajopt.solve(problem).summary["delta_v_km_s"] == approx(spiral, rel=0.05)
+
+
+def test_a_class_with_a_force_of_its_own_gets_no_two_body_primer(two_burn):
+    class Perturbed(two_burn):
+        def force(self, state):
+            return -1e-16 * state.v_km_s
+
+    solution = trajopt.solve(Perturbed(**ENDS, max_burn_km_s=3))
+    assert solution.primer is None
+    assert "primer_optimal" not in solution.summary

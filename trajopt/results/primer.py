@@ -121,7 +121,7 @@ def primer(
 
 def primer_of(problem: Problem, trajectory: Trajectory) -> Primer | None:
     """The primer under the problem's own end conditions, or `None` unless it is an impulsive two-body transfer."""
-    if isinstance(problem, LowThrustProblem) or problem.demands() or not _is_impulsive(trajectory):
+    if isinstance(problem, LowThrustProblem) or problem.force_model.keys or not _is_impulsive(trajectory):
         return None
     wanted = problem.misses(trajectory)
     to_a_point = "position" in wanted
