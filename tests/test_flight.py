@@ -1,7 +1,11 @@
+from datetime import datetime, timedelta
+
+import erfa
 import numpy as np
 import pytest
 from numpy.linalg import norm
 from scipy.integrate import solve_ivp
+from scipy.special import eval_legendre
 
 from trajopt import Coast, Impulse, InputError, NoSolution, Orbit, Plan, Problem, Spacecraft, ThrustArc
 from trajopt.astro.elements import cartesian_to_classical, cartesian_to_equinoctial
@@ -65,6 +69,29 @@ def test_zonal_gravity_conserves_the_energy_of_its_potential(body, degree):
     assert np.ptp(energy) < 1e-10 * abs(energy[0])
 
 
+@pytest.mark.parametrize(("degree", "frame"), [(3, "equatorial"), (6, "equatorial"), (6, "ecliptic")])
+def test_zonal_gravity_is_the_gradient_of_the_potential_in_scipys_legendre_polynomials(degree, frame):
+    coefficients = [J2, -2.53265649e-6, -1.61962159e-6, -2.27296083e-7, 5.40681239e-7][: degree - 1]
+    obliquity = np.radians(23.4392911) if frame == "ecliptic" else 0.0
+    pole = np.array([0, np.sin(obliquity), np.cos(obliquity)])
+
+    def potential(r):
+        d = norm(r, axis=1)
+        terms = (j * (RADIUS / d) ** n * eval_legendre(n, r @ pole / d) for n, j in enumerate(coefficients, start=2))
+        return -MU / d * sum(terms)
+
+    def rate(t, y):
+        steps = 0.02 * np.eye(3)
+        gradient = (potential(y[:3] + steps) - potential(y[:3] - steps)) / 0.04
+        return [*y[3:], *(gradient - MU * y[:3] / norm(y[:3]) ** 3)]
+
+    flight = flown([Coast(2e4)], forces={"zonals": degree}, frame=frame)
+    start = [*flight.initial.r_km, *flight.initial.v_km_s]
+    end = solve_ivp(rate, (0, 2e4), start, "DOP853", rtol=1e-12, atol=1e-12).y[:3, -1]
+    assert flight.final.r_km == pytest.approx(end, abs=1e-5)
+    assert norm(flown([Coast(2e4)], forces={"zonals": degree - 1}, frame=frame).final.r_km - end) > 1e-3
+
+
 def test_an_arc_clocked_by_longitude_sweeps_exactly_that_longitude():
     arc = ThrustArc([0, 5, 20], [[[0, 1, 1]], [[0, 1, -1]]], pole=[0, 0, 1])
     flight = flown([arc], spacecraft=ENGINE, forces={"zonals": 2})
@@ -93,6 +120,31 @@ def test_the_engine_switches_exactly_at_the_edge_of_the_shadow(raan_deg):
     assert np.array_equal(rows.thrust_km_s2.any(axis=1), off_axis(rows) > RADIUS)
     assert off_axis(flight.at(flight.breaks_s)) == pytest.approx(RADIUS, abs=1e-5)
     assert sun.direction(0.0) == pytest.approx([1, 0, 0], abs=0.008)  # the equinox of date, 0.36° from J2000's
+
+
+def sun_from_erfa(days):
+    """The direction of the Sun some days after 2026-06-01T00:00, by another series than the one that `Sun` uses."""
+    position = -erfa.epv00(2461192.5, days)[0]["p"]
+    return position / norm(position, axis=-1, keepdims=True)
+
+
+def test_the_sun_stays_within_the_documented_angle_for_two_years():
+    days = np.linspace(0, 730, 50)
+    for start in range(-2300, 5000, 370):
+        epoch = datetime(2026, 6, 1) + timedelta(start)
+        sun = Problem(initial=LEO, forces={"eclipses": True}, epoch=epoch).force_model.shadow.sun
+        assert np.degrees(norm(sun.direction(days * 86400).T - sun_from_erfa(start + days), axis=1)).max() < 0.06
+
+
+@pytest.mark.parametrize("raan_deg", [70, 130, 200])
+def test_an_eclipse_lasts_as_long_as_the_closed_form_for_a_circular_orbit(raan_deg):
+    keys = {"spacecraft": Spacecraft(accel_m_s2=1e-6), "forces": {"eclipses": True}, "epoch": "2026-06-01"}
+    period = 2 * np.pi * np.sqrt(7000**3 / MU)
+    flight = flown([along_track(period)], Orbit(radius_km=7000, i_deg=50, raan_deg=raan_deg), **keys)
+    pole = np.cross(flight.initial.r_km, flight.initial.v_km_s)
+    beta = np.arcsin(sun_from_erfa(0.03) @ pole / norm(pole))
+    in_shadow = np.arccos(np.sqrt(1 - (RADIUS / 7000) ** 2) / np.cos(beta)) / np.pi
+    assert 1 - flight.final.delta_v_km_s / (1e-9 * period) == pytest.approx(in_shadow, abs=5e-4)
 
 
 def test_an_impulse_is_two_rows_and_is_never_interpolated_across():

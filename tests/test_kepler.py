@@ -2,8 +2,9 @@ import casadi as ca
 import numpy as np
 import pytest
 from numpy.linalg import norm
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 
+from trajopt.astro.elements import mean_longitude, true_longitude
 from trajopt.astro.kepler import kepler, time_to_anomaly, transition_matrix
 
 
@@ -52,3 +53,30 @@ def test_symbolic_derivatives_are_exact_to_second_order():
 def test_time_to_an_anomaly_counts_whole_turns():
     assert time_to_anomaly(0.75, 0.5, 0, 3 * np.pi, 1) == pytest.approx(3 * np.pi)
     assert time_to_anomaly(0.75, 0.5, 0, 2 * np.pi / 3, 1) == pytest.approx(np.pi / 2 - 0.5)
+
+
+@pytest.mark.parametrize("e", [0, 0.3, 0.9, 0.999, 1 - 1e-9, 1, 1 + 1e-9, 1.001, 1.3, 8])
+@pytest.mark.parametrize(("start", "end"), [(0, 1e-3), (-1.5, 0.15), (0.3, 1.65), (1.6, -1)])
+def test_time_to_an_anomaly_is_the_integral_of_the_law_of_areas_on_any_conic(e, start, end):
+    p, mu = 9000.0, 398600.4418
+    wanted = quad(lambda anomaly: (p / (1 + e * np.cos(anomaly))) ** 2 / np.sqrt(mu * p), start, end, epsrel=1e-13)[0]
+    assert time_to_anomaly(p, e, start, end, mu) == pytest.approx(wanted, rel=1e-11)
+
+
+@pytest.mark.parametrize("turns", [-3, 1, 200])
+def test_each_whole_turn_adds_a_period(turns):
+    a, e, mu = 26600.0, 0.74, 398600.4418
+    within, whole = (time_to_anomaly(a * (1 - e * e), e, 2.0, 4.0 + 2 * np.pi * n, mu) for n in (0, turns))
+    assert whole - within == pytest.approx(turns * 2 * np.pi * np.sqrt(a**3 / mu), rel=1e-12)
+
+
+@pytest.mark.parametrize("e", [0, 1e-9, 0.4, 0.99])
+@pytest.mark.parametrize("turns", [-2, 0, 30])
+def test_mean_and_true_longitude_follow_keplers_equation_and_keep_whole_turns(e, turns):
+    periapsis, eccentric = 2.2, np.linspace(-3.1, 3.1, 21)
+    origin = periapsis + 2 * np.pi * turns
+    true = origin + 2 * np.arctan(np.sqrt((1 + e) / (1 - e)) * np.tan(eccentric / 2))
+    mean = origin + eccentric - e * np.sin(eccentric)
+    f, g = e * np.cos(periapsis), e * np.sin(periapsis)
+    assert mean_longitude(f, g, true) == pytest.approx(mean, abs=1e-11)
+    assert [true_longitude(f, g, one) for one in mean] == pytest.approx(true, abs=1e-9)

@@ -124,6 +124,8 @@ SIGNATURES = {
     "hill_segment": "r, v, duration, n, accel, alpha, beta, k",
 }
 
+CONSTRUCTED = "Coast Gap Impulse InputError Limit NoSolution Plan State ThrustArc"
+
 
 def members(cls):
     """The names without an underscore, less the scenario's keys and what a standard base brings."""
@@ -181,6 +183,30 @@ def test_a_function_keeps_its_documented_parameters(name):
     bare = [one.replace(default=one.empty, annotation=one.empty) for one in signature.parameters.values()]
     assert str(inspect.Signature(bare)) == f"({SIGNATURES[name]})"
     assert f"`{name}({SIGNATURES[name]})`" in PAGE
+
+
+def public_callables():
+    """Every public function, documented method and shared hook, and every class that a user calls without a schema."""
+    found = {name: getattr(symbolic if name in symbolic.__all__ else trajopt, name) for name in SIGNATURES}
+    found |= {name: getattr(trajopt, name) for name in CONSTRUCTED.split()}
+    owners = MEMBERS | {problems.Insertion: HOOKS}
+    members = (getattr(cls, name, None) for cls, names in owners.items() for name in names.split())
+    return found | {member.__qualname__: member for member in members if inspect.isfunction(member)}
+
+
+@pytest.mark.parametrize("name", public_callables())
+def test_a_docstring_names_every_parameter(name):
+    """A parameter heads an entry under `Args:`, or stands in code type in a sentence."""
+    function = public_callables()[name]
+    text = inspect.getdoc(function)
+    entries = re.findall(r"^    ([\w*, ]+):", text.partition("Args:\n")[2], re.MULTILINE)
+    named = {*re.findall(r"\w+", " ".join(entries)), *re.findall(r"`(\w+)`", text), "self"}
+    assert set(inspect.signature(function).parameters) <= named
+
+
+@pytest.mark.parametrize("cls", [*KEYS, *(getattr(problems, name) for name in PROBLEMS)], ids=lambda cls: cls.__name__)
+def test_an_input_describes_every_key(cls):
+    assert [key for key, field in cls.model_fields.items() if not field.description] == []
 
 
 def test_the_legs_of_a_plan_keep_the_order_of_their_arguments():

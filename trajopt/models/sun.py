@@ -18,7 +18,7 @@ _MU_SUN = Body("sun").mu_km3_s2
 
 @dataclass(frozen=True)
 class Sun:
-    """The Sun on the two-body orbit that osculates ERFA's at the epoch: within 0.02° for two years from the Earth."""
+    """The Sun on the two-body orbit that osculates ERFA's at the epoch: within 0.06° for two years from the Earth."""
 
     elements: Classical
     since_periapsis_s: float
