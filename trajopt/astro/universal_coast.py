@@ -40,7 +40,7 @@ def universal_anomaly_between(r0: Array, v0: Array, r1: Array, v1: Array, time: 
 
 @cache
 def _coast_function() -> ca.Function:
-    r, v, chi = ca.SX.sym("r", 3), ca.SX.sym("v", 3), ca.SX.sym("span")
+    r, v, chi = ca.SX.sym("r", 3), ca.SX.sym("v", 3), ca.SX.sym("chi")
     r1, v1, time = coast_by_anomaly(r, v, chi)
     radius, distance, sigma, final_sigma = ca.norm_2(r), ca.norm_2(r1), ca.dot(r, v), ca.dot(r1, v1)
     anomaly_squared = (2 / radius - ca.sumsqr(v)) * chi**2

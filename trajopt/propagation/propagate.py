@@ -34,10 +34,11 @@ def propagate(plan: Plan, force_model: ForceModel, craft: SpacecraftModel = _NO_
     if plan.duration_s is not None:
         legs = _end_at(plan.duration_s, legs, state, force_model, craft)
         state = legs[-1].ends[-1] if legs else start
-    if not craft.engine.has_mass_flow or not (mass or craft.dry_mass_kg):
-        mass_unit = np.nan
-    else:  # without a mass at departure no acceleration depended on it, so it can be scaled to end dry
-        mass_unit = 1.0 if mass or not craft.dry_mass_kg else craft.dry_mass_kg / state[MASS]
+    mass_unit = np.nan
+    if craft.engine.has_mass_flow and mass:
+        mass_unit = 1.0
+    elif craft.engine.has_mass_flow and craft.dry_mass_kg:
+        mass_unit = craft.dry_mass_kg / state[MASS]  # no acceleration depended on the mass, so scale it to end dry
     return Trajectory(start, legs, force_model.body.mu_km3_s2, mass_unit)
 
 

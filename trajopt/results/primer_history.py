@@ -79,6 +79,7 @@ def fit_primer(burns: Sequence[Burn], duration_s: float, mu: float, free: EndCon
     directions = unit(np.array([burn.delta_v_km_s for burn in burns]))
     units = np.array([time_unit(burn, mu) for burn in burns])[:, None, None]
     leaving = np.array([arc.primer for arc in arcs[1:]])
+    # Each condition is an affine map of the unknowns, which is zero where the condition holds.
     misalignments = (arrivals - leaving)[:, :3]
     jumps = units * (leaving - arrivals)[:, 3:]
     slopes = units * np.einsum("ki,skij->ksj", directions, np.array([arrivals, leaving])[:, :, 3:])
@@ -90,6 +91,7 @@ def fit_primer(burns: Sequence[Burn], duration_s: float, mu: float, free: EndCon
         hamiltonians[[free.departure, free.arrival]],
     ]
     unknowns, null_space = _least_squares(np.vstack([rows.reshape(-1, leaving.shape[-1]) for rows in conditions]))
+    # Sample every coast, and use any freedom that the conditions leave to lower the peak of |p|.
     ends = [_end_time(arcs[0], 0.0, -1, free, mu), *(burn.t_s for burn in burns)]
     ends.append(_end_time(arcs[-1], duration_s, 1, free, mu))
     coasts = [(arc, _sample_times(arc, *span, mu)) for arc, span in zip(arcs, pairwise(ends), strict=True)]
