@@ -13,9 +13,9 @@ import numpy as np
 from trajopt.base import progress
 from trajopt.base.maths import TAU, Array, evaluate, unit
 from trajopt.solvers.qlaw import law
+from trajopt.solvers.qlaw.dynamics import CONSUMPTION, ELEMENTS, TIME
 from trajopt.solvers.qlaw.guidance import Guidance
-from trajopt.solvers.qlaw.motion import SLOW, SPENT, TIME
-from trajopt.solvers.qlaw.spiral import Pilot, Spiral
+from trajopt.solvers.qlaw.simulation import Run, Simulator
 
 _RESTARTS = (5, 2)  # revolutions before arrival from which an approach is tried: the long one is better, if found
 _MAX_STEPS = 320
@@ -31,16 +31,16 @@ _DIFFERENCE = 1e-6  # step of the finite differences, in unknowns of order 1
 _FIRST_DAMPING, _DAMPINGS = 1e-2, 8  # Marquardt's parameter, and how often it is raised fivefold before giving up
 
 
-class Approach:
+class FinalApproach:
     """Built once for a pilot, and tried on the end of any of its runs."""
 
-    def __init__(self, pilot: Pilot) -> None:
-        self._pilot = pilot
-        self._step, self._recorded_step, self._errors = _functions(pilot.guidance)
+    def __init__(self, simulator: Simulator) -> None:
+        self._simulator = simulator
+        self._step, self._recorded_step, self._errors = _functions(simulator.guidance)
 
-    def improved(self, spiral: Spiral, settings: law.Settings) -> Spiral:
+    def improve(self, spiral: Run, settings: law.Settings) -> Run:
         """The same run with a better ending: sooner, and with a cutoff also no dearer."""
-        thrifty = bool(settings.absolute_cutoff or settings.relative_cutoff)
+        has_cutoff = bool(settings.absolute_cutoff or settings.relative_cutoff)
         for revolutions in _RESTARTS:
             longitudes, end = spiral.rows[:, law.LONGITUDE], spiral.rows[-1]
             start = max(
@@ -49,12 +49,14 @@ class Approach:
             if start >= len(longitudes) - 1:
                 continue
             rows = self._shoot(spiral.rows[start], spiral.rows[start + 1 :], settings.mass_kg)
-            count, failure = self._pilot.first_stop(spiral.rows[start], rows)
+            count, failure = self._simulator.find_stop(spiral.rows[start], rows)
             if failure or rows[count - 1, TIME] >= end[TIME]:
                 continue
-            other = self._pilot.resume(np.vstack([spiral.rows[: start + 1], rows[:count]]), settings, spiral.t_s[-1])
-            dearer = other.rows[-1, SPENT] > end[SPENT]
-            if not other.failure and other.rows[-1, TIME] < end[TIME] and not (thrifty and dearer):
+            other = self._simulator.resume(
+                np.vstack([spiral.rows[: start + 1], rows[:count]]), settings, spiral.t_s[-1]
+            )
+            dearer = other.rows[-1, CONSUMPTION] > end[CONSUMPTION]
+            if not other.failure and other.rows[-1, TIME] < end[TIME] and not (has_cutoff and dearer):
                 spiral = other
         return spiral
 
@@ -69,34 +71,38 @@ class Approach:
 
         def errors(unknowns: Array) -> Array:
             ends = evaluate(steps, *arguments(unknowns))[0][:, -_CARRIED:]
-            return np.column_stack([evaluate(self._errors, ends)[0], (ends[:, SPENT] - start[SPENT]) / speed])
+            return np.column_stack(
+                [evaluate(self._errors, ends)[0], (ends[:, CONSUMPTION] - start[CONSUMPTION]) / speed]
+            )
 
-        nudged = (start[SLOW] + law.NUDGE)[None]
-        downhill = -evaluate(self._pilot.guidance.quotient, nudged, nudged)[1][0] * np.array([start[0], 1, 1, 1, 1])
+        nudged = (start[ELEMENTS] + law.SINGULARITY_OFFSET)[None]
+        descent = -evaluate(self._simulator.guidance.quotient, nudged, nudged)[1][0] * np.array([start[0], 1, 1, 1, 1])
         with np.errstate(all="ignore"):
-            guess = np.append(unit(downhill), np.clip(_SHORT * replaced[:, law.THROTTLE].mean(), *_STRETCH))
-            unknowns = _least_squares(errors, guess, self._pilot.near / 4)
+            guess = np.append(unit(descent), np.clip(_SHORT * replaced[:, law.THROTTLE].mean(), *_STRETCH))
+            unknowns = _least_squares(errors, guess, self._simulator.stop_miss / 4)
         parts = evaluate(self._recorded_step.mapaccum(count), *arguments(unknowns[None]))
         return np.column_stack([part.reshape(count, -1) for part in parts])
 
 
 def _functions(guidance: Guidance) -> tuple[ca.Function, ca.Function, ca.Function]:
     """A step; the same with the rest of its row; and the signed misses of the goal. All are smooth in the unknowns."""
-    motion, carried, given = guidance.motion, ca.SX.sym("carried", _CARRIED), ca.SX.sym("given", _UNKNOWNS + 1)
-    y, slow, longitude = carried[law.STATE], carried[SLOW], carried[law.LONGITUDE]
-    downhill, stretch, mass_kg = unit(given[:5]) / ca.vertcat(slow[0], 1, 1, 1, 1), given[5], given[6]
-    angle = stretch * law.step_angles(slow, longitude, motion.accel(y[SPENT], mass_kg))[1]
-    primer = guidance.primer(slow, downhill, ca.cos(longitude + angle / 2), ca.sin(longitude + angle / 2))
+    dynamics, carried, given = guidance.dynamics, ca.SX.sym("carried", _CARRIED), ca.SX.sym("given", _UNKNOWNS + 1)
+    y, elements, longitude = carried[law.STATE], carried[ELEMENTS], carried[law.LONGITUDE]
+    descent, step_scale, mass_kg = unit(given[:5]) / ca.vertcat(elements[0], 1, 1, 1, 1), given[5], given[6]
+    angle = step_scale * law.step_angles(elements, longitude, dynamics.accel(y[CONSUMPTION], mass_kg))[1]
+    primer = guidance.primer(elements, descent, ca.cos(longitude + angle / 2), ca.sin(longitude + angle / 2))
     direction = primer / (ca.norm_2(primer) + law.TINY)
-    throttle, lit = ca.fmin(1, ca.norm_2(primer) / (_FAINT * ca.sqrt(slow[0]))), 1
-    if motion.force_model.shadow is not None:
-        until, shining = law.until_shadow(motion, y, longitude, angle)
-        lit = ca.if_else(shining, until / angle, 1 - until / angle)
+    throttle, sunlit = ca.fmin(1, ca.norm_2(primer) / (_FAINT * ca.sqrt(elements[0]))), 1
+    if dynamics.force_model.shadow is not None:
+        until, shining = law.cut_at_shadow(dynamics, y, longitude, angle)
+        sunlit = ca.if_else(shining, until / angle, 1 - until / angle)
     after = ca.vertcat(
-        motion.advance(y, longitude, angle, (direction,) * 3, throttle * lit, mass_kg), longitude + angle
+        dynamics.advance(y, longitude, angle, (direction,) * 3, throttle * sunlit, mass_kg), longitude + angle
     )
-    rest = ca.vertcat(throttle, guidance.quotient(slow, slow)[0], guidance.miss(after[SLOW]), direction, direction)
-    errors = ca.vertcat(0, *guidance.goal.residuals(*motion.shape(slow)).values())
+    rest = ca.vertcat(
+        throttle, guidance.quotient(elements, elements)[0], guidance.miss(after[ELEMENTS]), direction, direction
+    )
+    errors = ca.vertcat(0, *guidance.target.residuals(*dynamics.orbit(elements)).values())
     return (
         ca.Function("step", [carried, given], [after], {"cse": True}),
         ca.Function("recorded_step", [carried, given], [after, ca.densify(rest)], {"cse": True}),
@@ -104,7 +110,7 @@ def _functions(guidance: Guidance) -> tuple[ca.Function, ca.Function, ca.Functio
     )
 
 
-def _least_squares(errors: Callable[[Array], Array], unknowns: Array, near: float) -> Array:
+def _least_squares(errors: Callable[[Array], Array], unknowns: Array, stop_miss: float) -> Array:
     """Levenberg and Marquardt's method. `errors` takes a row for each trial, and its last column is the Δv."""
     found, identity = errors(unknowns[None])[0], np.eye(_UNKNOWNS)
     for thrift, iterations in _STAGES:
@@ -124,6 +130,6 @@ def _least_squares(errors: Callable[[Array], Array], unknowns: Array, near: floa
                     unknowns, found, damping = trial, tried, max(damping / 5, 1e-9)
                     break
                 damping *= 5
-            if np.abs(found[:-1]).max() < near or not after < before * (_SETTLED if thrift else 1):
+            if np.abs(found[:-1]).max() < stop_miss or not after < before * (_SETTLED if thrift else 1):
                 break
     return unknowns

@@ -14,7 +14,7 @@ from trajopt.astro.target_elements import TargetElements
 from trajopt.base.maths import Array, axes_about
 from trajopt.base.units import Units
 from trajopt.mission.low_thrust import LowThrustProblem
-from trajopt.solvers.qlaw.motion import Motion
+from trajopt.solvers.qlaw.dynamics import Dynamics
 from trajopt.solvers.qlaw.options import QlawOptions
 from trajopt.solvers.qlaw.quotient import miss, quotient
 
@@ -26,9 +26,9 @@ _OPPOSITE = 1e-3  # length of the sum of two poles, below which it gives no dire
 class Guidance:
     """In the canonical units of the radius at departure. `floor` is the lowest radius allowed."""
 
-    motion: Motion
-    goal: TargetElements
-    floor: float
+    dynamics: Dynamics
+    target: TargetElements
+    min_radius: float
     horizontal: bool
     options: QlawOptions
 
@@ -36,7 +36,7 @@ class Guidance:
     def of(cls, problem: LowThrustProblem, options: QlawOptions) -> Self:
         r, v = problem.initial_state()
         length_km = float(np.linalg.norm(r))
-        motion = Motion(
+        dynamics = Dynamics(
             problem.force_model,
             problem.spacecraft_model.engine,
             Units(length_km, problem.mu),
@@ -44,28 +44,32 @@ class Guidance:
         )
         horizontal = problem.thrust_direction == "horizontal"
         return cls(
-            motion, problem.target_elements.scaled(length_km), problem.min_radius_km / length_km, horizontal, options
+            dynamics, problem.target_elements.scaled(length_km), problem.min_radius_km / length_km, horizontal, options
         )
 
     @cached_property
     def quotient(self) -> ca.Function:
         """(elements, held elements) -> (Q, its gradient)."""
-        slow, held = ca.SX.sym("slow", 5), ca.SX.sym("held", 5)
-        value = quotient(self.motion.shape(slow), self.motion.shape(held), self.goal, self.floor, self.options)
-        return ca.Function("quotient", [slow, held], [value, ca.densify(ca.gradient(value, slow))])
+        elements, frozen = ca.SX.sym("slow", 5), ca.SX.sym("held", 5)
+        value = quotient(
+            self.dynamics.orbit(elements), self.dynamics.orbit(frozen), self.target, self.min_radius, self.options
+        )
+        return ca.Function("quotient", [elements, frozen], [value, ca.densify(ca.gradient(value, elements))])
 
     @cached_property
     def miss(self) -> ca.Function:
         """elements -> the largest miss of the goal."""
-        slow = ca.SX.sym("slow", 5)
-        return ca.Function("miss", [slow], [ca.densify(miss(self.motion.shape(slow), self.goal))])
+        elements = ca.SX.sym("slow", 5)
+        return ca.Function("miss", [elements], [ca.densify(miss(self.dynamics.orbit(elements), self.target))])
 
     @cached_property
     def primer(self) -> ca.Function:
         """(elements, the way down Q, cosine and sine of the longitude) -> the best direction, times its rate."""
-        slow, downhill, cos, sin = ca.SX.sym("slow", 5), ca.SX.sym("downhill", 5), ca.SX.sym("cos"), ca.SX.sym("sin")
+        elements, descent, cos, sin = ca.SX.sym("slow", 5), ca.SX.sym("downhill", 5), ca.SX.sym("cos"), ca.SX.sym("sin")
         allowed = ca.DM([not self.horizontal, 1, 1])
-        return ca.Function("primer", [slow, downhill, cos, sin], [allowed * gauss(slow, cos, sin).primer(downhill)])
+        return ca.Function(
+            "primer", [elements, descent, cos, sin], [allowed * gauss(elements, cos, sin).primer(descent)]
+        )
 
 
 def _pole(problem: LowThrustProblem, r: Array, v: Array) -> Array:

@@ -22,128 +22,135 @@ _SLOWEST = 0.01  # C3 over the square of the speed at periapsis, against which t
 _OPPOSED = 1e-3  # keeps the apsides' way from one plane to the other defined where the two poles are opposite
 
 
-class Shape(NamedTuple):
+class OrbitVectors(NamedTuple):
     """An orbit: its semi-latus rectum, eccentricity vector, unit pole and any unit vector in its plane."""
 
     p: Expr
-    apse: Expr
+    e_vector: Expr
     pole: Expr
     in_plane: Expr
 
     @property
     def e(self) -> Expr:
-        return _length(self.apse)
+        return _length(self.e_vector)
 
     @property
     def inverse_a(self) -> Expr:
-        return (1 - ca.sumsqr(self.apse)) / self.p
+        return (1 - ca.sumsqr(self.e_vector)) / self.p
 
     @property
     def sin_i(self) -> Expr:
         return _length(self.pole[:2])
 
 
-def quotient(shape: Shape, held: Shape, goal: TargetElements, floor: float, options: QlawOptions) -> Expr:
+def quotient(
+    orbit: OrbitVectors, frozen: OrbitVectors, target: TargetElements, min_radius: float, options: QlawOptions
+) -> Expr:
     """Q, with the periapsis penalty above the radius `floor`, and the weights scaled so that the greatest is 1.
 
     `held` is the same orbit, for those parts of Q that the steering should not try to change.
     """
-    found = _size(shape, held, goal) | _plane(shape, held, goal) | _apsides(shape, held, goal)
+    found = _size(orbit, frozen, target) | _plane(orbit, frozen, target) | _apsides(orbit, frozen, target)
     weights = {name: getattr(options.weights, name) for name in found}
     total = sum((weights[name] / max(weights.values()) * found[name] ** 2 for name in found), ca.SX(0))
-    if not (floor and options.periapsis_weight):
+    if not (min_radius and options.periapsis_weight):
         return total
-    depth = 1 - shape.p / (1 + shape.e) / floor
+    depth = 1 - orbit.p / (1 + orbit.e) / min_radius
     return total * (1 + options.periapsis_weight * ca.exp(options.periapsis_steepness * depth))
 
 
-def steered(goal: TargetElements) -> list[str]:
+def targeted_elements(target: TargetElements) -> list[str]:
     """The elements that the goal fixes, named as their weights are."""
-    size = any(value is not None for value in (goal.p, goal.inverse_a, goal.periapsis, goal.apoapsis))
-    node, apsis = (goal.raan is not None and not goal.is_equatorial), (goal.argp is not None and not goal.is_circular)
-    fixed = (size, goal.e is not None, goal.i is not None, node, apsis)
+    size = any(value is not None for value in (target.p, target.inverse_a, target.periapsis, target.apoapsis))
+    node, apsis = (
+        (target.raan is not None and not target.is_equatorial),
+        (target.argp is not None and not target.is_circular),
+    )
+    fixed = (size, target.e is not None, target.i is not None, node, apsis)
     return [name for name, is_fixed in zip(Weights.model_fields, fixed, strict=True) if is_fixed]
 
 
-def miss(shape: Shape, goal: TargetElements) -> Expr:
+def miss(orbit: OrbitVectors, target: TargetElements) -> Expr:
     """The largest miss of the target, as a symbol. On an open orbit it is that at infinity, which is never less."""
-    names, misses = steered(goal), [0.0, _size_miss(shape, goal)]
-    if (wanted := wanted_inverse_a(goal)) is not None:
-        misses.append((shape.inverse_a - wanted) / (abs(wanted) or _SLOWEST * 4 / shape.p))
+    names, misses = targeted_elements(target), [0.0, _size_miss(orbit, target)]
+    if (wanted := target_inverse_a(target)) is not None:
+        misses.append((orbit.inverse_a - wanted) / (abs(wanted) or _SLOWEST * 4 / orbit.p))
     if "e" in names:
-        misses.append(shape.e - goal.e)
+        misses.append(orbit.e - target.e)
     if "i" in names:
-        misses.append(ca.atan2(shape.sin_i, shape.pole[2]) - goal.i)
+        misses.append(ca.atan2(orbit.sin_i, orbit.pole[2]) - target.i)
     if "raan" in names:
-        misses.append(shape.sin_i * TargetElements(raan=goal.raan).residuals(*shape)["raan"])
+        misses.append(orbit.sin_i * TargetElements(raan=target.raan).residuals(*orbit)["raan"])
     if "argp" in names:
-        misses.append(shape.e * TargetElements(i=goal.i, raan=goal.raan, argp=goal.argp).residuals(*shape)["argp"])
+        misses.append(
+            orbit.e * TargetElements(i=target.i, raan=target.raan, argp=target.argp).residuals(*orbit)["argp"]
+        )
     return ca.mmax(ca.fabs(ca.vertcat(*misses)))
 
 
-def wanted_inverse_a(goal: TargetElements) -> float | None:
-    return goal.inverse_a if goal.p is None or goal.e is None else (1 - goal.e**2) / goal.p
+def target_inverse_a(target: TargetElements) -> float | None:
+    return target.inverse_a if target.p is None or target.e is None else (1 - target.e**2) / target.p
 
 
-def _size_miss(shape: Shape, goal: TargetElements) -> Expr:
+def _size_miss(orbit: OrbitVectors, target: TargetElements) -> Expr:
     """Of the semi-latus rectum or an apsis."""
-    if goal.p is not None:
-        return shape.p / goal.p - 1
-    if goal.periapsis is not None:
-        return shape.p / (1 + shape.e) / goal.periapsis - 1
-    return 0.0 if goal.apoapsis is None else 1 - (1 - shape.e) * goal.apoapsis / shape.p
+    if target.p is not None:
+        return orbit.p / target.p - 1
+    if target.periapsis is not None:
+        return orbit.p / (1 + orbit.e) / target.periapsis - 1
+    return 0.0 if target.apoapsis is None else 1 - (1 - orbit.e) * target.apoapsis / orbit.p
 
 
-def _size(shape: Shape, held: Shape, goal: TargetElements) -> dict[str, Expr]:
+def _size(orbit: OrbitVectors, frozen: OrbitVectors, target: TargetElements) -> dict[str, Expr]:
     """For a: the change of energy over the mean of the speeds now and at the target. Between circles that is exact."""
-    if "a" not in steered(goal):
+    if "a" not in targeted_elements(target):
         return {}
-    wanted = wanted_inverse_a(goal)
+    wanted = target_inverse_a(target)
     if wanted is None:
-        return {"a": _size_miss(shape, goal) / (2 if goal.p else 4) / ca.sqrt(held.p)}
-    delta_v = (shape.inverse_a - wanted) / (1 / ca.sqrt(shape.p) + max(wanted, 0.0) ** 0.5)
+        return {"a": _size_miss(orbit, target) / (2 if target.p else 4) / ca.sqrt(frozen.p)}
+    delta_v = (orbit.inverse_a - wanted) / (1 / ca.sqrt(orbit.p) + max(wanted, 0.0) ** 0.5)
     if wanted <= 0:
         return {"a": delta_v}
     m, n, r = _SCALING
-    excess = wanted / ca.fmax(shape.inverse_a, wanted / _MAX_EXCESS) - 1
+    excess = wanted / ca.fmax(orbit.inverse_a, wanted / _MAX_EXCESS) - 1
     return {"a": delta_v * (1 + (excess / m) ** n) ** (0.5 / r)}
 
 
-def _plane(shape: Shape, held: Shape, goal: TargetElements) -> dict[str, Expr]:
+def _plane(orbit: OrbitVectors, frozen: OrbitVectors, target: TargetElements) -> dict[str, Expr]:
     """A plane that is fully given is turned the shortest way, and so without the node's singularity at i = 0."""
-    names = steered(goal)
-    toward = ca.DM([0, 0, 1] if goal.axes is None else goal.axes[:, 2])
-    node = ca.cross(toward, shape.pole) / _length(ca.cross(toward, shape.pole))
-    closed = shape.apse * ca.fmin(1, _MAX_E / shape.e)
-    along, across = ca.dot(closed, node), ca.dot(closed, ca.cross(shape.pole, node))
+    names = targeted_elements(target)
+    toward = ca.DM([0, 0, 1] if target.axes is None else target.axes[:, 2])
+    node = ca.cross(toward, orbit.pole) / _length(ca.cross(toward, orbit.pole))
+    closed = orbit.e_vector * ca.fmin(1, _MAX_E / orbit.e)
+    along, across = ca.dot(closed, node), ca.dot(closed, ca.cross(orbit.pole, node))
     tilt_rate, swing_rate = (
-        ca.sqrt(shape.p) / (ca.sqrt(1 - y**2) - x**2 / ca.sqrt(x**2 + _ROUNDED**2))
+        ca.sqrt(orbit.p) / (ca.sqrt(1 - y**2) - x**2 / ca.sqrt(x**2 + _ROUNDED**2))
         for x, y in ((along, across), (across, along))
     )
     if "i" in names and "raan" in names:
-        assert goal.axes is not None
-        seen = ca.DM(goal.axes.T) @ shape.pole
+        assert target.axes is not None
+        seen = ca.DM(target.axes.T) @ orbit.pole
         per_sine = ca.atan2(_length(seen[:2]), seen[2]) / _length(seen[:2]) / tilt_rate
         return {"i": seen[1] * per_sine, "raan": seen[0] * per_sine}
     if "i" in names:
-        return {"i": (ca.atan2(shape.sin_i, shape.pole[2]) - goal.i) / tilt_rate}
+        return {"i": (ca.atan2(orbit.sin_i, orbit.pole[2]) - target.i) / tilt_rate}
     if "raan" in names:
-        return {"raan": held.sin_i * TargetElements(raan=goal.raan).residuals(*shape)["raan"] / swing_rate}
+        return {"raan": frozen.sin_i * TargetElements(raan=target.raan).residuals(*orbit)["raan"] / swing_rate}
     return {}
 
 
-def _apsides(shape: Shape, held: Shape, goal: TargetElements) -> dict[str, Expr]:
-    names, root = steered(goal), ca.sqrt(shape.p)
-    found = {"e": (shape.e - goal.e) / (2 * root)} if "e" in names else {}
+def _apsides(orbit: OrbitVectors, frozen: OrbitVectors, target: TargetElements) -> dict[str, Expr]:
+    names, root = targeted_elements(target), ca.sqrt(orbit.p)
+    found = {"e": (orbit.e - target.e) / (2 * root)} if "e" in names else {}
     if "argp" in names:
-        if goal.axes is None:  # ω is turned in the plane alone: near i = 0, chasing it with the node gets nowhere
-            carried = shape._replace(pole=held.pole)
+        if target.axes is None:  # ω is turned in the plane alone: near i = 0, chasing it with the node gets nowhere
+            carried = orbit._replace(pole=frozen.pole)
         else:  # the apsides as they will lie once the plane has been turned
-            pole = ca.DM(goal.axes[:, 2])
-            lift = ca.dot(shape.apse, pole) / (1 + _OPPOSED + ca.dot(shape.pole, pole))
-            carried = shape._replace(apse=shape.apse - lift * (shape.pole + pole))
-        angle = TargetElements(i=goal.i, raan=goal.raan, argp=goal.argp).residuals(*carried)["argp"]
-        found["argp"] = shape.e * angle / (root * _apse_rate(held.e))
+            pole = ca.DM(target.axes[:, 2])
+            lift = ca.dot(orbit.e_vector, pole) / (1 + _OPPOSED + ca.dot(orbit.pole, pole))
+            carried = orbit._replace(e_vector=orbit.e_vector - lift * (orbit.pole + pole))
+        angle = TargetElements(i=target.i, raan=target.raan, argp=target.argp).residuals(*carried)["argp"]
+        found["argp"] = orbit.e * angle / (root * _apse_rate(frozen.e))
     return found
 
 

@@ -13,15 +13,15 @@ from trajopt.models.force_model import ForceModel
 from trajopt.models.forces import ZonalHarmonics
 from trajopt.models.orbit_point import OrbitPoint
 from trajopt.models.propulsion import Engine
-from trajopt.solvers.qlaw.quotient import Shape
+from trajopt.solvers.qlaw.quotient import OrbitVectors
 
-SLOW, TIME, SPENT = slice(0, 5), 5, 6  # the state: (p, f, g, h, k), the time and the Δv so far
+ELEMENTS, TIME, CONSUMPTION = slice(0, 5), 5, 6  # the state: (p, f, g, h, k), the time and the Δv so far
 _LEAN = 1e-12  # tilts an equatorial orbit so that its node is on the x axis, as in the classical elements
 _DRIFT_POINTS = 12  # of Gauss's quadrature; over a revolution, J2's rates hold harmonics up to the fifth
 
 
 @dataclass(frozen=True, eq=False)
-class Motion:
+class Dynamics:
     """The elements are taken about `axes`: columns in the scenario's frame, chosen to keep clear of i = 180°."""
 
     force_model: ForceModel
@@ -29,16 +29,16 @@ class Motion:
     units: Units
     axes: Array
 
-    def shape(self, slow: Expr) -> Shape:
-        x, y, pole = (ca.sparsify(ca.DM(self.axes)) @ axis for axis in equinoctial_axes(slow[3], slow[4]))
-        return Shape(slow[0], slow[1] * x + slow[2] * y, pole + ca.DM([0, -_LEAN, 0]), x)
+    def orbit(self, elements: Expr) -> OrbitVectors:
+        x, y, pole = (ca.sparsify(ca.DM(self.axes)) @ axis for axis in equinoctial_axes(elements[3], elements[4]))
+        return OrbitVectors(elements[0], elements[1] * x + elements[2] * y, pole + ca.DM([0, -_LEAN, 0]), x)
 
-    def mass_kg(self, spent: Expr, initial_kg: Expr) -> Expr:
-        return self.engine.mass_after(initial_kg, spent * self.units.speed_km_s)
+    def mass_kg(self, consumption: Expr, initial_kg: Expr) -> Expr:
+        return self.engine.mass_after(initial_kg, consumption * self.units.speed_km_s)
 
-    def accel(self, spent: Expr, initial_kg: Expr) -> Expr:
+    def accel(self, consumption: Expr, initial_kg: Expr) -> Expr:
         """At full throttle."""
-        return self.engine.rated_accel_km_s2(self.mass_kg(spent, initial_kg)) / self.units.accel_km_s2
+        return self.engine.rated_accel_km_s2(self.mass_kg(consumption, initial_kg)) / self.units.accel_km_s2
 
     def advance(
         self, y: Expr, longitude: Expr, angle: Expr, directions: tuple[Expr, ...], throttle: Expr, initial_kg: Expr
@@ -52,20 +52,22 @@ class Motion:
 
     def _rate(self) -> ca.Function:
         """(state, longitude, direction, throttle, initial mass) -> the state's rate in longitude."""
-        y, direction = ca.SX.sym("y", SPENT + 1), ca.SX.sym("direction", 3)
+        y, direction = ca.SX.sym("y", CONSUMPTION + 1), ca.SX.sym("direction", 3)
         longitude, throttle, initial_kg = ca.vertsplit(ca.SX.sym("scalars", 3))
-        point = self._point(y[SLOW], longitude, y[TIME], self.mass_kg(y[SPENT], initial_kg))
+        point = self._point(y[ELEMENTS], longitude, y[TIME], self.mass_kg(y[CONSUMPTION], initial_kg))
         state = point.state()
         accel_km_s2 = throttle * self.engine.max_accel_km_s2(state)
-        slow, longitude_rate = self.force_model.element_rates(point, accel_km_s2 / self.units.accel_km_s2 * direction)
+        elements, longitude_rate = self.force_model.element_rates(
+            point, accel_km_s2 / self.units.accel_km_s2 * direction
+        )
         consumption_rate = self.engine.consumption_rate(state, accel_km_s2) / self.units.accel_km_s2
-        rate = ca.vertcat(slow, 1, consumption_rate) / longitude_rate
+        rate = ca.vertcat(elements, 1, consumption_rate) / longitude_rate
         return ca.Function("rate", [y, longitude, direction, throttle, initial_kg], [rate])
 
-    def drifted(self, slow: Expr, longitude: Expr, angle: Expr) -> Expr:
+    def elements_after_coast(self, elements: Expr, longitude: Expr, angle: Expr) -> Expr:
         """The elements after a coast through `angle`, to first order in the zonal harmonics."""
         if not self.force_model.zonals:
-            return slow
+            return elements
         places, weights = np.polynomial.legendre.leggauss(_DRIFT_POINTS)
         elements, there = ca.SX.sym("slow", 5), ca.SX.sym("longitude")
         point = self._point(elements, there, 0.0, 1.0)
@@ -73,25 +75,25 @@ class Motion:
         equations = gauss(elements, point.cos, point.sin)
         rate = equations.rates(zonal.rtn_acceleration(point))[0] / equations.kepler_rate
         rates = ca.Function("drift", [elements, there], [rate], {"cse": True})
-        return slow + rates(slow, longitude + angle * ca.DM((places + 1) / 2).T) @ weights * angle / 2
+        return elements + rates(elements, longitude + angle * ca.DM((places + 1) / 2).T) @ weights * angle / 2
 
     def sun(self, time: Expr) -> Expr:
         """Its direction in `axes`."""
         assert self.force_model.shadow is not None
         return ca.DM(self.axes.T) @ self.force_model.shadow.sun.direction(time * self.units.time_s)
 
-    def light(self, slow: Expr, cos: Expr, sin: Expr, sun: Expr) -> Expr:
+    def sunlight(self, elements: Expr, cos: Expr, sin: Expr, sun: Expr) -> Expr:
         """Positive in sunlight and negative in shadow."""
-        x, y, _ = equinoctial_axes(slow[3], slow[4])
+        x, y, _ = equinoctial_axes(elements[3], elements[4])
         assert self.force_model.shadow is not None
         return self.force_model.shadow.sunlight(
-            self.units.length_km * _radius(slow, cos, sin) * (cos * x + sin * y), sun
+            self.units.length_km * _radius(elements, cos, sin) * (cos * x + sin * y), sun
         )
 
-    def _point(self, slow: Expr, longitude: Expr, time: Expr, mass_kg: Expr) -> OrbitPoint:
-        elements = Equinoctial._make([*ca.vertsplit(slow), longitude])
+    def _point(self, elements: Expr, longitude: Expr, time: Expr, mass_kg: Expr) -> OrbitPoint:
+        elements = Equinoctial._make([*ca.vertsplit(elements), longitude])
         return OrbitPoint(self.force_model.body, self.units, self.axes, elements, time, mass_kg)
 
 
-def _radius(slow: Expr, cos: Expr, sin: Expr) -> Expr:
-    return slow[0] / (1 + slow[1] * cos + slow[2] * sin)
+def _radius(elements: Expr, cos: Expr, sin: Expr) -> Expr:
+    return elements[0] / (1 + elements[1] * cos + elements[2] * sin)

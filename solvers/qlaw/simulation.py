@@ -13,10 +13,10 @@ from trajopt.mission.low_thrust import MAX_REVOLUTIONS, LowThrustProblem
 from trajopt.propagation.plan import ThrustArc
 from trajopt.propagation.trajectory import Sample
 from trajopt.solvers.qlaw import law
+from trajopt.solvers.qlaw.dynamics import CONSUMPTION, ELEMENTS, TIME, Dynamics
 from trajopt.solvers.qlaw.guidance import Guidance
-from trajopt.solvers.qlaw.motion import SLOW, SPENT, TIME, Motion
 from trajopt.solvers.qlaw.options import QlawOptions
-from trajopt.solvers.qlaw.quotient import steered
+from trajopt.solvers.qlaw.quotient import targeted_elements
 
 _BATCH = 128  # steps in one call from Python
 _QUIET = 25  # batches between two lines of progress
@@ -33,25 +33,25 @@ _OVERRUN = "that is past the time_of_flight allowed; allow more, or raise the th
 
 
 @dataclass(frozen=True, eq=False)
-class Spiral:
+class Run:
     """One run of the law: a row for the start and for each step. `failure` says why it stopped short, if it did."""
 
     rows: Array
-    motion: Motion
+    dynamics: Dynamics
     failure: str = ""
 
     @property
     def t_s(self) -> Array:
-        return self.rows[:, TIME] * self.motion.units.time_s
+        return self.rows[:, TIME] * self.dynamics.units.time_s
 
     @property
     def delta_v_km_s(self) -> float:
-        return float(self.rows[-1, SPENT]) * self.motion.units.speed_km_s
+        return float(self.rows[-1, CONSUMPTION]) * self.dynamics.units.speed_km_s
 
     @property
     def to_go_km_s(self) -> Array:
         """√Q at the start of each piece."""
-        return np.sqrt(self.rows[1:, law.QUOTIENT]) * self.motion.units.speed_km_s
+        return np.sqrt(self.rows[1:, law.QUOTIENT]) * self.dynamics.units.speed_km_s
 
     def arcs(self, throttle: float = 1.0) -> list[ThrustArc]:
         """The steering table, with each coast as one piece; none if there was nothing to do."""
@@ -62,47 +62,47 @@ class Spiral:
         pieces = pieces[on | np.append(on[1:], True)]
         knots = np.append(0.0, pieces[:, law.LONGITUDE] - self.rows[0, law.LONGITUDE])
         steering = np.stack([pieces[:, law.FIRST], pieces[:, law.LAST]], axis=1)
-        return [ThrustArc(knots, steering, throttle * pieces[:, [law.THROTTLE]], pole=self.motion.axes[:, 2])]
+        return [ThrustArc(knots, steering, throttle * pieces[:, [law.THROTTLE]], pole=self.dynamics.axes[:, 2])]
 
 
-class Pilot:
+class Simulator:
     """The law for one problem, built once and run from any velocity and mass at departure."""
 
     def __init__(self, problem: LowThrustProblem, options: QlawOptions) -> None:
         self.guidance = Guidance.of(problem, options)
-        self._r, self._motion = problem.initial_state()[0], self.guidance.motion
-        self._lowest = self.guidance.floor * (1 - problem.tolerance)
-        goal = self.guidance.goal
-        size = goal.p or goal.periapsis or goal.apoapsis or 1 / max(goal.inverse_a or 1.0, 1 / _FARTHEST)
+        self._r, self._dynamics = problem.initial_state()[0], self.guidance.dynamics
+        self._lowest = self.guidance.min_radius * (1 - problem.tolerance)
+        target = self.guidance.target
+        size = target.p or target.periapsis or target.apoapsis or 1 / max(target.inverse_a or 1.0, 1 / _FARTHEST)
         self._farthest = _FARTHEST * max(size, 1.0)
         whole_way = self._row(*problem.initial_state())[law.MISS]
-        self.near = _MARGIN * min(options.arrival_miss, max(_LEFT_OVER * whole_way, _NEAREST))
-        drifts = problem.force_model.zonals and {"raan", "argp"} & set(steered(goal))
+        self.stop_miss = _MARGIN * min(options.arrival_miss, max(_LEFT_OVER * whole_way, _NEAREST))
+        drifts = problem.force_model.zonals and {"raan", "argp"} & set(targeted_elements(target))
         self._patience = (_PRECESSION if drifts else _PATIENCE) // _BATCH
         self._batch = law.step_function(self.guidance).mapaccum(_BATCH)
 
-    def run(self, v_km_s: Array, settings: law.Settings, limit_s: float) -> Spiral:
+    def run(self, v_km_s: Array, settings: law.Settings, limit_s: float) -> Run:
         return self.resume(self._row(self._r, v_km_s)[None], settings, limit_s)
 
-    def corrected(self, spiral: Spiral, end: Sample, delta_v_km_s: float) -> Spiral:
+    def corrected(self, spiral: Run, end: Sample, delta_v_km_s: float) -> Run:
         """The same steering, ending as its flight did."""
-        rows, flown, units = spiral.rows.copy(), self._row(end.r_km, end.v_km_s), self._motion.units
-        rows[-1, SLOW], rows[-1, law.MISS] = flown[SLOW], flown[law.MISS]
-        rows[-1, TIME], rows[-1, SPENT] = end.t_s / units.time_s, delta_v_km_s / units.speed_km_s
-        return Spiral(rows, self._motion)
+        rows, flown, units = spiral.rows.copy(), self._row(end.r_km, end.v_km_s), self._dynamics.units
+        rows[-1, ELEMENTS], rows[-1, law.MISS] = flown[ELEMENTS], flown[law.MISS]
+        rows[-1, TIME], rows[-1, CONSUMPTION] = end.t_s / units.time_s, delta_v_km_s / units.speed_km_s
+        return Run(rows, self._dynamics)
 
-    def resume(self, so_far: Array, settings: law.Settings, limit_s: float) -> Spiral:
+    def resume(self, so_far: Array, settings: law.Settings, limit_s: float) -> Run:
         """Carry on from the first rows of a run. It may overrun `limit_s` a little, for an approach to make up."""
         found, row, failure, marks = [so_far], so_far[-1], "", []
         given = np.tile(np.array(settings, float), _BATCH)
-        while row[law.MISS] > self.near and not failure:
-            overrun = row[TIME] * self._motion.units.time_s > limit_s
+        while row[law.MISS] > self.stop_miss and not failure:
+            overrun = row[TIME] * self._dynamics.units.time_s > limit_s
             rows = evaluate(self._batch, row[None], given[None])[0].reshape(_BATCH, law.WIDTH)
-            count, failure = self.first_stop(row, rows)
+            count, failure = self.find_stop(row, rows)
             found.append(rows[:count])
             row = rows[count - 1] if count else row
-            marks.append((math.sqrt(np.min(rows[:count, law.QUOTIENT], initial=math.inf)), row[SPENT]))
-            if not failure and row[law.MISS] > self.near:
+            marks.append((math.sqrt(np.min(rows[:count, law.QUOTIENT], initial=math.inf)), row[CONSUMPTION]))
+            if not failure and row[law.MISS] > self.stop_miss:
                 failure = (
                     _STALLED
                     if _has_stalled(marks, self._patience) or len(marks) > _MAX_BATCHES
@@ -112,19 +112,19 @@ class Pilot:
                 )
             progress.check(None if len(marks) % _QUIET else f"revolution {row[law.LONGITUDE] / TAU:.0f}")
         if failure:
-            days = row[TIME] * self._motion.units.time_s / DAY_S
+            days = row[TIME] * self._dynamics.units.time_s / DAY_S
             failure = f"the Q-law stopped after {days:.4g} days, {row[law.MISS]:.2g} off the target: {failure}"
-        return Spiral(np.vstack(found), self._motion, failure)
+        return Run(np.vstack(found), self._dynamics, failure)
 
     def _row(self, r_km: Array, v_km_s: Array) -> Array:
-        axes, units = self._motion.axes, self._motion.units
+        axes, units = self._dynamics.axes, self._dynamics.units
         elements = cartesian_to_equinoctial(r_km @ axes / units.length_km, v_km_s @ axes / units.speed_km_s, 1.0)
         row = np.zeros(law.WIDTH)
-        row[SLOW], row[law.LONGITUDE] = elements[:5], elements.longitude % TAU
-        row[law.MISS] = float(self.guidance.miss(row[SLOW]))
+        row[ELEMENTS], row[law.LONGITUDE] = elements[:5], elements.longitude % TAU
+        row[law.MISS] = float(self.guidance.miss(row[ELEMENTS]))
         return row
 
-    def first_stop(self, before: Array, rows: Array) -> tuple[int, str]:
+    def find_stop(self, before: Array, rows: Array) -> tuple[int, str]:
         """How many of the rows to keep, and what went wrong at the last, if anything."""
         path = np.vstack([before, rows])
         with np.errstate(all="ignore"):
@@ -138,7 +138,7 @@ class Pilot:
             "the orbit degenerates; change options.weights, or use collocation": ~sound,
             TOO_LOW: lowest < self._lowest,
             "it drifts far away from the body; raise the thrust, or use collocation": radius[1:] > self._farthest,
-            "": rows[:, law.MISS] <= self.near,
+            "": rows[:, law.MISS] <= self.stop_miss,
             f"it has made {MAX_REVOLUTIONS:,} revolutions; raise the thrust, or lower the cutoff": (
                 rows[:, law.LONGITUDE] > TAU * MAX_REVOLUTIONS
             ),
