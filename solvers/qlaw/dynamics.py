@@ -69,12 +69,12 @@ class Dynamics:
         if not self.force_model.zonals:
             return elements
         places, weights = np.polynomial.legendre.leggauss(_DRIFT_POINTS)
-        elements, there = ca.SX.sym("slow", 5), ca.SX.sym("longitude")
-        point = self._point(elements, there, 0.0, 1.0)
+        symbols, there = ca.SX.sym("elements", 5), ca.SX.sym("longitude")
+        point = self._point(symbols, there, 0.0, 1.0)
         zonal = next(force for force in self.force_model.perturbations if isinstance(force, ZonalHarmonics))
-        equations = gauss(elements, point.cos, point.sin)
+        equations = gauss(symbols, point.cos, point.sin)
         rate = equations.rates(zonal.rtn_acceleration(point))[0] / equations.kepler_rate
-        rates = ca.Function("drift", [elements, there], [rate], {"cse": True})
+        rates = ca.Function("drift", [symbols, there], [rate], {"cse": True})
         return elements + rates(elements, longitude + angle * ca.DM((places + 1) / 2).T) @ weights * angle / 2
 
     def sun(self, time: Expr) -> Expr:
