@@ -11,16 +11,20 @@ from trajopt.propagation.trajectory import Trajectory
 
 
 class Deorbit(EntryManoeuvre):
-    """One impulse along the track, at the apoapsis, to meet the atmosphere at a given altitude and angle."""
+    """One impulse along the track, at the apoapsis, to meet the atmosphere at a given altitude and angle.
+
+    The trajectory ends at `entry_altitude_km`, with the inertial flight path angle `entry_flight_path_deg`. There is
+    no target. The impulse has a closed form, which the method `ipopt` confirms. See docs/maneuvers.md.
+    """
 
     unused_keys = (*UNUSED_KEYS, "target")
 
     def declare(self, nlp: Nlp) -> None:
-        nlp.minimize((self._descent.declare(nlp) - self._top.speed_km_s) ** 2, scale=self._top.speed_km_s**2)
+        speed = self._apoapsis("initial").horizontal_km_s
+        nlp.minimize((self._descent.declare(nlp) - speed) ** 2, scale=speed**2)
 
     def plan(self, values: Mapping[str, Any]) -> Plan:
-        departure, legs = self._leaving(values)
-        return departure.plan(legs)
+        return self._plan_descent(values)
 
     def misses(self, flight: Trajectory) -> dict[str, float]:
         return self._interface_misses("entry", flight.final, self.entry_flight_path_deg)

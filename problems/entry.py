@@ -1,7 +1,7 @@
-"""The base of the manoeuvres that come down to an atmosphere."""
+"""The base class of the manoeuvres that come down to an atmosphere."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Annotated, Any
 
 import numpy as np
@@ -11,11 +11,18 @@ from pydantic import Field
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.models.bodies import rotation_rad_s
 from trajopt.problems.manoeuvre import Manoeuvre
-from trajopt.propagation.plan import Coast, Impulse, Leg
+from trajopt.propagation.plan import Coast, Impulse, Leg, Plan
 from trajopt.propagation.trajectory import Sample
 from trajopt.results.burn_summary import ellipse_figures, reported_elements
-from trajopt.solvers.geometry.burn_points import Departure, closed_elements, departure, lowest_radius_km
-from trajopt.solvers.geometry.entry_interface import Apoapsis, InterfaceArc, apoapsis_of, flight_path_angle
+from trajopt.solvers.geometry.burn_points import (
+    ANGLE_EPS,
+    PolarState,
+    closed_elements,
+    departure_to,
+    lowest_radius_km,
+    polar_state_at,
+)
+from trajopt.solvers.geometry.entry_interface import InterfaceArc, flight_path_angle
 
 
 class EntryManoeuvre(Manoeuvre):
@@ -30,10 +37,10 @@ class EntryManoeuvre(Manoeuvre):
         if self.entry_altitude_km < self.min_altitude_km or self._interface_km <= 0:
             raise InputError(f"is below min_altitude_km = {self.min_altitude_km:g}", "entry_altitude_km")
         super().check()
-        self._check_above_interface("initial", self._top.radius_km)
+        self._check_above_interface("initial", self._apoapsis("initial").radius_km)
 
-    def _radii_km(self) -> list[tuple[float, str]]:
-        return [*super()._radii_km(), (self._interface_km, "entry_altitude_km")]
+    def _stated_radii_km(self) -> list[tuple[float, str]]:
+        return [*super()._stated_radii_km(), (self._interface_km, "entry_altitude_km")]
 
     def _check_above_interface(self, table: str, radius_km: float) -> None:
         if radius_km <= self._interface_km:
@@ -44,27 +51,33 @@ class EntryManoeuvre(Manoeuvre):
     def _interface_km(self) -> float:
         return self.body.radius_km + self.entry_altitude_km
 
-    @property
-    def _top(self) -> Apoapsis:
-        return apoapsis_of(closed_elements(self, "initial"), self.mu)
+    def _apoapsis(self, table: str) -> PolarState:
+        return polar_state_at(closed_elements(self, table), math.pi, self.mu)
+
+    def _interface_arc(self, name: str, table: str, angle_deg: float) -> InterfaceArc:
+        return InterfaceArc(name, self._apoapsis(table).radius_km, self._interface_km, math.radians(angle_deg), self.mu)
 
     @property
     def _descent(self) -> InterfaceArc:
-        return InterfaceArc(
-            "entry", self._top.radius_km, self._interface_km, math.radians(self.entry_flight_path_deg), self.mu
-        )
+        return self._interface_arc("entry", "initial", self.entry_flight_path_deg)
 
-    def _leaving(self, values: Mapping[str, Any]) -> tuple[Departure, list[Leg]]:
-        """The coast to the apoapsis, and the legs from there to the entry."""
-        start, top = closed_elements(self, "initial"), self._top
-        if lowest_radius_km(self, start, top.anomaly) < self._interface_km:
+    @property
+    def _burn_anomaly(self) -> float:
+        """The true anomaly of the first impulse: the apoapsis, or on a circle the present point."""
+        start = closed_elements(self, "initial")
+        return math.pi if start.e > ANGLE_EPS else start.true_anomaly
+
+    def _plan_descent(self, values: Mapping[str, Any], then: Sequence[Leg] = ()) -> Plan:
+        """Plan the coast to the apoapsis, the impulse and the descent to the interface, and `then` any further legs."""
+        start = closed_elements(self, "initial")
+        if lowest_radius_km(self, start, self._burn_anomaly) < self._interface_km:
             raise NoSolution(
                 "the initial orbit is below entry_altitude_km before it comes to its apoapsis, where the burn is made; "
                 "start it elsewhere with initial.true_anomaly_deg"
             )
-        change = values["entry_apoapsis_speed_km_s"] - top.speed_km_s
-        legs: list[Leg] = [Impulse(np.array([0.0, change, 0.0]), "local"), Coast(self._descent.duration_s)]
-        return departure(self, start, top.anomaly), legs
+        change = values["entry_apoapsis_speed_km_s"] - self._apoapsis("initial").horizontal_km_s
+        legs = [Impulse(np.array([0.0, change, 0.0]), "local"), Coast(self._descent.duration_s), *then]
+        return departure_to(self, start, self._burn_anomaly).plan(legs)
 
     def _interface_misses(self, name: str, at: Sample, angle_deg: float) -> dict[str, float]:
         return {
@@ -73,7 +86,7 @@ class EntryManoeuvre(Manoeuvre):
         }
 
     def _interface_figures(self, name: str, at: Sample) -> dict[str, float]:
-        """The state at the edge, both inertial and seen from the turning body, and the arc's elements."""
+        """The state at the interface, inertial and relative to the rotating body, and the elements of the arc."""
         r, v = at.r_km, at.v_km_s
         relative = v - rotation_rad_s(self.body) * np.cross(self.force_model.body_pole, r)
         return {

@@ -1,4 +1,4 @@
-"""One burn that takes time."""
+"""A change of orbit by one burn of finite duration."""
 
 import math
 from collections.abc import Mapping
@@ -18,11 +18,15 @@ from trajopt.mission.problem import FIXED_TIME_KEYS, MAX_TIME_KEYS, Problem
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.burn_summary import conic_figures, reported_elements
 
-_PANELS, _POINTS = 256, 4  # of the Gauss-Legendre rule for integrals over the burn
+_PANELS, _POINTS = 256, 4  # of the composite Gauss-Legendre rule for the report's integrals over the burn
 
 
 class FiniteBurn(Problem):
-    """Change orbit with one burn at full thrust, by a fixed steering law or by the best steering."""
+    """Change orbit with one burn at full thrust, by a fixed steering law or by the best steering.
+
+    `steering` is "optimal", which reaches the target in the shortest burn, or one of three fixed laws, which spend an
+    impulse's propellant about an apsis and report their miss. The method is `burn`. See docs/finite-burn.md.
+    """
 
     unused_keys = (*FIXED_TIME_KEYS, *MAX_TIME_KEYS, "target.true_anomaly_deg", "target.at")
     methods: ClassVar[Mapping[str, str]] = {"burn": "trajopt.solvers.finite_burn"}
@@ -33,13 +37,13 @@ class FiniteBurn(Problem):
 
     @cached_property
     def target_elements(self) -> TargetElements:
-        """An equatorial orbit keeps its plane where only `argp_deg` is given, or the least tilt would set any."""
-        goal, i = super().target_elements, self.initial_orbit.elements(self.body).i
-        level = goal.argp is not None and (goal.i, goal.raan) == (None, None) and math.sin(i) < NEGLIGIBLE
-        return replace(goal, i=i) if level else goal
+        """The target, held equatorial if the start is and `argp_deg` is its only angle: any tilt would meet that."""
+        target, i = super().target_elements, self.initial_orbit.elements(self.body).i
+        only_argp = target.argp is not None and target.i is None and target.raan is None
+        return replace(target, i=i) if only_argp and math.sin(i) < NEGLIGIBLE else target
 
     def check(self) -> None:
-        self.spacecraft.max_accel_km_s2(1.0)
+        self.spacecraft.max_accel_km_s2(1.0)  # raises if there is no engine
         r, v = self.initial_state()
         if norm(np.cross(unit(r), v)) <= NEGLIGIBLE * norm(v):
             raise InputError("has no motion across the radius, so no orbital plane to steer in", "initial")
@@ -50,21 +54,18 @@ class FiniteBurn(Problem):
         end = flight.final
         ignition_s = 0.0 if flight.initial.thrust_km_s2.any() else float(flight.breaks_s.min(initial=end.t_s))
         duration_s, start = flight.duration_s - ignition_s, flight.at(ignition_s)
-        places, weights = np.polynomial.legendre.leggauss(_POINTS)
-        shares = (np.arange(_PANELS)[:, None] + (places + 1) / 2).ravel() / _PANELS
-        burn, weights = (
-            flight.at(ignition_s + duration_s * shares),
-            np.tile(weights, _PANELS) * duration_s / 2 / _PANELS,
-        )
-        against_the_motion = self.mu / norm(burn.r_km, axis=1) ** 2 * np.vecdot(unit(burn.r_km), unit(burn.v_km_s))
+        nodes, weights = np.polynomial.legendre.leggauss(_POINTS)
+        shares = (np.arange(_PANELS)[:, None] + (nodes + 1) / 2).ravel() / _PANELS
+        weights = np.tile(weights, _PANELS) * duration_s / 2 / _PANELS
+        burn = flight.at(ignition_s + duration_s * shares)
+        opposing_gravity = self.mu / norm(burn.r_km, axis=1) ** 2 * np.vecdot(unit(burn.r_km), unit(burn.v_km_s))
+        ignition, burnout = (reported_elements(at.r_km, at.v_km_s, self.mu) for at in (start, end))
         return {
             "ignition_time_s": ignition_s,
-            "ignition_true_anomaly_deg": math.degrees(
-                reported_elements(start.r_km, start.v_km_s, self.mu).true_anomaly
-            ),
+            "ignition_true_anomaly_deg": math.degrees(ignition.true_anomaly),
             "burn_duration_s": duration_s,
-            "gravity_loss_km_s": weights @ against_the_motion,
+            "gravity_loss_km_s": weights @ opposing_gravity,
             "inertial_delta_v_km_s": norm(weights @ burn.thrust_km_s2),
             **conic_figures("final", end.r_km, end.v_km_s, self.body),
-            "final_true_anomaly_deg": math.degrees(reported_elements(end.r_km, end.v_km_s, self.mu).true_anomaly),
+            "final_true_anomaly_deg": math.degrees(burnout.true_anomaly),
         }

@@ -1,37 +1,20 @@
-"""Two impulses half a turn apart."""
+"""The Hohmann transfer."""
 
-from collections.abc import Mapping
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from trajopt.optim.nlp import Nlp
-from trajopt.problems.manoeuvre import Manoeuvre
-from trajopt.propagation.plan import Plan
+from trajopt.problems.manoeuvre import HalfRevolutionManoeuvre
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.burn_summary import ellipse_figures, plane_changes_deg
-from trajopt.solvers.geometry.burn_points import closed_elements, select_best
-from trajopt.solvers.geometry.transfer_geometry import TransferGeometry, find_geometries
 
 
-class Hohmann(Manoeuvre):
-    """Two impulses half a turn apart, up or down, with the best split of any plane change between them."""
+class Hohmann(HalfRevolutionManoeuvre):
+    """Two impulses half a turn apart, up or down, with the best split of any plane change between them.
 
-    def check(self) -> None:
-        super().check()
-        for table in ("initial", "target"):
-            closed_elements(self, table)
-
-    @cached_property
-    def _geometry(self) -> TransferGeometry:
-        return select_best(self, find_geometries(self, self.target_elements))
-
-    def declare(self, nlp: Nlp) -> None:
-        self._geometry.transfer.declare(nlp)
-
-    def plan(self, values: Mapping[str, Any]) -> Plan:
-        return self._geometry.departure.plan(self._geometry.transfer.legs(values["plane_changes_deg"]))
+    It has no keys of its own. Both orbits are closed, and a target with one size and no `e` is a circle. The method
+    `ipopt` refines the split of the plane change that a grid search finds. See docs/maneuvers.md.
+    """
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
         first, last = flight.burns

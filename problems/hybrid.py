@@ -1,4 +1,4 @@
-"""A chemical kick, then electric thrust."""
+"""A hybrid transfer: a chemical departure impulse (the manual's kick), then electric thrust."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -23,13 +23,19 @@ _PRICES = ("chemical_price_per_kg", "electric_price_per_kg")
 
 
 class Chemical(InputModel):
-    """The engine that gives the kick."""
+    """The engine that gives the departure impulse."""
 
     isp_s: Positive = Field(description="specific impulse")
 
 
 class Hybrid(LowThrustProblem):
-    """Reach an orbit by a chemical kick along the velocity at time 0, then electric thrust."""
+    """Reach an orbit by a chemical kick along the velocity at time 0, then electric thrust.
+
+    `spacecraft` has the electric engine, and `chemical` the engine of the departure impulse. `via_radius_km` fixes that
+    impulse by the apsis that it reaches; without it, the impulse is optimised too. With `chemical_price_per_kg` and
+    `electric_price_per_kg`, the cost of the propellants is minimised in place of their mass. The method `collocation`
+    optimises, and `qlaw` estimates. See docs/hybrid.md.
+    """
 
     unused_keys = ("target.true_anomaly_deg", "target.at")
     methods: ClassVar[Mapping[str, str]] = {
@@ -84,6 +90,7 @@ class Hybrid(LowThrustProblem):
         if self._given(*_PRICES):
             found["propellant_cost"] = self.departure_impulse.cost(start.mass_kg, after_impulse.mass_kg, end.mass_kg)
         orbit = cartesian_to_classical(after_impulse.r_km, after_impulse.v_km_s, self.mu)
+        # The far apsis is the periapsis after an impulse against the velocity, and else the apoapsis if there is one.
         side = 1 if np.linalg.norm(after_impulse.v_km_s) < np.linalg.norm(start.v_km_s) else -1
         if 1 + side * orbit.e > 0:
             found["via_radius_km"] = orbit.p / (1 + side * orbit.e)
@@ -99,6 +106,7 @@ class Hybrid(LowThrustProblem):
             raise InputError("and electric_price_per_kg cannot both be 0", "chemical_price_per_kg")
 
     def _impulse_to_apsis(self, apsis_km: float) -> float:
+        """The Δv along the velocity that puts an apsis at this radius. Raises `InputError` if none does."""
         if apsis_km < self.min_radius_km:
             raise InputError(f"is below the lowest radius allowed, {self.min_radius_km:.7g} km", "via_radius_km")
         if (delta_v := delta_v_to_apsis(*self.initial_state(), self.mu, apsis_km)) is None:

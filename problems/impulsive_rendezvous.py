@@ -15,11 +15,15 @@ from trajopt.mission.problem import ENGINE_KEYS, Problem
 from trajopt.models.spacecraft import check_propellant
 from trajopt.propagation.trajectory import Trajectory
 
-_MAX_REVOLUTIONS = 500  # each is another local optimum to search
+_MAX_REVOLUTIONS = 500  # of either orbit in the time allowed, as each adds local optima to the search
 
 
 class ImpulsiveRendezvous(Problem):
-    """Match a target's position and velocity within a given time, with the impulses that cost least."""
+    """Match a target's position and velocity within a given time, with the impulses that cost least.
+
+    A time of flight or its maximum is required. `max_impulses` caps the number of impulses. The method `primer` starts
+    from Lambert arcs, and adds impulses where the primer vector shows a saving. See docs/lambert.md.
+    """
 
     unused_keys = ENGINE_KEYS
     methods: ClassVar[Mapping[str, str]] = {"primer": "trajopt.solvers.impulses"}

@@ -10,7 +10,11 @@ from trajopt.propagation.trajectory import Trajectory
 
 
 class Insertion(LowThrustProblem):
-    """Reach an orbit under low thrust, in the least time or for the least fuel."""
+    """Reach an orbit under low thrust, in the least time or for the least fuel.
+
+    The target's missing elements are free. `objective` is "time" or "fuel", and `thrust_direction` can forbid radial
+    thrust. The methods `collocation` and `hill` optimise, and `qlaw` and `edelbaum` estimate. See docs/choosing.md.
+    """
 
     unused_keys = ("target.true_anomaly_deg", "target.at")
     methods: ClassVar[Mapping[str, str]] = {
@@ -22,9 +26,8 @@ class Insertion(LowThrustProblem):
 
     def check(self) -> None:
         super().check()
-        if self.target_elements == TargetElements() and not (
-            self.overrides("end_constraints") or self.overrides("final_cost")
-        ):
+        has_own_target = self.overrides("end_constraints") or self.overrides("final_cost")
+        if self.target_elements == TargetElements() and not has_own_target:
             raise InputError("is required, with at least one element to reach", "target")
 
     def report(self, flight: Trajectory) -> dict[str, Any]:

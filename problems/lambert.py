@@ -17,11 +17,15 @@ from trajopt.models.spacecraft import check_propellant
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.burn_summary import conic_figures
 
-MAX_REVOLUTIONS = 1000
+_MAX_REVOLUTIONS = 1000
 
 
 class Lambert(Problem):
-    """The coasting arc between two points in a given time, with the burn at each end whose velocity is given."""
+    """The coasting arc between two points in a given time, with the burn at each end whose velocity is given.
+
+    The time of flight is required. `revolutions`, `branch` and `direction` choose among the arcs that take that time.
+    The method `izzo` solves Lambert's problem by Izzo's algorithm. See docs/lambert.md.
+    """
 
     unused_keys = (*ENGINE_KEYS, *MAX_TIME_KEYS)
     methods: ClassVar[Mapping[str, str]] = {"izzo": "trajopt.solvers.lambert"}
@@ -30,7 +34,7 @@ class Lambert(Problem):
         default=None,
         description="prograde, retrograde, short-way or long-way; by default that of the initial orbit, or prograde",
     )
-    revolutions: int = Field(default=0, ge=0, le=MAX_REVOLUTIONS, description="whole laps on the way")
+    revolutions: int = Field(default=0, ge=0, le=_MAX_REVOLUTIONS, description="whole revolutions on the way")
     branch: Branch | None = Field(
         default=None, description="short-period or long-period, with revolutions; by default the cheaper, or the first"
     )
@@ -69,7 +73,7 @@ class Lambert(Problem):
     def report(self, flight: Trajectory) -> dict[str, Any]:
         start, end = flight.at(0.0, "after"), flight.at(flight.duration_s, "before")
         figures: dict[str, Any] = {"departure_velocity_km_s": start.v_km_s, "arrival_velocity_km_s": end.v_km_s}
-        if self.body.name == "sun":  # about a planet these are burns and no more
+        if self.body.name == "sun":  # only there is an end a planet, and a burn a hyperbolic excess speed
             if (before := self.departure[1]) is not None:
                 figures["departure_c3_km2_s2"] = norm(start.v_km_s - before) ** 2
             if (after := self.arrival[1]) is not None:

@@ -10,13 +10,12 @@ import numpy as np
 from trajopt.astro.kepler import kepler
 from trajopt.astro.target_elements import state_misses
 from trajopt.base.errors import InputError
-from trajopt.base.maths import Array
 from trajopt.optim.nlp import Nlp
 from trajopt.problems.manoeuvre import UNUSED_KEYS, Manoeuvre
 from trajopt.propagation.plan import Coast, Impulse, Plan
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.burn_summary import ellipse_figures, plane_changes_deg, reported_elements
-from trajopt.solvers.geometry.burn_points import closed_elements, state_at
+from trajopt.solvers.geometry.burn_points import closed_elements
 from trajopt.solvers.geometry.phasing import (
     PhasingSchedule,
     find_schedule,
@@ -28,7 +27,12 @@ from trajopt.solvers.geometry.phasing import (
 
 
 class Phasing(Manoeuvre):
-    """Wait for the right lead angle, then meet a moving target by a Hohmann transfer, up or down, in any plane."""
+    """Wait for the right lead angle, then meet a moving target by a Hohmann transfer, up or down, in any plane.
+
+    It has no keys of its own. The target is stated at time 0, and its missing elements are 0. With a plane change or
+    an ellipse, a part of the first impulse puts the spacecraft on a phasing orbit. solvers/geometry/phasing.py finds
+    the schedule, and the method `ipopt` refines the split of the plane change. See docs/maneuvers.md.
+    """
 
     unused_keys = UNUSED_KEYS
 
@@ -48,73 +52,56 @@ class Phasing(Manoeuvre):
         return find_schedule(self)
 
     def declare(self, nlp: Nlp) -> None:
-        """The split of the plane change, and the one time that brings the transfer into step with the target."""
-        table = self._schedule
-        table.geometry.transfer.declare(nlp)
-        lap_s = orbital_period(closed_elements(self, "target"), self.mu)
-        if table.revolutions:
-            start_s = table.wait_s + table.revolutions * nlp.variable("phasing_period_s", table.period_s, scale=lap_s)
+        """State the split of the plane change, and the wait or the phasing period that starts the transfer on time."""
+        schedule = self._schedule
+        schedule.geometry.transfer.declare(nlp)
+        scale = orbital_period(closed_elements(self, "target"), self.mu)
+        if schedule.revolutions:
+            period_s = nlp.variable("phasing_period_s", schedule.period_s, scale=scale)
+            start_s = schedule.wait_s + schedule.revolutions * period_s
         else:
-            start_s = nlp.variable("wait_s", table.wait_s, scale=lap_s)
-        due_s = table.wait_s + table.revolutions * table.period_s
-        nlp.constrain("phase", start_s, equals=due_s, scale=max(due_s, lap_s))
+            start_s = nlp.variable("wait_s", schedule.wait_s, scale=scale)
+        due_s = schedule.wait_s + schedule.revolutions * schedule.period_s
+        nlp.constrain("phase", start_s, equals=due_s, scale=max(due_s, scale))
 
     def plan(self, values: Mapping[str, Any]) -> Plan:
-        table = self._schedule
-        wait_s = max(values.get("wait_s", table.wait_s), 0.0)
-        legs = table.geometry.transfer.legs(values["plane_changes_deg"])
-        if table.revolutions:
-            period_s, change = (
-                values["phasing_period_s"],
-                table.geometry.transfer.impulses(values["plane_changes_deg"])[0],
-            )
-            first, rest = split_first_impulse(table.geometry, change, period_s)
-            legs[:1] = [Impulse(first, "local"), Coast(table.revolutions * period_s), Impulse(rest, "local")]
-        return Plan(*self._start(wait_s), [Coast(wait_s), *legs])
-
-    def _start(self, wait_s: float) -> tuple[Array, Array]:
-        """With a free departure, the spacecraft starts where it needs no more than `wait_s` of coast."""
-        table = self._schedule
-        if not self.free_departure:
-            return self.initial_state()
-        if not table.anywhere:
-            return kepler(table.geometry.departure.r_km, table.geometry.departure.v_km_s, -wait_s, self.mu)
-        start, target = closed_elements(self, "initial"), closed_elements(self, "target")
-        excess = phase_angle(start, target, self.mu) - required_phase_angle(
-            table.geometry.transfer.coasts_s[0], target, self.mu
-        )
-        return state_at(start, start.true_anomaly + excess, self.mu)
+        schedule = self._schedule
+        transfer, departure = schedule.geometry.transfer, schedule.geometry.departure
+        legs = transfer.legs(values["plane_changes_deg"])
+        if schedule.revolutions:
+            period_s = values["phasing_period_s"]
+            first, rest = split_first_impulse(transfer, transfer.impulses(values["plane_changes_deg"])[0], period_s)
+            legs[:1] = [Impulse(first, "local"), Coast(schedule.revolutions * period_s), Impulse(rest, "local")]
+        wait_s = max(values.get("wait_s", schedule.wait_s), 0.0)
+        r, v = departure.r_km, departure.v_km_s
+        if self.free_departure:  # that state is then the one at the first impulse
+            r, v = kepler(r, v, -wait_s, self.mu)
+        return Plan(r, v, [Coast(wait_s), *legs])
 
     def misses(self, flight: Trajectory) -> dict[str, float]:
         return state_misses(flight.final.r_km, flight.final.v_km_s, *self.target_state(flight.duration_s))
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
+        mu, schedule, initial = self.mu, self._schedule, flight.initial
         first, (leaving, arriving) = flight.burns[0], flight.burns[-2:]
-        start, target = (
-            reported_elements(flight.initial.r_km, flight.initial.v_km_s, self.mu),
-            closed_elements(self, "target"),
-        )
-        own_s, theirs_s = orbital_period(closed_elements(self, "initial"), self.mu), orbital_period(target, self.mu)
-        targets = [reported_elements(*self.target_state(burn.t_s), self.mu) for burn in flight.burns]
-        unburnt = [
-            reported_elements(*kepler(*flight.initial[1:3], burn.t_s, self.mu), self.mu) for burn in flight.burns
-        ]
+        start, target = reported_elements(initial.r_km, initial.v_km_s, mu), closed_elements(self, "target")
+        own_s, target_s = orbital_period(closed_elements(self, "initial"), mu), orbital_period(target, mu)
+        targets = [reported_elements(*self.target_state(burn.t_s), mu) for burn in flight.burns]
+        coasting = [reported_elements(*kepler(initial.r_km, initial.v_km_s, burn.t_s, mu), mu) for burn in flight.burns]
         figures: dict[str, Any] = {
             "wait_s": first.t_s,
             "transfer_time_s": arriving.t_s - leaving.t_s,
-            "lead_angle_deg": math.degrees(
-                required_phase_angle(self._schedule.geometry.transfer.coasts_s[0], target, self.mu)
-            ),
+            "lead_angle_deg": math.degrees(required_phase_angle(schedule.geometry.transfer, target)),
             "initial_lead_angle_deg": math.degrees(math.remainder(phase_angle(start, target, self.mu), math.tau)),
             "initial_period_s": own_s,
-            "target_period_s": theirs_s,
+            "target_period_s": target_s,
             "plane_changes_deg": plane_changes_deg(flight.burns),
             "target_true_anomalies_deg": np.degrees([orbit.true_anomaly for orbit in targets]),
-            "initial_orbit_true_anomalies_deg": np.degrees([orbit.true_anomaly for orbit in unburnt]),
-            "phasing_laps": self._schedule.revolutions,
+            "initial_orbit_true_anomalies_deg": np.degrees([orbit.true_anomaly for orbit in coasting]),
+            "phasing_laps": schedule.revolutions,
         }
-        if not math.isclose(own_s, theirs_s):
-            figures["synodic_period_s"] = own_s * theirs_s / abs(theirs_s - own_s)
-        if self._schedule.revolutions:
+        if not math.isclose(own_s, target_s):
+            figures["synodic_period_s"] = own_s * target_s / abs(target_s - own_s)
+        if schedule.revolutions:
             figures |= ellipse_figures("phasing", first.after.r_km, first.after.v_km_s, self.body)
         return figures | ellipse_figures("transfer", leaving.after.r_km, leaving.after.v_km_s, self.body)

@@ -11,7 +11,11 @@ from trajopt.propagation.trajectory import Trajectory
 
 
 class Raising(LowThrustProblem):
-    """Reach the largest semi-major axis in a fixed time. The target may fix the eccentricity and the angles."""
+    """Reach the largest semi-major axis in a fixed time. The target may fix the eccentricity and the angles.
+
+    The time of flight is required, and `thrust_direction` is as in `Insertion`. The methods are `collocation` and,
+    between near-circular orbits, `hill`. See docs/choosing.md.
+    """
 
     unused_keys = ("objective", "target.true_anomaly_deg", "target.at", *MAX_TIME_KEYS)
     methods: ClassVar[Mapping[str, str]] = {

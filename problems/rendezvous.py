@@ -10,7 +10,11 @@ from trajopt.propagation.trajectory import Trajectory
 
 
 class Rendezvous(LowThrustProblem):
-    """Match a target's position and velocity under low thrust, in the least time or for the least fuel."""
+    """Match a target's position and velocity under low thrust, in the least time or for the least fuel.
+
+    The target is a moving point, whose missing elements are 0. `objective` and `thrust_direction` are as in
+    `Insertion`. The methods are `collocation` and, between near-circular orbits, `hill`. See docs/choosing.md.
+    """
 
     methods: ClassVar[Mapping[str, str]] = {
         "collocation": "trajopt.solvers.collocation",
@@ -24,10 +28,9 @@ class Rendezvous(LowThrustProblem):
     def check(self) -> None:
         super().check()
         if self.target.true_anomaly_deg == "free":
-            raise InputError(
-                'a rendezvous meets one point; to arrive anywhere, use problem = "insertion"', "target.true_anomaly_deg"
-            )
-        self.target_state(0.0)
+            reason = 'a rendezvous meets one point; to arrive anywhere, use problem = "insertion"'
+            raise InputError(reason, "target.true_anomaly_deg")
+        self.target_state(0.0)  # raises if the target is not a whole state
 
     def misses(self, flight: Trajectory) -> dict[str, float]:
         return state_misses(flight.final.r_km, flight.final.v_km_s, *self.target_state(flight.duration_s))

@@ -17,20 +17,24 @@ from trajopt.propagation.plan import Impulse, Plan
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.burn_summary import pitch_and_yaw_deg, reported_elements
 from trajopt.solvers.geometry.burn_points import (
-    departure,
+    departure_to,
     lowest_radius_km,
     rank_candidates,
     select_best,
     state_at,
     stated_elements,
 )
-from trajopt.solvers.geometry.crossings import Crossing, crossings
+from trajopt.solvers.geometry.crossings import Crossing, find_crossings
 
-_ALREADY_THERE = 1e-12  # miss of the initial orbit that is rounding
-_NEAR_MISS = 0.9  # share of the tolerance that orbits which pass close may use; the rest is the flight's
+_MISS_EPS = 1e-12  # a miss of the target by the initial orbit that is rounding error
+# The share of the tolerance by which two orbits may miss and still count as crossing; the propagator has the rest
+# (test_a_burn_at_the_one_apsis_that_is_given_keeps_the_speed_that_lies_in_the_new_plane).
+_NEAR_MISS = 0.9
 
 
-class _Option(NamedTuple):
+class _Candidate(NamedTuple):
+    """A crossing, with the state before and after an impulse there."""
+
     crossing: Crossing
     r_km: Array
     before_km_s: Array
@@ -44,34 +48,38 @@ class _Option(NamedTuple):
 
 
 class SingleImpulse(Manoeuvre):
-    """One impulse where two orbits cross, in one plane or not. Every crossing is reported, cheapest first."""
+    """One impulse where two orbits cross, in one plane or not. Every crossing is reported, cheapest first.
+
+    It has no keys of its own. The orbits may be any conics, and the target's missing elements are free.
+    solvers/geometry/crossings.py finds the crossings, and the method `ipopt` refines one. See docs/maneuvers.md.
+    """
 
     def check(self) -> None:
         super().check()
-        stated_elements(self, "initial")
         if self.target_orbit.r_km is not None:
             stated_elements(self, "target")
         if not size_key(self.target_orbit):
             raise InputError("needs a size or a shape; to turn the plane alone, use plane-change", "target")
 
-    def _option(self, crossing: Crossing) -> _Option:
+    def _candidate_at(self, crossing: Crossing) -> _Candidate:
         start, anomaly = stated_elements(self, "initial"), crossing.anomaly
         r, before = state_at(start, anomaly, self.mu)
         after = state_at(crossing.orbit, crossing.orbit.true_anomaly, self.mu)[1]
-        wait_s = departure(self, start, anomaly).wait_s
-        return _Option(crossing, r, before, after, wait_s, lowest_radius_km(self, start, anomaly))
+        wait_s = departure_to(self, start, anomaly).wait_s
+        return _Candidate(crossing, r, before, after, wait_s, lowest_radius_km(self, start, anomaly))
 
     def _miss(self, r: Array, v: Array) -> float:
         return max(self.target_elements.misses(r, v, self.mu).values())
 
     @cached_property
-    def _options(self) -> list[_Option]:
+    def _candidates(self) -> list[_Candidate]:
+        """Every crossing, cheapest first. Raises `NoSolution` if there is none."""
         start = stated_elements(self, "initial")
-        if self._miss(*self.initial_state()) < _ALREADY_THERE:
-            return [self._option(Crossing(start.true_anomaly, start, 0.0))]
+        if self._miss(*self.initial_state()) < _MISS_EPS:
+            return [self._candidate_at(Crossing(start.true_anomaly, start, 0.0))]
         if start.e >= 1 and self.free_departure:
-            start = start._replace(true_anomaly=-math.pi)
-        near = [self._option(crossing) for crossing in crossings(start, self.target_elements, self.mu)]
+            start = start._replace(true_anomaly=-math.pi)  # so that the whole orbit lies ahead
+        near = [self._candidate_at(crossing) for crossing in find_crossings(start, self.target_elements, self.mu)]
         limit = _NEAR_MISS * self.tolerance
         met = [one for one in near if one.crossing.gap < limit and self._miss(one.r_km, one.after_km_s) < limit]
         if not met:
@@ -82,8 +90,8 @@ class SingleImpulse(Manoeuvre):
         return rank_candidates(met)
 
     def declare(self, nlp: Nlp) -> None:
-        """The two true anomalies at which the orbits are nearest. As an objective, that holds where they only touch."""
-        best, start, radian = select_best(self, self._options), stated_elements(self, "initial"), math.radians(1)
+        """Minimise the distance between the orbits, which unlike a constraint is regular where they only touch."""
+        best, start, radian = select_best(self, self._candidates), stated_elements(self, "initial"), math.radians(1)
         target = best.crossing.orbit
         here = nlp.variable("true_anomaly_deg", best.crossing.anomaly / radian, scale=1 / radian)
         there = nlp.variable("target_true_anomaly_deg", target.true_anomaly / radian, scale=1 / radian)
@@ -92,13 +100,13 @@ class SingleImpulse(Manoeuvre):
 
     def plan(self, values: Mapping[str, Any]) -> Plan:
         start, anomaly = stated_elements(self, "initial"), math.radians(values["true_anomaly_deg"])
-        target = select_best(self, self._options).crossing.orbit
+        target = select_best(self, self._candidates).crossing.orbit
         r, before = state_at(start, anomaly, self.mu)
         after = state_at(target, math.radians(values["target_true_anomaly_deg"]), self.mu)[1]
-        return departure(self, start, anomaly).plan([Impulse((after - before) @ local_axes(r, before), "local")])
+        return departure_to(self, start, anomaly).plan([Impulse((after - before) @ local_axes(r, before), "local")])
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
-        options = self._options
+        options = self._candidates
         vectors = [one.after_km_s - one.before_km_s for one in options]
         angles = [pitch_and_yaw_deg(one.r_km, one.before_km_s, dv) for one, dv in zip(options, vectors, strict=True)]
 

@@ -265,3 +265,9 @@ def test_no_three_way_split_is_cheaper(r1, via, r2, degrees):
 def test_a_via_radius_under_the_surface_is_refused():
     with pytest.raises(InputError, match="via_radius_km"):
         BiElliptic(initial={"radius_km": LEO}, target={"radius_km": GEO}, via_radius_km=400)
+
+
+def test_a_cheaper_coast_that_would_escape_is_passed_over():
+    initial = {"periapsis_radius_km": 7000, "e": 0.9, "i_deg": 60, "argp_deg": 100}
+    problem = BiElliptic(initial=initial, target={"radius_km": 40000, "i_deg": 0}, via_radius_km=500_000)
+    assert trajopt.solve(problem).summary["first_transfer_e"] < 1

@@ -163,3 +163,22 @@ def test_a_burn_at_the_one_apsis_that_is_given_keeps_the_speed_that_lies_in_the_
     assert summary["delta_v_km_s"] == approx(speed(GEO, LEO) * math.sin(math.radians(20)), rel=1e-4)
     summary = solved(SingleImpulse, {"radius_km": LEO}, {"periapsis_radius_km": LEO + rounding_km, "i_deg": 20})
     assert summary["delta_v_km_s"] == approx(2 * speed(LEO) * math.sin(math.radians(10)), rel=1e-4)
+
+
+def test_a_time_limit_moves_the_turn_only_as_far_as_it_must():
+    """The apoapsis is out of reach, and turning at once would cost 1.85 km/s."""
+    initial = {"a_km": 20000, "e": 0.5, "i_deg": 30, "true_anomaly_deg": 100}
+    summary = solved(PlaneChange, initial, {"i_deg": 40}, max_time_of_flight_h=2)
+    at_apoapsis = 2 * speed(30000, 10000) * math.sin(math.radians(5))
+    assert at_apoapsis < summary["delta_v_km_s"] < 1.15 * at_apoapsis
+
+
+def test_a_burn_that_is_cheaper_ever_further_out_is_made_at_a_finite_distance():
+    initial = {"periapsis_radius_km": 7000, "e": 1.5, "true_anomaly_deg": -30}
+    assert trajopt.solve(SingleImpulse(initial=initial, target={"p_km": 30000})).summary["delta_v_km_s"] < 0.01
+
+
+def test_a_turn_past_a_right_angle_at_the_given_apoapsis_all_but_stops_the_spacecraft():
+    target = {"apoapsis_radius_km": 9000, "i_deg": 130, "raan_deg": 0}
+    summary = solved(SingleImpulse, {"radius_km": 9000, "i_deg": 10}, target)
+    assert summary["delta_v_km_s"] == approx(speed(9000), rel=0.01)

@@ -1,9 +1,9 @@
 """When to make a Hohmann transfer so that it ends beside a moving target.
 
-Between circles in one plane it can start anywhere, so waiting is enough. Otherwise it starts from one place, such as a
-node, which the spacecraft passes once a lap, and waiting is too coarse. Then the first impulse is made in two parts
-along the same direction, with whole laps between them: that costs nothing more, and the first part sets the length of a
-lap.
+Between coplanar circles the transfer can start anywhere, so the spacecraft waits for the right phase angle. Otherwise
+it starts at one point, such as a node, which comes round only once a revolution. Its first impulse is then made in two
+parts along one direction, with whole revolutions of a phasing orbit between them. That costs no more Δv, and the size
+of the first part sets the period of the phasing orbit.
 """
 
 import math
@@ -12,33 +12,37 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trajopt.astro.elements import Classical, cartesian_to_classical
+from trajopt.astro.kepler import period, time_to_anomaly
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import NoSolution
-from trajopt.base.maths import TAU, Array
+from trajopt.base.maths import TAU, Array, local_axes
 from trajopt.mission.problem import Problem
 from trajopt.solvers.geometry.burn_points import (
-    SAME_ANGLE,
+    ANGLE_EPS,
+    Departure,
     anomaly_towards,
     closed_elements,
     coast_time_s,
     select_best,
     state_at,
 )
+from trajopt.solvers.geometry.half_revolution import HalfRevolutionTransfer
 from trajopt.solvers.geometry.transfer_geometry import TransferGeometry, find_geometries
 
-_MAX_REVOLUTIONS = 5000  # over more, the flight's own error along the track nears the default tolerance
-_ON_TIME = 0.005  # share of the tolerance by which the phase may be off, rather than wait for it to come round again
+_MAX_REVOLUTIONS = 5000  # of the wait; over more, the propagator's along-track error nears the default tolerance
+# The phase error, as a share of the problem's tolerance, that is accepted in place of a wait of a synodic period
+# (test_a_target_already_alongside_needs_nothing).
+_PHASE_TOLERANCE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
 class PhasingSchedule:
-    """Wait, go `laps` times round an orbit of `period_s`, and transfer. `anywhere`: the route's line is not kept to."""
+    """A wait on the initial orbit, then `revolutions` of a phasing orbit of `period_s`, then the transfer."""
 
     geometry: TransferGeometry
     wait_s: float
     revolutions: int = 0
     period_s: float = 0.0
-    anywhere: bool = False
 
     @property
     def cost_km_s(self) -> float:
@@ -46,9 +50,7 @@ class PhasingSchedule:
 
     @property
     def duration_s(self) -> float:
-        return (
-            self.wait_s + self.revolutions * self.period_s + self.geometry.duration_s - self.geometry.departure.wait_s
-        )
+        return self.wait_s + self.revolutions * self.period_s + self.geometry.transfer.duration_s
 
     @property
     def lowest_km(self) -> float:
@@ -56,125 +58,126 @@ class PhasingSchedule:
 
 
 def orbital_period(orbit: Classical, mu: float) -> float:
-    return TAU * math.sqrt(orbit.a**3 / mu)
-
-
-def required_phase_angle(transfer_s: float, target: Classical, mu: float) -> float:
-    """How far the target has to be ahead, in mean anomaly, when the transfer starts. It is negative going down."""
-    return math.pi - TAU * transfer_s / orbital_period(target, mu)
+    return time_to_anomaly(orbit.p, orbit.e, 0.0, TAU, mu)
 
 
 def phase_angle(start: Classical, target: Classical, mu: float) -> float:
-    """How far the target is ahead, seen in the initial plane."""
+    """The angle by which the target leads the spacecraft, projected on the initial plane."""
     return anomaly_towards(start, state_at(target, target.true_anomaly, mu)[0]) - start.true_anomaly
 
 
+def required_phase_angle(transfer: HalfRevolutionTransfer, target: Classical) -> float:
+    """The mean anomaly by which the target has to lead when the transfer starts. It is negative for a descent."""
+    return math.pi - TAU * transfer.coast_times_s[0] / orbital_period(target, transfer.mu)
+
+
 def find_schedule(problem: Problem) -> PhasingSchedule:
-    """The soonest meeting among the cheapest routes."""
+    """Find the soonest rendezvous among the cheapest Hohmann transfers to the target's orbit."""
     start, target = closed_elements(problem, "initial"), closed_elements(problem, "target")
-    ways = find_geometries(problem, TargetElements.whole(target))
-    if max(start.e, target.e) <= SAME_ANGLE and not ways[0].transfer.turn:
-        found = [_by_waiting(problem, ways[0], start, target)]
+    geometries = find_geometries(problem, TargetElements.whole(target))
+    if max(start.e, target.e) <= ANGLE_EPS and not geometries[0].transfer.plane_change:
+        found = [_wait_for_phase(problem, geometries[0], start, target)]
     else:
-        found = [_by_laps(problem, geometry, start, target) for geometry in ways]
-    if not (possible := [one for one in found if one is not None]):
+        found = [_fit_phasing_orbit(problem, geometry, start, target) for geometry in geometries]
+    if not (schedules := [_count_periapsis_passage(one, start, problem.mu) for one in found if one is not None]):
         raise NoSolution(
             "the periods of the two orbits are so alike that the target does not come into place within "
             f"{_MAX_REVOLUTIONS} revolutions; use impulsive-rendezvous, which takes a time of flight"
         )
-    return select_best(problem, possible)
+    return select_best(problem, schedules)
 
 
-def _by_waiting(
+def _wait_for_phase(
     problem: Problem, geometry: TransferGeometry, start: Classical, target: Classical
 ) -> PhasingSchedule | None:
-    mu, slack = problem.mu, _ON_TIME * problem.tolerance
-    excess = phase_angle(start, target, mu) - required_phase_angle(geometry.transfer.coasts_s[0], target, mu)
-    if problem.free_departure or abs(math.remainder(excess, TAU)) < slack:
-        return PhasingSchedule(geometry, 0.0, anywhere=True)
-    gain = TAU / orbital_period(start, mu) - TAU / orbital_period(target, mu)
-    ahead = (excess if gain > 0 else -excess) % TAU
-    if ahead > abs(gain) * orbital_period(start, mu) * _MAX_REVOLUTIONS:
+    """Wait on a circle until the phase angle is right. With a free departure, start where it is."""
+    mu = problem.mu
+    excess = phase_angle(start, target, mu) - required_phase_angle(geometry.transfer, target)
+    if problem.free_departure:
+        departure = Departure(*state_at(start, start.true_anomaly + excess, mu), 0.0)
+        return PhasingSchedule(replace(geometry, departure=departure), 0.0)
+    if abs(math.remainder(excess, TAU)) < _PHASE_TOLERANCE * problem.tolerance:
+        return PhasingSchedule(geometry, 0.0)
+    closing_rate = TAU / orbital_period(start, mu) - TAU / orbital_period(target, mu)
+    to_close = (excess if closing_rate > 0 else -excess) % TAU
+    if to_close > abs(closing_rate) * orbital_period(start, mu) * _MAX_REVOLUTIONS:
         return None
-    return PhasingSchedule(geometry, ahead / abs(gain), anywhere=True)
+    return PhasingSchedule(geometry, to_close / abs(closing_rate))
 
 
-def _by_laps(
+def _fit_phasing_orbit(
     problem: Problem, geometry: TransferGeometry, start: Classical, target: Classical
 ) -> PhasingSchedule | None:
-    mu, first_s = problem.mu, geometry.departure.wait_s
-    own, theirs = orbital_period(start, mu), orbital_period(target, mu)
-    slack = _ON_TIME * problem.tolerance * theirs / TAU
-    due = coast_time_s(target, anomaly_towards(target, -geometry.line), mu) - geometry.transfer.coasts_s[0] - first_s
-    soonest = max((due + slack) % theirs - slack, 0.0)
-    if problem.free_departure or soonest < slack:
-        return _after_waiting(PhasingSchedule(geometry, first_s + soonest), start, own)
-    shortest, longest = _periods(geometry, problem.min_radius_km)
-    floor_km = min(
-        problem.min_radius_km, geometry.lowest_km
-    )  # a route that is too low is refused later, with the reason
-    delays = soonest + theirs * np.arange(_MAX_REVOLUTIONS)
-    for delay in delays[delays <= _MAX_REVOLUTIONS * max(own, theirs)]:
+    """Find the first passage of the target through the arrival point that a phasing orbit can meet.
+
+    Each passage asks for a delay from the spacecraft's first coming to the burn point. That is a whole `count` of
+    initial periods and an `extra`, of either sign, which is spread over as few phasing revolutions as can absorb it.
+    """
+    mu, transfer, first_s = problem.mu, geometry.transfer, geometry.departure.wait_s
+    own_s, target_s = orbital_period(start, mu), orbital_period(target, mu)
+    margin_s = _PHASE_TOLERANCE * problem.tolerance * target_s / TAU
+    passage_s = coast_time_s(target, anomaly_towards(target, -geometry.direction), mu)
+    least_delay = max((passage_s - transfer.coast_times_s[0] - first_s + margin_s) % target_s - margin_s, 0.0)
+    if problem.free_departure or least_delay < margin_s:
+        return PhasingSchedule(geometry, first_s + least_delay)
+    shortest, longest = _period_range(transfer, problem.min_radius_km)
+    min_radius_km = min(problem.min_radius_km, geometry.lowest_km)  # `select_best` refuses a transfer that is too low
+    delays = least_delay + target_s * np.arange(_MAX_REVOLUTIONS)
+    for delay in delays[delays <= _MAX_REVOLUTIONS * max(own_s, target_s)]:
         choices = []
-        for count in (max(math.floor(delay / own), 1), math.ceil(delay / own)):
-            extra = delay - count * own
-            if abs(extra) < slack:
-                return _after_waiting(PhasingSchedule(geometry, first_s + delay), start, own)
-            room = longest - own if extra > 0 else own - shortest
+        for count in (max(math.floor(delay / own_s), 1), math.ceil(delay / own_s)):
+            extra = delay - count * own_s
+            if abs(extra) < margin_s:
+                return PhasingSchedule(geometry, first_s + delay)
+            room = longest - own_s if extra > 0 else own_s - shortest  # for each revolution
             if abs(extra) <= count * room:
-                choices += [
-                    (revolutions, extra < 0, count, extra) for revolutions in (math.ceil(abs(extra) / room), count)
-                ]
-        for revolutions, _, count, extra in sorted(choices):
-            if _periapsis_km(geometry, own + extra / revolutions) >= floor_km:
-                table = PhasingSchedule(
-                    geometry, first_s + (count - revolutions) * own, revolutions, own + extra / revolutions
-                )
-                return _after_waiting(table, start, own)
+                choices += [(n, extra < 0, count, extra) for n in (math.ceil(abs(extra) / room), count)]
+        for revolutions, _, count, extra in sorted(choices):  # the fewest revolutions first, then the higher orbit
+            period_s = own_s + extra / revolutions
+            if _phasing_periapsis_km(transfer, period_s) >= min_radius_km:
+                return PhasingSchedule(geometry, first_s + (count - revolutions) * own_s, revolutions, period_s)
     return None
 
 
-def _after_waiting(table: PhasingSchedule, start: Classical, period_s: float) -> PhasingSchedule:
-    """A wait of a whole lap passes the initial orbit's periapsis."""
-    lowest = min(table.lowest_km, start.p / (1 + start.e)) if table.wait_s >= period_s else table.lowest_km
-    return replace(table, geometry=replace(table.geometry, lowest_km=lowest))
+def _count_periapsis_passage(schedule: PhasingSchedule, start: Classical, mu: float) -> PhasingSchedule:
+    """Lower the least radius to the initial orbit's periapsis, if the wait lasts a whole revolution."""
+    if schedule.wait_s < orbital_period(start, mu):
+        return schedule
+    lowest_km = min(schedule.lowest_km, start.p / (1 + start.e))
+    return replace(schedule, geometry=replace(schedule.geometry, lowest_km=lowest_km))
 
 
-def _periods(geometry: TransferGeometry, floor_km: float) -> tuple[float, float]:
-    """The least and the greatest period to be had from part of the first impulse."""
-    transfer = geometry.transfer
-    radius, mu = transfer.radii_km[0], transfer.mu
-    before, change = np.array([*transfer.departure, 0.0]), transfer.impulses(np.degrees(transfer.split))[0]
-    squares = [before @ before, (before + change) @ (before + change)]
-    if abs(before[0]) < SAME_ANGLE * before[1] and 0 < -before @ change < change @ change:
-        # Part of a plane change slows the spacecraft, which is of use until its periapsis comes down to the floor.
-        slowest = before @ before - (before @ change) ** 2 / (change @ change)
-        squares.append(min(max(slowest, 2 * mu * floor_km / (radius * (radius + floor_km))), *squares))
-    shortest, longest = (TAU * mu / (2 * mu / radius - square) ** 1.5 for square in (min(squares), max(squares)))
-    return shortest, longest
+def _departure_state(transfer: HalfRevolutionTransfer) -> tuple[Array, Array]:
+    """The position and velocity before the first impulse, in the RTN frame."""
+    radius, radial, horizontal = transfer.departure
+    return np.array([radius, 0.0, 0.0]), np.array([radial, horizontal, 0.0])
 
 
-def split_first_impulse(geometry: TransferGeometry, change: Array, period_s: float) -> tuple[Array, Array]:
-    """The first impulse `change` as two parts with an orbit of this period between them, each in its own local axes."""
-    radius, mu, before = (
-        geometry.transfer.radii_km[0],
-        geometry.transfer.mu,
-        np.array([*geometry.transfer.departure, 0.0]),
-    )
-    wanted = 2 * mu / radius - (TAU * mu / period_s) ** (2 / 3)
-    middle = -(before @ change) / (change @ change)
-    spread = math.sqrt(max(middle**2 + (wanted - before @ before) / (change @ change), 0.0))
+def _period_range(transfer: HalfRevolutionTransfer, min_radius_km: float) -> tuple[float, float]:
+    """The shortest and the longest period of a phasing orbit that a part of the first impulse can give."""
+    (r, v), impulse, mu = _departure_state(transfer), transfer.best_impulses[0], transfer.mu
+    periods = [period(r, v, mu), period(r, v + impulse, mu)]
+    if abs(v[0]) < ANGLE_EPS * v[1] and 0 < -v @ impulse < impulse @ impulse:
+        # At an apsis, a part of a plane change slows the spacecraft. That is of use until the periapsis is too low.
+        slowest = v - (v @ impulse) / (impulse @ impulse) * impulse
+        grazing = np.array([0.0, math.sqrt(2 * mu * min_radius_km / (r[0] * (r[0] + min_radius_km))), 0.0])
+        return min(max(period(r, slowest, mu), period(r, grazing, mu)), *periods), max(periods)
+    return min(periods), max(periods)
+
+
+def split_first_impulse(transfer: HalfRevolutionTransfer, impulse: Array, period_s: float) -> tuple[Array, Array]:
+    """Split `impulse` into two parts with an orbit of this period between them. Each is in its own RTN frame."""
+    (r, v), mu = _departure_state(transfer), transfer.mu
+    # Solve |v + share · impulse|² = the square of the speed from the vis-viva equation, for the root nearest to [0, 1].
+    speed_squared = 2 * mu / r[0] - (TAU * mu / period_s) ** (2 / 3)
+    middle = -(v @ impulse) / (impulse @ impulse)
+    spread = math.sqrt(max(middle**2 + (speed_squared - v @ v) / (impulse @ impulse), 0.0))
     share = min((middle - spread, middle + spread), key=lambda share: max(-share, share - 1, 0.0))
-    _, along, normal = before + share * change
-    cos, sin = np.array([along, normal]) / math.hypot(along, normal)
-    return share * change, (1 - share) * np.array([[1, 0, 0], [0, cos, sin], [0, -sin, cos]]) @ change
+    return share * impulse, (1 - share) * impulse @ local_axes(r, v + share * impulse)
 
 
-def _periapsis_km(geometry: TransferGeometry, period_s: float) -> float:
-    """Of the orbit between the two parts of the first impulse."""
-    transfer = geometry.transfer
-    first, _ = split_first_impulse(geometry, transfer.impulses(np.degrees(transfer.split))[0], period_s)
-    orbit = cartesian_to_classical(
-        np.array([transfer.radii_km[0], 0, 0]), np.array([*transfer.departure, 0]) + first, transfer.mu
-    )
+def _phasing_periapsis_km(transfer: HalfRevolutionTransfer, period_s: float) -> float:
+    r, v = _departure_state(transfer)
+    first, _ = split_first_impulse(transfer, transfer.best_impulses[0], period_s)
+    orbit = cartesian_to_classical(r, v + first, transfer.mu)
     return float(orbit.p / (1 + orbit.e))

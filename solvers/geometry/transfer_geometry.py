@@ -1,9 +1,9 @@
-"""Where a transfer by half turns can be made: the lines through the body that lie in both orbits' planes."""
+"""Where a Hohmann or bi-elliptic transfer can be made: on the lines through the body that lie in both planes."""
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import norm
@@ -14,72 +14,78 @@ from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, unit
 from trajopt.mission.problem import Problem
 from trajopt.solvers.geometry.burn_points import (
-    SAME_ANGLE,
+    ANGLE_EPS,
     Departure,
     anomaly_towards,
     closed_elements,
-    departure,
+    departure_to,
     lowest_radius_km,
-    periapsis_axes,
+    perifocal_axes,
+    polar_state_at,
     rank_candidates,
 )
 from trajopt.solvers.geometry.half_revolution import HalfRevolutionTransfer
 
-_PLACES, _HALVINGS = 18, 11  # of the search for the place of departure: it ends within a hundredth of a degree
-_WORTH_MOVING = 1e-8  # relative saving for which that place is preferred to a node, an apsis or the present one
+# The search for the true anomaly of departure: a grid, and halvings of its step down to 0.01°. A grid of 4 costs 0.4%
+# in test_no_half_turn_is_cheaper_between_ellipses_whose_apsides_differ.
+_GRID_POINTS, _HALVINGS = 18, 11
+_MIN_SAVING = 1e-8  # relative; for less, a node, an apsis or the present point is preferred to the search's result
 
-PlaneRotation = tuple[Array, float, Array]
+
+class PlaneRotation(NamedTuple):
+    """A rotation of the initial plane, about an `axis` within it, into a plane that the target allows."""
+
+    axis: Array
+    angle: float  # right-handed
+    pole: Array  # of the new plane
 
 
 @dataclass(frozen=True, eq=False)
 class TransferGeometry:
-    """A chain that starts in the direction `line` from the body, and the coast to it."""
+    """A candidate transfer, placed on the initial orbit, with the coast that leads to it."""
 
-    line: Array
+    direction: Array  # of the first impulse's position
     departure: Departure
     transfer: HalfRevolutionTransfer
     lowest_km: float
 
-    @cached_property
+    @property
     def cost_km_s(self) -> float:
-        return float(self.transfer.cost(list(self.transfer.split)))
+        return self.transfer.cost_km_s
 
     @property
     def duration_s(self) -> float:
-        legs = self.transfer.legs(np.degrees(self.transfer.split))
-        return self.departure.wait_s + sum(getattr(leg, "duration_s", 0.0) for leg in legs)
+        return self.departure.wait_s + self.transfer.duration_s
 
 
-def find_geometries(problem: Problem, goal: TargetElements, via_km: Sequence[float] = ()) -> list[TransferGeometry]:
-    """Each way to the goal, by way of impulses at `via_km`, that leaves from here, a node, an apsis or the best place.
+def find_geometries(problem: Problem, target: TargetElements, via_km: Sequence[float] = ()) -> list[TransferGeometry]:
+    """List the transfers to `target`, with further impulses at the radii `via_km`.
 
-    That place is sought where the planes leave it open, and an ellipse makes it matter.
+    They leave from the present point, the nodes and the apsides. Where an ellipse makes the point of departure matter,
+    the cheapest point that the planes allow is added.
     """
-    start, size = closed_elements(problem, "initial"), closed_elements(problem, "target")
+    start, end, mu = closed_elements(problem, "initial"), closed_elements(problem, "target"), problem.mu
 
-    def along(turns: Iterable[PlaneRotation]) -> Iterator[TransferGeometry]:
-        for line, turn, pole in turns:
-            anomaly = anomaly_towards(start, line)
-            radius, velocity = _point(start, anomaly, problem.mu)
-            leaving, lowest = departure(problem, start, anomaly), lowest_radius_km(problem, start, anomaly)
-            for arrival in _arrival_anomalies(goal, size, pole, line if len(via_km) % 2 else -line):
-                end_radius, end_velocity = _point(size, arrival, problem.mu)
-                apsidal = HalfRevolutionTransfer(
-                    (radius, *via_km, end_radius), velocity, end_velocity, turn, problem.mu
-                )
-                for transfer in filter(None, (apsidal, apsidal.with_radial_speeds())):
-                    yield TransferGeometry(line, leaving, transfer, min(lowest, transfer.lowest_km))
+    def geometries(rotations: Iterable[PlaneRotation]) -> Iterator[TransferGeometry]:
+        for axis, angle, pole in rotations:
+            anomaly = anomaly_towards(start, axis)
+            first = polar_state_at(start, anomaly, mu)
+            departure, lowest = departure_to(problem, start, anomaly), lowest_radius_km(problem, start, anomaly)
+            for arrival in _arrival_anomalies(target, end, pole, axis if len(via_km) % 2 else -axis):
+                apsidal = HalfRevolutionTransfer(first, via_km, polar_state_at(end, arrival, mu), angle, mu)
+                for transfer in filter(None, (apsidal, apsidal.with_best_radial_speeds())):
+                    yield TransferGeometry(axis, departure, transfer, min(lowest, transfer.lowest_km))
 
     def best_from(anomaly: float) -> TransferGeometry | None:
-        line = periapsis_axes(start) @ [math.cos(anomaly), math.sin(anomaly), 0.0]
-        turns = _turns(line, periapsis_axes(start)[:, 2], nearest_plane(start, goal)[:, 2], goal)
-        high = (one for one in along((line, *turn) for turn in turns) if one.lowest_km >= problem.min_radius_km)
+        axis = perifocal_axes(start) @ [math.cos(anomaly), math.sin(anomaly), 0.0]
+        rotations = _rotations_about(axis, perifocal_axes(start)[:, 2], nearest_plane(start, target)[:, 2], target)
+        high = (one for one in geometries(rotations) if one.lowest_km >= problem.min_radius_km)
         return min(high, key=_cost, default=None)
 
-    found = list(along(plane_rotations(start, goal, [start.true_anomaly])))
-    if start.e > SAME_ANGLE or (size.e > SAME_ANGLE and goal.argp is not None):
-        best = _cheapest(best_from)
-        if best and best.cost_km_s < min(map(_cost, found)) * (1 - _WORTH_MOVING):
+    found = list(geometries(plane_rotations(start, target, [start.true_anomaly])))
+    if start.e > ANGLE_EPS or (end.e > ANGLE_EPS and target.argp is not None):
+        best = _search_departure(best_from)
+        if best and best.cost_km_s < min(map(_cost, found)) * (1 - _MIN_SAVING):
             found.append(best)
     return found
 
@@ -88,87 +94,74 @@ def _cost(geometry: TransferGeometry | None) -> float:
     return geometry.cost_km_s if geometry else math.inf
 
 
-def _cheapest(best_from: Callable[[float], TransferGeometry | None]) -> TransferGeometry | None:
-    """Over the true anomaly of departure: the best of a grid, then of its neighbours at half the distance, and on."""
-    step = math.tau / _PLACES
-    tried = [(n * step, best_from(n * step)) for n in range(_PLACES)]
+def _search_departure(best_from: Callable[[float], TransferGeometry | None]) -> TransferGeometry | None:
+    """Minimise Δv over the true anomaly of departure: on a grid, then by halving the step about the best point."""
+    step = math.tau / _GRID_POINTS
+    tried = {n * step: best_from(n * step) for n in range(_GRID_POINTS)}
     for _ in range(_HALVINGS):
-        (anomaly, best), step = min(tried, key=lambda pair: _cost(pair[1])), step / 2
-        if best is None:
-            break
-        tried = [(anomaly, best), *((near, best_from(near)) for near in (anomaly - step, anomaly + step))]
-    return min((geometry for _, geometry in tried), key=_cost)
+        anomaly = min(tried, key=lambda anomaly: _cost(tried[anomaly]))
+        step /= 2
+        tried |= {near: best_from(near) for near in (anomaly - step, anomaly + step)}
+    return min(tried.values(), key=_cost)
 
 
 def hohmann_burns_km_s(problem: Problem) -> Array:
-    """The impulses of the cheapest Hohmann transfer between a problem's orbits, for comparison."""
-    transfer = rank_candidates(find_geometries(problem, problem.target_elements))[0].transfer
-    return norm(transfer.impulses(np.degrees(transfer.split)), axis=1)
+    """The Δv of each impulse of the cheapest Hohmann transfer between a problem's orbits, for comparison."""
+    return norm(rank_candidates(find_geometries(problem, problem.target_elements))[0].transfer.best_impulses, axis=1)
 
 
-def plane_rotations(start: Classical, goal: TargetElements, anomalies: Iterable[float]) -> Iterator[PlaneRotation]:
-    """Directions in the initial plane, each with a turn about it into a plane of the goal, and that plane's pole.
-
-    They are sought at the true anomalies given, the nodes and the apsides, and opposite each of those.
-    """
-    periapsis, ahead, pole = periapsis_axes(start).T
-    nearest = nearest_plane(start, goal)
-    node = np.cross(pole, nearest[:, 2])
+def plane_rotations(start: Classical, target: TargetElements, anomalies: Iterable[float]) -> Iterator[PlaneRotation]:
+    """The rotations into a plane of the target about both ends of each line: to `anomalies`, of nodes, of apsides."""
+    periapsis, ahead, pole = perifocal_axes(start).T
+    nearest = nearest_plane(start, target)
     lines = [math.cos(anomaly) * periapsis + math.sin(anomaly) * ahead for anomaly in anomalies]
-    lines += [unit(node)] if norm(node) > SAME_ANGLE else []
-    lines += [periapsis] if start.e > SAME_ANGLE else []
-    if goal.argp is not None and not goal.is_circular:
-        apse = nearest @ [math.cos(goal.argp), math.sin(goal.argp), 0.0]
-        lines += [apse] if abs(apse @ pole) < SAME_ANGLE else []
+    if norm(node := np.cross(pole, nearest[:, 2])) > ANGLE_EPS:
+        lines.append(unit(node))
+    if start.e > ANGLE_EPS:
+        lines.append(periapsis)
+    if target.argp is not None and not target.is_circular:
+        apse = nearest @ [math.cos(target.argp), math.sin(target.argp), 0.0]
+        lines += [apse] if abs(apse @ pole) < ANGLE_EPS else []
     for n, line in enumerate(lines):
-        if (norm(np.cross(line, np.reshape(lines[:n], (-1, 3))), axis=1) > SAME_ANGLE).all():
-            for turn, turned in _turns(line, pole, nearest[:, 2], goal):
-                yield line, turn, turned
-                yield -line, -turn, turned
+        if (norm(np.cross(line, np.reshape(lines[:n], (-1, 3))), axis=1) > ANGLE_EPS).all():  # not an earlier line
+            for rotation in _rotations_about(line, pole, nearest[:, 2], target):
+                yield rotation
+                yield PlaneRotation(-line, -rotation.angle, rotation.pole)
 
 
-def nearest_plane(start: Classical, goal: TargetElements) -> Array:
-    """The axes of the goal's plane, with a free inclination or node chosen for the least plane change."""
-    raan = (0.0 if goal.is_equatorial else start.raan) if goal.raan is None else goal.raan
-    if goal.i is not None:
-        return orbit_axes(goal.i, raan)
+def nearest_plane(start: Classical, target: TargetElements) -> Array:
+    """The `orbit_axes` of the target's plane, with a free inclination or node chosen for the least plane change."""
+    raan = (0.0 if target.is_equatorial else start.raan) if target.raan is None else target.raan
+    if target.i is not None:
+        return orbit_axes(target.i, raan)
     i = math.atan2(max(math.sin(start.i) * math.cos(raan - start.raan), 0.0), math.cos(start.i))
-    if math.sin(i) < SAME_ANGLE and goal.raan is not None and goal.argp is not None and not goal.is_circular:
+    if math.sin(i) < ANGLE_EPS and target.raan is not None and target.argp is not None and not target.is_circular:
         reason = "is required here: the nearest plane is the equator, which has no node to count argp_deg from"
         raise InputError(reason, "target.i_deg")
     return orbit_axes(i, raan)
 
 
-def _turns(line: Array, pole: Array, nearest: Array, goal: TargetElements) -> list[tuple[float, Array]]:
-    """Turns about the line that meet the goal's plane. With its node free, any that gives the inclination will do."""
-    side = np.cross(line, pole)
-    if abs(line @ nearest) <= SAME_ANGLE:
-        turns = [math.atan2(side @ nearest, pole @ nearest)]
-    elif (
-        goal.raan is None
-        and goal.axes is None
-        and goal.i is not None
-        and abs(math.cos(goal.i)) <= (most := math.hypot(side[2], pole[2]))
-    ):
-        turns = [math.atan2(side[2], pole[2]) + sign * math.acos(math.cos(goal.i) / most) for sign in (1, -1)]
+def _rotations_about(axis: Array, pole: Array, nearest_pole: Array, target: TargetElements) -> list[PlaneRotation]:
+    """The rotation into the nearest plane if that holds the axis; else, with the node free, two to the inclination."""
+    side = np.cross(axis, pole)
+    node_is_free = target.raan is None and target.axes is None
+    max_cos_i = math.hypot(side[2], pole[2])  # of any plane that holds the axis
+    if abs(axis @ nearest_pole) <= ANGLE_EPS:
+        angles = [math.atan2(side @ nearest_pole, pole @ nearest_pole)]
+    elif node_is_free and target.i is not None and abs(math.cos(target.i)) <= max_cos_i:
+        angles = [math.atan2(side[2], pole[2]) + sign * math.acos(math.cos(target.i) / max_cos_i) for sign in (1, -1)]
     else:
         return []
-    turns = [math.remainder(turn, math.tau) if abs(turn) > SAME_ANGLE else 0.0 for turn in turns]
-    return [(turn, math.cos(turn) * pole + math.sin(turn) * side) for turn in turns]
+    angles = [math.remainder(angle, math.tau) if abs(angle) > ANGLE_EPS else 0.0 for angle in angles]
+    return [PlaneRotation(axis, angle, math.cos(angle) * pole + math.sin(angle) * side) for angle in angles]
 
 
-def _arrival_anomalies(goal: TargetElements, size: Classical, pole: Array, direction: Array) -> list[float]:
-    """Where on the target the last impulse falls: at either apsis, if the periapsis is free to be put there."""
-    if not size.e:
+def _arrival_anomalies(target: TargetElements, end: Classical, pole: Array, direction: Array) -> list[float]:
+    """The true anomaly on the target of a last impulse in `direction`. With `argp` free, it is either apsis."""
+    if not end.e:
         return [0.0]
-    if goal.argp is None:
+    if target.argp is None:
         return [0.0, math.pi]
     plane = cartesian_to_classical(direction, np.cross(pole, direction), 1.0)
-    raan = plane.raan if goal.raan is None else goal.raan
-    return [anomaly_towards(plane._replace(raan=raan, argp=goal.argp), direction)]
-
-
-def _point(orbit: Classical, anomaly: float, mu: float) -> tuple[float, tuple[float, float]]:
-    """The radius, and the radial and horizontal speeds."""
-    speed, factor = math.sqrt(mu / orbit.p), 1 + orbit.e * math.cos(anomaly)
-    return orbit.p / factor, (speed * orbit.e * math.sin(anomaly), speed * factor)
+    raan = plane.raan if target.raan is None else target.raan
+    return [anomaly_towards(plane._replace(raan=raan, argp=target.argp), direction)]
