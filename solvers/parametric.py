@@ -1,4 +1,7 @@
-"""The method of a problem that declares its own variables: solve its NLP, and turn the values into its plan."""
+"""The method `ipopt`, for a problem that states its own NLP: the classical manoeuvres, and a user's class.
+
+It calls the problem's `declare`, solves the NLP with IPOPT, and passes the values of the variables to its `plan`.
+"""
 
 import math
 
@@ -10,29 +13,29 @@ from trajopt.optim.program import NlpResult, split_blocks
 from trajopt.propagation.plan import Coast, Impulse
 from trajopt.solvers.backend.ipopt import Ipopt
 
-_BINDS = 1e-6  # scaled multiplier, well above what the barrier leaves on a slack limit
+_MIN_MULTIPLIER = 1e-6  # scaled, of an active inequality; it is well above what the barrier leaves on an inactive one
 
 
 def design(problem: Problem, options: NlpOptions, guess: None) -> Design:
+    """Solve the problem's NLP, and note any active inequality, which the primer vector does not account for."""
     nlp = Nlp()
     problem.declare(nlp)
     result = Ipopt(nlp.program(), options.ipopt, tol=1e-11).solve()
-    require_feasible(result, problem.tolerance)
+    _require_feasible(result, problem.tolerance)
     plan, notes = problem.plan(result.values), optimality_notes(result)
-    if (limits := _binding_limits(result)) and all(isinstance(leg, Coast | Impulse) for leg in plan.legs):
+    if (limits := _active_inequalities(result)) and all(isinstance(leg, Coast | Impulse) for leg in plan.legs):
         notes.append(f"The design is held back by {', '.join(limits)}, which the primer's verdict and advice ignore.")
     return Design(plan, notes=notes, nlp=result)
 
 
-def _binding_limits(result: NlpResult) -> list[str]:
-    """The inequalities that cost something."""
+def _active_inequalities(result: NlpResult) -> list[str]:
     blocks = result.program.constraints
-    prices = split_blocks(blocks, result.raw["lam_g"])
-    return [name for name, block in blocks.items() if (abs(prices[name]) * (block.lower < block.upper) > _BINDS).any()]
+    multipliers = split_blocks(blocks, abs(result.raw["lam_g"]))
+    return [name for name, one in blocks.items() if (multipliers[name][one.lower < one.upper] > _MIN_MULTIPLIER).any()]
 
 
-def require_feasible(result: NlpResult, tolerance: float) -> None:
-    """Raise `NoSolution`, naming the constraints that do not hold. Arrival is the flight's to judge."""
+def _require_feasible(result: NlpResult, tolerance: float) -> None:
+    """Raise `NoSolution`, naming the constraints that do not hold. Arrival is checked later, by propagation."""
     if not all(map(math.isfinite, result.raw["x"])) or result.status == "Invalid_Number_Detected":
         raise NoSolution("the problem's expressions or their derivatives are not finite; try another guess or bounds")
     if broken := sorted((size, name) for name, size in result.breaches.items() if size > tolerance):
@@ -41,8 +44,9 @@ def require_feasible(result: NlpResult, tolerance: float) -> None:
 
 
 def optimality_notes(result: NlpResult) -> list[str]:
+    """A note for the user if IPOPT did not converge."""
     return [] if result.converged else [f"IPOPT stopped early ({result.status}), so a better design may exist."]
 
 
-# The user's `declare` is the model, and the user's own force and engine are theirs to put in it.
+# A user's own force and engine are accepted, since it is the user's `declare` that models them.
 METHOD = Method(design, NlpOptions, models=frozenset({"force", "spacecraft"}))

@@ -1,10 +1,11 @@
+import casadi as ca
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
 
 import trajopt
-from trajopt import InputError, NoSolution
+from trajopt import Coast, InputError, NoSolution, Plan
 from trajopt.astro.kepler import kepler
 from trajopt.astro.universal_coast import coast
 from trajopt.problems import ImpulsiveRendezvous
@@ -112,6 +113,12 @@ def test_a_path_that_would_cut_the_corner_is_held_on_the_floor():
     assert "min_altitude_km" in solution.summary["primer_advice"][-1]
 
 
+def test_both_ends_may_lie_on_the_floor():
+    keys = {"min_altitude_km": 400, "time_of_flight_h": 3, "max_impulses": 3}
+    summary = solved(initial={"altitude_km": 400}, target={"altitude_km": 400, "true_anomaly_deg": -10}, **keys).summary
+    assert summary["lowest_altitude_km"] == pytest.approx(400, abs=1e-3)
+
+
 def test_no_path_above_the_floor_is_said_so():
     target = {"radius_km": 7000, "true_anomaly_deg": 170}
     with pytest.raises(NoSolution, match="min_altitude_km"):
@@ -134,6 +141,24 @@ def test_no_path_above_the_floor_is_said_so():
 def test_what_cannot_be_honoured_is_refused(keys, says):
     with pytest.raises(InputError, match=says):
         solved(**{"initial": INNER, "target": OUTER, "time_of_flight_h": 9} | keys)
+
+
+@pytest.mark.parametrize(("low", "high"), [(0.7, 1.4), (1.42, 2.5)], ids=["ellipses", "hyperbolas"])
+def test_the_coast_of_the_nlps_agrees_with_the_propagator(low, high):
+    """The NLPs take the coast as CasADi expressions. The propagator integrates Newton's law, and shares no formula."""
+    random, problem = np.random.default_rng(0), ImpulsiveRendezvous(initial=INNER, target=OUTER, time_of_flight_h=1)
+    symbols = ca.MX.sym("r", 3), ca.MX.sym("v", 3), ca.MX.sym("anomaly")
+    model = ca.Function("model", symbols, list(coast(*symbols)))
+    for _ in range(20):
+        radial, across, _ = np.linalg.qr(random.normal(size=(3, 3)))[0]
+        radius, angle = random.uniform(3, 5), random.uniform(-0.5, 0.5)
+        speed = random.uniform(low, high) / np.sqrt(radius)
+        r, v = radius * radial, speed * (np.sin(angle) * radial + np.cos(angle) * across)
+        end_r, end_v, time, lowest = (x.full().ravel() for x in model(r, v, random.uniform(0, 15 / low**3)))
+        flight = problem.fly(Plan(r * 20000, v * SPEED, [Coast(time * 20000 / SPEED)]))
+        assert np.linalg.norm(flight.final.r_km / 20000 - end_r) < 1e-7 * np.linalg.norm(end_r)
+        assert np.linalg.norm(flight.final.v_km_s / SPEED - end_v) < 1e-7 * np.linalg.norm(end_v)
+        assert flight.lowest_radius_km / 20000 == pytest.approx(lowest[0], rel=1e-6)
 
 
 def test_the_lowest_point_of_a_coast_is_that_of_dense_samples():

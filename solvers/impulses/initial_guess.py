@@ -1,6 +1,7 @@
-"""Where the optimiser starts: the cheapest Lambert arcs, and pairs of arcs, over every coast, lap count and branch.
+"""Initial guesses: the cheapest Lambert arcs, or pairs of arcs, over the end coasts, revolutions and branches.
 
-Candidates are drawn at random from a fixed seed, and the best of each kind then creep downhill together.
+The search is an evolution strategy from a fixed seed. It draws candidates at random, keeps a varied set of the cheapest
+as parents, and in each generation replaces every parent by the best of itself and its mutations.
 """
 
 from typing import NamedTuple, Self, get_args
@@ -9,177 +10,174 @@ import numpy as np
 from numpy.linalg import norm
 from numpy.typing import NDArray
 
-from trajopt.astro.kepler import kepler
+from trajopt.astro.kepler import inverse_a, kepler
 from trajopt.astro.lambert import Branch, solve_lambert
-from trajopt.astro.universal_coast import coast, inverse_a, universal_anomaly_between
+from trajopt.astro.universal_coast import coast, universal_anomaly_between
 from trajopt.base import progress
 from trajopt.base.maths import TAU, Array, local_axes, unit
 from trajopt.solvers.impulses.sequence import ImpulseSequence, ScaledProblem
 
-_DRAWS, _SURVIVORS, _OFFSPRING, _ROUNDS = 12_000, 60, 16, 16
-_LEAST_STEP, _GREATEST_STEP = 1e-3, 0.5  # of a survivor, in laps
-_COASTING = 0.7  # share of the draws that coast at each end: many optima do not
-_SAME_WAY = 0.85  # share of the arcs that go round the way that the spacecraft is going
-_SPARE_LAPS = 1.5  # fewer or more than either orbit makes in the time, which an arc may have
-_CROWDING = 3.0  # how much dearer a candidate counts once its lap count has taken every place
-_SHORTLIST = 50  # candidates looked at for each place
-_SINKING_COST = 4.0  # speeds charged for each radius below the floor: more than it takes to lift a periapsis
-_ALIKE = 2e-3  # two candidates whose costs are this close are taken for one
+# The size of the search. A tenth of the samples doubles IPOPT's work on a random pair of ellipses in the tests, and no
+# generations multiplies it by five in test_no_path_above_the_floor_is_said_so.
+_SAMPLES, _PARENTS, _OFFSPRING, _GENERATIONS = 12_000, 60, 16, 16
+_MIN_STEP, _MAX_STEP = 1e-3, 0.5  # of a mutation, in revolutions; the steps are log-uniform
 
-# A candidate is a row of numbers from 0 to 1. First come those that creep: the coasts at the two ends, the departure
-# point if it is free, and when and where two arcs join. Then three choose each arc: its laps, branch and direction.
-_LEAVE, _JOIN, _PHASE, _WHEN, _RADIUS, _ANGLE, _PLANE = range(7)
-_CREEPING = 7
-_SIZE, _BRANCH, _SENSE = range(3)
+# The distribution of the samples. Many optima have no coast at an end: if all samples coast, IPOPT's work doubles on a
+# random pair of ellipses in the tests. A few arcs go against the spacecraft's motion, for a target that does.
+_COAST_PROBABILITY, _PROGRADE_PROBABILITY = 0.7, 0.85
+_SPARE_REVOLUTIONS = 1.5  # of an arc, beyond the end orbits'; with none, impulses-two-not-optimal costs 5% more
+
+# The selection. IPOPT takes 3.5 times the work without the first penalty, and 1.6 times without the second, in
+# test_a_floor_that_rules_out_the_inner_path_gives_prussing_and_chius_outer_one.
+_DEPTH_PENALTY = 4.0  # canonical Δv for each unit of depth below the least radius: more than lifting a periapsis takes
+_CROWDING_PENALTY = 3.0  # relative, once candidates with the same number of revolutions have taken every place
+_DUPLICATE_COST = 2e-3  # relative difference in cost, within which two parents have converged on one optimum
+_SHORTLIST = 50  # a cap on the candidates that are looked at for each place
+
+# A candidate is a row of genes, each from 0 to 1. The continuous ones mutate: the coasts at the two ends, the point of
+# departure if it is free, and the time and place of the waypoint at which two arcs join.
+_FIRST_COAST, _LAST_COAST, _DEPARTURE, _WAYPOINT_TIME, _WAYPOINT_RADIUS, _WAYPOINT_ANGLE, _WAYPOINT_PLANE = range(7)
+_CONTINUOUS = 7
+_REVOLUTIONS, _BRANCH, _DIRECTION = range(3)  # these follow for each arc, and do not mutate
 
 
 class _Candidates(NamedTuple):
-    cost: Array  # with the charge for sinking; infinite where there is no arc
-    revolutions: Array  # whole turns about the body from start to end: an optimiser does not change this
-    phase: Array
+    """Decoded candidates, with a row for each."""
+
+    cost: Array  # with the penalty for being too low; infinite where there is no arc
+    revolutions: Array  # about the body from start to end, which local refinement does not change
+    departure_anomaly: Array
     anomalies: Array
     impulses: Array
-    sinks: NDArray[np.bool_]
+    too_low: NDArray[np.bool_]
 
-    def clear(self) -> Self:
-        """With those that sink below the floor ruled out."""
-        return self._replace(cost=np.where(self.sinks, np.inf, self.cost))
+    def feasible(self) -> Self:
+        """A copy in which those that pass below the least radius have an infinite cost."""
+        return self._replace(cost=np.where(self.too_low, np.inf, self.cost))
 
 
-def initial_guesses(scaled: ScaledProblem, arcs: int, count: int) -> list[ImpulseSequence]:
-    """About `count` different itineraries of `arcs` Lambert arcs: the best of each lap count, and the next best."""
-    random, decoder = np.random.default_rng(arcs), _Decoder(scaled, arcs)
-    genes = random.random((_DRAWS, _CREEPING + 3 * arcs))
-    genes[:, [_LEAVE, _JOIN]] *= random.random((_DRAWS, 2)) < _COASTING
-    found = decoder.evaluate(genes)
-    genes = genes[sorted({*_varied(found, _SURVIVORS), *_varied(found.clear(), _SURVIVORS // 2)})]
+def initial_guesses(problem: ScaledProblem, arcs: int, count: int) -> list[ImpulseSequence]:
+    """Search for `count` different sequences of `arcs` Lambert arcs, and for more if some of those are too low."""
+    random, decoder = np.random.default_rng(arcs), _Decoder(problem, arcs)
+    genes = random.random((_SAMPLES, _CONTINUOUS + 3 * arcs))
+    genes[:, [_FIRST_COAST, _LAST_COAST]] *= random.random((_SAMPLES, 2)) < _COAST_PROBABILITY
+    found = decoder.decode(genes)
+    genes = genes[sorted({*_select_varied(found, _PARENTS), *_select_varied(found.feasible(), _PARENTS // 2)})]
     if not len(genes):
         return []
-    reach = np.ones(_CREEPING)
-    reach[[_LEAVE, _JOIN, _WHEN, _RADIUS]] = 1 / max(decoder.revolutions, 1.0)
-    for _ in range(_ROUNDS):
+    scale = np.ones(_CONTINUOUS)
+    scale[[_FIRST_COAST, _LAST_COAST, _WAYPOINT_TIME, _WAYPOINT_RADIUS]] = 1 / max(decoder.revolutions, 1.0)
+    for _ in range(_GENERATIONS):
         progress.check()
-        family = np.repeat(genes[:, None], _OFFSPRING, axis=1)
-        step = np.exp(random.uniform(np.log(_LEAST_STEP), np.log(_GREATEST_STEP), (len(genes), _OFFSPRING - 1, 1)))
-        family[:, 1:, :_CREEPING] += step * reach * random.normal(size=family[:, 1:, :_CREEPING].shape) / 2
-        family[..., [_PHASE, _ANGLE]] %= 1
-        family = np.clip(family, 0, 1)
-        cost = decoder.evaluate(family.reshape(-1, genes.shape[1])).cost.reshape(-1, _OFFSPRING)
-        genes = family[np.arange(len(genes)), cost.argmin(axis=1)]
-    found = decoder.evaluate(genes)
-    chosen = _varied(found, count, _ALIKE)
-    # One that sinks may be past saving, so it does not take the place of one that is clear of the floor.
-    chosen += [n for n in _varied(found.clear(), count, _ALIKE) if n not in chosen]
-    return [ImpulseSequence(scaled, found.anomalies[n], found.impulses[n], found.phase[n]) for n in chosen]
+        offspring = np.repeat(genes[:, None], _OFFSPRING, axis=1)  # the first of each parent's is left unchanged
+        step = np.exp(random.uniform(np.log(_MIN_STEP), np.log(_MAX_STEP), (len(genes), _OFFSPRING - 1, 1)))
+        offspring[:, 1:, :_CONTINUOUS] += step * scale * random.normal(size=offspring[:, 1:, :_CONTINUOUS].shape) / 2
+        offspring[..., [_DEPARTURE, _WAYPOINT_ANGLE]] %= 1
+        offspring = np.clip(offspring, 0, 1)
+        cost = decoder.decode(offspring.reshape(-1, genes.shape[1])).cost.reshape(-1, _OFFSPRING)
+        genes = offspring[np.arange(len(genes)), cost.argmin(axis=1)]
+    found = decoder.decode(genes)
+    chosen = _select_varied(found, count, _DUPLICATE_COST)
+    # IPOPT may fail to lift a candidate that is too low, so such a one does not displace a feasible one.
+    chosen += [n for n in _select_varied(found.feasible(), count, _DUPLICATE_COST) if n not in chosen]
+    return [ImpulseSequence(problem, found.anomalies[n], found.impulses[n], found.departure_anomaly[n]) for n in chosen]
 
 
-def _varied(found: _Candidates, count: int, alike: float = 0.0) -> list[int]:
-    """The cheapest, with each charged a share more for every cheaper one that has its lap count."""
+def _select_varied(found: _Candidates, count: int, duplicate_cost: float = 0.0) -> list[int]:
+    """Select the cheapest, with each penalised for every cheaper one that makes the same number of revolutions."""
     order = np.argsort(found.cost)[: min(np.isfinite(found.cost).sum(), _SHORTLIST * count)]
-    seen: dict[float, list[float]] = {}
+    costs_by_revolutions: dict[float, list[float]] = {}
     ranked = []
     for n in order:
-        cost, cheaper = found.cost[n], seen.setdefault(found.revolutions[n], [])
-        if not cheaper or cost > cheaper[-1] * (1 + alike):
-            ranked.append((cost * (1 + _CROWDING * len(cheaper) / count), n))
+        cost, cheaper = found.cost[n], costs_by_revolutions.setdefault(found.revolutions[n], [])
+        if not cheaper or cost > cheaper[-1] * (1 + duplicate_cost):
+            ranked.append((cost * (1 + _CROWDING_PENALTY * len(cheaper) / count), n))
             cheaper.append(cost)
     return [n for _, n in sorted(ranked)[:count]]
 
 
 class _Decoder:
-    """Turns rows of numbers into itineraries."""
+    """Turns rows of genes into coasts, impulses and costs."""
 
-    def __init__(self, scaled: ScaledProblem, arcs: int) -> None:
-        self._scaled, self._arcs = scaled, arcs
-        (r0, v0), (r1, v1), duration = scaled.start, scaled.end, scaled.duration
-        self._leave = universal_anomaly_between(r0, v0, *kepler(r0, v0, duration, 1.0), duration)
-        self._join = universal_anomaly_between(*kepler(r1, v1, -duration, 1.0), r1, v1, duration)
+    def __init__(self, problem: ScaledProblem, arcs: int) -> None:
+        self._problem, self._arcs = problem, arcs
+        (r0, v0), (r1, v1), duration = problem.start, problem.end, problem.duration
+        self._max_first_coast = universal_anomaly_between(r0, v0, *kepler(r0, v0, duration, 1.0), duration)
+        self._max_last_coast = universal_anomaly_between(*kepler(r1, v1, -duration, 1.0), r1, v1, duration)
         alphas = np.array([inverse_a(r0, v0), inverse_a(r1, v1)])
-        self._lap = TAU / np.sqrt(alphas[0]) if scaled.free_departure else 0.0
+        self._max_departure = TAU / np.sqrt(alphas[0]) if problem.free_departure else 0.0
         self._sizes = np.array([norm(r0), norm(r1), *(1 / alphas[alphas > 0])])
-        self._motions = np.maximum(alphas, 0.0) ** 1.5
-        self.revolutions = duration * self._motions.max() / TAU
-        self._axes = local_axes(r0, v0)
+        self._mean_motions = np.sort(np.maximum(alphas, 0.0) ** 1.5)
+        self.revolutions = duration * self._mean_motions[-1] / TAU  # of the faster orbit
 
-    def evaluate(self, genes: Array) -> _Candidates:
-        with np.errstate(all="ignore"):  # a candidate with no arc is NaN throughout
-            return self._evaluate(genes)
-
-    def _evaluate(self, genes: Array) -> _Candidates:
-        scaled, phase = self._scaled, genes[:, _PHASE] * self._lap
-        start = coast(*scaled.start, phase)
-        anomalies = [genes[:, _LEAVE] * self._leave, genes[:, _JOIN] * self._join]
-        first, last = coast(start.r, start.v, anomalies[0]), coast(scaled.end[0], -scaled.end[1], anomalies[1])
-        time = scaled.duration - first.time - last.time
+    @np.errstate(all="ignore")  # a candidate with no arc is NaN throughout
+    def decode(self, genes: Array) -> _Candidates:
+        problem, (end_r, end_v) = self._problem, self._problem.end
+        departure = genes[:, _DEPARTURE] * self._max_departure
+        anomalies = [genes[:, _FIRST_COAST] * self._max_first_coast, genes[:, _LAST_COAST] * self._max_last_coast]
+        start = coast(*problem.start, departure)
+        first = coast(start.r, start.v, anomalies[0])
+        last = coast(end_r, -end_v, anomalies[1])  # backwards from the end
+        time = problem.duration - first.time - last.time
         points, times = [first.r, last.r], [time]
         if self._arcs == 2:
-            points.insert(1, self._waypoint(genes, first.r))
-            times = [time * genes[:, _WHEN], time * (1 - genes[:, _WHEN])]
+            points.insert(1, self._waypoint(genes))
+            times = [time * genes[:, _WAYPOINT_TIME], time * (1 - genes[:, _WAYPOINT_TIME])]
 
-        v, impulses, lowest = first.v, [], np.minimum(first.lowest, last.lowest)
-        swept = _swept(start.r, start.v, first.r, anomalies[0]) + _swept(
-            scaled.end[0], -scaled.end[1], last.r, anomalies[1]
+        v, impulses = first.v, []
+        lowest = np.minimum(first.lowest, last.lowest)
+        swept = _angle_swept(start.r, start.v, first.r, anomalies[0]) + _angle_swept(
+            end_r, -end_v, last.r, anomalies[1]
         )
         for n, (r0, r1, time) in enumerate(zip(points, points[1:], times, strict=False)):
-            v0, v1 = self._arc(r0, r1, time, np.cross(r0, v), genes[:, _CREEPING + 3 * n :])
+            v0, v1 = self._solve_arc(r0, r1, time, np.cross(r0, v), genes[:, _CONTINUOUS + 3 * n :])
             anomaly = universal_anomaly_between(r0, v0, r1, v1, time)
             anomalies.insert(-1, anomaly)
-            impulses.append(_impulse(r0, v, v0))
-            lowest, swept, v = (
-                np.minimum(lowest, coast(r0, v0, anomaly).lowest),
-                swept + _swept(r0, v0, r1, anomaly),
-                v1,
-            )
-        impulses.append(_impulse(last.r, v, -last.v))
+            impulses.append(_rtn_impulse(r0, v, v0))
+            lowest = np.minimum(lowest, coast(r0, v0, anomaly).lowest)
+            swept = swept + _angle_swept(r0, v0, r1, anomaly)
+            v = v1
+        impulses.append(_rtn_impulse(last.r, v, -last.v))
 
-        cost = norm(impulses, axis=2).sum(axis=0) + _SINKING_COST * np.maximum(scaled.floor - lowest, 0)
-        revolutions = np.round((swept - _swept(start.r, start.v, scaled.end[0], 0.0)) / TAU)
-        return _Candidates(
-            np.nan_to_num(cost, nan=np.inf),
-            revolutions,
-            phase,
-            np.stack(anomalies, 1),
-            np.stack(impulses, 1),
-            lowest < scaled.floor,
-        )
+        depth = np.maximum(problem.min_radius - lowest, 0)
+        cost = np.nan_to_num(norm(impulses, axis=2).sum(axis=0) + _DEPTH_PENALTY * depth, nan=np.inf)
+        revolutions = np.round((swept - _angle_swept(start.r, start.v, end_r, 0.0)) / TAU)
+        return _Candidates(cost, revolutions, departure, np.stack(anomalies, 1), np.stack(impulses, 1), depth > 0)
 
-    def _waypoint(self, genes: Array, departure: Array) -> Array:
-        """Between the two planes, and from below both orbits to as far out as there is time for."""
-        angle = TAU * genes[:, _ANGLE, None]
-        along = np.cos(angle) * self._axes[:, 0] + np.sin(angle) * self._axes[:, 1]
-        pole = unit(np.cross(*self._scaled.end))
-        direction = unit(along - (genes[:, _PLANE] * (along @ pole))[:, None] * pole)
-        low = max(self._scaled.floor, self._sizes.min() / 2)
-        high = 2 * max(self._sizes.max(), (self._scaled.duration / TAU) ** (2 / 3))
-        return direction * (low * (high / low) ** genes[:, _RADIUS, None])
+    def _waypoint(self, genes: Array) -> Array:
+        """The position where two arcs join: between the planes, from below both orbits to as far as the time allows."""
+        problem, angle = self._problem, TAU * genes[:, _WAYPOINT_ANGLE, None]
+        axes, pole = local_axes(*problem.start), unit(np.cross(*problem.end))
+        in_plane = np.cos(angle) * axes[:, 0] + np.sin(angle) * axes[:, 1]
+        direction = unit(in_plane - (genes[:, _WAYPOINT_PLANE] * (in_plane @ pole))[:, None] * pole)
+        low = max(problem.min_radius, self._sizes.min() / 2)
+        high = 2 * max(self._sizes.max(), (problem.duration / TAU) ** (2 / 3))
+        return direction * (low * (high / low) ** genes[:, _WAYPOINT_RADIUS, None])
 
-    def _arc(self, r0: Array, r1: Array, time: Array, momentum: Array, genes: Array) -> tuple[Array, Array]:
-        """Mostly the way that the spacecraft is going, in about as many laps as one of the two orbits would make."""
-        fewest, most = np.maximum(time, 0) * np.sort(self._motions)[:, None] / TAU
-        quickest = (
-            np.maximum(time, 0) / TAU / ((norm(r0, axis=1) + norm(r1, axis=1) + norm(r1 - r0, axis=1)) / 4) ** 1.5
-        )
-        low, high = np.minimum(fewest, quickest) - _SPARE_LAPS, np.minimum(most + _SPARE_LAPS, quickest)
-        revolutions = np.nan_to_num(np.floor(np.maximum(low + genes[:, _SIZE] * (high - low), 0)))
-        pole = np.where(genes[:, _SENSE, None] < _SAME_WAY, momentum, -momentum)
+    def _solve_arc(self, r0: Array, r1: Array, time: Array, momentum: Array, genes: Array) -> tuple[Array, Array]:
+        """Solve Lambert's problem for both velocities, with about as many revolutions as the end orbits would make."""
+        fewest, most = np.maximum(time, 0) * self._mean_motions[:, None] / TAU
+        min_energy_a = (norm(r0, axis=1) + norm(r1, axis=1) + norm(r1 - r0, axis=1)) / 4
+        limit = np.maximum(time, 0) / TAU / min_energy_a**1.5  # no arc makes more revolutions
+        low, high = np.minimum(fewest, limit) - _SPARE_REVOLUTIONS, np.minimum(most + _SPARE_REVOLUTIONS, limit)
+        revolutions = np.nan_to_num(np.floor(np.maximum(low + genes[:, _REVOLUTIONS] * (high - low), 0)))
+        pole = np.where(genes[:, _DIRECTION, None] < _PROGRADE_PROBABILITY, momentum, -momentum)
         pole[~pole.any(axis=1)] = np.nan
         velocities = np.empty((2, *r0.shape))
         for n, branch in enumerate(get_args(Branch)):
             rows = np.round(genes[:, _BRANCH]) == n
-            arcs = solve_lambert(
+            velocities[:, rows] = solve_lambert(
                 r0[rows], r1[rows], time[rows], 1.0, revolutions=revolutions[rows], branch=branch, pole=pole[rows]
-            )
-            velocities[:, rows] = arcs[:2]
+            )[:2]
         return velocities[0], velocities[1]
 
 
-def _impulse(r: Array, before: Array, after: Array) -> Array:
-    """In local axes."""
+def _rtn_impulse(r: Array, before: Array, after: Array) -> Array:
     return np.einsum("nij,ni->nj", local_axes(r, before), after - before)
 
 
-def _swept(r0: Array, v0: Array, r1: Array, anomaly: Array | float) -> Array:
-    """The angle through which a coast turns, with its whole laps."""
+def _angle_swept(r0: Array, v0: Array, r1: Array, anomaly: Array | float) -> Array:
+    """The transfer angle of a coast, with its whole revolutions."""
     angle = np.arctan2(np.vecdot(np.cross(r0, r1), unit(np.cross(r0, v0))), np.vecdot(r0, r1))
     whole = np.floor(anomaly * np.sqrt(np.maximum(inverse_a(r0, v0), 0)) / TAU)
-    return (angle + 1e-9) % TAU + TAU * whole  # nudged, so that no coast at all is not a lap
+    return (angle + 1e-9) % TAU + TAU * whole  # the offset keeps an empty coast from rounding to a revolution

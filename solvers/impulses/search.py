@@ -1,4 +1,4 @@
-"""From each of several starts, add and move impulses as the primer vector says, and keep the cheapest."""
+"""Primer-vector iteration from several starts: add an impulse where the primer exceeds 1, and refine again."""
 
 from collections.abc import Iterator
 from itertools import product
@@ -18,18 +18,24 @@ from trajopt.propagation.plan import Coast, Impulse, Leg, Plan
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.primer import TOLERANCE, Primer, primer
 from trajopt.solvers.impulses.initial_guess import initial_guesses
-from trajopt.solvers.impulses.refinement import LocalOptimizer, LocalOptimum
+from trajopt.solvers.impulses.refinement import BARRIER, SMALL_BARRIER, LocalOptimizer, LocalOptimum
 from trajopt.solvers.impulses.sequence import ImpulseSequence, ScaledProblem
 from trajopt.solvers.parametric import optimality_notes
 
-_STARTS = {1: 6, 2: 5}  # by the number of Lambert arcs in each
-_PEAKS = 3  # places tried for a new impulse before a start is given up
-_TRIAL_SHARES = {False: 1e-2, True: 1e-4}  # the first size of a new impulse over the whole cost: boldly, then gently
-_GAIN = 1e-6  # the least share of the cost that is worth another impulse
-_EARLIER = 0.1  # canonical time by which an arrival is a different one, and not the same one less well converged
-_ON_THE_FLOOR = 1e-6  # canonical height within which the path touches it
-_UNDER_THE_ENDS = 1e-7  # the floor gives way by this much to an end that lies on it, to leave IPOPT an interior
-_THERE_ALREADY = 1e-10  # a relative miss that is rounding
+# The number of starts with one Lambert arc and with two. One of each costs 15% more on impulses-same-circle, and
+# test_a_path_that_would_cut_the_corner_is_held_on_the_floor has no solution without those of two arcs.
+_STARTS = {1: 6, 2: 5}
+_MAX_PEAKS = 3  # a cap on the peaks of the primer, and on the coasts, at which a new impulse is tried
+# The guess of a new impulse as a share of the cost, with IPOPT's barrier parameter. The second pair is tried if the
+# first gains nothing (test_a_new_impulse_that_saves_little_is_not_lost).
+_NEW_IMPULSES = ((1e-2, BARRIER), (1e-4, SMALL_BARRIER))
+_MIN_SAVING = 1e-6  # relative; costs that are closer are taken as equal
+_MIN_TIME_GAIN = 0.1  # canonical; an arrival that is earlier by less is the same one, converged differently
+_ACTIVE_HEIGHT = 1e-6  # canonical height above the least radius within which that limit is active
+# Relative. The least radius is relaxed by this much where an end lies on it, to allow for rounding error and to give
+# the NLP an interior (test_both_ends_may_lie_on_the_floor).
+_RADIUS_MARGIN = 1e-7
+_MISS_EPS = 1e-10  # a relative miss that is rounding error
 
 
 class RendezvousProblem(Protocol):
@@ -48,51 +54,50 @@ class RendezvousProblem(Protocol):
 
 
 def design(problem: RendezvousProblem, options: NlpOptions, guess: None) -> Design:
+    """Find the cheapest sequence of impulses, and note why Lawden's conditions fail on it if they do."""
     duration_s = problem.window_s
     start, end = problem.initial_state(), problem.target_state(duration_s)
-    if max(state_misses(*kepler(*start, duration_s, problem.mu), *end).values()) < _THERE_ALREADY:
+    if max(state_misses(*kepler(*start, duration_s, problem.mu), *end).values()) < _MISS_EPS:
         legs = [Coast(duration_s)] if problem.fixed_time_s else []
         return Design(Plan(*start, legs), notes=["The spacecraft is on the target's path already."])
-    search = _Search(problem, options)
-    best = search.best()
-    notes = optimality_notes(best.result)
-    verdict = search.primer(best.sequence)
-    if not verdict.optimal and best.sequence.lowest < search.scaled.floor + _ON_THE_FLOOR:
+    search = _Search(problem, start, end)
+    sequence, result = search.run(options)
+    notes = optimality_notes(result)
+    verdict = search.primer(sequence)
+    if not verdict.optimal and _touches_min_radius(sequence):
         notes.append("The path touches min_altitude_km. Lawden's conditions ignore that limit, so they need not hold.")
-    elif len(best.sequence.impulses) == problem.max_impulses and verdict.max > 1 + TOLERANCE:
+    elif len(sequence.impulses) == problem.max_impulses and verdict.max > 1 + TOLERANCE:
         notes.append("Another impulse would save Δv: raise max_impulses.")
-    plan = search.plan(best.sequence, to_the_end=problem.fixed_time_s is not None)
-    return Design(plan, notes=notes, attempts=search.attempts, nlp=best.result)
+    plan = search.plan(sequence, final_coast=problem.fixed_time_s is not None)
+    return Design(plan, notes=notes, attempts=search.attempts, nlp=result)
 
 
 class _Search:
-    def __init__(self, problem: RendezvousProblem, options: NlpOptions) -> None:
-        self._problem, self._options = problem, options
-        start, end = problem.initial_state(), problem.target_state(problem.window_s)
+    """The search for one problem. It converts between the problem's units and canonical ones."""
+
+    def __init__(self, problem: RendezvousProblem, start: tuple[Array, Array], end: tuple[Array, Array]) -> None:
+        if norm(end[0]) < problem.min_radius_km * (1 - _RADIUS_MARGIN):
+            raise NoSolution("the target is below min_altitude_km at the time of arrival; change the time of flight")
+        self._problem = problem
         self._units = units = Units(float(norm(start[0])), problem.mu)
         start, end = ((r / units.length_km, v / units.speed_km_s) for r, v in (start, end))
-        if norm(end[0]) * units.length_km < problem.min_radius_km * (1 - _UNDER_THE_ENDS):
-            raise NoSolution("the target is below min_altitude_km at the time of arrival; change the time of flight")
-        floor = min(problem.min_radius_km / units.length_km, min(1.0, float(norm(end[0]))) * (1 - _UNDER_THE_ENDS))
-        self.scaled = ScaledProblem(start, end, problem.window_s / units.time_s, floor, problem.free_departure)
+        lower_end = min(1.0, float(norm(end[0])))
+        min_radius = min(problem.min_radius_km / units.length_km, lower_end * (1 - _RADIUS_MARGIN))
+        self._scaled = ScaledProblem(start, end, problem.window_s / units.time_s, min_radius, problem.free_departure)
         self.attempts: list[dict[str, Any]] = []
 
-    def best(self) -> LocalOptimum:
+    def run(self, options: NlpOptions) -> LocalOptimum:
+        """Iterate from every initial guess, and return the best result."""
         progress.stage("searching Lambert arcs")
         most = self._problem.max_impulses
-        starts = [
-            guess
-            for arcs, count in _STARTS.items()
-            if arcs < most
-            for guess in initial_guesses(self.scaled, arcs, count)
-        ]
-        optimizer = LocalOptimizer(self.scaled, min((guess.cost for guess in starts), default=1.0), self._options.ipopt)
-        best, visited = None, list[float]()
-        for n, guess in enumerate(starts, 1):
-            progress.stage(f"start {n} of {len(starts)}")
-            found = self._descend(optimizer, guess, visited)
+        guesses = [one for arcs, n in _STARTS.items() if arcs < most for one in initial_guesses(self._scaled, arcs, n)]
+        optimizer = LocalOptimizer(self._scaled, min((guess.cost for guess in guesses), default=1.0), options.ipopt)
+        best, visited_costs = None, list[float]()
+        for n, guess in enumerate(guesses, 1):
+            progress.stage(f"start {n} of {len(guesses)}")
+            found = self._iterate(optimizer, guess, visited_costs)
             self._record(guess, found)
-            if found is not None and (best is None or _better(found, best)):
+            if found is not None and (best is None or _is_better(found.sequence, best.sequence)):
                 best = found
         if best is None:
             raise NoSolution(
@@ -101,58 +106,65 @@ class _Search:
             )
         return optimizer.drop_short_end_coasts(best)
 
-    def _descend(self, optimizer: LocalOptimizer, guess: ImpulseSequence, visited: list[float]) -> LocalOptimum | None:
-        """Stops where Lawden's conditions hold, nothing more is gained, or an earlier start has passed."""
-        found = optimizer(guess)
+    def _iterate(self, optimizer: LocalOptimizer, guess: ImpulseSequence, visited: list[float]) -> LocalOptimum | None:
+        """Add impulses until nothing more is gained, or until a cost is reached that an earlier start has `visited`."""
+        found = optimizer.refine(guess)
         for _ in range(2 * self._problem.max_impulses):
-            if found is None or any(abs(cost / found.sequence.cost - 1) < _GAIN for cost in visited):
+            if found is None or any(abs(cost / found.sequence.cost - 1) < _MIN_SAVING for cost in visited):
                 break
             visited.append(found.sequence.cost)
-            better = (trial for trial in self._trials(optimizer, found.sequence) if trial and _better(trial, found))
-            if (step := next(better, None)) is None:
+            trials = filter(None, self._try_new_impulses(optimizer, found.sequence))
+            if (better := next((one for one in trials if _is_better(one.sequence, found.sequence)), None)) is None:
                 break
-            found = step
+            found = better
         return found
 
-    def _trials(self, optimizer: LocalOptimizer, sequence: ImpulseSequence) -> Iterator[LocalOptimum | None]:
-        """With an impulse more; or, where that is one too many, with it in place of one of the two smallest."""
-        for (gently, share), (time, direction) in product(_TRIAL_SHARES.items(), self._places(sequence)):
-            trial = optimizer(sequence.with_impulse(time, share * sequence.cost * direction), gently)
+    def _try_new_impulses(self, optimizer: LocalOptimizer, sequence: ImpulseSequence) -> Iterator[LocalOptimum | None]:
+        """Refine with one more impulse at each point. If that is one too many, drop either of the two smallest."""
+        for (share, barrier), (time, direction) in product(_NEW_IMPULSES, self._insertion_points(sequence)):
+            trial = optimizer.refine(sequence.with_impulse(time, share * sequence.cost * direction), barrier)
             if trial is None or len(trial.sequence.impulses) <= self._problem.max_impulses:
                 yield trial
                 continue
-            yield from (optimizer(trial.sequence.without(n)) for n in np.argsort(trial.sequence.sizes)[:2])
+            for n in np.argsort(trial.sequence.magnitudes)[:2]:
+                yield optimizer.refine(trial.sequence.without_impulse(n))
             return
 
-    def _places(self, sequence: ImpulseSequence) -> list[tuple[float, Array]]:
-        """The highest peaks of the primer above 1. The floor upsets the primer, so on it each coast is tried too."""
-        found = self.primer(sequence)
-        size, times = found.magnitude, found.t_s / self._units.time_s
+    def _insertion_points(self, sequence: ImpulseSequence) -> list[tuple[float, Array]]:
+        """The times and directions at which to try a new impulse: the highest peaks of the primer above 1.
+
+        The primer ignores the limit on the radius. Where that is active, the middles of the lowest coasts are added,
+        which saves 23% in test_a_path_that_would_cut_the_corner_is_held_on_the_floor.
+        """
+        history = self.primer(sequence)
+        size, times = history.magnitude, history.t_s / self._units.time_s
         padded = np.pad(size, 1)
         peaks = np.flatnonzero((size >= padded[:-2]) & (size > padded[2:]) & (size > 1 + TOLERANCE))
-        rows = peaks[np.argsort(-size[peaks])][:_PEAKS].tolist()
-        _, _, durations, lowest = sequence.coasts
-        if sequence.lowest < self.scaled.floor + _ON_THE_FLOOR:
+        rows = peaks[np.argsort(-size[peaks])][:_MAX_PEAKS].tolist()
+        if _touches_min_radius(sequence):
+            _, _, durations, lowest = sequence.coasts
             middles = (np.cumsum(durations) - durations / 2)[np.argsort(lowest)]
-            rows += np.abs(times - middles[:_PEAKS, None]).argmin(axis=1).tolist()
-        return [(float(np.clip(times[n], 0, self.scaled.duration)), unit(found.vector[n])) for n in rows if size[n]]
+            rows += np.abs(times - middles[:_MAX_PEAKS, None]).argmin(axis=1).tolist()
+        return [(float(np.clip(times[n], 0, self._scaled.duration)), unit(history.vector[n])) for n in rows if size[n]]
 
     def primer(self, sequence: ImpulseSequence) -> Primer:
-        trajectory = self._problem.fly(self.plan(sequence, to_the_end=True))
-        return primer(trajectory, self._problem.mu, free_departure=self.scaled.free_departure)
+        """Propagate a sequence over the whole time, and compute its primer vector."""
+        trajectory = self._problem.fly(self.plan(sequence, final_coast=True))
+        return primer(trajectory, self._problem.mu, free_departure=self._scaled.free_departure)
 
-    def plan(self, sequence: ImpulseSequence, to_the_end: bool) -> Plan:
-        units, (r, v, _, _), window_s = self._units, sequence.coasts, self._problem.window_s
-        times_s = np.minimum(sequence.times * units.time_s, window_s)
+    def plan(self, sequence: ImpulseSequence, final_coast: bool) -> Plan:
+        """Convert a sequence to km and s. Without `final_coast`, the plan ends at the last impulse."""
+        units, window_s = self._units, self._problem.window_s
+        times_s = np.minimum(sequence.impulse_times * units.time_s, window_s)
         if not sequence.anomalies[-1]:
             times_s[-1] = window_s
         legs: list[Leg] = []
         for wait_s, impulse in zip(np.diff(times_s, prepend=0.0), sequence.impulses, strict=True):
             legs += [Coast(wait_s)] if wait_s else []
             legs.append(Impulse(impulse * units.speed_km_s, "local"))
-        if to_the_end and times_s[-1] < window_s:
+        if final_coast and times_s[-1] < window_s:
             legs.append(Coast(window_s - times_s[-1]))
-        return Plan(r[0] * units.length_km, v[0] * units.speed_km_s, legs)
+        return Plan(sequence.coasts.r[0] * units.length_km, sequence.coasts.v[0] * units.speed_km_s, legs)
 
     def _record(self, guess: ImpulseSequence, found: LocalOptimum | None) -> None:
         speed = self._units.speed_km_s
@@ -162,8 +174,11 @@ class _Search:
         self.attempts.append(row)
 
 
-def _better(one: LocalOptimum, other: LocalOptimum) -> bool:
-    """Cheaper; or as cheap, with fewer impulses or else an earlier arrival."""
-    new, old = one.sequence, other.sequence
-    neater = (len(new.impulses), new.times[-1] + _EARLIER) < (len(old.impulses), old.times[-1])
-    return new.cost < old.cost * (1 + _GAIN if neater else 1 - _GAIN)
+def _touches_min_radius(sequence: ImpulseSequence) -> bool:
+    return sequence.lowest < sequence.problem.min_radius + _ACTIVE_HEIGHT
+
+
+def _is_better(new: ImpulseSequence, old: ImpulseSequence) -> bool:
+    """Whether `new` is cheaper; or as cheap, with fewer impulses or else an earlier arrival."""
+    wins_tie = (len(new.impulses), new.impulse_times[-1] + _MIN_TIME_GAIN) < (len(old.impulses), old.impulse_times[-1])
+    return new.cost < old.cost * (1 + _MIN_SAVING if wins_tie else 1 - _MIN_SAVING)
