@@ -24,7 +24,7 @@ def solution(legs, initial=LEO, cls=Problem, mass_kg=None, **keys):
     )
 
 
-def kick(*km_s):
+def burn(*km_s):
     return Impulse(km_s, "local")
 
 
@@ -40,33 +40,33 @@ def weaving(turns, pieces_per_turn=6):
 
 
 def _through_a_gap(shift_km):
-    end = solution([kick(0, 0.1, 0), Coast(2000)]).trajectory.final
+    end = solution([burn(0, 0.1, 0), Coast(2000)]).trajectory.final
     gap = Gap(end.r_km + shift_km, 0.99 * end.v_km_s)
-    return solution([kick(0, 0.1, 0), Coast(2000), gap, Coast(900), kick(0, 0.2, 0)], epoch=EPOCH)
+    return solution([burn(0, 0.1, 0), Coast(2000), gap, Coast(900), burn(0, 0.2, 0)], epoch=EPOCH)
 
 
 _REVERSING = ThrustArc([0, 9000], [[[0, 4e-6, 1e-9], [1e-9, -5e-6, 0]]], law="acceleration")
 _FADING = ThrustArc([0, 3000, 6000], [[[0, 1, 0]], [[1, 1, 1]]], [[1.5, 0.2, -1], [0, 0.5, 1]], axes="inertial")
 _FLIGHTS = {
     "impulses": lambda: solution(
-        [Coast(500), kick(0, 1, 0.2), Coast(9000), kick(0.1, 0.5, 0), Coast(4000)],
+        [Coast(500), burn(0, 1, 0.2), Coast(9000), burn(0.1, 0.5, 0), Coast(4000)],
         spacecraft={"mass_kg": 900, "isp_s": 310},
         epoch=EPOCH,
     ),
-    "impulses at both ends, no mass, no epoch": lambda: solution([kick(0, 2, 0), Coast(2e4), kick(0, 1, 0)]),
-    "an impulse alone": lambda: solution([kick(0, 0, 1)], spacecraft={"dry_mass_kg": 50, "isp_s": 220}),
+    "impulses at both ends, no mass, no epoch": lambda: solution([burn(0, 2, 0), Coast(2e4), burn(0, 1, 0)]),
+    "an impulse alone": lambda: solution([burn(0, 0, 1)], spacecraft={"dry_mass_kg": 50, "isp_s": 220}),
     "nothing to do": lambda: solution([]),
     "instants apart": lambda: solution(
         [
             Coast(1e-9),
-            kick(0, 0.1, 0),
+            burn(0, 0.1, 0),
             Coast(900),
-            kick(0, 0.1, 0),
+            burn(0, 0.1, 0),
             Coast(1e-7),
-            kick(0.1, 0, 0),
-            kick(0, 0, 0),
+            burn(0.1, 0, 0),
+            burn(0, 0, 0),
             Coast(2e-3),
-            kick(0, 0.1, 0),
+            burn(0, 0.1, 0),
             along_track(1e-8),
             along_track(700),
             Coast(1e-10),
@@ -77,7 +77,7 @@ _FLIGHTS = {
     "a gap that moves": lambda: _through_a_gap(np.array([30.0, -20.0, 10.0])),
     "over a leap second": lambda: solution([along_track(900)], spacecraft=ENGINE, epoch="2016-12-31T23:55:00Z"),
     "weaving spiral": lambda: solution([weaving(4)], spacecraft=ENGINE, epoch=EPOCH),
-    "a kick, then thrust": lambda: solution([kick(0, 1.5, 0), weaving(1.5), Coast(800), _FADING], spacecraft=ENGINE),
+    "impulse and thrust": lambda: solution([burn(0, 1.5, 0), weaving(1.5), Coast(800), _FADING], spacecraft=ENGINE),
     "constant acceleration, retrograde": lambda: solution(
         [along_track(2e4)], {"radius_km": 7000, "i_deg": 180}, spacecraft={"accel_m_s2": 0.01}
     ),
@@ -91,10 +91,10 @@ _FLIGHTS = {
         [weaving(5)], spacecraft=ENGINE, epoch=EPOCH, forces={"zonals": 6, "eclipses": True}
     ),
     "ecliptic axes about the Earth, with J2": lambda: solution(
-        [kick(0, 0.3, 0.1), Coast(3e4)], frame="ecliptic", forces={"zonals": 2}, body={"j2": 2e-3}, epoch=EPOCH
+        [burn(0, 0.3, 0.1), Coast(3e4)], frame="ecliptic", forces={"zonals": 2}, body={"j2": 2e-3}, epoch=EPOCH
     ),
     "about the Sun": lambda: solution(
-        [kick(0, 1, 0.5), weaving(0.6, 10)],
+        [burn(0, 1, 0.5), weaving(0.6, 10)],
         {"planet": "earth"},
         body={"name": "sun"},
         spacecraft={"mass_kg": 1000, "thrust_N": 0.2, "isp_s": 3000},
@@ -104,7 +104,10 @@ _FLIGHTS = {
         [weaving(2)], {"altitude_km": 100, "i_deg": 85}, body={"name": "moon"}, spacecraft=ENGINE, epoch=EPOCH
     ),
     "about Jupiter": lambda: solution(
-        [Coast(1e4), kick(0, 9, 0), Coast(9e5)], {"radius_km": 2e5, "i_deg": 5}, body={"name": "jupiter"}, epoch=EPOCH
+        [Coast(1e4), burn(0, 9, 0), Coast(9e5)],
+        {"radius_km": 2e5, "i_deg": 5},
+        body={"name": "jupiter"},
+        epoch=EPOCH,
     ),
     "zonals of Mars": lambda: solution(
         [weaving(3)],
@@ -115,7 +118,10 @@ _FLIGHTS = {
         epoch=EPOCH,
     ),
     "zonals of the Moon": lambda: solution(
-        [kick(0, 0.05, 0), Coast(4e4)], {"altitude_km": 100, "i_deg": 30}, body={"name": "moon"}, forces={"zonals": 3}
+        [burn(0, 0.05, 0), Coast(4e4)],
+        {"altitude_km": 100, "i_deg": 30},
+        body={"name": "moon"},
+        forces={"zonals": 3},
     ),
     "canonical units": lambda: solution(
         [weaving(2)],

@@ -83,7 +83,7 @@ def test_an_oem_has_a_segment_between_each_impulse_or_shadow_and_the_next(text):
 
 
 @pytest.mark.parametrize("allowed", [1e-4, 1e-10])
-@pytest.mark.parametrize("kind", ["a kick, then thrust", "a strong burn to escape", "about the Sun"])
+@pytest.mark.parametrize("kind", ["impulse and thrust", "a strong burn to escape", "about the Sun"])
 def test_interpolation_holds_to_the_error_asked_for(kind, allowed, text):
     written = text(kind, "oem", interpolation_error=allowed, time_scale=own_scale(kind))
     assert allowed * 1e-4 < lagrange_error(kind, written) < allowed
@@ -167,7 +167,7 @@ def test_a_thrust_history_holds_the_engines_thrust_outside_the_shadows(text, tmp
 
 
 def test_with_a_thrust_history_the_script_keeps_the_impulses(text):
-    assert "Maneuver Impulse1(Sat);" in text("a kick, then thrust", "script", thrust_history=True)
+    assert "Maneuver Impulse1(Sat);" in text("impulse and thrust", "script", thrust_history=True)
 
 
 def test_no_array_of_a_script_is_larger_than_gmat_allows(text):

@@ -103,9 +103,9 @@ def test_throttle_steering_and_gap_are_those_of_the_plan():
     assert line(panel(figure, "Prediction"), "gap") == pytest.approx(np.array([[0, 0], [10, 5]]), abs=1e-5)
 
 
-@pytest.mark.parametrize("laps", [120, 240])
-def test_a_long_spiral_is_drawn_as_a_few_laps_and_a_map_of_where_it_thrusts(laps):
-    halves = 2 * laps
+@pytest.mark.parametrize("revolutions", [120, 240])
+def test_a_long_spiral_is_drawn_as_a_few_revolutions_and_a_map_of_where_it_thrusts(revolutions):
+    halves = 2 * revolutions
     knots, throttle = np.pi * np.arange(halves + 1), np.tile([[1.0], [0.0]], (halves // 2, 1))
     arc = ThrustArc(knots, np.tile([0, 1.0, 0], (halves, 1, 1)), throttle, pole=[0, 0, 1])
     figure = flown([arc], craft=Spacecraft(accel_m_s2=1e-3)).plot(panels="plane,throttle")
@@ -113,7 +113,7 @@ def test_a_long_spiral_is_drawn_as_a_few_laps_and_a_map_of_where_it_thrusts(laps
     x, y = line(plane, "thrust").T
     assert y.min() > -1e-3 * x.max()
     assert 20 <= np.count_nonzero((x[:-1] > 0) & (x[1:] <= 0)) <= 25
-    assert f"of {laps} revolutions" in plane.texts[-1].get_text()
+    assert f"of {revolutions} revolutions" in plane.texts[-1].get_text()
     upper, lower = np.split(np.asarray(panel(figure, "Throttle").collections[0].get_array()), 2)
     assert upper[1:-1] == pytest.approx(100)
     assert lower[1:-1] == pytest.approx(0)

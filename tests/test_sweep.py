@@ -106,9 +106,9 @@ def test_a_sweep_past_the_limit_is_refused_before_its_values_are_made():
     assert len(Grid.of({"a": range(1000), "b": range(100)})) == MAX_CASES
 
 
-def test_the_line_through_a_grid_visits_each_case_once_and_moves_one_step_at_a_time():
+def test_the_snake_order_of_a_grid_visits_each_case_once_and_moves_one_step_at_a_time():
     grid = Grid.of({"a": range(3), "b": range(4), "c": range(1), "d": range(5)})
-    places = np.array([list(grid.case(number).values()) for number in grid.line()])
+    places = np.array([list(grid.case(number).values()) for number in grid.snake_order()])
     assert len(set(map(tuple, places))) == 60
     assert (np.abs(np.diff(places, axis=0)).sum(axis=1) == 1).all()
 
@@ -209,15 +209,15 @@ def test_rows_are_known_again_by_what_an_opm_holds_and_not_by_where_it_is(is_var
         run("first.opm", text.replace("2759.6", "2769.6"))
 
 
-@pytest.mark.parametrize("blow", [signal.SIGKILL, pytest.param(signal.SIGINT, marks=pytest.mark.slow)])
-def test_a_killed_sweep_leaves_no_worker_and_resumes_with_no_finished_case_lost_or_repeated(blow, cli, tmp_path):
+@pytest.mark.parametrize("stop_signal", [signal.SIGKILL, pytest.param(signal.SIGINT, marks=pytest.mark.slow)])
+def test_a_killed_sweep_leaves_no_worker_and_resumes_with_no_finished_case_lost_or_repeated(stop_signal, cli, tmp_path):
     words = held_sweep(tmp_path, "--workers", "2")
     with subprocess.Popen([sys.executable, "-m", "trajopt", *words], cwd=tmp_path, stderr=subprocess.DEVNULL) as first:
         try:
             until(lambda: len(diary(tmp_path)) == 5)
         finally:
-            first.send_signal(blow)
-    assert first.returncode == (130 if blow == signal.SIGINT else -blow)
+            first.send_signal(stop_signal)
+    assert first.returncode == (130 if stop_signal == signal.SIGINT else -stop_signal)
     until(lambda: not any(is_running(pid) for _, pid, _ in diary(tmp_path)))
     finished = read(tmp_path / "table.csv")
     assert [row["apoapsis_km"] for row in finished] == ["8000", "9000", "10000"]

@@ -123,7 +123,7 @@ def test_gmat_arrives_on_the_same_date(name, tmp_path):
 @pytest.mark.parametrize("name", [HOSTILE, "End (a/b) +1.5", "衛星"], ids=["commands", "marks", "alphabet"])
 def test_no_name_changes_what_gmat_flies(name, tmp_path):
     outside.gmat_python()
-    solution = flight_of("a kick, then thrust")
+    solution = flight_of("impulse and thrust")
     solution.export(path := tmp_path / "flight.script", name=name, object_id=name)
     (craft,) = re.findall(r"Create Spacecraft (.*);", path.read_text())
     assert_arrives(solution, *outside.run_gmat(path, craft)[:2])

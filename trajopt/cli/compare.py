@@ -11,7 +11,7 @@ from trajopt.base.files import check_writable
 from trajopt.cli.arguments import Load, Set, load_classes, read_problem
 from trajopt.cli.display import printable, showing_progress, table
 
-_ROUGH = ("miss", "solve_time_s")  # two digits of these say all there is
+_TWO_DIGIT_COLUMNS = ("miss", "solve_time_s")  # two digits of these say all there is
 
 
 def compare(
@@ -29,7 +29,7 @@ def compare(
 ) -> None:
     """Set a scenario's methods, or several results, side by side."""
     from trajopt.studies import comparing
-    from trajopt.studies.cases import ANSWERED
+    from trajopt.studies.cases import SUCCESS_STATUSES
 
     if output:
         check_writable(output, *files, *(load or ()))
@@ -50,9 +50,9 @@ def compare(
     for row in results.rows:
         if "reason" in row:
             print(printable(f"{row['name']}, " * (len(designs) > 1) + f"{row['method']}: {row['reason']}"))
-    if not any(row["status"] in ANSWERED for row in results.rows):
+    if not any(row["status"] in SUCCESS_STATUSES for row in results.rows):
         raise NoSolution("no method found a solution")
 
 
 def _shown(column: str, value: Any) -> Any:
-    return float(f"{value:.2g}") if column in _ROUGH and value is not None else value
+    return float(f"{value:.2g}") if column in _TWO_DIGIT_COLUMNS and value is not None else value

@@ -10,7 +10,7 @@ from trajopt.base.errors import InputError, NoSolution
 from trajopt.cli.display import printable
 
 BAD_INPUT, NO_SOLUTION, INTERRUPTED = 2, 3, 130
-_LONGEST_DETAIL = 300  # CasADi's errors run to pages
+_MAX_DETAIL_LENGTH = 300  # CasADi's errors run to pages
 
 
 @contextmanager
@@ -27,7 +27,7 @@ def ending_cleanly() -> Iterator[None]:
     except Exception as error:
         if os.environ.get("TRAJOPT_DEBUG"):
             raise
-        message, code = _explained(error)
+        message, code = _explain(error)
         if not isinstance(error, BrokenPipeError):
             print(printable(f"trajopt: {message}"), file=sys.stderr)
         if isinstance(error, OSError):  # what could not be written would fail again at exit
@@ -35,7 +35,7 @@ def ending_cleanly() -> Iterator[None]:
         sys.exit(code)
 
 
-def _explained(error: Exception) -> tuple[str, int]:
+def _explain(error: Exception) -> tuple[str, int]:
     if isinstance(error, InputError):
         return str(error), BAD_INPUT
     if isinstance(error, NoSolution):
@@ -44,7 +44,7 @@ def _explained(error: Exception) -> tuple[str, int]:
         return "out of memory; try fewer revolutions or segments", NO_SOLUTION
     if _was_interrupted(error):
         return "interrupted", INTERRUPTED
-    detail = f"{type(error).__name__}: {' '.join(str(error).split())[:_LONGEST_DETAIL]}"
+    detail = f"{type(error).__name__}: {' '.join(str(error).split())[:_MAX_DETAIL_LENGTH]}"
     if place := _place_in_own_code(error):
         return f"{place}: {detail}", BAD_INPUT
     if isinstance(error, OSError):

@@ -37,10 +37,10 @@ def solve(
         solution = trajopt.solve(problem, guess=start, progress=progress)
     if output:
         solution.save(output)
-    print(_described(solution))
+    print(_describe(solution))
 
 
-def _described(solution: trajopt.Solution) -> str:
+def _describe(solution: trajopt.Solution) -> str:
     sentences = {key: value for key, value in solution.summary.items() if _is_sentences(value)}
     figures = {key: value for key, value in solution.summary.items() if key not in sentences}
     lines = [f"{solution.problem.name} by {solution.method}, {solution.solve_time_s:.2f} s"]

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from trajopt.studies.sweeping import Sweep
 
 _MAX_ROWS = 12  # of the front, and of reasons; the file has them all
-_LOG_S = 10.0  # between lines of progress where there is no terminal
+_LOG_INTERVAL_S = 10.0  # between lines of progress where there is no terminal
 
 
 def sweep(
@@ -59,19 +59,26 @@ def sweep(
     check_writable(plot, scenario, output, *(load or ()))
     problem = _read_base(scenario, axes, settings or [], load, method)
     with showing_progress() as shown:
+        progress = shown or _progress_logger()
         results = trajopt.sweep(
-            problem, axes, output, workers=workers, scheduler=scheduler, warm_start=warm_start, progress=shown or _log()
+            problem,
+            axes,
+            output,
+            workers=workers,
+            scheduler=scheduler,
+            warm_start=warm_start,
+            progress=progress,
         )
-    _conclude(results, output, plot, x, y)
+    _report_results(results, output, plot, x, y)
 
 
-def _conclude(results: Sweep, output: Path, plot: Path, x: str | None, y: str | None) -> None:
-    from trajopt.studies.cases import ANSWERED
-    from trajopt.studies.pareto import choose_aims
+def _report_results(results: Sweep, output: Path, plot: Path, x: str | None, y: str | None) -> None:
+    from trajopt.studies.cases import SUCCESS_STATUSES
+    from trajopt.studies.pareto import choose_objectives
 
     statuses = Counter(row.get("status") for row in results.rows)
     print(printable(f"{output}: " + ", ".join(f"{count} {status}" for status, count in statuses.most_common())))
-    reasons = Counter(row.get("reason") for row in results.rows if row.get("status") not in ANSWERED)
+    reasons = Counter(row.get("reason") for row in results.rows if row.get("status") not in SUCCESS_STATUSES)
     for reason, count in reasons.most_common(_MAX_ROWS):
         print(printable(f"  {count} × {reason}"))
     if reasons.total() == len(results.rows):
@@ -79,7 +86,9 @@ def _conclude(results: Sweep, output: Path, plot: Path, x: str | None, y: str | 
     results.plot(plot, x, y)
     front = results.pareto(x, y)
     columns = list(
-        dict.fromkeys([*results.varied, *(aim.column for aim in choose_aims(results, results.varied, x, y))])
+        dict.fromkeys(
+            [*results.varied, *(objective.column for objective in choose_objectives(results, results.varied, x, y))]
+        )
     )
     print(printable(f"{plot}: {len(front)} on the Pareto front"))
     print(table([columns, *([row.get(name) for name in columns] for row in _spread(front))], "  "))
@@ -109,12 +118,12 @@ def _read_base(
         raise error
 
 
-def _log() -> Callable[[str], None]:
-    last = -_LOG_S
+def _progress_logger() -> Callable[[str], None]:
+    last = -_LOG_INTERVAL_S
 
     def log(text: str) -> None:
         nonlocal last
-        if time.monotonic() - last >= _LOG_S:
+        if time.monotonic() - last >= _LOG_INTERVAL_S:
             last = time.monotonic()
             print(text, file=sys.stderr)
 

@@ -23,7 +23,7 @@ FORMATS = {  # each with its file endings
     "stk": (".e",),
     "gmat": (".script", ".gmat"),
 }
-_IN_OWN_AXES = ("csv", "gmat")  # the others have to name their axes EME2000
+_NOT_LABELLED_EME2000 = ("csv", "gmat")  # the others have to name their axes EME2000
 
 
 def export(solution: Result, path: str | PathLike[str], format: str | None = None, **settings: Any) -> list[str]:
@@ -39,7 +39,11 @@ def export(solution: Result, path: str | PathLike[str], format: str | None = Non
         job = Job(solution, chosen, Path(path), files)
         if not solution.validation.passed:
             job.note(f"This design failed its validation: {solution.validation}.")
-        if format not in _IN_OWN_AXES and solution.problem.forces.zonals and solution.problem.body.name != "earth":
+        if (
+            format not in _NOT_LABELLED_EME2000
+            and solution.problem.forces.zonals
+            and solution.problem.body.name != "earth"
+        ):
             job.note("The zonal harmonics are about z, so read these axes as the body's equator, and not as EME2000.")
         module.write(job, scratch)
     return job.notes

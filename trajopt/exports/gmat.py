@@ -10,7 +10,7 @@ import numpy as np
 
 from trajopt.astro.timescales import Dates
 from trajopt.base.errors import InputError
-from trajopt.exports.gmat_burns import Names, create, mission
+from trajopt.exports.gmat_burns import Names, create, mission_sequence
 from trajopt.exports.job import Job
 from trajopt.exports.manoeuvres import Manoeuvres, manoeuvres
 from trajopt.exports.settings import NAMING
@@ -35,7 +35,7 @@ def write(job: Job, path: Path) -> None:
     body = "Luna" if problem.body.name == "moon" else problem.body.name.title()
     craft = "Sat" if job.settings.name is None else "Sat_" + re.sub(r"\W", "_", job.name)  # never a word of GMAT's
     names, table = Names(craft, body, "Design"), manoeuvres(job)
-    resources, commands = mission(job, names, table)
+    resources, commands = mission_sequence(job, names, table)
     end = np.concatenate([job.equatorial(trajectory.final.r_km), job.equatorial(trajectory.final.v_km_s)])
     blocks = [
         _axes(job, names),
@@ -110,14 +110,14 @@ def _propagators(job: Job, table: Manoeuvres) -> list[list[str]]:
     """A burn has its own, whose step is too short to run past its end by the whole mass."""
     trajectory, timed = job.solution.trajectory, table.duration_s > 0
     first_step = _FIRST_STEP * math.sqrt(trajectory.lowest_radius_km**3 / job.solution.problem.mu)
-    longest = {"Flight": max(trajectory.duration_s, first_step)}
+    max_steps = {"Flight": max(trajectory.duration_s, first_step)}
     if timed.any():
-        emptying = table.masses_kg[1:][timed] / table.propellant_kg[timed] * table.duration_s[timed]
-        longest["Burning"] = min(emptying.min() / 2, longest["Flight"])
+        time_to_empty = table.masses_kg[1:][timed] / table.propellant_kg[timed] * table.duration_s[timed]
+        max_steps["Burning"] = min(time_to_empty.min() / 2, max_steps["Flight"])
     common = ("FM = Forces", "Type = RungeKutta89", "Accuracy = 1e-12", "MinStep = 0")
     return [
         create("Propagator", name, *common, f"InitialStepSize = {min(first_step, step):.3g}", f"MaxStep = {step:.3g}")
-        for name, step in longest.items()
+        for name, step in max_steps.items()
     ]
 
 
@@ -129,7 +129,7 @@ def _potential_file(job: Job) -> str:
     lines += [f"RECOEF  {n:3}  0   {-j / math.sqrt(2 * n + 1):21.14e}" for n, j in enumerate(zonals, start=2)]
     text = "\n".join(["COMMENT   1", "C Normalised zonal harmonics, from trajopt", *lines, "END", ""]).encode()
     name = f"{body.name}-zonals-{hashlib.sha256(text).hexdigest()[:8]}.cof"
-    job.beside(name).write_bytes(text)
+    job.companion_file(name).write_bytes(text)
     job.note(f"Keep {name} beside the script: it holds the gravity field.")
     return name
 

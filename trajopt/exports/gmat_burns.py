@@ -17,7 +17,7 @@ from trajopt.exports.job import Job, gregorian
 from trajopt.exports.manoeuvres import Manoeuvres
 
 _MAX_ROWS = 1000  # of one of GMAT's arrays
-_INSTANT_S = 1e-6  # a coast shorter than this is rounding
+_MIN_COAST_S = 1e-6  # a coast shorter than this is rounding
 _GRAVITY = f"GravitationalAccel = {G0_KM_S2 * 1e3:.6g}"  # GMAT's default is 9.81
 
 
@@ -33,12 +33,12 @@ def create(kind: str, name: str, *fields: str) -> list[str]:
     return [f"Create {kind} {name};", *(f"{name}.{field};" for field in fields)]
 
 
-def mission(job: Job, names: Names, table: Manoeuvres) -> tuple[list[str], list[str]]:
+def mission_sequence(job: Job, names: Names, table: Manoeuvres) -> tuple[list[str], list[str]]:
     """The lines that go before BeginMissionSequence, and those that go after."""
     timed, by_file = table.duration_s > 0, job.settings.thrust_history
     if by_file and not timed.any():
         raise InputError("this design has no finite burn to put in a history file; remove it", "thrust_history")
-    resources = _history(job, names, table) if by_file else _engine(names, table) if timed.any() else []
+    resources = _thrust_history(job, names, table) if by_file else _thruster(names, table) if timed.any() else []
     commands = [f"BeginFileThrust History({names.craft});"] * by_file
     rows = np.flatnonzero(~timed) if by_file else np.arange(len(timed))
     waits = np.append(table.t_s[rows], job.solution.trajectory.duration_s)
@@ -66,7 +66,7 @@ def mission(job: Job, names: Names, table: Manoeuvres) -> tuple[list[str], list[
 
 
 def _coast(names: Names, seconds: float) -> list[str]:
-    return [_propagate(names, repr(float(seconds)))] if seconds > _INSTANT_S else []
+    return [_propagate(names, repr(float(seconds)))] if seconds > _MIN_COAST_S else []
 
 
 def _propagate(names: Names, seconds: str, propagator: str = "Flight") -> str:
@@ -88,7 +88,7 @@ def _gap(names: Names, table: Manoeuvres, row: int) -> list[str]:
     ]
 
 
-def _engine(names: Names, table: Manoeuvres) -> list[str]:
+def _thruster(names: Names, table: Manoeuvres) -> list[str]:
     isp_s = table.exhaust_km_s[table.duration_s > 0][0] / G0_KM_S2
     fields = (f"CoordinateSystem = {names.axes}", "DecrementMass = true", "Tank = {Tank}", f"K1 = {isp_s:.15g}")
     return [
@@ -103,7 +103,7 @@ def _engine(names: Names, table: Manoeuvres) -> list[str]:
 
 
 def _columns(table: Manoeuvres, waits: Array) -> Array:
-    columns = [np.where(waits > _INSTANT_S, waits, 0.0), table.duration_s, table.thrust_N]
+    columns = [np.where(waits > _MIN_COAST_S, waits, 0.0), table.duration_s, table.thrust_N]
     varies = np.ptp(table.exhaust_km_s[table.duration_s > 0]) > 0
     return np.column_stack(columns + [table.exhaust_km_s / G0_KM_S2] * int(varies))
 
@@ -134,7 +134,7 @@ def _loop(name: str, names: Names, block: Array) -> list[str]:
     return [f"For Row = 1:{len(block)};", *(f"   {line}" for line in body), "EndFor;"]
 
 
-def _history(job: Job, names: Names, table: Manoeuvres) -> list[str]:
+def _thrust_history(job: Job, names: Names, table: Manoeuvres) -> list[str]:
     """Write the thrust history file. With no interpolation, each row holds until the next."""
     if not re.fullmatch(r"[A-Za-z0-9_-]+(\.[A-Za-z0-9_-]+)*", job.path.stem):
         reason = "the script names its history file after itself, so keep the output's name to letters, digits, - and _"
@@ -143,7 +143,7 @@ def _history(job: Job, names: Names, table: Manoeuvres) -> list[str]:
     starts, seconds = table.t_s[timed], table.duration_s[timed]
     burns = np.column_stack([starts, table.thrust_N[timed], table.propellant_kg[timed] / seconds])
     stops = starts + seconds
-    before_coast = np.flatnonzero(np.append(starts[1:] - stops[:-1] > _INSTANT_S, True))
+    before_coast = np.flatnonzero(np.append(starts[1:] - stops[:-1] > _MIN_COAST_S, True))
     rows = np.insert(burns, before_coast + 1, stops[before_coast, None] * [1, 0, 0, 0, 0], axis=0)
     (epoch,) = job.start.to("UTC").iso(6)
     rows[:, 0] += float("0.000" + epoch[-3:])  # GMAT's dates stop at milliseconds
@@ -157,7 +157,7 @@ def _history(job: Job, names: Names, table: Manoeuvres) -> list[str]:
         *(" ".join(map(repr, row)) for row in rows.tolist()),
         "EndThrust {Steering}",
     ]
-    job.beside(name).write_bytes("\n".join([*lines, ""]).encode())
+    job.companion_file(name).write_bytes("\n".join([*lines, ""]).encode())
     job.note(f"Keep {name} beside the script: it holds the thrust, in a form checked only against GMAT's manual.")
     return [
         *create("ThrustSegment", "Steering", "MassSource = {Tank}"),

@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 DEFAULT_EPOCH = datetime(2000, 1, 1, 12, tzinfo=UTC)
 
-_LONGEST_NAME = 40  # SPICE's limit for a segment's name
+_MAX_NAME_LENGTH = 40  # SPICE's limit for a segment's name
 _COMMENT_WIDTH = 100
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")  # in any locale
 
@@ -41,7 +41,7 @@ class Job:
         """Tell the user, and the reader of the file."""
         self.notes.append(sentence)
 
-    def beside(self, name: str) -> Path:
+    def companion_file(self, name: str) -> Path:
         """Where to write a second file, which also appears only if the whole export succeeds."""
         if name == self.path.name:
             raise InputError(f"cannot write {self.path}: a second file needs that name; end the output in .script")
@@ -98,7 +98,7 @@ class Job:
 def safe_text(text: str) -> str:
     """Letters, digits and a few marks that mean nothing in any of the formats. Accents are dropped."""
     letters = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
-    return re.sub(r"[^A-Za-z0-9 ._+()/-]+|\.{2,}", "_", " ".join(letters.split()))[:_LONGEST_NAME].strip()
+    return re.sub(r"[^A-Za-z0-9 ._+()/-]+|\.{2,}", "_", " ".join(letters.split()))[:_MAX_NAME_LENGTH].strip()
 
 
 def gregorian(iso: str) -> str:

@@ -14,7 +14,7 @@ from numpy.linalg import norm
 from trajopt.base.maths import Array
 from trajopt.base.units import G0_KM_S2
 from trajopt.exports.job import Job
-from trajopt.exports.spacing import divide, stretches, sweeps
+from trajopt.exports.spacing import continuous_spans, subdivide, swept_angles
 from trajopt.models.propulsion import Engine
 from trajopt.propagation.cartesian import BEGIN, CLOCK, END, MASS, SIZE, TIME, R, V, pieces_of
 from trajopt.propagation.integrator import integrator
@@ -22,15 +22,15 @@ from trajopt.propagation.plan import ThrustArc
 from trajopt.propagation.trajectory import Sample, Trajectory
 
 # For a design that needs no mass or no engine, as the formats do. They change nothing in the motion.
-STAND_IN_MASS_KG = 1000.0
-STAND_IN_ISP_S = 3000.0
+_NOMINAL_MASS_KG = 1000.0
+_NOMINAL_ISP_S = 3000.0
 
-_PAIR_TURN = 0.15  # radians of orbit or of steering to a pair, which then takes 0.03% more propellant: turn² / 72
-_WEAK = 0.02  # of the peak thrust, below which a change of direction is not worth more pieces
-_SHORTEST_S = 1e-5  # GMAT's clock resolves a few tenths of a microsecond
+_MAX_PAIR_ANGLE = 0.15  # radians of orbit or of steering to a pair, which then takes 0.03% more propellant: turn² / 72
+_WEAK_THRUST = 0.02  # of the peak thrust, below which a change of direction is not worth more pieces
+_MIN_PAIR_S = 1e-5  # GMAT's clock resolves a few tenths of a microsecond
 _NEGLIGIBLE = 1e-12  # a change of velocity over the speed
-_SAME_PLACE = 1e-8  # of the radius: a gap that was meant to stay put moves by the error of the flight before it
-_FITS = 6  # each gains a factor of about turn² / 12
+_MIN_SHIFT = 1e-8  # of the radius: a gap that was meant to stay put moves by the error of the flight before it
+_FIT_ITERATIONS = 6  # each gains a factor of about turn² / 12
 _PROFILE = np.linspace(0, 1, 5)  # where the rise of the acceleration along a piece is tabulated
 
 
@@ -71,27 +71,29 @@ class Manoeuvres(NamedTuple):
 
 def manoeuvres(job: Job) -> Manoeuvres:
     problem, trajectory = job.solution.problem, job.solution.trajectory
-    table = np.vstack([_instants(trajectory, problem.spacecraft_model.impulse_exhaust_km_s), _finite_burns(job)])
+    table = np.vstack(
+        [_impulse_rows(trajectory, problem.spacecraft_model.impulse_exhaust_km_s), _finite_burn_rows(job)]
+    )
     table = table[np.argsort(table[:, 0], kind="stable")]
     mass = float(trajectory.initial.mass_kg)
     if np.isnan(mass):
         craft = problem.spacecraft
-        mass = craft.mass_kg or craft.dry_mass_kg or STAND_IN_MASS_KG
+        mass = craft.mass_kg or craft.dry_mass_kg or _NOMINAL_MASS_KG
         job.note(
             f"The design leaves the mass or the specific impulse open, so {mass:g} kg and "
-            f"{craft.isp_s or STAND_IN_ISP_S:g} s stand in; the motion does not depend on them."
+            f"{craft.isp_s or _NOMINAL_ISP_S:g} s stand in; the motion does not depend on them."
         )
     t, duration, exhaust = table[:, :3].T
     return Manoeuvres(t, duration, job.equatorial(table[:, 3:6]), exhaust, job.equatorial(table[:, 6:]), mass)
 
 
-def _instants(trajectory: Trajectory, impulse_exhaust_km_s: float | None) -> Array:
+def _impulse_rows(trajectory: Trajectory, impulse_exhaust_km_s: float | None) -> Array:
     """Rows of time, duration, exhaust speed, change of velocity and shift, for the impulses and the gaps."""
     rows = []
 
     def add(before: Sample, after: Sample, exhaust_km_s: float) -> None:
         change, shift = after.v_km_s - before.v_km_s, after.r_km - before.r_km
-        moves = norm(shift) > _SAME_PLACE * norm(before.r_km)
+        moves = norm(shift) > _MIN_SHIFT * norm(before.r_km)
         if moves or norm(change) > _NEGLIGIBLE * norm(before.v_km_s):
             rows.append([before.t_s, 0.0, exhaust_km_s, *change, *(shift * moves)])
 
@@ -101,65 +103,65 @@ def _instants(trajectory: Trajectory, impulse_exhaust_km_s: float | None) -> Arr
         state = trajectory.at(t, "before")
         for burn in (burn for burn in trajectory.burns if burn.t_s == t):
             add(state, burn.before, np.inf)
-            add(burn.before, burn.after, impulse_exhaust_km_s or STAND_IN_ISP_S * G0_KM_S2)
+            add(burn.before, burn.after, impulse_exhaust_km_s or _NOMINAL_ISP_S * G0_KM_S2)
             state = burn.after
         add(state, trajectory.at(t), np.inf)
     return np.reshape(rows, (-1, 9))
 
 
-def _finite_burns(job: Job) -> Array:
-    """Rows as in `_instants`, two for each pair."""
+def _finite_burn_rows(job: Job) -> Array:
+    """Rows as in `_impulse_rows`, two for each pair."""
     trajectory, craft = job.solution.trajectory, job.solution.problem.spacecraft
     if not any(isinstance(leg, ThrustArc) for leg in job.solution.plan.legs):
         return np.empty((0, 9))
-    starts, stops, spent = _pairs(job)
+    starts, stops, delta_v = _pair_intervals(job)
     before, after = trajectory.at(starts), trajectory.at(stops, "before")
     half = (stops - starts) / 2
-    exhaust = np.full(len(half), craft.exhaust_km_s or STAND_IN_ISP_S * G0_KM_S2)
+    exhaust = np.full(len(half), craft.exhaust_km_s or _NOMINAL_ISP_S * G0_KM_S2)
     if craft.power_kW and not craft.isp_s:  # the exhaust speed follows the thrust, and is huge where that is weak
-        exhaust = spent / np.maximum(np.log(before.mass_kg / after.mass_kg), _NEGLIGIBLE**2)
-    changes = _fit(job, before, after, exhaust) if len(half) else np.empty((2, 0, 3))
+        exhaust = delta_v / np.maximum(np.log(before.mass_kg / after.mass_kg), _NEGLIGIBLE**2)
+    changes = _fit_pairs(job, before, after, exhaust) if len(half) else np.empty((2, 0, 3))
     rows = np.vstack(
         [np.column_stack([starts + n * half, half, exhaust, change, 0 * change]) for n, change in enumerate(changes)]
     )
     return rows[rows[:, 3:6].any(axis=1)]
 
 
-def _pairs(job: Job) -> tuple[Array, Array, Array]:
+def _pair_intervals(job: Job) -> tuple[Array, Array, Array]:
     """When each pair starts and stops, and about what Δv it spends."""
     trajectory = job.solution.trajectory
     rows = trajectory.rows()
-    level = norm(rows.thrust_km_s2, axis=1)
-    if not level.any():
+    accel = norm(rows.thrust_km_s2, axis=1)
+    if not accel.any():
         return np.empty(0), np.empty(0), np.empty(0)
-    scale = np.maximum(np.maximum(level[:-1], level[1:]), _WEAK * level.max())
+    scale = np.maximum(np.maximum(accel[:-1], accel[1:]), _WEAK_THRUST * accel.max())
     steering = norm(np.diff(rows.thrust_km_s2, axis=0), axis=1) / scale
-    burning = np.nan_to_num(-np.diff(np.log(rows.mass_kg)))
-    turns = np.max([sweeps(rows, job.solution.problem.mu), steering, burning], axis=0)
-    owner, t = divide(stretches(trajectory, _SHORTEST_S), rows.t_s, turns / _PAIR_TURN, 1)
-    inside = (np.diff(owner) == 0) & (np.diff(t) >= _SHORTEST_S)
+    mass_loss = np.nan_to_num(-np.diff(np.log(rows.mass_kg)))
+    angles = np.max([swept_angles(rows, job.solution.problem.mu), steering, mass_loss], axis=0)
+    span_of, t = subdivide(continuous_spans(trajectory, _MIN_PAIR_S), rows.t_s, angles / _MAX_PAIR_ANGLE, 1)
+    inside = (np.diff(span_of) == 0) & (np.diff(t) >= _MIN_PAIR_S)
     starts, stops = t[:-1][inside], t[1:][inside]
     nodes = trajectory.at(starts), trajectory.at((starts + stops) / 2), trajectory.at(stops, "before")
-    spent = np.array([1, 4, 1]) @ [norm(node.thrust_km_s2, axis=1) for node in nodes] * (stops - starts) / 6
-    lit = spent > _NEGLIGIBLE * norm(nodes[0].v_km_s, axis=1)
-    return starts[lit], stops[lit], spent[lit]
+    delta_v = np.array([1, 4, 1]) @ [norm(node.thrust_km_s2, axis=1) for node in nodes] * (stops - starts) / 6
+    thrusting = delta_v > _NEGLIGIBLE * norm(nodes[0].v_km_s, axis=1)
+    return starts[thrusting], stops[thrusting], delta_v[thrusting]
 
 
-def _fit(job: Job, before: Sample, after: Sample, exhaust: Array) -> Array:
+def _fit_pairs(job: Job, before: Sample, after: Sample, exhaust: Array) -> Array:
     """The change of velocity of the first and the second piece of every pair. Each correction ignores gravity."""
     half = (after.t_s - before.t_s) / 2
     start = np.zeros((len(half), SIZE))
     start[:, R], start[:, V], start[:, TIME] = before.r_km, before.v_km_s, before.t_s
     start[:, MASS] = np.nan_to_num(before.mass_kg, nan=job.solution.problem.spacecraft.mass_kg or 1.0)
     changes = np.zeros((2, len(half), 3))
-    for _ in range(_FITS):
-        end = _burn(job, _burn(job, start, changes[0], half, exhaust), changes[1], half, exhaust)
+    for _ in range(_FIT_ITERATIONS):
+        end = _propagate_burns(job, _propagate_burns(job, start, changes[0], half, exhaust), changes[1], half, exhaust)
         drift, slip = (after.r_km - end[:, R]) / half[:, None], after.v_km_s - end[:, V]
         changes += [drift - slip / 2, 1.5 * slip - drift]
     return changes
 
 
-def _burn(job: Job, start: Array, change: Array, seconds: Array, exhaust: Array) -> Array:
+def _propagate_burns(job: Job, start: Array, change: Array, seconds: Array, exhaust: Array) -> Array:
     """The states after a constant thrust, under which the acceleration rises as the mass falls."""
     size = norm(change, axis=1)
     burnt = -np.expm1(-size / exhaust)

@@ -16,7 +16,7 @@ _ROW = "%s" + f" {ccsds.NUMBER}" * 6 + "\n"
 
 
 def write(job: Job, path: Path) -> None:
-    found, metadata = segments(job, slivers=True), ccsds.metadata(job)
+    found, metadata = segments(job, stubs=True), ccsds.metadata(job)
     all_dates = iter(ccsds.dates(job, np.concatenate([segment.t_s for segment in found])))
     with path.open("w", encoding="ascii", newline="") as file:
         file.write(ccsds.header(job, "OEM"))

@@ -16,7 +16,7 @@ from trajopt.exports.settings import NAMING
 SETTINGS = (*NAMING, "time_scale")
 
 _NEAR_PARABOLA = 1e-6  # of the eccentricity from 1, where the semi-major axis has lost its digits
-_TRACE = 1e-12  # of the mass, charged to a gap: the standard wants every manoeuvre to lose some
+_GAP_MASS_SHARE = 1e-12  # of the mass, charged to a gap: the standard wants every manoeuvre to lose some
 
 
 def write(job: Job, path: Path) -> None:
@@ -65,6 +65,6 @@ def _manoeuvres(job: Job, table: Manoeuvres) -> Iterator[str]:
             yield f"COMMENT The position moves by {' '.join(ccsds.NUMBER % x for x in table.shift_km[n])} km\n"
         yield f"MAN_EPOCH_IGNITION = {ignition}\n"
         yield _line("MAN_DURATION", table.duration_s[n], "s")
-        yield _line("MAN_DELTA_MASS", -(_TRACE * table.initial_mass_kg if gap else propellant[n]), "kg")
+        yield _line("MAN_DELTA_MASS", -(_GAP_MASS_SHARE * table.initial_mass_kg if gap else propellant[n]), "kg")
         yield "MAN_REF_FRAME = EME2000\n"
         yield from (_line(f"MAN_DV_{axis}", dv, "km/s") for axis, dv in enumerate(table.delta_v_km_s[n], start=1))

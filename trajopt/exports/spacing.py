@@ -13,45 +13,45 @@ from trajopt.propagation.trajectory import MAX_ROWS, Sample, Trajectory
 Indices = NDArray[np.intp]
 
 
-class Stretches(NamedTuple):
+class Spans(NamedTuple):
     """When each starts and stops."""
 
     starts: Array
     stops: Array
 
 
-def stretches(trajectory: Trajectory, shortest_s: float) -> Stretches:
+def continuous_spans(trajectory: Trajectory, min_duration_s: float) -> Spans:
     """Between one jump and the next, leaving out any that is too short for a reader to tell its dates apart."""
     edges = np.unique([0.0, *trajectory.breaks_s, trajectory.duration_s])
-    long = np.diff(edges) >= shortest_s
-    return Stretches(edges[:-1][long], edges[1:][long])
+    long = np.diff(edges) >= min_duration_s
+    return Spans(edges[:-1][long], edges[1:][long])
 
 
-def sweeps(rows: Sample, mu: float) -> Array:
+def swept_angles(rows: Sample, mu: float) -> Array:
     """From each row to the next, the time over that in which the state changes by its own size: about radians."""
     radius = norm(rows.r_km, axis=1)
-    pace = np.maximum(norm(rows.v_km_s, axis=1), np.sqrt(mu / radius)) / radius
-    return np.diff(rows.t_s) * (pace[:-1] + pace[1:]) / 2
+    rate = np.maximum(norm(rows.v_km_s, axis=1), np.sqrt(mu / radius)) / radius
+    return np.diff(rows.t_s) * (rate[:-1] + rate[1:]) / 2
 
 
-def divide(spans: Stretches, t_s: Array, costs: Array, fewest: int) -> tuple[Indices, Array]:
+def subdivide(spans: Spans, t_s: Array, costs: Array, min_parts: int) -> tuple[Indices, Array]:
     """Times that cut each stretch into parts of equal cost, at most 1; `costs` lie between the times `t_s`.
 
     Returns the stretch of each time, and the times, with both ends of every stretch.
     """
     total = np.append(0.0, np.cumsum(costs * (np.diff(t_s) > 0)))
     first, last = (np.interp(times, t_s, total) for times in spans)
-    parts = np.maximum(np.ceil(last - first), fewest)
-    owner, place = places(parts, "")
-    times = np.interp(first[owner] + (last - first)[owner] * place / parts[owner], total, t_s)
-    times[place == 0], times[place == parts[owner]] = spans
-    return owner, times
+    parts = np.maximum(np.ceil(last - first), min_parts)
+    span_of, place = number_points(parts, "")
+    times = np.interp(first[span_of] + (last - first)[span_of] * place / parts[span_of], total, t_s)
+    times[place == 0], times[place == parts[span_of]] = spans
+    return span_of, times
 
 
-def places(parts: Array, key: str) -> tuple[Indices, Indices]:
+def number_points(parts: Array, key: str) -> tuple[Indices, Indices]:
     """For stretches of so many parts each: the stretch of every time that bounds one, and its place there."""
     if not (total := parts.sum() + len(parts)) <= MAX_ROWS:
         raise InputError(f"this export takes {total:.3g} states, and the limit is {MAX_ROWS:,}", key)
     counts = parts.astype(np.intp) + 1
-    owner = np.repeat(np.arange(len(counts)), counts)
-    return owner, np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    span_of = np.repeat(np.arange(len(counts)), counts)
+    return span_of, np.arange(len(span_of)) - (np.cumsum(counts) - counts)[span_of]

@@ -18,8 +18,8 @@ SETTINGS = (*NAMING, *SAMPLING)
 DEFAULT_ID = -999  # spacecraft are negative
 
 _DEGREE = WINDOW - 1
-_LARGEST_ID = 2**31 - 1
-_EDGE_S = 1e-4  # more coverage at each end: SPICE's own UTC conversion has a short series for TDB, good to 40 µs
+_MAX_NAIF_ID = 2**31 - 1
+_PADDING_S = 1e-4  # more coverage at each end: SPICE's own UTC conversion has a short series for TDB, good to 40 µs
 
 
 def write(job: Job, path: Path) -> None:
@@ -49,7 +49,7 @@ def write(job: Job, path: Path) -> None:
 def _naif_id(text: str | None, centre: int) -> int:
     if text is None:
         return DEFAULT_ID
-    if not re.fullmatch(r"[+-]?[0-9]{1,10}", text) or abs(code := int(text)) > _LARGEST_ID:
+    if not re.fullmatch(r"[+-]?[0-9]{1,10}", text) or abs(code := int(text)) > _MAX_NAIF_ID:
         raise InputError(f"in an SPK it is a NAIF number such as {DEFAULT_ID}, not {text!r:.40}", "object_id")
     if code in (0, centre):
         raise InputError(f"{code} is a centre of the motion; a spacecraft's number is negative", "object_id")
@@ -62,11 +62,11 @@ def _in_ephemeris_time(job: Job, found: list[Segment]) -> list[Segment]:
     cuts = np.cumsum([len(segment.t_s) for segment in found])[:-1]
     dates = job.start.after(t_s)
     et = dates.since(J2000_TDB)
-    et[0], et[-1] = et[0] - _EDGE_S, et[-1] + _EDGE_S
-    late_s = J2000_TDB.after(et).since(dates.to("TDB"))[:, None]
+    et[0], et[-1] = et[0] - _PADDING_S, et[-1] + _PADDING_S
+    offset_s = J2000_TDB.after(et).since(dates.to("TDB"))[:, None]
     r, v = states[:, :3], states[:, 3:]
-    pull = -job.solution.problem.mu * r / np.linalg.norm(r, axis=1, keepdims=True) ** 3
+    accel = -job.solution.problem.mu * r / np.linalg.norm(r, axis=1, keepdims=True) ** 3
     trajectory = job.solution.trajectory  # its thrust matters only where a state moves far: at the two edges
-    pull[[0, -1]] += job.equatorial(trajectory.at([0.0, trajectory.duration_s]).thrust_km_s2)
-    states = np.hstack([r + late_s * (v + late_s / 2 * pull), v + late_s * pull])
+    accel[[0, -1]] += job.equatorial(trajectory.at([0.0, trajectory.duration_s]).thrust_km_s2)
+    states = np.hstack([r + offset_s * (v + offset_s / 2 * accel), v + offset_s * accel])
     return [Segment(*pair) for pair in zip(np.split(et, cuts), np.split(states, cuts), strict=True)]

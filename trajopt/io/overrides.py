@@ -8,7 +8,7 @@ from trajopt.base.errors import InputError
 from trajopt.io.toml_reading import parse_toml
 
 # Ways to state one quantity: setting any of them takes the place of the others.
-_ONE_QUANTITY = (
+_EQUIVALENT_KEYS = (
     r"time_of_flight_(s|h|days)",
     r"max_time_of_flight_(s|h|days)",
     r"(altitude|radius)_km",
@@ -45,7 +45,7 @@ def apply_overrides(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> 
                 raise InputError(f"cannot be set, as {'.'.join(path[:depth])} is not a table", key)
             table[name] = dict(inner)
             table = table[name]
-        _put(table, _as_written(path[-1], table), value, key)
+        _set_key(table, _as_written(path[-1], table), value, key)
     return result
 
 
@@ -53,13 +53,13 @@ def _as_written(name: str, table: Mapping[str, Any]) -> str:
     return next((key for key in table if key.lower() == name.lower()), name)
 
 
-def _put(table: dict[str, Any], name: str, value: Any, key: str) -> None:
+def _set_key(table: dict[str, Any], name: str, value: Any, key: str) -> None:
     if value is None:
         if name not in table:
             raise InputError("has no value, and is not in the scenario to be removed", key)
         del table[name]
         return
-    for pattern in _ONE_QUANTITY:
+    for pattern in _EQUIVALENT_KEYS:
         if re.fullmatch(pattern, name.lower()):
             for other in [other for other in table if re.fullmatch(pattern, other.lower())]:
                 del table[other]

@@ -13,7 +13,7 @@ from trajopt.base.errors import InputError, suggest
 from trajopt.mission.problem import Problem
 
 ENTRY_POINTS = "trajopt.problems"  # the group under which an installed package lists its problems
-_LOADED = "_loaded_"  # before the name of a loaded file's module, so that it hides no installed one
+_LOADED_PREFIX = "_loaded_"  # before the name of a loaded file's module, so that it hides no installed one
 
 
 def built_in() -> dict[str, str]:
@@ -27,7 +27,9 @@ def is_user_class(cls: type) -> bool:
 
 def user_modules() -> set[str]:
     """The names of the modules that are the user's own code."""
-    return {cls.__module__ for cls in _own_classes()} | {name for name in sys.modules if name.startswith(_LOADED)}
+    return {cls.__module__ for cls in _own_classes()} | {
+        name for name in sys.modules if name.startswith(_LOADED_PREFIX)
+    }
 
 
 def problem_names() -> list[str]:
@@ -62,7 +64,7 @@ def purpose(cls: type[Problem]) -> str:
 def load_file(path: str | PathLike[str]) -> None:
     """Run a Python file as a module, so that scenarios can name its problems. It may import the files beside it."""
     file = Path(path).resolve()
-    name = f"{_LOADED}{file.stem.replace('.', '_')}"
+    name = f"{_LOADED_PREFIX}{file.stem.replace('.', '_')}"
     if getattr(sys.modules.get(name), "__file__", None) == str(file):
         return
     try:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from trajopt.base.errors import InputError
-from trajopt.io.placeholder import Placeholder, needs_class, outline, placeholder
+from trajopt.io.placeholder import Placeholder, describe_own_class, make_placeholder, needs_class_error
 from trajopt.io.registry import own_class
 from trajopt.io.scenario import from_scenario, to_scenario
 from trajopt.mission.method import Design, Prediction
@@ -40,7 +40,9 @@ _PARTS: dict[str, type | tuple[type, ...]] = {
 
 def to_document(solution: Result) -> dict[str, Any]:
     problem, design, validation = solution.problem, solution.design, solution.validation
-    scenario, own = problem.stored if isinstance(problem, Placeholder) else (to_scenario(problem), outline(problem))
+    scenario, own = (
+        problem.stored if isinstance(problem, Placeholder) else (to_scenario(problem), describe_own_class(problem))
+    )
     kinds = {cls: kind for kind, cls in _LEGS.items()}
     legs = [{"kind": kinds[type(leg)]} | _fields(leg) for leg in design.plan.legs]
     document = {
@@ -88,7 +90,7 @@ def from_document(document: dict[str, Any]) -> Result:
         prediction = Prediction(*(np.array(stored[key], float) for key in Prediction._fields)) if stored else None
     notes, attempts = document["notes"], document["attempts"]
     design = Design(plan, from_method, validation.estimate, notes, attempts, histories, prediction)
-    refusal = needs_class(problem.name, "to judge its flight").reason if isinstance(problem, Placeholder) else ""
+    refusal = needs_class_error(problem.name, "to judge its flight").reason if isinstance(problem, Placeholder) else ""
     return Result(problem, document["method"], summary, validation, document["solve_time_s"], design, refusal)
 
 
@@ -109,7 +111,7 @@ def _problem(scenario: dict[str, Any], own: dict[str, Any] | None, validation: V
     if own is None:
         return from_scenario(scenario)
     cls = own_class(str(scenario["problem"]))
-    return placeholder(scenario, own, tuple(validation.misses)) if cls is None else from_scenario(scenario, cls)
+    return make_placeholder(scenario, own, tuple(validation.misses)) if cls is None else from_scenario(scenario, cls)
 
 
 def _validation(stored: dict[str, Any]) -> Validation:

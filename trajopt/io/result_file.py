@@ -36,7 +36,7 @@ def write_result(solution: Result, path: str | PathLike[str]) -> None:
 
 def read_result(path: str | PathLike[str]) -> tuple[Result, bool]:
     """The solution as the file states it, and whether the file is as it was written."""
-    document = _parsed(path)
+    document = _parse_file(path)
     intact = document.pop("checksum", None) == checksum(document)
     try:
         return from_document(document), intact
@@ -44,7 +44,7 @@ def read_result(path: str | PathLike[str]) -> tuple[Result, bool]:
         raise InputError(f"{path} {'cannot be opened' if intact else 'has been edited or damaged'}: {error}") from None
 
 
-def _parsed(path: str | PathLike[str]) -> dict[str, Any]:
+def _parse_file(path: str | PathLike[str]) -> dict[str, Any]:
     content = decode_text(read_bytes(path, MAX_BYTES, "result"), str(path))[0].lstrip()
     if content and not content.startswith("{"):
         raise InputError(f"{path} is not a result file; `trajopt solve SCENARIO.toml --output RESULT.json` makes one")

@@ -29,7 +29,7 @@ def load_scenario(path: str | PathLike[str], changes: Mapping[str, Any] | None =
         changes: Values to set by dotted key, as `{"spacecraft.thrust_N": 0.2}`. A value of `None` removes its key.
     """
     tables = parse_toml(read_bytes(path, MAX_BYTES, "scenario"), str(path))
-    _anchor_files(tables, Path(path).parent)
+    _resolve_file_paths(tables, Path(path).parent)
     tables = apply_overrides(tables, changes or {})
     with errors_with_line_numbers(path, changes or {}):
         return from_scenario(tables)
@@ -58,21 +58,23 @@ def from_scenario(scenario: Mapping[str, Any], cls: type[Problem] | None = None)
     if not keys or not isinstance(scenario[keys[0]], str):
         example = 'as problem = "hohmann" before the first [table]'
         raise InputError(f"is required, {example}; `trajopt list` shows the choices", "problem")
-    return _made(cls or problem_class(scenario[keys[0]]), {key: scenario[key] for key in scenario if key not in keys})
+    return _construct(
+        cls or problem_class(scenario[keys[0]]), {key: scenario[key] for key in scenario if key not in keys}
+    )
 
 
 def to_scenario(problem: Problem) -> dict[str, Any]:
     """The keys that were given, as plain values."""
-    given = problem.model_dump(mode="json", exclude_unset=True, exclude_none=True, fallback=_listed)
+    given = problem.model_dump(mode="json", exclude_unset=True, exclude_none=True, fallback=_numpy_to_list)
     return {"problem": problem.name} | given
 
 
 def with_changes(problem: Problem, changes: Mapping[str, Any]) -> Problem:
     """A problem of the same class with each dotted key set, or removed where its value is `None`."""
-    return _made(type(problem), apply_overrides(_given(problem), changes))
+    return _construct(type(problem), apply_overrides(_given_keys(problem), changes))
 
 
-def _anchor_files(tables: dict[str, Any], folder: Path) -> None:
+def _resolve_file_paths(tables: dict[str, Any], folder: Path) -> None:
     """A file that a scenario names is found from the scenario's folder, wherever the command is run."""
     for name, table in tables.items():
         if normalise_name(name) in ("initial", "target") and isinstance(table, dict):
@@ -84,7 +86,7 @@ def _anchor_files(tables: dict[str, Any], folder: Path) -> None:
             table |= {key: str(folder.absolute() / value) for key, value in files.items() if value}
 
 
-def _made(cls: type[Problem], values: dict[str, Any]) -> Problem:
+def _construct(cls: type[Problem], values: dict[str, Any]) -> Problem:
     """A method's name is plain text to the model, so its spelling is settled here."""
     spellings = {normalise_name(method): method for method in cls.methods}
     for key, value in values.items():
@@ -93,15 +95,15 @@ def _made(cls: type[Problem], values: dict[str, Any]) -> Problem:
     return cls(**values)
 
 
-def _given(table: InputModel) -> dict[str, Any]:
+def _given_keys(table: InputModel) -> dict[str, Any]:
     values = {key: getattr(table, key) for key in type(table).model_fields if key in table.model_fields_set}
     if isinstance(table, Body):  # constants that came with the name have to change with it
         named = Body(table.name)
         values = {key: value for key, value in values.items() if key == "name" or value != getattr(named, key)}
-    return {key: _given(value) if isinstance(value, InputModel) else value for key, value in values.items()}
+    return {key: _given_keys(value) if isinstance(value, InputModel) else value for key, value in values.items()}
 
 
-def _listed(value: Any) -> Any:
+def _numpy_to_list(value: Any) -> Any:
     """An option that was given as a NumPy number or array."""
     return value.tolist()
 

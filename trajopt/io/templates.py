@@ -18,8 +18,8 @@ from trajopt.mission.problem import Problem
 
 _COMMENT_COLUMN = 34
 _WIDTH = 110
-_PLAIN_START = {"initial": {"altitude_km": 300}, "target": {"altitude_km": 1000}}  # for a class of the user's own
-_OFFERED = ("tolerance",)  # of the keys that every problem has, those shown though the starter leaves them out
+_DEFAULT_STARTER = {"initial": {"altitude_km": 300}, "target": {"altitude_km": 1000}}  # for a class of the user's own
+_COMMON_KEYS_SHOWN = ("tolerance",)  # the keys of `Problem` itself that every template offers
 
 
 def template(cls: type[Problem]) -> str:
@@ -30,14 +30,14 @@ def template(cls: type[Problem]) -> str:
     lines += ["# Units are in the key names. Remove the # before a key to use it.", f"problem = {toml_value(cls.name)}"]
     if len(cls.methods) > 1:
         lines.append(_line(f'method = "{method}"', f"or {', '.join(list(cls.methods)[1:])}"))
-    own = [key for key in cls.model_fields if key not in Problem.model_fields or key in _OFFERED]
+    own = [key for key in cls.model_fields if key not in Problem.model_fields or key in _COMMON_KEYS_SHOWN]
     offered = [key for key in own if key not in cls.unused_keys and not inner_table(cls, key)]
-    lines += _keys(cls, {key: value for key, value in values.items() if not inner_table(cls, key)}, offered)
+    lines += _key_lines(cls, {key: value for key, value in values.items() if not inner_table(cls, key)}, offered)
     for key, field in cls.model_fields.items():
         if (table := inner_table(cls, key)) and (key in values or field.is_required()):
-            lines += ["", _line(f"[{key}]", field.description), *_keys(table, values.get(key, {}), [])]
+            lines += ["", _line(f"[{key}]", field.description), *_key_lines(table, values.get(key, {}), [])]
     options = load_method(cls.methods[method]).options
-    lines += ["", _line("[options]", f"of the method {method}"), *_keys(options, {}, list(options.model_fields))]
+    lines += ["", _line("[options]", f"of the method {method}"), *_key_lines(options, {}, list(options.model_fields))]
     return "\n".join(lines) + "\n"
 
 
@@ -45,33 +45,35 @@ def _starter(cls: type[Problem]) -> dict[str, Any]:
     """That of the nearest built-in ancestor, less what the class has no use for or has its own default of."""
     starters = tomllib.loads(Path(__file__).with_name("starters.toml").read_text(encoding="utf-8"))
     names = (getattr(ancestor, "name", None) for ancestor in cls.__mro__)
-    values = next((starters[name] for name in names if name in starters), _PLAIN_START)
+    values = next((starters[name] for name in names if name in starters), _DEFAULT_STARTER)
     preset = [key for key, field in cls.model_fields.items() if isinstance(field.default, InputModel)]
     return {key: value for key, value in values.items() if key not in (*cls.unused_keys, *preset)}
 
 
-def _keys(table: type[InputModel], values: Mapping[str, Any], offered: list[str]) -> list[str]:
+def _key_lines(table: type[InputModel], values: Mapping[str, Any], offered: list[str]) -> list[str]:
     fields = table.model_fields
-    lines = [_line(f"{key} = {_shown(value)}", _about(table, key)) for key, value in values.items()]
+    lines = [_line(f"{key} = {_as_toml(value)}", _description(table, key)) for key, value in values.items()]
     for key, field in fields.items():
         if key not in values and (key in offered or field.is_required()) and not inner_table(table, key):
-            lines.append(_line(f"# {key} = {_default(field)}", "required: " * field.is_required() + _about(table, key)))
+            lines.append(
+                _line(f"# {key} = {_default(field)}", "required: " * field.is_required() + _description(table, key))
+            )
     return lines
 
 
-def _about(table: type[InputModel], key: str) -> str:
-    about, choices = table.model_fields[key].description or "", fields_of(table)[key].choices
-    if len(choices) > 1 and any(str(choice) not in about for choice in choices):
-        about = f"{about} ({', '.join(map(str, choices))})"
-    return " ".join(about.split())
+def _description(table: type[InputModel], key: str) -> str:
+    description, choices = table.model_fields[key].description or "", fields_of(table)[key].choices
+    if len(choices) > 1 and any(str(choice) not in description for choice in choices):
+        description = f"{description} ({', '.join(map(str, choices))})"
+    return " ".join(description.split())
 
 
 def _default(field: FieldInfo) -> str:
     default = None if field.is_required() else field.get_default(call_default_factory=True)
-    return "..." if default is None else _shown(default)
+    return "..." if default is None else _as_toml(default)
 
 
-def _shown(value: Any) -> str:
+def _as_toml(value: Any) -> str:
     plain = to_jsonable_python(value, fallback=str)
     return plain if isinstance(value, date) else toml_value(plain)
 

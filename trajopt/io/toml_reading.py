@@ -24,13 +24,13 @@ _TOO_MANY_PARTS = re.compile(rf"\.(?:[\w\- \t]*+\.){{{MAX_DEPTH - 1}}}")
 def parse_toml(content: bytes, name: str) -> dict[str, Any]:
     text, certain = decode_text(content, name)
     parts = _NOT_CODE.split(text)  # code at the even places
-    parts[::2] = map(_plain_code, parts[::2])
+    parts[::2] = map(_normalise_code, parts[::2])
     text = "".join(parts)
     _check_depth(_code_of(text), name)
     try:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(_explained(str(error), text, name)) from None
+        raise InputError(_explain_error(str(error), text, name)) from None
     for found in () if certain else _NOT_CODE.finditer(text):
         if not found[0].startswith("#") and not found[0].replace("\xa0", " ").isascii():
             reason = "has a letter whose code page is not known; save the file as UTF-8"
@@ -59,7 +59,7 @@ def _path(key: str) -> list[str]:
     return [part.strip().strip("\"'").lower().replace("-", "_") for part in key.split(".")]
 
 
-def _plain_code(code: str) -> str:
+def _normalise_code(code: str) -> str:
     return re.sub(r"(?i)\b(true|false)\b", lambda found: found[0].lower(), code.translate(_LOOKALIKES))
 
 
@@ -86,7 +86,7 @@ def _check_depth(code: str, name: str) -> None:
         raise InputError(f"{name}, line {_line_at(code, found.start())}: nested deeper than the limit of {MAX_DEPTH}")
 
 
-def _explained(message: str, text: str, name: str) -> str:
+def _explain_error(message: str, text: str, name: str) -> str:
     if text.lstrip().startswith("{"):
         return f"{name}, line 1: this looks like JSON, and a scenario is TOML; a result file goes to validate or export"
     lines = text.rstrip("\n").split("\n")

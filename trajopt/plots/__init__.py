@@ -26,6 +26,6 @@ def plot(
         raise InputError("unknown setting; a plot takes panels", next(iter(unknown)))
     if path is not None:
         picture_format(path)
-    from trajopt.plots.sheet import draw_sheet
+    from trajopt.plots.layout import draw_panels
 
-    return draw_sheet(solution, panels.split(",") if isinstance(panels, str) else panels, path)
+    return draw_panels(solution, panels.split(",") if isinstance(panels, str) else panels, path)

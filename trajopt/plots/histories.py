@@ -7,33 +7,33 @@ from matplotlib.axes import Axes
 from numpy.linalg import norm
 
 from trajopt.base.maths import Array, local_axes
-from trajopt.plots.curves import Panel, curves, lap_map, suits_a_map, unjoined
-from trajopt.plots.style import AMBER, GREY, INK, label, literal, name_and_unit, time_scale
-from trajopt.plots.track import Track
+from trajopt.plots.curves import Panel, break_at_wraps, heat_map, line_panel, suits_a_map
+from trajopt.plots.plot_data import PlotData
+from trajopt.plots.style import AMBER, GREY, INK, escape_text, label, name_and_unit, time_scale
 from trajopt.propagation.plan import ThrustArc
 from trajopt.results.primer import primer_of
 
 _NEARLY_OPEN = 0.99  # an eccentricity past which the apoapsis would leave the page
 _UNDEFINED = 2e-3  # an eccentricity, or the sine of an inclination, under which its angle is only noise
-_STILL_DEG = 0.01
-_SLOW_TURNING = 0.1  # turns of an angle to a revolution, under which it drifts and does not follow the spacecraft
-_ONE_LINE = 0.02  # of the panel's height: apsides closer than this to the semi-major axis would hide it
+_MIN_CHANGE_DEG = 0.01
+_MAX_DRIFT_RATE = 0.1  # turns of an angle to a revolution, under which it drifts and does not follow the spacecraft
+_MIN_APSIS_SEPARATION = 0.02  # of the panel's height: apsides closer than this to the semi-major axis would hide it
 
 
-def elements(track: Track) -> Iterator[Panel]:
-    orbit, length = track.elements, track.length
+def elements(data: PlotData) -> Iterator[Panel]:
+    orbit, length = data.elements, data.length
     if orbit.e.max() < _NEARLY_OPEN:
         sizes = {"a": orbit.a, "apoapsis": orbit.p / (1 - orbit.e), "periapsis": orbit.p / (1 + orbit.e)}
-        if np.max(orbit.a * orbit.e) < _ONE_LINE * max(np.ptp(orbit.a), 1e-3 * orbit.a[0]):
+        if np.max(orbit.a * orbit.e) < _MIN_APSIS_SEPARATION * max(np.ptp(orbit.a), 1e-3 * orbit.a[0]):
             sizes = {"a": orbit.a}
         text = f"{'distance' if len(sizes) > 1 else 'a'} ({length.unit})"
-        yield curves(track, "Size", text, {name: size / length.size for name, size in sizes.items()})
+        yield line_panel(data, "Size", text, {name: size / length.size for name, size in sizes.items()})
     else:
-        radius = norm(track.rows.r_km, axis=1)
-        c3 = np.vecdot(track.rows.v_km_s, track.rows.v_km_s) - 2 * track.solution.problem.mu / radius
-        yield curves(track, "Energy", "C3 (km²/s²)", {"C3": c3}, least_span=1e-6)
-    yield curves(track, "Eccentricity", "e", {"e": orbit.e}, least_span=1e-4)
-    yield curves(track, "Inclination", "i (deg)", {"i": np.degrees(orbit.i)}, least_span=_STILL_DEG)
+        radius = norm(data.rows.r_km, axis=1)
+        c3 = np.vecdot(data.rows.v_km_s, data.rows.v_km_s) - 2 * data.solution.problem.mu / radius
+        yield line_panel(data, "Energy", "C3 (km²/s²)", {"C3": c3}, min_span=1e-6)
+    yield line_panel(data, "Eccentricity", "e", {"e": orbit.e}, min_span=1e-4)
+    yield line_panel(data, "Inclination", "i (deg)", {"i": np.degrees(orbit.i)}, min_span=_MIN_CHANGE_DEG)
     angles = {}
     for name, angle, size in (("node", orbit.raan, np.sin(orbit.i)), ("periapsis", orbit.argp, orbit.e)):
         defined = size > max(_UNDEFINED, 0.03 * size.max())
@@ -41,70 +41,72 @@ def elements(track: Track) -> Iterator[Panel]:
             defined &= (np.sin(orbit.i) > _UNDEFINED) | (np.sin(orbit.i).max() < 1e-11)
         if defined.any() and size.max() > 5 * _UNDEFINED:
             angles[name] = np.full(len(angle), np.nan)
-            angles[name][defined] = _readable(np.degrees(angle[defined]), track.revolutions)
-    if any(np.nanmax(angle) - np.nanmin(angle) > _STILL_DEG for angle in angles.values()):
-        yield curves(track, f"Angle of {' and '.join(angles)}", "angle (deg)", angles)
+            angles[name][defined] = _choose_branch(np.degrees(angle[defined]), data.revolutions)
+    if any(np.nanmax(angle) - np.nanmin(angle) > _MIN_CHANGE_DEG for angle in angles.values()):
+        yield line_panel(data, f"Angle of {' and '.join(angles)}", "angle (deg)", angles)
 
 
-def _readable(degrees: Array, revolutions: float) -> Array:
+def _choose_branch(degrees: Array, revolutions: float) -> Array:
     """An angle that drifts is counted on past 360. Any other is cut opposite where it mostly lies."""
-    if 180 < np.ptp(whole := np.unwrap(degrees, period=360)) < 360 * _SLOW_TURNING * revolutions:
+    if 180 < np.ptp(whole := np.unwrap(degrees, period=360)) < 360 * _MAX_DRIFT_RATE * revolutions:
         return whole
     mean = np.round(np.angle(np.exp(1j * np.radians(degrees)).mean(), deg=True) / 90) % 4 * 90
-    return unjoined((degrees - mean + 180) % 360 + mean - 180)
+    return break_at_wraps((degrees - mean + 180) % 360 + mean - 180)
 
 
-def mass(track: Track) -> Iterator[Panel]:
+def mass(data: PlotData) -> Iterator[Panel]:
     """Δv stands in where the mass is not known."""
-    if np.isfinite(track.rows.mass_kg).all():
-        yield curves(track, "Mass", "mass (kg)", {"mass": track.rows.mass_kg})
+    if np.isfinite(data.rows.mass_kg).all():
+        yield line_panel(data, "Mass", "mass (kg)", {"mass": data.rows.mass_kg})
     else:
-        yield curves(track, "Δv spent", "Δv (km/s)", {"Δv": track.rows.delta_v_km_s}, least_span=1e-4)
+        yield line_panel(data, "Δv spent", "Δv (km/s)", {"Δv": data.rows.delta_v_km_s}, min_span=1e-4)
 
 
-def throttle(track: Track) -> Iterator[Panel]:
+def throttle(data: PlotData) -> Iterator[Panel]:
     """An engine that is limited by its power has no full throttle, so its acceleration is drawn."""
-    if not track.thrusting.any():
+    if not data.thrusting.any():
         return
-    craft, legs = track.solution.problem.spacecraft, track.solution.plan.legs
+    craft, legs = data.solution.problem.spacecraft, data.solution.plan.legs
     if any(isinstance(leg, ThrustArc) and leg.law == "acceleration" for leg in legs):
-        title, text, values = "Thrust", "acceleration (mm/s²)", 1e6 * track.accel_km_s2
+        title, text, values = "Thrust", "acceleration (mm/s²)", 1e6 * data.accel_km_s2
         top = float(values.max())
     else:
         title, text, top = "Throttle", "share of full thrust (%)", 100.0
-        values = 100 * track.accel_km_s2 / craft.max_accel_km_s2(track.rows.mass_kg)
-    if suits_a_map(track) and np.ptp(values[track.in_whole_turns]) > 0.01 * top:
-        yield lap_map(track, title, text, values, "Oranges", (0, top))
+        values = 100 * data.accel_km_s2 / craft.max_accel_km_s2(data.rows.mass_kg)
+    if suits_a_map(data) and np.ptp(values[data.in_whole_revolutions]) > 0.01 * top:
+        yield heat_map(data, title, text, values, "Oranges", (0, top))
     else:
-        yield curves(track, title, text, {text: values}, finish=lambda axes: axes.set_ylim(-0.05 * top, 1.05 * top))
+        yield line_panel(data, title, text, {text: values}, finish=lambda axes: axes.set_ylim(-0.05 * top, 1.05 * top))
 
 
-def steering(track: Track) -> Iterator[Panel]:
+def steering(data: PlotData) -> Iterator[Panel]:
     """In the plane, from along-track towards the outward radius; out of it, towards the orbit's pole."""
-    if not track.thrusting.any():
+    if not data.thrusting.any():
         return
-    rows = track.rows
+    rows = data.rows
     radial, along, normal = np.einsum("nij,ni->jn", local_axes(rows.r_km, rows.v_km_s), rows.thrust_km_s2)
     pitch, yaw = (
-        np.where(track.thrusting, np.degrees(angle), np.nan)
+        np.where(data.thrusting, np.degrees(angle), np.nan)
         for angle in (np.arctan2(radial, along), np.arctan2(normal, np.hypot(radial, along)))
     )
     if np.nanmedian(np.abs(pitch)) > 90:  # braking: keep the angle whole about 180
         pitch %= 360
     angles = {"in plane": pitch, "out of plane": yaw}
-    swinging = {name: angle for name, angle in angles.items() if np.nanmax(angle) - np.nanmin(angle) > 1}
-    for name, angle in swinging.items() if suits_a_map(track) else ():
+    varying = {name: angle for name, angle in angles.items() if np.nanmax(angle) - np.nanmin(angle) > 1}
+    for name, angle in varying.items() if suits_a_map(data) else ():
         middle = 180.0 if np.nanmax(angle) > 180 else 0.0
-        reach = max(float(np.nanpercentile(np.abs(angles.pop(name) - middle), 99.5)), 0.5)
-        colours = "twilight_shifted" if reach > 150 else "RdBu_r"
-        yield lap_map(track, f"Steering {name}", "angle (deg)", angle, colours, (middle - reach, middle + reach))
+        span = max(float(np.nanpercentile(np.abs(angles.pop(name) - middle), 99.5)), 0.5)
+        colours = "twilight_shifted" if span > 150 else "RdBu_r"
+        yield heat_map(data, f"Steering {name}", "angle (deg)", angle, colours, (middle - span, middle + span))
     if angles:
         title = "Steering" if len(angles) > 1 else f"Steering {next(iter(angles))}"
-        yield curves(track, title, "angle (deg)", {name: unjoined(a) for name, a in angles.items()}, least_span=1.0)
+        yield line_panel(
+            data, title, "angle (deg)", {name: break_at_wraps(a) for name, a in angles.items()}, min_span=1.0
+        )
 
 
-def primer(track: Track) -> Iterator[Panel]:
-    if (found := primer_of(track.solution.problem, track.solution.trajectory)) is None or not found.max:
+def primer(data: PlotData) -> Iterator[Panel]:
+    if (found := primer_of(data.solution.problem, data.solution.trajectory)) is None or not found.max:
         return
     time = time_scale(float(np.ptp(found.t_s)))
 
@@ -116,31 +118,33 @@ def primer(track: Track) -> Iterator[Panel]:
         axes.set_xlabel(f"time ({time.unit})")
 
     title = f"Primer: {'optimal' if found.optimal else 'not optimal'}, peak {found.max:.4g}"
-    yield curves(track, title, "|p|", {"|p|": found.magnitude}, found.t_s / time.size, 0.05, finish)
+    yield line_panel(data, title, "|p|", {"|p|": found.magnitude}, found.t_s / time.size, 0.05, finish)
 
 
-def gap(track: Track) -> Iterator[Panel]:
-    prediction, trajectory = track.solution.design.prediction, track.solution.trajectory
+def gap(data: PlotData) -> Iterator[Panel]:
+    prediction, trajectory = data.solution.design.prediction, data.solution.trajectory
     if prediction is None or not (within := (prediction.t_s >= 0) & (prediction.t_s <= trajectory.duration_s)).any():
         return
     t_s = prediction.t_s[within]
     distance = norm(trajectory.at(t_s).r_km - prediction.r_km[within], axis=1)
     scale, unit = (1e3, "m") if distance.max() < 1 else (1.0, "km")
-    yield curves(track, "Prediction against flight", f"gap ({unit})", {"gap": scale * distance}, t_s / track.time.size)
+    yield line_panel(
+        data, "Prediction against flight", f"gap ({unit})", {"gap": scale * distance}, t_s / data.time.size
+    )
 
 
-def own_histories(track: Track) -> Iterator[Panel]:
+def own_histories(data: PlotData) -> Iterator[Panel]:
     """The method's own columns. Those in one unit share a panel."""
-    columns = {name: np.asarray(values, float) for name, values in track.solution.histories.items()}
+    columns = {name: np.asarray(values, float) for name, values in data.solution.histories.items()}
     if len(t_s := columns.pop("t_s", np.zeros(0))) == 0:
         return
     groups: dict[str, list[str]] = {}
     for name in columns:
         groups.setdefault(name_and_unit(name)[1] or name, []).append(name)
     for unit, names in groups.items():
-        drawn = unjoined if unit == "deg" else np.asarray
-        series = {literal(name_and_unit(name)[0]): drawn(columns[name]) for name in names}
+        drawn = break_at_wraps if unit == "deg" else np.asarray
+        series = {escape_text(name_and_unit(name)[0]): drawn(columns[name]) for name in names}
         text = label(names[0]) if len(names) == 1 else f"{'angle' if unit == 'deg' else 'value'} ({unit})"
-        yield curves(
-            track, f"From {literal(track.solution.method)}", text, series, t_s / track.time.size, 0.1 * (unit == "deg")
+        yield line_panel(
+            data, f"From {escape_text(data.solution.method)}", text, series, t_s / data.time.size, 0.1 * (unit == "deg")
         )

@@ -11,14 +11,14 @@ from numpy.linalg import norm
 
 from trajopt.astro.elements import Classical, cartesian_to_classical, orbit_axes
 from trajopt.base.maths import TAU, Array, unit
+from trajopt.plots.plot_data import PlotData
 from trajopt.plots.style import AMBER, BLUE, GREEN, GREY, INK, RED
-from trajopt.plots.track import Track
 
-_ALL_LAPS_UP_TO, _LAPS_DRAWN = 50, 24  # more lines than these run together
-_ARROWS, _ARROWS_UP_TO_LAPS = 36, 6
-_WHOLE_ORBIT_WITHIN = 12  # times the flight's reach; a larger orbit is cut short, or the flight would be a dot
-_BURNS_LABELLED = 8
-_SMALLEST_BODY = 0.012  # of the picture's size, so that the Sun can be seen
+_MAX_REVOLUTIONS_IN_FULL, _REVOLUTIONS_DRAWN = 50, 24  # more lines than these run together
+_ARROWS, _MAX_REVOLUTIONS_WITH_ARROWS = 36, 6
+_MAX_WHOLE_ORBIT = 12  # times the flight's reach; a larger orbit is cut short, or the flight would be a dot
+_MAX_BURN_LABELS = 8
+_MIN_BODY_RADIUS = 0.012  # of the picture's size, so that the Sun can be seen
 _BODY_COLOURS = {"sun": AMBER, "earth": "#b9d3e6", "mars": "#e3b59b"}
 
 
@@ -27,37 +27,37 @@ class _Line(NamedTuple):
     style: dict[str, Any]
 
 
-def draw_plane(axes: Axes, track: Track) -> None:
-    view = track.plane[:, :2] if track.is_tilted else np.eye(3)[:, :2]
-    lines = _lines(track)
+def draw_plane(axes: Axes, data: PlotData) -> None:
+    view = data.plane[:, :2] if data.is_tilted else np.eye(3)[:, :2]
+    lines = _lines(data)
     for line in lines:
         axes.plot(*(line.points @ view).T, **line.style)
     size = _size(lines)
-    axes.add_patch(Circle((0, 0), _body_radius(track, size), color=_body_colour(track), zorder=1.8, linewidth=0))
-    for points, arrows, style in _arrows(track, size):
+    axes.add_patch(Circle((0, 0), _body_radius(data, size), color=_body_colour(data), zorder=1.8, linewidth=0))
+    for points, arrows, style in _arrows(data, size):
         axes.quiver(*(points @ view).T, *(arrows @ view).T, angles="xy", scale_units="xy", scale=1, **style)
         axes.update_datalim((points + arrows) @ view)
-    _label_burns(axes, track, view)
-    names = ("along the node", "across the node") if track.is_tilted else ("x", "y")
-    axes.set(xlabel=f"{names[0]} ({track.length.unit})", ylabel=f"{names[1]} ({track.length.unit})")
+    _label_burns(axes, data, view)
+    names = ("along the node", "across the node") if data.is_tilted else ("x", "y")
+    axes.set(xlabel=f"{names[0]} ({data.length.unit})", ylabel=f"{names[1]} ({data.length.unit})")
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.1)
-    plane = "mean orbit plane" if track.is_tilted else f"{track.solution.problem.force_model.frame} plane"
+    plane = "mean orbit plane" if data.is_tilted else f"{data.solution.problem.force_model.frame} plane"
     axes.set_title(f"Path in the {plane}", pad=30)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0, borderpad=0.1, columnspacing=1.2)
-    if track.revolutions > _ALL_LAPS_UP_TO:
-        note = f"{len(_laps_drawn(track))} of {track.revolutions:,.0f} revolutions drawn"
+    if data.revolutions > _MAX_REVOLUTIONS_IN_FULL:
+        note = f"{len(_revolutions_drawn(data))} of {data.revolutions:,.0f} revolutions drawn"
         axes.text(0.99, 0.01, note, transform=axes.transAxes, ha="right", va="bottom", color=GREY, fontsize=8)
 
 
-def draw_space(axes: Any, track: Track) -> None:
-    lines = _lines(track)
+def draw_space(axes: Any, data: PlotData) -> None:
+    lines = _lines(data)
     size, axes.computed_zorder = _size(lines), False
-    radius = _body_radius(track, size)
+    radius = _body_radius(data, size)
     longitude, latitude = np.meshgrid(np.linspace(0, TAU, 33), np.linspace(-TAU / 4, TAU / 4, 21))
     ball = np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)
-    axes.plot_surface(*(radius * np.array(ball)), color=_body_colour(track), shade=False, linewidth=0, zorder=1.8)
-    eye = _look_from(axes, track)
+    axes.plot_surface(*(radius * np.array(ball)), color=_body_colour(data), shade=False, linewidth=0, zorder=1.8)
+    eye = _set_view(axes, data)
     for line in lines:
         depth = line.points @ eye
         hidden = (depth < 0) & (np.vecdot(line.points, line.points) - depth**2 < radius**2)
@@ -66,66 +66,70 @@ def draw_space(axes: Any, track: Track) -> None:
     low, high = np.nanmin(points, axis=0), np.nanmax(points, axis=0)
     half = np.maximum(high - low, 0.35 * (high - low).max()) * 0.52  # a flat path still gets a box
     axes.set_box_aspect(half.tolist(), zoom=0.87)
-    for name, middle, reach in zip("xyz", (low + high) / 2, half, strict=True):
-        axes.set(**{f"{name}lim": (middle - reach, middle + reach), f"{name}label": f"{name} ({track.length.unit})"})
+    for name, middle, half_range in zip("xyz", (low + high) / 2, half, strict=True):
+        axes.set(
+            **{f"{name}lim": (middle - half_range, middle + half_range), f"{name}label": f"{name} ({data.length.unit})"}
+        )
         axis = getattr(axes, f"{name}axis")
-        axis.set_major_locator(MaxNLocator(max(round(6 * reach / half.max()), 3), steps=[1, 2, 5, 10]))
-        axis.labelpad = 12 * reach / half.max()
+        axis.set_major_locator(MaxNLocator(max(round(6 * half_range / half.max()), 3), steps=[1, 2, 5, 10]))
+        axis.labelpad = 12 * half_range / half.max()
         axis.set_pane_color("#fafbfc")
     axes.set_title("Path in three dimensions", loc="left")
 
 
-def _look_from(axes: Any, track: Track) -> Array:
+def _set_view(axes: Any, data: PlotData) -> Array:
     """Turn the view, where the usual one would see the path edge on. Returns the direction of the eye."""
     elevation, azimuths = np.radians(26), np.radians([-60, -30, -120, -150])
     eyes = np.column_stack([np.cos(azimuths), np.sin(azimuths), np.full(4, np.tan(elevation))]) * np.cos(elevation)
-    best = int(np.argmax(np.minimum(np.abs(eyes @ track.pole), 0.4)))
+    best = int(np.argmax(np.minimum(np.abs(eyes @ data.pole), 0.4)))
     axes.view_init(np.degrees(elevation), np.degrees(azimuths[best]))
     axes.set_proj_type("ortho")
     eye: Array = eyes[best]
     return eye
 
 
-def _lines(track: Track) -> list[_Line]:
-    trajectory, r = track.solution.trajectory, track.rows.r_km
-    lines = list(_orbits(track))
-    drawn = np.isin(track.laps, _laps_drawn(track))
-    width = float(np.interp(track.revolutions, [3, 30], [1.7, 0.7]))
-    for name, colour, wanted in (("coast", BLUE, ~track.thrusting), ("thrust", RED, track.thrusting)):
-        steps = drawn[:-1] & wanted[:-1] & (np.diff(track.rows.t_s) > 0)
+def _lines(data: PlotData) -> list[_Line]:
+    trajectory, r = data.solution.trajectory, data.rows.r_km
+    lines = list(_orbits(data))
+    drawn = np.isin(data.revolution, _revolutions_drawn(data))
+    width = float(np.interp(data.revolutions, [3, 30], [1.7, 0.7]))
+    for name, colour, wanted in (("coast", BLUE, ~data.thrusting), ("thrust", RED, data.thrusting)):
+        steps = drawn[:-1] & wanted[:-1] & (np.diff(data.rows.t_s) > 0)
         if steps.any():
-            lines.append(_Line(_joined(r, steps), {"label": name, "color": colour, "linewidth": width}))
+            lines.append(_Line(_polyline(r, steps), {"label": name, "color": colour, "linewidth": width}))
     marks: dict[str, Any] = {"linestyle": "", "markeredgecolor": INK, "zorder": 4}
     lines.append(_Line(r[:1], marks | {"label": "departure", "marker": "o", "color": "white", "markersize": 8}))
     lines.append(_Line(r[-1:], marks | {"label": "arrival", "marker": "s", "color": GREEN, "markersize": 7}))
     if trajectory.burns:
         places = np.array([burn.before.r_km for burn in trajectory.burns])
         lines.append(_Line(places, marks | {"label": "burn", "marker": "*", "color": AMBER, "markersize": 9}))
-    return [line._replace(points=line.points / track.length.size) for line in lines]
+    return [line._replace(points=line.points / data.length.size) for line in lines]
 
 
-def _joined(points: Array, steps: Any) -> Array:
+def _polyline(points: Array, steps: Any) -> Array:
     """The points at both ends of the chosen steps, with the pen lifted between runs of them."""
     used = np.flatnonzero(np.append(steps, False) | np.append(False, steps))
     return np.insert(points[used], np.flatnonzero(~steps[used[:-1]]) + 1, np.nan, axis=0)
 
 
-def _laps_drawn(track: Track) -> Any:
+def _revolutions_drawn(data: PlotData) -> Any:
     """Of a long flight: laps evenly spread in time, and those with a burn."""
-    if track.revolutions <= _ALL_LAPS_UP_TO:
-        return np.unique(track.laps)
-    trajectory = track.solution.trajectory
+    if data.revolutions <= _MAX_REVOLUTIONS_IN_FULL:
+        return np.unique(data.revolution)
+    trajectory = data.solution.trajectory
     burns = [burn.t_s for burn in trajectory.burns]
     even, burning = (
-        track.laps[np.searchsorted(track.rows.t_s, times).clip(max=len(track.laps) - 1)]
-        for times in (np.linspace(0, trajectory.duration_s, _LAPS_DRAWN - 1), burns)
+        data.revolution[np.searchsorted(data.rows.t_s, times).clip(max=len(data.revolution) - 1)]
+        for times in (np.linspace(0, trajectory.duration_s, _REVOLUTIONS_DRAWN - 1), burns)
     )
-    return np.unique(np.concatenate([even, burning, burning + 1, [track.laps[-1] - 1]]).clip(max=track.laps[-1]))
+    return np.unique(
+        np.concatenate([even, burning, burning + 1, [data.revolution[-1] - 1]]).clip(max=data.revolution[-1])
+    )
 
 
-def _orbits(track: Track) -> Iterator[_Line]:
+def _orbits(data: PlotData) -> Iterator[_Line]:
     """An end that is stated as a bare position has no orbit of its own."""
-    solution, rows = track.solution, track.rows
+    solution, rows = data.solution, data.rows
     problem = solution.problem
     first, last = (Classical(*cartesian_to_classical(rows.r_km[n], rows.v_km_s[n], problem.mu)) for n in (0, -1))
     missed = solution.validation.miss > solution.validation.tolerance
@@ -135,15 +139,17 @@ def _orbits(track: Track) -> Iterator[_Line]:
     )
     for stated, orbit, name, colour in ends:
         if stated.r_km is None or stated.v_km_s is not None:
-            conic = _conic(problem.target_elements.nearest(orbit) if name == "target orbit" else orbit, track.reach_km)
-            layer = 2.1 if track.is_long else 1.7 + 0.2 * (orbit.p / (1 + orbit.e) > problem.body.radius_km)
+            conic = _conic(
+                problem.target_elements.nearest(orbit) if name == "target orbit" else orbit, data.max_radius_km
+            )
+            layer = 2.1 if data.is_long else 1.7 + 0.2 * (orbit.p / (1 + orbit.e) > problem.body.radius_km)
             yield _Line(conic, {"label": name, "color": colour, "linestyle": "--", "linewidth": 1.1, "zorder": layer})
 
 
-def _conic(orbit: Classical, reach_km: float) -> Array:
+def _conic(orbit: Classical, max_radius_km: float) -> Array:
     p, e, i, raan, argp, _ = orbit
-    whole = e < 1 and p / (1 - e) < _WHOLE_ORBIT_WITHIN * reach_km
-    farthest = max(1.3 * reach_km, 2.2 * p / (1 + e))
+    whole = e < 1 and p / (1 - e) < _MAX_WHOLE_ORBIT * max_radius_km
+    farthest = max(1.3 * max_radius_km, 2.2 * p / (1 + e))
     limit = np.pi if whole else np.arccos(np.clip((p / farthest - 1) / max(e, 1e-9), -1, 1))
     anomaly = limit * np.sin(np.linspace(-np.pi / 2, np.pi / 2, 361))  # closest where the radius changes fastest
     radius = p / np.maximum(1 + e * np.cos(anomaly), 1e-12)
@@ -151,27 +157,27 @@ def _conic(orbit: Classical, reach_km: float) -> Array:
     return flat @ orbit_axes(i, raan)[:, :2].T
 
 
-def _arrows(track: Track, size: float) -> Iterator[tuple[Array, Array, dict[str, Any]]]:
+def _arrows(data: PlotData, size: float) -> Iterator[tuple[Array, Array, dict[str, Any]]]:
     """Places and vectors that show the direction of the burns and, on a short flight, of the thrust."""
-    rows, burns = track.rows, [b for b in track.solution.trajectory.burns if b.delta_v_km_s.any()]
+    rows, burns = data.rows, [b for b in data.solution.trajectory.burns if b.delta_v_km_s.any()]
     if burns:
-        places = np.array([burn.before.r_km for burn in burns]) / track.length.size
+        places = np.array([burn.before.r_km for burn in burns]) / data.length.size
         yield places, 0.1 * size * unit(np.array([b.delta_v_km_s for b in burns])), {"width": 0.004, "zorder": 3}
-    if track.thrusting.any() and track.revolutions <= _ARROWS_UP_TO_LAPS:
-        along = np.append(0.0, np.cumsum(norm(np.diff(rows.r_km, axis=0), axis=1))) / track.length.size
-        spacing = max(along[-1] / (_ARROWS * max(track.revolutions, 1) ** 0.5), 0.04 * size)
+    if data.thrusting.any() and data.revolutions <= _MAX_REVOLUTIONS_WITH_ARROWS:
+        along = np.append(0.0, np.cumsum(norm(np.diff(rows.r_km, axis=0), axis=1))) / data.length.size
+        spacing = max(along[-1] / (_ARROWS * max(data.revolutions, 1) ** 0.5), 0.04 * size)
         picked = np.searchsorted(along, np.arange(min(spacing, along[-1]) / 2, along[-1], spacing))
-        if len(picked := picked[track.thrusting[picked]]):
-            arrows = 0.06 * size * rows.thrust_km_s2[picked] / track.accel_km_s2.max()
-            yield rows.r_km[picked] / track.length.size, arrows, {"color": RED, "width": 0.0025, "alpha": 0.55}
+        if len(picked := picked[data.thrusting[picked]]):
+            arrows = 0.06 * size * rows.thrust_km_s2[picked] / data.accel_km_s2.max()
+            yield rows.r_km[picked] / data.length.size, arrows, {"color": RED, "width": 0.0025, "alpha": 0.55}
 
 
-def _label_burns(axes: Axes, track: Track, view: Array) -> None:
+def _label_burns(axes: Axes, data: PlotData, view: Array) -> None:
     """Above or below each burn, whichever its arrow leaves clear. Burns at one place share a label."""
     groups: list[tuple[Array, bool, list[str]]] = []
-    for number, burn in enumerate(track.solution.trajectory.burns[:_BURNS_LABELLED], start=1):
+    for number, burn in enumerate(data.solution.trajectory.burns[:_MAX_BURN_LABELS], start=1):
         place, text = burn.before.r_km @ view, f"{number}: {norm(burn.delta_v_km_s):.4g} km/s"
-        if near := [texts for other, _, texts in groups if norm(other - place) < 0.1 * track.reach_km]:
+        if near := [texts for other, _, texts in groups if norm(other - place) < 0.1 * data.max_radius_km]:
             near[0].append(text)
         else:
             groups.append((place, (burn.delta_v_km_s @ view)[1] <= 0, [text]))
@@ -179,7 +185,7 @@ def _label_burns(axes: Axes, track: Track, view: Array) -> None:
     for place, above, texts in groups:
         where: dict[str, Any] = {"ha": "center", "va": "bottom" if above else "top", "textcoords": "offset points"}
         offset = (0, 11 if above else -11)
-        axes.annotate("\n".join(texts), tuple(place / track.length.size), offset, bbox=box, size=8, **where)
+        axes.annotate("\n".join(texts), tuple(place / data.length.size), offset, bbox=box, size=8, **where)
 
 
 def _size(lines: list[_Line]) -> float:
@@ -187,9 +193,9 @@ def _size(lines: list[_Line]) -> float:
     return float((np.nanmax(points, axis=0) - np.nanmin(points, axis=0)).max())
 
 
-def _body_radius(track: Track, size: float) -> float:
-    return max(track.solution.problem.body.radius_km / track.length.size, _SMALLEST_BODY * size)
+def _body_radius(data: PlotData, size: float) -> float:
+    return max(data.solution.problem.body.radius_km / data.length.size, _MIN_BODY_RADIUS * size)
 
 
-def _body_colour(track: Track) -> str:
-    return _BODY_COLOURS.get(track.solution.problem.body.name, "#cfd3d8")
+def _body_colour(data: PlotData) -> str:
+    return _BODY_COLOURS.get(data.solution.problem.body.name, "#cfd3d8")

@@ -18,7 +18,7 @@ _NAMES = {  # each with its unit, and the multiple of its least past which a tra
     "arrival_v_infinity_km_s": ("v∞ at arrival", "km/s", 2.8),
     "delta_v_km_s": ("sum of both v∞", "km/s", 2.0),
 }
-_LEAST_SHARE_SHOWN = 10  # percent of the cells, where the least is so small that its multiple would show none
+_MIN_PERCENT_SHOWN = 10  # percent of the cells, where the least is so small that its multiple would show none
 
 
 def plot_porkchop(
@@ -54,7 +54,7 @@ def _draw(axes: Axes, x: Array, y: Array, values: Array, name: str) -> None:
     """Contours where there is a grid, and dots along a single row or column. Dashes mark days of flight."""
     words, unit, multiple = _NAMES[name]
     low = float(np.nanmin(values))
-    high = min(max(multiple * low, np.nanpercentile(values, _LEAST_SHARE_SHOWN)), np.nanmax(values))
+    high = min(max(multiple * low, np.nanpercentile(values, _MIN_PERCENT_SHOWN)), np.nanmax(values))
     if min(values.shape) < 3 or np.isfinite(values).sum() < 9 or high <= low:
         drawn = axes.scatter(*np.meshgrid(x, y), c=values, cmap="viridis_r", vmin=low, vmax=max(high, 1.01 * low))
         axes.figure.colorbar(drawn, ax=axes, label=f"{words} ({unit})")

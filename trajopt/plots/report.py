@@ -17,9 +17,9 @@ from trajopt.base.files import atomic_write, check_writable
 from trajopt.base.maths import local_axes
 from trajopt.io.scenario import scenario_text, to_scenario
 from trajopt.plots.curves import Panel
-from trajopt.plots.sheet import LARGE_INCHES, PANELS, SMALL_INCHES, headline
+from trajopt.plots.layout import LARGE_INCHES, PANELS, SMALL_INCHES, headline
+from trajopt.plots.plot_data import PlotData
 from trajopt.plots.style import styled
-from trajopt.plots.track import Track
 from trajopt.results.result import Result
 
 _MAX_ROWS = 100  # of a table; a spiral with eclipses has a thrust arc to each revolution
@@ -27,8 +27,8 @@ _MAX_ROWS = 100  # of a table; a spiral with eclipses has a thrust arc to each r
 
 def write_report(solution: Result, path: str | PathLike[str]) -> None:
     check_writable(path)
-    track, validation = Track.of(solution), solution.validation
-    panels = [panel for make in PANELS.values() for panel in make(track)]
+    data, validation = PlotData.of(solution), solution.validation
+    panels = [panel for make in PANELS.values() for panel in make(data)]
     verdict = str(validation)
     figures = [*solution.summary.items(), ("solve_time_s", round(solution.solve_time_s, 3))]
     attempts = list(dict.fromkeys(key for row in solution.attempts for key in row))
@@ -43,7 +43,7 @@ def write_report(solution: Result, path: str | PathLike[str]) -> None:
         validation=_table(("check", "relative miss", "verdict"), _checks(solution)),
         inputs=escape(scenario_text(to_scenario(solution.problem)).strip()),
         burns=_burns(solution),
-        arcs=_thrust_arcs(track),
+        arcs=_thrust_arcs(data),
         histories="".join(_picture(panel) for panel in panels if not panel.large),
         attempts=_section("Attempts", attempts, [[row.get(key) for key in attempts] for row in solution.attempts]),
     )
@@ -75,12 +75,12 @@ def _burns(solution: Result) -> str:
     return _section("Burns", heads, rows)
 
 
-def _thrust_arcs(track: Track) -> str:
-    rows, edges = track.rows, np.diff(track.thrusting.astype(int), prepend=0, append=0)
+def _thrust_arcs(data: PlotData) -> str:
+    rows, edges = data.rows, np.diff(data.thrusting.astype(int), prepend=0, append=0)
     first, last = np.flatnonzero(edges > 0), np.flatnonzero(edges < 0) - 1
-    t, spent, mass = rows.t_s, rows.delta_v_km_s, rows.mass_kg
+    t, delta_v, mass = rows.t_s, rows.delta_v_km_s, rows.mass_kg
     arcs = [
-        [number, t[a], t[b] - t[a], spent[b] - spent[a], mass[a] - mass[b]]
+        [number, t[a], t[b] - t[a], delta_v[b] - delta_v[a], mass[a] - mass[b]]
         for number, (a, b) in enumerate(((a, b) for a, b in zip(first, last, strict=True) if t[b] > t[a]), start=1)
     ]
     return _section("Thrust arcs", ("arc", "start (s)", "duration (s)", "Δv (km/s)", "propellant (kg)"), arcs)

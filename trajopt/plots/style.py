@@ -57,7 +57,7 @@ _UNITS = {  # by the end of a name, which is tried in this order
     "_m_s": "m/s",
     **{f"_{unit}": unit for unit in ("days", "deg", "rad", "km", "kg", "kW", "au", "s", "h", "N")},
 }
-_LONGEST_TEXT = 100
+_MAX_TEXT_LENGTH = 100
 
 
 class Scale(NamedTuple):
@@ -80,9 +80,9 @@ def save(figure: Figure, path: str | PathLike[str] | None) -> Figure:
     return figure
 
 
-def literal(text: object) -> str:
+def escape_text(text: object) -> str:
     """A user's text, which Matplotlib must not read as mathematics."""
-    return "".join(c if c.isprintable() else " " for c in str(text)[:_LONGEST_TEXT]).replace("$", r"\$")
+    return "".join(c if c.isprintable() else " " for c in str(text)[:_MAX_TEXT_LENGTH]).replace("$", r"\$")
 
 
 def name_and_unit(key: str) -> tuple[str, str]:
@@ -94,7 +94,7 @@ def name_and_unit(key: str) -> tuple[str, str]:
 
 def label(key: str, unit: str | None = None) -> str:
     words, own = name_and_unit(key)
-    return literal(f"{words} ({unit or own})" if unit or own else words)
+    return escape_text(f"{words} ({unit or own})" if unit or own else words)
 
 
 def time_scale(longest_s: float) -> Scale:

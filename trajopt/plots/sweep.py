@@ -11,7 +11,7 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from trajopt.base.maths import Array
-from trajopt.plots.style import BLUE, GREY, INK, RED, Scale, label, literal, name_and_unit, save, styled, time_scale
+from trajopt.plots.style import BLUE, GREY, INK, RED, Scale, escape_text, label, name_and_unit, save, styled, time_scale
 
 Rows = Sequence[Any]
 
@@ -33,7 +33,7 @@ def plot_sweep(
         for place, axes in enumerate(right.subplots(2, sharex=True)):
             _draw_trend(axes, rows, solved, columns[place], keys, first=place == 0)
         failures = f", {len(rows) - len(solved):,} without an answer" * (len(solved) < len(rows))
-        figure.suptitle(f"{len(rows):,} cases over {literal(', '.join(varied))}{failures}", size=10.5)
+        figure.suptitle(f"{len(rows):,} cases over {escape_text(', '.join(varied))}{failures}", size=10.5)
         return save(figure, path)
 
 
@@ -74,14 +74,14 @@ def _draw_trend(axes: Axes, rows: Rows, solved: Rows, column: str, keys: Sequenc
         style: dict[str, Any] = {"marker": "." if len(solved) < _MANY_POINTS else "", "linewidth": 1.2 * numeric}
         text = name if number in named else None
         axes.plot(*np.array(sorted(points)).T, color=shades[number] if keys[1:] else BLUE, label=text, **style)
-    if lost := sorted({places[str(row.get(key))] for row in rows if "reason" in row}):
+    if failed := sorted({places[str(row.get(key))] for row in rows if "reason" in row}):
         foot = axes.get_xaxis_transform()
-        axes.plot(lost, np.full(len(lost), 0.03), "x", color=INK, transform=foot, label="no answer")
+        axes.plot(failed, np.full(len(failed), 0.03), "x", color=INK, transform=foot, label="no answer")
     _hide_rounding(axes.set_ylim, np.array([row[column] for row in solved]) / scale.size)
     axes.set(ylabel=label(column, scale.unit), xlabel="" if first else label(key))
     if not numeric:
         shown = names[:: 1 + len(names) // _MAX_NAMES]
-        axes.set_xticks([places[name] for name in shown], [literal(name[:19]) for name in shown])
+        axes.set_xticks([places[name] for name in shown], [escape_text(name[:19]) for name in shown])
         axes.tick_params("x", labelrotation=20 * (max(map(len, shown)) > 10), color=GREY)
     if first and axes.get_legend_handles_labels()[0]:
         axes.figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=2)
@@ -89,7 +89,7 @@ def _draw_trend(axes: Axes, rows: Rows, solved: Rows, column: str, keys: Sequenc
 
 def _setting(key: str, value: object) -> str:
     words, unit = name_and_unit(key.rpartition(".")[2])
-    return literal(f"{words} {value:.5g} {unit}" if _is_number(value) else f"{words} {value}").strip()
+    return escape_text(f"{words} {value:.5g} {unit}" if _is_number(value) else f"{words} {value}").strip()
 
 
 def _scale(rows: Rows, column: str) -> Scale:

@@ -2,40 +2,41 @@
 
 import csv
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from trajopt.base.errors import InputError
-from trajopt.studies.cases import VERDICT
+from trajopt.studies.cases import STATUS_COLUMNS
 from trajopt.studies.fingerprints import FINGERPRINT, FINGERPRINT_LENGTH
 from trajopt.studies.table import Row, cells, from_cell, one_line, write_csv
 
-LAST_COLUMNS = (*VERDICT, FINGERPRINT)
-_LONGEST_CELL = 2**27  # the reader's own limit is less than a long list in a summary
+LAST_COLUMNS = (*STATUS_COLUMNS, FINGERPRINT)
+_MAX_CELL_LENGTH = 2**27  # the reader's own limit is less than a long list in a summary
 
 
-class Ledger:
+class Checkpoint:
     """The finished rows by their number in the grid. Each reaches the disk before the next is taken."""
 
-    def __init__(self, path: Path | None, varied: Sequence[str], numbers: Mapping[str, int]) -> None:
-        """`numbers` has the fingerprint of every case of the sweep."""
+    def __init__(self, path: Path | None, varied: Sequence[str], hashes: Sequence[str]) -> None:
+        """Read the rows of an earlier run, if `path` has any. `hashes` has each case's fingerprint, in grid order."""
+        numbers = {fingerprint: number for number, fingerprint in enumerate(hashes)}
         self.rows: dict[int, Row] = {}
-        self._path, self._named = path, dict.fromkeys(varied)
+        self._path, self._leading_columns = path, dict.fromkeys(varied)
         for row in _read(path) if path and path.is_file() else ():
             if (number := numbers.get(str(row.get(FINGERPRINT)))) is None:
-                raise _foreign(path)
-            self._keep(number, row)
+                raise _foreign_file_error(path)
+            self._store(number, row)
         self.rewrite()
 
     @property
     def columns(self) -> list[str]:
-        return [*self._named, *LAST_COLUMNS]
+        return [*self._leading_columns, *LAST_COLUMNS]
 
     def ordered(self) -> list[Row]:
         return [self.rows[number] for number in sorted(self.rows)]
 
     def add(self, number: int, row: Row) -> None:
-        if self._keep(number, row):
+        if self._store(number, row):
             self.rewrite()
         elif self._path:
             try:
@@ -51,37 +52,37 @@ class Ledger:
         if self._path:
             write_csv(self._path, self.columns, self.ordered())
 
-    def _keep(self, number: int, row: Row) -> bool:
+    def _store(self, number: int, row: Row) -> bool:
         """Whether the row brings a new column."""
         self.rows[number] = row
-        new = [name for name in row if name not in self._named and name not in LAST_COLUMNS]
-        self._named |= dict.fromkeys(new)
+        new = [name for name in row if name not in self._leading_columns and name not in LAST_COLUMNS]
+        self._leading_columns |= dict.fromkeys(new)
         return bool(new)
 
 
 def _read(path: Path) -> Iterator[Row]:
     """The whole rows. The fingerprint is the last cell, so a line that was cut short lacks some of it."""
-    csv.field_size_limit(max(csv.field_size_limit(), _LONGEST_CELL))
+    csv.field_size_limit(max(csv.field_size_limit(), _MAX_CELL_LENGTH))
     try:
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-            if not (header := file.readline(_LONGEST_CELL)):
+            if not (header := file.readline(_MAX_CELL_LENGTH)):
                 return
             names = [one_line(str(from_cell(name))) for name in next(csv.reader([header]))]
             if names[-1:] != [FINGERPRINT]:
-                raise _foreign(path)
+                raise _foreign_file_error(path)
             for line in file:
                 found = next(csv.reader([line]))
                 whole = len(found) == len(names) and len(found[-1]) == FINGERPRINT_LENGTH
                 if whole:
                     yield {name: from_cell(cell) for name, cell in zip(names, found, strict=True) if cell}
                 elif found and line.endswith("\n"):
-                    raise _foreign(path)
+                    raise _foreign_file_error(path)
     except csv.Error:
-        raise _foreign(path) from None
+        raise _foreign_file_error(path) from None
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}", "output") from None
 
 
-def _foreign(path: Path | None) -> InputError:
+def _foreign_file_error(path: Path | None) -> InputError:
     reason = "holds rows that are not of this sweep, so it cannot be resumed; delete it, or choose another name"
     return InputError(f"{path} {reason}", "output")

@@ -8,7 +8,7 @@ from trajopt.api.solve import solve
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.mission.method import load_method
 from trajopt.mission.problem import Problem
-from trajopt.studies.cases import check_options, unsolved, verdict
+from trajopt.studies.cases import check_options, failure_cells, status_cells
 from trajopt.studies.table import Results, Row
 
 _FIGURES = ("delta_v_km_s", "time_of_flight_s", "propellant_kg")
@@ -40,7 +40,7 @@ def compare(
             problem.replace(method=method)
     rows: list[Row] = []
     for name, design in named:
-        found = [_row(design)] if isinstance(design, Solution) else _under_each(design, methods, progress)
+        found = [_row(design)] if isinstance(design, Solution) else _solve_by_each_method(design, methods, progress)
         rows += [{"name": name, **row} for row in found]
     return Results(_COLUMNS, rows)
 
@@ -55,7 +55,7 @@ def _named(designs: Any) -> list[tuple[str, Problem | Solution]]:
     return [(item.problem.name if isinstance(item, Solution) else item.name, item) for item in items]
 
 
-def _under_each(
+def _solve_by_each_method(
     problem: Problem, methods: Sequence[str] | None, progress: Callable[[str], None] | None
 ) -> Iterator[Row]:
     """Each method is given those of the scenario's options that it has."""
@@ -65,12 +65,12 @@ def _under_each(
         try:
             yield _row(solve(problem.replace(method=method, options=options), progress=progress))
         except InputError as error:
-            yield {"method": method} | unsolved("does not apply", error)
+            yield {"method": method} | failure_cells("does not apply", error)
         except NoSolution as error:
-            yield {"method": method} | unsolved("failed", error)
+            yield {"method": method} | failure_cells("failed", error)
 
 
 def _row(solution: Solution) -> Row:
     figures = {key: solution.summary[key] for key in _FIGURES if key in solution.summary}
-    row = {"method": solution.method} | figures | verdict(solution)
-    return row if solution.validation.passed else row | unsolved("failed", solution.validation)
+    row = {"method": solution.method} | figures | status_cells(solution)
+    return row if solution.validation.passed else row | failure_cells("failed", solution.validation)

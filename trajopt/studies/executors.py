@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
 
 from trajopt.base.errors import InputError, NoSolution
-from trajopt.studies.cases import Job, Outcome, crashed, solve_case
+from trajopt.studies.cases import Case, Outcome, crashed, solve_case
 from trajopt.studies.processes import Crash, Pool
 
 MAX_WORKERS = 1024
@@ -18,33 +18,33 @@ _RECOUNT_S = 2.0
 _ON_THIS_WORKER = Pool()  # used only inside a Dask worker
 
 
-class Machine(NamedTuple):
-    submit: Callable[[Job], Future[Outcome]]
-    width: Callable[[], int]  # how many cases it can run at once, now
+class Executor(NamedTuple):
+    submit: Callable[[Case], Future[Outcome]]
+    capacity: Callable[[], int]  # how many cases it can run at once, now
 
 
-def _run(job: Job, pool: Pool = _ON_THIS_WORKER) -> Outcome:
+def _run(case: Case, pool: Pool = _ON_THIS_WORKER) -> Outcome:
     """A neighbour is only a help: a case that fails from it is tried again from nothing."""
     try:
-        outcome = pool.call(solve_case, job)
+        outcome = pool.call(solve_case, case)
     except Crash as crash:
         outcome = crashed(str(crash))
-    return _run(job._replace(guess=None), pool) if job.guess and not outcome.solved else outcome
+    return _run(case._replace(guess=None), pool) if case.guess and not outcome.solved else outcome
 
 
 @contextmanager
-def local(workers: int | None) -> Iterator[Machine]:
+def local_executor(workers: int | None) -> Iterator[Executor]:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    width, pool = workers or cores, Pool()
-    with ThreadPoolExecutor(width) as threads:
+    capacity, pool = workers or cores, Pool()
+    with ThreadPoolExecutor(capacity) as threads:
         try:
-            yield Machine(lambda job: threads.submit(_run, job, pool), lambda: width)
+            yield Executor(lambda case: threads.submit(_run, case, pool), lambda: capacity)
         finally:
             pool.close()
 
 
 @contextmanager
-def cluster(scheduler: Any, workers: int | None) -> Iterator[Machine]:
+def dask_executor(scheduler: Any, workers: int | None) -> Iterator[Executor]:
     """`scheduler` is an address or a Dask client. Dask itself runs again the case of a worker that is lost."""
     try:
         import distributed
@@ -55,9 +55,9 @@ def cluster(scheduler: Any, workers: int | None) -> Iterator[Machine]:
         threads = ThreadPoolExecutor(MAX_WORKERS)
         running: set[Any] = set()
 
-        def fetch(job: Job) -> Outcome:
-            with _in_touch():
-                running.add(future := client.submit(_run, job, pure=False))
+        def fetch(case: Case) -> Outcome:
+            with _cluster_errors():
+                running.add(future := client.submit(_run, case, pure=False))
                 try:
                     outcome: Outcome = future.result()
                 except distributed.KilledWorker:
@@ -67,7 +67,7 @@ def cluster(scheduler: Any, workers: int | None) -> Iterator[Machine]:
                 return outcome
 
         try:
-            yield Machine(lambda job: threads.submit(fetch, job), _Headcount(client, workers or MAX_WORKERS))
+            yield Executor(lambda case: threads.submit(fetch, case), _ThreadCounter(client, workers or MAX_WORKERS))
         finally:
             threads.shutdown(wait=False)
             if running and client is scheduler:  # a client that is closed takes its cases with it
@@ -87,7 +87,7 @@ def _connect(address: Any) -> Any:
 
 
 @contextmanager
-def _in_touch() -> Iterator[None]:
+def _cluster_errors() -> Iterator[None]:
     """A case's own faults come back as rows, so whatever Dask raises is about the cluster."""
     try:
         yield
@@ -97,23 +97,23 @@ def _in_touch() -> Iterator[None]:
         raise NoSolution(f"the Dask cluster failed ({cause:.200}); {advice}") from None
 
 
-class _Headcount:
+class _ThreadCounter:
     """The threads of a cluster's workers, which come and go."""
 
-    def __init__(self, client: Any, most: int) -> None:
-        self._client, self._most = client, most
-        self._threads, self._counted, self._staffed = 0, -_RECOUNT_S, time.monotonic()
+    def __init__(self, client: Any, max_threads: int) -> None:
+        self._client, self._max_threads = client, max_threads
+        self._threads, self._last_count_s, self._last_nonzero_s = 0, -_RECOUNT_S, time.monotonic()
 
     def __call__(self) -> int:
         now = time.monotonic()
-        if not self._threads or now - self._counted >= _RECOUNT_S:
-            with _in_touch():
-                self._threads, self._counted = sum(self._client.nthreads().values()), now
+        if not self._threads or now - self._last_count_s >= _RECOUNT_S:
+            with _cluster_errors():
+                self._threads, self._last_count_s = sum(self._client.nthreads().values()), now
         if self._threads:
-            self._staffed = now
-        elif now - self._staffed > _NO_WORKERS_S:
+            self._last_nonzero_s = now
+        elif now - self._last_nonzero_s > _NO_WORKERS_S:
             raise NoSolution(
                 f"the Dask cluster has had no worker for {_NO_WORKERS_S:g} s; start one with `dask worker ADDRESS`, "
                 "and run the sweep again to resume"
             )
-        return min(self._threads, self._most)
+        return min(self._threads, self._max_threads)

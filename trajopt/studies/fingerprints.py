@@ -12,7 +12,7 @@ from typing import Any
 from trajopt.io.overrides import apply_overrides
 from trajopt.mission.orbit import FILE_KEYS
 from trajopt.mission.problem import Problem
-from trajopt.studies.grid import Grid, canonical
+from trajopt.studies.grid import Grid, canonical_text
 from trajopt.studies.packing import own_classes
 
 FINGERPRINT = "inputs_hash"
@@ -33,7 +33,7 @@ def fingerprints(problem: Problem, grid: Grid) -> list[str]:
 
 
 def _digest(value: Any) -> str:
-    return hashlib.sha256(canonical(value).encode()).hexdigest()
+    return hashlib.sha256(canonical_text(value).encode()).hexdigest()
 
 
 def _code(cls: type[Problem]) -> list[str]:

@@ -38,7 +38,7 @@ class Grid:
         for first, second in combinations(axes, 2):
             if apply_overrides({}, {first: {}, second: 0}) == apply_overrides({}, {second: 0}):
                 raise InputError(f"takes the place of {first}; vary only one of them", second)
-        return cls({key: _checked(key, values) for key, values in axes.items()})
+        return cls({key: _check_values(key, values) for key, values in axes.items()})
 
     def __len__(self) -> int:
         return math.prod(map(len, self.axes.values()))
@@ -50,35 +50,35 @@ class Grid:
             values[key] = self.axes[key][place]
         return {key: values[key] for key in self.axes}
 
-    def line(self) -> list[int]:
+    def snake_order(self) -> list[int]:
         """Every case, back and forth like a plough, so that each differs from the last by one step of one key."""
-        line = [0]
+        order = [0]
         for size in map(len, self.axes.values()):
             ways = (range(size), range(size)[::-1])
-            line = [number * size + place for turn, number in enumerate(line) for place in ways[turn % 2]]
-        return line
+            order = [number * size + place for turn, number in enumerate(order) for place in ways[turn % 2]]
+        return order
 
 
-def canonical(value: Any) -> str:
+def canonical_text(value: Any) -> str:
     """The same text for equal values, whether a number was written as 2 or as 2.0."""
     return json.dumps(json.loads(json.dumps(value, default=str), parse_int=float), sort_keys=True)
 
 
-def _checked(key: str, values: list[Any]) -> list[Any]:
-    values = [value.isoformat() if isinstance(value, date) else value for value in map(_plain, values)]
+def _check_values(key: str, values: list[Any]) -> list[Any]:
+    values = [value.isoformat() if isinstance(value, date) else value for value in map(_without_numpy, values)]
     if not values:
         raise InputError("has no values to take", key)
     if any(isinstance(value, float) and not math.isfinite(value) for value in values):
         raise InputError("should take finite numbers", key)
-    if len(set(map(canonical, values))) < len(values):
+    if len(set(map(canonical_text, values))) < len(values):
         raise InputError("takes the same value twice", key)
     return values
 
 
-def _plain(value: Any) -> Any:
+def _without_numpy(value: Any) -> Any:
     """Without NumPy's types."""
     if isinstance(value, list | tuple):
-        return list(map(_plain, value))
+        return list(map(_without_numpy, value))
     return value.tolist() if hasattr(value, "tolist") else value
 
 
@@ -99,7 +99,7 @@ def parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
     return axes
 
 
-def _parse_values(key: str, text: str, most: int) -> list[Any]:
+def _parse_values(key: str, text: str, max_count: int) -> list[Any]:
     for array in (text, f"[{text}]"):
         if isinstance(values := _parse_value(array), list) and values not in ([], [[]]) and "[" in text:
             return values
@@ -113,9 +113,9 @@ def _parse_values(key: str, text: str, most: int) -> list[Any]:
         return values
     match [_parse_value(part) for part in text.split(":")]:
         case [start, stop, int(count)] if count >= 1:
-            if count > most:
+            if count > max_count:
                 raise _too_many(key)
-            return _spaced(key, start, stop, count)
+            return _evenly_spaced(key, start, stop, count)
     raise InputError(f"{_FORMS}, with a whole COUNT of 1 or more, not {text!r:.60}", key)
 
 
@@ -125,7 +125,7 @@ def _parse_value(text: str) -> Any:
     return value if number is None else number
 
 
-def _spaced(key: str, start: Any, stop: Any, count: int) -> list[Any]:
+def _evenly_spaced(key: str, start: Any, stop: Any, count: int) -> list[Any]:
     """Whole numbers stay whole where the step allows. Dates are spaced to the second."""
     steps = max(count - 1, 1)
     if type(start) is date and type(stop) is date:

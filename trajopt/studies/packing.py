@@ -19,20 +19,20 @@ def pack(problem: Problem) -> bytes:
     import cloudpickle
 
     fields = {name: getattr(problem, name) for name in type(problem).model_fields}
-    bare = type(problem).model_construct(problem.model_fields_set, **fields)  # without what it has cached
+    uncached = type(problem).model_construct(problem.model_fields_set, **fields)  # without what it has cached
     modules = _own_modules(type(problem))
 
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
             if type(value) is type(unpack) and value.__module__ in modules:  # a cached function would go by name
-                return _cached, (value.__wrapped__, value.cache_parameters())
+                return _with_cache, (value.__wrapped__, value.cache_parameters())
             return super().reducer_override(value)
 
     added = modules.keys() - cloudpickle.list_registry_pickle_by_value()
     for name in added:
         cloudpickle.register_pickle_by_value(modules[name])
     try:
-        Pickler(packed := io.BytesIO()).dump(bare)
+        Pickler(packed := io.BytesIO()).dump(uncached)
     except Exception as error:
         advice = "make open files, locks and CasADi symbols inside its methods, not beside the class"
         raise InputError(f"cannot be sent to a worker ({error!s:.200}); {advice}", "problem") from None
@@ -52,7 +52,7 @@ def own_classes(cls: type[Problem]) -> list[type]:
     return [parent for parent in cls.__mro__ if issubclass(parent, Problem) and is_user_class(parent)]
 
 
-def _cached(function: Callable[..., Any], parameters: Mapping[str, Any]) -> Any:
+def _with_cache(function: Callable[..., Any], parameters: Mapping[str, Any]) -> Any:
     return lru_cache(**parameters)(function)
 
 
@@ -61,9 +61,13 @@ def _own_modules(cls: type[Problem]) -> dict[str, ModuleType]:
     # Only plain modules are asked for their file: asking a lazy one anything would load it.
     plain = {name: module for name, module in list(sys.modules.items()) if type(module) is ModuleType}
     files = {name: str(vars(module).get("__file__")) for name, module in plain.items() if module.__name__ == name}
-    homes = {name: Path(file).parent for name, file in files.items() if file.endswith(".py")}
+    folder_of = {name: Path(file).parent for name, file in files.items() if file.endswith(".py")}
     defining = {parent.__module__ for parent in own_classes(cls)}
     installed = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]
-    folders = {homes[name] for name in defining & homes.keys() if not any(map(homes[name].is_relative_to, installed))}
-    names = {name for name, home in homes.items() if home in folders} | (defining & {"__main__"})
+    folders = {
+        folder_of[name]
+        for name in defining & folder_of.keys()
+        if not any(map(folder_of[name].is_relative_to, installed))
+    }
+    names = {name for name, home in folder_of.items() if home in folders} | (defining & {"__main__"})
     return {name: sys.modules[name] for name in names}

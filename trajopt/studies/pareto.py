@@ -5,15 +5,15 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from trajopt.base.errors import InputError, suggest
-from trajopt.studies.cases import ANSWERED
+from trajopt.studies.cases import SUCCESS_STATUSES
 from trajopt.studies.table import Results, Row, is_number
 
 _TIME = "time_of_flight_s"
-_MORE_IS_BETTER = "max:"
+_MAXIMISE_PREFIX = "max:"
 _TIE_DIGITS = 9  # beyond which two figures differ only by the flight's rounding
 
 
-class ObjectiveKind(NamedTuple):
+class Objective(NamedTuple):
     column: str
     sign: int  # -1 where more is better
 
@@ -21,30 +21,32 @@ class ObjectiveKind(NamedTuple):
         return self.sign * float(f"{row[self.column]:.{_TIE_DIGITS}g}")
 
 
-def choose_aims(
+def choose_objectives(
     results: Results, varied: Sequence[str], x: str | None, y: str | None
-) -> tuple[ObjectiveKind, ObjectiveKind]:
+) -> tuple[Objective, Objective]:
     """By default, what is spent against the time or, where every case takes the same, against a varied key."""
-    answered = [row for row in results.rows if row.get("status") in ANSWERED]
-    numeric = [name for name in results.columns if any(is_number(row.get(name)) for row in answered)]
-    if not answered:
+    solved = [row for row in results.rows if row.get("status") in SUCCESS_STATUSES]
+    numeric = [name for name in results.columns if any(is_number(row.get(name)) for row in solved)]
+    if not solved:
         raise InputError("no case was solved, so there is no front", "pareto")
-    spent = next((name for name in ("propellant_kg", "cost_m2_s3") if name in numeric), "delta_v_km_s")
-    times = [row.get(_TIME, 0.0) for row in answered]
+    default_y = next((name for name in ("propellant_kg", "cost_m2_s3") if name in numeric), "delta_v_km_s")
+    times = [row.get(_TIME, 0.0) for row in solved]
     fixed = math.isclose(min(times), max(times), rel_tol=10**-_TIE_DIGITS)
-    bought = next((key for key in varied if fixed and key in numeric), _TIME)
-    aims = []
-    for text in (x or bought, y or spent):
-        column = text.removeprefix(_MORE_IS_BETTER)
+    default_x = next((key for key in varied if fixed and key in numeric), _TIME)
+    objectives = []
+    for text in (x or default_x, y or default_y):
+        column = text.removeprefix(_MAXIMISE_PREFIX)
         if column not in numeric:
             raise InputError(f"{column!r:.60} is not a column of numbers; {suggest(column, numeric)}", "pareto")
-        aims.append(ObjectiveKind(column, 1 if column == text else -1))
-    return aims[0], aims[1]
+        objectives.append(Objective(column, 1 if column == text else -1))
+    return objectives[0], objectives[1]
 
 
-def front(rows: Sequence[Row], x: ObjectiveKind, y: ObjectiveKind) -> list[Row]:
+def pareto_front(rows: Sequence[Row], x: Objective, y: Objective) -> list[Row]:
     """From the best in `x` to the best in `y`. Rows that tie in both are all kept."""
-    usable = [row for row in rows if row.get("status") in ANSWERED and all(is_number(row.get(a[0])) for a in (x, y))]
+    usable = [
+        row for row in rows if row.get("status") in SUCCESS_STATUSES and all(is_number(row.get(a[0])) for a in (x, y))
+    ]
     kept, last = [], (math.inf, math.inf)
     for row in sorted(usable, key=lambda row: (x.cost(row), y.cost(row))):
         costs = x.cost(row), y.cost(row)

@@ -11,17 +11,17 @@ from trajopt.base.errors import InputError
 from trajopt.base.files import check_writable
 from trajopt.io.scenario import with_changes
 from trajopt.mission.problem import Problem
-from trajopt.studies import executors
-from trajopt.studies.cases import ANSWERED, Job, Outcome, check_options
-from trajopt.studies.checkpoint import LAST_COLUMNS, Ledger
+from trajopt.studies.cases import SUCCESS_STATUSES, Case, Outcome, check_options
+from trajopt.studies.checkpoint import LAST_COLUMNS, Checkpoint
+from trajopt.studies.executors import MAX_WORKERS, dask_executor, local_executor
 from trajopt.studies.fingerprints import FINGERPRINT, fingerprints
 from trajopt.studies.grid import Grid
 from trajopt.studies.packing import pack
-from trajopt.studies.pareto import choose_aims, front
-from trajopt.studies.scheduling import run_in_lanes
+from trajopt.studies.pareto import choose_objectives, pareto_front
+from trajopt.studies.scheduling import run_chains
 from trajopt.studies.table import Results, Row, one_line
 
-_CASES_TRIED = 200  # in search of one that is well formed; if none is, the sweep itself is at fault
+_MAX_CASES_CHECKED = 200  # in search of one that is well formed; if none is, the sweep itself is at fault
 _STRIDE = 100_003  # between those cases: a prime above the size of any grid, so that none is tried twice
 
 
@@ -39,7 +39,7 @@ class Sweep(Results):
                 is fixed, the first varied number.
             y: The second column, in the same form. By default the propellant, or else the cost J or the Δv.
         """
-        return front(self.rows, *choose_aims(self, self.varied, x, y))
+        return pareto_front(self.rows, *choose_objectives(self, self.varied, x, y))
 
     def plot(self, path: str | PathLike[str] | None = None, x: str | None = None, y: str | None = None) -> Any:
         """Draw the Pareto front, and its two columns against the first varied key. Returns the Matplotlib figure.
@@ -51,8 +51,14 @@ class Sweep(Results):
         """
         from trajopt.plots.sweep import plot_sweep
 
-        aims = choose_aims(self, self.varied, x, y)
-        return plot_sweep(self.rows, self.varied, [aim.column for aim in aims], front(self.rows, *aims), path)
+        objectives = choose_objectives(self, self.varied, x, y)
+        return plot_sweep(
+            self.rows,
+            self.varied,
+            [objective.column for objective in objectives],
+            pareto_front(self.rows, *objectives),
+            path,
+        )
 
 
 def sweep(
@@ -78,29 +84,29 @@ def sweep(
     """
     if not isinstance(problem, Problem):
         raise InputError("should be a Problem, such as trajopt.load_scenario returns", "problem")
-    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= executors.MAX_WORKERS):
-        raise InputError(f"should be a whole number from 1 to {executors.MAX_WORKERS}", "workers")
+    if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MAX_WORKERS):
+        raise InputError(f"should be a whole number from 1 to {MAX_WORKERS}", "workers")
     grid = Grid.of(vary)
     _check_keys(problem, grid)
     if output is not None:
         check_writable(output)
-    packed, prints = pack(problem), fingerprints(problem, grid)
-    ledger = Ledger(None if output is None else Path(output), list(grid.axes), {p: n for n, p in enumerate(prints)})
-    statuses, earlier = Counter(row.get("status") for row in ledger.rows.values()), len(ledger.rows)
-    tell = progress or (lambda text: None)
-    tell(_progress_line(statuses, len(grid), earlier))
+    packed, hashes = pack(problem), fingerprints(problem, grid)
+    checkpoint = Checkpoint(None if output is None else Path(output), list(grid.axes), hashes)
+    statuses, resumed = Counter(row.get("status") for row in checkpoint.rows.values()), len(checkpoint.rows)
+    report = progress or (lambda text: None)
+    report(_progress_line(statuses, len(grid), resumed))
 
-    def job(number: int, guess: bytes | None) -> Job:
-        return Job(packed, grid.case(number), guess, warm_start)
+    def make_case(number: int, guess: bytes | None) -> Case:
+        return Case(packed, grid.case(number), guess, warm_start)
 
-    if line := [number for number in grid.line() if number not in ledger.rows]:
-        with executors.local(workers) if scheduler is None else executors.cluster(scheduler, workers) as machine:
-            for number, outcome in run_in_lanes(line, job, machine):
-                ledger.add(number, _row(grid.case(number), outcome, prints[number]))
-                statuses[outcome.verdict["status"]] += 1
-                tell(_progress_line(statuses, len(grid), earlier))
-        ledger.rewrite()
-    return Sweep(ledger.columns, ledger.ordered(), list(grid.axes))
+    if order := [number for number in grid.snake_order() if number not in checkpoint.rows]:
+        with local_executor(workers) if scheduler is None else dask_executor(scheduler, workers) as executor:
+            for number, outcome in run_chains(order, make_case, executor):
+                checkpoint.add(number, _row(grid.case(number), outcome, hashes[number]))
+                statuses[outcome.status_cells["status"]] += 1
+                report(_progress_line(statuses, len(grid), resumed))
+        checkpoint.rewrite()
+    return Sweep(checkpoint.columns, checkpoint.ordered(), list(grid.axes))
 
 
 def _check_keys(problem: Problem, grid: Grid) -> None:
@@ -109,7 +115,7 @@ def _check_keys(problem: Problem, grid: Grid) -> None:
         if key in ("problem", *LAST_COLUMNS):
             raise InputError("cannot be varied", key)
     errors = []
-    for number in range(min(len(grid), _CASES_TRIED)):
+    for number in range(min(len(grid), _MAX_CASES_CHECKED)):
         try:
             check_options(with_changes(problem, grid.case(number * _STRIDE % len(grid))))
         except InputError as error:
@@ -122,15 +128,15 @@ def _check_keys(problem: Problem, grid: Grid) -> None:
 
 
 def _row(changes: Mapping[str, Any], outcome: Outcome, fingerprint: str) -> Row:
-    if outcome.fault:
+    if outcome.unpack_error:
         advice = "the modules that its class uses have to be installed there"
-        raise InputError(f"cannot be rebuilt in a worker ({outcome.fault:.200}); {advice}", "problem")
+        raise InputError(f"cannot be rebuilt in a worker ({outcome.unpack_error:.200}); {advice}", "problem")
     taken = {*changes, *LAST_COLUMNS}
     summary = {one_line("summary." * (key in taken) + key): value for key, value in (outcome.summary or {}).items()}
-    return {**changes, **summary, **outcome.verdict, FINGERPRINT: fingerprint}
+    return {**changes, **summary, **outcome.status_cells, FINGERPRINT: fingerprint}
 
 
-def _progress_line(statuses: Counter[Any], total: int, earlier: int) -> str:
+def _progress_line(statuses: Counter[Any], total: int, resumed: int) -> str:
     parts = [f"{statuses.total()} of {total} cases"]
-    parts += [f"{count} {status}" for status, count in statuses.items() if status not in ANSWERED]
-    return ", ".join(parts + [f"{earlier} from the earlier run"] * bool(earlier))
+    parts += [f"{count} {status}" for status, count in statuses.items() if status not in SUCCESS_STATUSES]
+    return ", ".join(parts + [f"{resumed} from the earlier run"] * bool(resumed))

@@ -13,10 +13,10 @@ from trajopt.base.files import atomic_write
 
 Row: TypeAlias = Mapping[str, Any]
 
-_GUARD = "'"  # a spreadsheet reads what follows it as text
-_ACTIVE = "=+-@＝＋－＠"
+_TEXT_PREFIX = "'"  # a spreadsheet reads what follows it as text
+_FORMULA_STARTS = "=+-@＝＋－＠"
 # Where a comma is the decimal mark, spreadsheets split cells at semicolons, even inside quotes.
-_AFTER_SEMICOLON = re.compile(f'(?<=;)(?=[ "]*[{re.escape(_ACTIVE)}])')
+_AFTER_SEMICOLON = re.compile(f'(?<=;)(?=[ "]*[{re.escape(_FORMULA_STARTS)}])')
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,14 +53,14 @@ def to_cell(value: Any) -> str:
     if isinstance(value, bool | int | float):
         return json.dumps(value)
     if isinstance(value, list | tuple | dict):
-        return _AFTER_SEMICOLON.sub(_GUARD, json.dumps(value, default=str))
-    text = _AFTER_SEMICOLON.sub(_GUARD, one_line(str(value)))
-    mistaken = text.lstrip().startswith(tuple(_ACTIVE)) or from_cell(text) != text
-    return _GUARD + text if mistaken else text
+        return _AFTER_SEMICOLON.sub(_TEXT_PREFIX, json.dumps(value, default=str))
+    text = _AFTER_SEMICOLON.sub(_TEXT_PREFIX, one_line(str(value)))
+    mistaken = text.lstrip().startswith(tuple(_FORMULA_STARTS)) or from_cell(text) != text
+    return _TEXT_PREFIX + text if mistaken else text
 
 
 def from_cell(cell: str) -> Any:
-    if cell.startswith(_GUARD):
+    if cell.startswith(_TEXT_PREFIX):
         return cell[1:]
     try:
         return json.loads(cell)

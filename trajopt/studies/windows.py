@@ -26,7 +26,7 @@ from trajopt.studies.table import Row, write_csv
 
 MAX_DATES, MAX_CELLS = 10_000, 1_000_000
 COSTS = ("c3_km2_s2", "arrival_v_infinity_km_s", "delta_v_km_s")
-_USUAL_DATES = 300  # the most along an axis where no count is given
+_MAX_DEFAULT_DATES = 300  # the most along an axis where no count is given
 _CELLS_AT_ONCE = 50_000  # bounds the Lambert solver's working arrays
 
 
@@ -51,7 +51,7 @@ class Porkchop:
             least: The figure to minimise: `c3_km2_s2`, `arrival_v_infinity_km_s` or `delta_v_km_s`.
         """
         leave, arrive = self._best_cell(least)
-        dates = {"departure": _text(self.departures[leave]), "arrival": _text(self.arrivals[arrive])}
+        dates = {"departure": _iso_date(self.departures[leave]), "arrival": _iso_date(self.arrivals[arrive])}
         return dates | {name: float(values[leave, arrive]) for name, values in self.figures.items()}
 
     def problem(self, least: str = COSTS[0]) -> Problem:
@@ -89,8 +89,8 @@ class Porkchop:
         return divmod(int(np.nanargmin(self.figures[check_cost(least)])), len(self.arrivals))
 
     def _rows(self) -> Iterator[Row]:
-        arrivals = list(map(_text, self.arrivals))
-        for number, leave in enumerate(map(_text, self.departures)):
+        arrivals = list(map(_iso_date, self.arrivals))
+        for number, leave in enumerate(map(_iso_date, self.departures)):
             columns = [values[number].tolist() for values in self.figures.values()]
             for arrive, *cell in zip(arrivals, *columns, strict=True):
                 if not math.isnan(cell[0]):
@@ -124,7 +124,7 @@ def porkchop(
         origin = check_planet(str(origin))
     with errors_within("destination"):
         destination = check_planet(str(destination))
-    departures, arrivals = _dates(depart, "depart"), _dates(arrive, "arrive")
+    departures, arrivals = _date_axis(depart, "depart"), _date_axis(arrive, "arrive")
     if (cells := len(departures) * len(arrivals)) > MAX_CELLS:
         raise InputError(f"with depart it makes {cells:,} cells, and the limit is {MAX_CELLS:,}", "arrive")
     if arrivals[-1] <= departures[0]:
@@ -164,7 +164,7 @@ def _figures(flight_s: Array, leaving_km_s: Array, arriving_km_s: Array) -> dict
     }
 
 
-def _dates(span: Sequence[Any], key: str) -> list[datetime]:
+def _date_axis(span: Sequence[Any], key: str) -> list[datetime]:
     if isinstance(span, str) or not isinstance(span, Sequence) or len(span) not in (2, 3):
         raise InputError("should be the first date, the last and perhaps a count", key)
     try:
@@ -175,12 +175,12 @@ def _dates(span: Sequence[Any], key: str) -> list[datetime]:
         raise InputError("ends before it begins; swap the dates", key)
     if len(span) == 2:
         days = (last - first).days
-        return [first + timedelta(days=n) for n in range(0, days + 1, 1 + days // _USUAL_DATES)]
+        return [first + timedelta(days=n) for n in range(0, days + 1, 1 + days // _MAX_DEFAULT_DATES)]
     count, seconds = span[2], (last - first).total_seconds()
     if not isinstance(count, int | np.integer) or not 1 <= count <= MAX_DATES:
         raise InputError(f"should have a whole count from 1 to the limit, {MAX_DATES:,}, not {count!r:.40}", key)
     return list(dict.fromkeys(first + timedelta(seconds=round(n)) for n in np.linspace(0, seconds, count)))
 
 
-def _text(moment: datetime) -> str:
+def _iso_date(moment: datetime) -> str:
     return moment.isoformat().replace("+00:00", "Z")

@@ -17,16 +17,16 @@ from trajopt.results.result import Result
 
 _EVEN_ROWS = 600  # added to the flight's own, which are too few to draw a short arc smoothly
 _MANY_REVOLUTIONS = 25  # past which a line that swings once a revolution fills its panel
-_ROUGH_REVOLUTIONS = (
+_COARSE_FROM_REVOLUTIONS = (
     200  # past which rows that follow each turn of the thrust cost most of the time, and cannot be seen
 )
-_ROUGH_ROWS = 48  # to a revolution, at the least
+_COARSE_ROWS = 48  # to a revolution, at the least
 _NEARLY_EQUATORIAL = np.cos(np.radians(35))
 _ENGINE_OFF = 1e-3  # of the greatest thrust: an optimiser's "zero" is only small
 
 
 @dataclass(frozen=True, eq=False)
-class Track:
+class PlotData:
     solution: Result
     rows: Sample
 
@@ -34,7 +34,9 @@ class Track:
     def of(cls, solution: Result) -> Self:
         trajectory = solution.trajectory
         rows = (
-            coarse_rows(trajectory, _ROUGH_ROWS) if trajectory.revolutions > _ROUGH_REVOLUTIONS else trajectory.rows()
+            coarse_rows(trajectory, _COARSE_ROWS)
+            if trajectory.revolutions > _COARSE_FROM_REVOLUTIONS
+            else trajectory.rows()
         )
         times = np.setdiff1d(np.linspace(0, trajectory.duration_s, _EVEN_ROWS), rows.t_s)
         if not len(times):
@@ -52,14 +54,14 @@ class Track:
         return self.rows.t_s / self.time.size
 
     @cached_property
-    def reach_km(self) -> float:
+    def max_radius_km(self) -> float:
         return float(norm(self.rows.r_km, axis=1).max())
 
     @cached_property
     def length(self) -> Scale:
-        if self.solution.problem.body.name == "sun" and self.reach_km > AU_KM / 20:
+        if self.solution.problem.body.name == "sun" and self.max_radius_km > AU_KM / 20:
             return Scale(AU_KM, "au")
-        return Scale(1e3, "1000 km") if self.reach_km > 2e4 else Scale(1.0, "km")
+        return Scale(1e3, "1000 km") if self.max_radius_km > 2e4 else Scale(1.0, "km")
 
     @cached_property
     def elements(self) -> Classical:
@@ -78,7 +80,7 @@ class Track:
         """Of the mean plane of the path, weighted by area."""
         r, v = self.rows.r_km, self.rows.v_km_s
         poles = (np.cross(r[:-1], r[1:]).sum(axis=0), np.cross(r[-1], v[-1]), np.array([0.0, 0.0, 1.0]))
-        return next(pole / norm(pole) for pole in poles if norm(pole) > 1e-9 * self.reach_km or pole is poles[-1])
+        return next(pole / norm(pole) for pole in poles if norm(pole) > 1e-9 * self.max_radius_km or pole is poles[-1])
 
     @property
     def is_tilted(self) -> bool:
@@ -95,7 +97,7 @@ class Track:
         return np.column_stack([node, np.cross(self.pole, node), self.pole])
 
     @cached_property
-    def turns(self) -> Array:
+    def longitude_revs(self) -> Array:
         """The longitude in the mean plane, counted on from one revolution to the next."""
         x, y, _ = (self.rows.r_km @ self.plane).T
         angle = np.arctan2(y, x)
@@ -103,18 +105,20 @@ class Track:
 
     @property
     def revolutions(self) -> float:
-        return float(self.turns[-1] - self.turns[0])
+        return float(self.longitude_revs[-1] - self.longitude_revs[0])
 
     @property
     def is_long(self) -> bool:
         return self.revolutions > _MANY_REVOLUTIONS
 
     @cached_property
-    def in_whole_turns(self) -> NDArray[np.bool_]:
+    def in_whole_revolutions(self) -> NDArray[np.bool_]:
         """The rows that a map shows: it has no column for the part of a turn at either end."""
-        return (self.turns > np.ceil(self.turns[0])) & (self.turns < np.floor(self.turns[-1]))
+        return (self.longitude_revs > np.ceil(self.longitude_revs[0])) & (
+            self.longitude_revs < np.floor(self.longitude_revs[-1])
+        )
 
     @cached_property
-    def laps(self) -> NDArray[np.intp]:
+    def revolution(self) -> NDArray[np.intp]:
         """For each row, the whole revolutions flown before it."""
-        return np.floor(self.turns - self.turns[0]).astype(np.intp)
+        return np.floor(self.longitude_revs - self.longitude_revs[0]).astype(np.intp)

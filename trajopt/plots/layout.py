@@ -10,13 +10,13 @@ from matplotlib.figure import Figure
 from trajopt.base.errors import InputError, suggest
 from trajopt.plots import histories, paths
 from trajopt.plots.curves import Panel
-from trajopt.plots.style import duration, literal, save, styled
-from trajopt.plots.track import Track
+from trajopt.plots.plot_data import PlotData
+from trajopt.plots.style import duration, escape_text, save, styled
 from trajopt.results.result import Result
 
-PANELS: dict[str, Callable[[Track], Iterable[Panel]]] = {
-    "plane": lambda track: [Panel(partial(paths.draw_plane, track=track), large=True)],
-    "3d": lambda track: [Panel(partial(paths.draw_space, track=track), "3d", large=True)],
+PANELS: dict[str, Callable[[PlotData], Iterable[Panel]]] = {
+    "plane": lambda data: [Panel(partial(paths.draw_plane, data=data), large=True)],
+    "3d": lambda data: [Panel(partial(paths.draw_space, data=data), "3d", large=True)],
     "elements": histories.elements,
     "mass": histories.mass,
     "throttle": histories.throttle,
@@ -29,19 +29,19 @@ LARGE_INCHES, SMALL_INCHES = (6.0, 5.2), (4.0, 2.5)
 _COLUMNS = 3
 
 
-def draw_sheet(solution: Result, names: Sequence[str] | None, path: str | PathLike[str] | None) -> Figure:
+def draw_panels(solution: Result, names: Sequence[str] | None, path: str | PathLike[str] | None) -> Figure:
     chosen = list(dict.fromkeys(str(name).strip().lower() for name in (PANELS if names is None else names)))
     for name in chosen or [""]:
         if name not in PANELS:
             raise InputError(f"unknown panel {name!r:.40}; {suggest(name, PANELS)}", "panels")
-    track, panels = Track.of(solution), []
+    data, panels = PlotData.of(solution), []
     for name in chosen:
-        if not (found := list(PANELS[name](track))) and names is not None:
-            able = [other for other, make in PANELS.items() if list(make(track))]
-            raise InputError(f"this solution has no {name}; choose from {', '.join(able)}", "panels")
+        if not (found := list(PANELS[name](data))) and names is not None:
+            available = [other for other, make in PANELS.items() if list(make(data))]
+            raise InputError(f"this solution has no {name}; choose from {', '.join(available)}", "panels")
         panels += found
     with styled():
-        return save(_laid_out(panels, solution), path)
+        return save(_lay_out(panels, solution), path)
 
 
 def headline(solution: Result) -> str:
@@ -50,7 +50,7 @@ def headline(solution: Result) -> str:
     return figures + (f", {summary['propellant_kg']:.5g} kg of propellant" if "propellant_kg" in summary else "")
 
 
-def _laid_out(panels: Sequence[Panel], solution: Result) -> Figure:
+def _lay_out(panels: Sequence[Panel], solution: Result) -> Figure:
     """The paths side by side, and under them the rest in a grid."""
     large, small = ([panel for panel in panels if panel.large is wanted] for wanted in (True, False))
     columns = 2 if len(small) == 4 else min(len(small), _COLUMNS) or 1
@@ -63,8 +63,8 @@ def _laid_out(panels: Sequence[Panel], solution: Result) -> Figure:
         grid = band.add_gridspec(*shape) if group else None
         for place, panel in enumerate(group):
             panel.draw(band.add_subplot(grid[place] if grid else None, projection=panel.projection))
-    name = literal(f"{solution.problem.name} by {solution.method}")
+    name = escape_text(f"{solution.problem.name} by {solution.method}")
     figure.suptitle(
-        f"{name}{':' if width > 8 else chr(10)} {headline(solution)}\n{literal(solution.validation)}", size=10.5
+        f"{name}{':' if width > 8 else chr(10)} {headline(solution)}\n{escape_text(solution.validation)}", size=10.5
     )
     return figure
