@@ -7,7 +7,8 @@ from datetime import UTC, datetime
 import erfa
 import numpy as np
 import pytest
-from handmade import ENGINE, HOSTILE, KINDS, along_track, flight_of, flown, gaps, solution, times_in
+from handmade import ENGINE, EPOCH, HOSTILE, KINDS, along_track, flight_of, flown, gaps, solution, times_in
+from model_cases import Dragged, Fading
 from numpy.linalg import norm
 from scipy.integrate import solve_ivp
 from scipy.interpolate import BarycentricInterpolator
@@ -137,6 +138,21 @@ def test_scipy_flies_the_manoeuvres_of_an_opm_to_the_same_end(kind, text):
     end = design.trajectory.final
     assert gaps(propagate(y, end.t_s - now), flown(design, end.t_s)).max() < 1e-7
     assert np.isnan(end.mass_kg) or mass == pytest.approx(end.mass_kg, rel=1e-4)
+
+
+def test_an_opm_burns_the_propellant_of_an_engine_whose_exhaust_speed_varies(text):
+    design = solution([along_track(9000)], cls=Fading, spacecraft=ENGINE, target={"radius_km": 9000})
+    burnt, end = -numbers(text(design, "opm"), "MAN_DELTA_MASS").sum(), design.trajectory.final
+    assert burnt == pytest.approx(100 - end.mass_kg, rel=1e-3)
+    assert burnt > 1.1 * 100 * (1 - np.exp(-end.delta_v_km_s / (1500 * 9.80665e-3)))  # at the rated speed
+
+
+def test_the_comments_name_every_part_of_the_force_model(text):
+    keys = {"spacecraft": ENGINE, "epoch": EPOCH, "forces": {"zonals": 2, "eclipses": True}}
+    written = text(solution([Coast(100)], cls=Dragged, target={"radius_km": 9000}, **keys), "oem")
+    assert "J2 = 0.00108" in written
+    assert "also models the scenario's force, forces.eclipses." in written
+    assert "also models" not in text("impulses", "oem")
 
 
 def test_an_stk_file_counts_its_points_and_doubles_each_boundary(text):

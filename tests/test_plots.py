@@ -3,11 +3,13 @@
 import base64
 import math
 from dataclasses import replace
+from functools import partial
 from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from model_cases import Fading
 
 import trajopt
 from trajopt import Coast, Impulse, InputError, Orbit, Plan, Problem, Solution, Spacecraft, ThrustArc
@@ -101,6 +103,12 @@ def test_throttle_steering_and_gap_are_those_of_the_plan():
     assert line(panel(figure, "Steering"), "in plane")[:, 1] == pytest.approx(30)
     assert line(panel(figure, "Steering"), "out of plane")[:, 1] == pytest.approx(-20)
     assert line(panel(figure, "Prediction"), "gap") == pytest.approx(np.array([[0, 0], [10, 5]]), abs=1e-5)
+
+
+def test_the_throttle_is_a_share_of_what_a_varying_engine_gives_at_that_time_and_place():
+    arc = ThrustArc([0, 9000], [[[0, 1.0, 0]]], [[0.4]])
+    solution = flown([arc], Orbit(a_km=12000, e=0.4), cls=partial(Fading, target=Orbit(radius_km=HIGH)))
+    assert panel(solution.plot(panels="throttle"), "Throttle").lines[0].get_ydata() == pytest.approx(40)
 
 
 @pytest.mark.parametrize("revolutions", [120, 240])

@@ -19,7 +19,7 @@ COMMANDS = {
     "sweep": "sweep",
     "porkchop": "porkchop",
 }
-_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # above what the imports make, none of which is garbage
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # more than the imports make, so no time goes on collecting during start-up
 
 
 def main() -> None:
@@ -31,11 +31,11 @@ def main() -> None:
         with ending_cleanly():
             _run(sys.argv[1:])
     finally:
-        gc.freeze()  # spares the search for garbage at exit
+        gc.freeze()  # skips the garbage collection at exit
 
 
 def _run(words: list[str]) -> None:
-    """Only the command that is asked for is imported."""
+    """Run the command that `words` name. Only its module is imported, to keep start-up short."""
     from typing import Annotated
 
     import typer

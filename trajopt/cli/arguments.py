@@ -1,4 +1,4 @@
-"""The arguments that several commands take, and what turns them into a problem."""
+"""The arguments that several commands share, and the functions that read them."""
 
 from __future__ import annotations
 
@@ -7,11 +7,14 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from trajopt.base.files import check_writable
+
 if TYPE_CHECKING:
+    from trajopt.api.solution import Solution
     from trajopt.mission.problem import Problem
 
-Scenario = Annotated[Path, typer.Argument(metavar="SCENARIO.toml", help="The transfer to design.", show_default=False)]
-Result = Annotated[Path, typer.Argument(metavar="RESULT.json", help="From solve --output.", show_default=False)]
+Scenario = Annotated[Path, typer.Argument(metavar="SCENARIO.toml", help="The transfer to design.")]
+Result = Annotated[Path, typer.Argument(metavar="RESULT.json", help="From solve --output.")]
 Method = Annotated[str | None, typer.Option("--method", metavar="NAME", help="In place of the scenario's method.")]
 Set = Annotated[
     list[str] | None,
@@ -23,11 +26,24 @@ Load = Annotated[
 ]
 
 
+def output_option(metavar: str, help: str) -> Any:
+    return typer.Option("--output", "-o", metavar=metavar, help=help)
+
+
 def load_classes(load: list[Path] | None) -> None:
     from trajopt.io.registry import load_file
 
     for path in load or ():
         load_file(path)
+
+
+def read_for_output(result: Path, output: Path, load: list[Path] | None) -> Solution:
+    """Open a result file, after checking that `output` can be written and is none of the inputs."""
+    from trajopt.api.solution import load_result
+
+    check_writable(output, result, *(load or ()))
+    load_classes(load)
+    return load_result(result)
 
 
 def read_problem(
@@ -40,6 +56,7 @@ def read_problem(
 
 
 def changes_of(settings: list[str] | None, method: str | None) -> dict[str, Any]:
+    """The changes to a scenario that `--set` and `--method` ask for, by dotted key."""
     from trajopt.io.overrides import parse_change
 
     return dict(map(parse_change, settings or ())) | ({} if method is None else {"method": method})

@@ -8,19 +8,15 @@ import typer
 import trajopt
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.base.files import check_writable
-from trajopt.cli.arguments import Load, Set, load_classes, read_problem
+from trajopt.cli.arguments import Load, Set, load_classes, output_option, read_problem
 from trajopt.cli.display import printable, showing_progress, table
 
-_TWO_DIGIT_COLUMNS = ("miss", "solve_time_s")  # two digits of these say all there is
+_TWO_DIGIT_COLUMNS = ("miss", "solve_time_s")
 
 
 def compare(
-    files: Annotated[
-        list[Path], typer.Argument(metavar="FILE...", help="Scenarios, and results (.json).", show_default=False)
-    ],
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="TABLE.csv", help="Write the table too.")
-    ] = None,
+    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Scenarios, and results (.json).")],
+    output: Annotated[Path | None, output_option("TABLE.csv", "Write the table too.")] = None,
     method: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Only this method; may be given several times.")
     ] = None,
@@ -28,7 +24,6 @@ def compare(
     load: Load = None,
 ) -> None:
     """Set a scenario's methods, or several results, side by side."""
-    from trajopt.studies import comparing
     from trajopt.studies.cases import SUCCESS_STATUSES
 
     if output:
@@ -41,7 +36,7 @@ def compare(
         str(file): trajopt.load_result(file) if file in stored else read_problem(file, settings) for file in files
     }
     with showing_progress() as progress:
-        results = comparing.compare(designs, method, progress=progress)
+        results = trajopt.compare(designs, method, progress=progress)
     if output:
         results.save(output)
     hidden = ("reason",) if len(designs) > 1 else ("reason", "name")
@@ -49,7 +44,8 @@ def compare(
     print(table([columns, *([_shown(name, row.get(name)) for name in columns] for row in results.rows)]))
     for row in results.rows:
         if "reason" in row:
-            print(printable(f"{row['name']}, " * (len(designs) > 1) + f"{row['method']}: {row['reason']}"))
+            prefix = f"{row['name']}, " if len(designs) > 1 else ""
+            print(printable(f"{prefix}{row['method']}: {row['reason']}"))
     if not any(row["status"] in SUCCESS_STATUSES for row in results.rows):
         raise NoSolution("no method found a solution")
 

@@ -1,4 +1,4 @@
-"""What a person sees: a line of progress on a terminal, and plain aligned tables anywhere."""
+"""Terminal output: a line of progress, and plain aligned tables."""
 
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from typing import Any
 
 _DIGITS = 8  # enough to set a figure beside a published one; the result file has them all
-_NOISE = 1e-10  # of the largest number in a list: below what the flight resolves
+_NOISE = 1e-10  # a component under this share of its vector's largest is the propagator's rounding
 
 
 @contextmanager
@@ -25,6 +25,7 @@ def showing_progress() -> Iterator[Callable[[str], None] | None]:
 
 
 def cell(value: Any) -> str:
+    """Format one value for a table."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
@@ -38,12 +39,12 @@ def cell(value: Any) -> str:
 
 
 def printable(text: str) -> str:
-    """Text from a file, without the control characters that a terminal would act on."""
+    """Escape the control characters that a terminal would act on, in text that came from a file."""
     return "".join(letter if letter.isprintable() or letter == "\n" else repr(letter)[1:-1] for letter in text)
 
 
 def table(rows: Sequence[Sequence[Any]], indent: str = "") -> str:
-    """Rows of equal length, in columns."""
+    """Lay out rows of equal length in aligned columns."""
     cells = [[cell(value) for value in row] for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     return "\n".join(indent + "  ".join(map(str.ljust, row, widths)).rstrip() for row in cells)

@@ -6,12 +6,12 @@ from typing import Annotated
 
 import typer
 
-from trajopt.cli.arguments import Load, Result, load_classes
+from trajopt.cli.arguments import Load, Result, output_option, read_for_output
 
 
 def export(
     result: Result,
-    output: Annotated[Path, typer.Option("--output", "-o", metavar="FILE", help="The file to write.")],
+    output: Annotated[Path, output_option("FILE", "The file to write.")],
     format: Annotated[
         str | None, typer.Option(metavar="NAME", help="csv, oem, opm, spk, stk or gmat; by default, by the ending.")
     ] = None,
@@ -32,14 +32,7 @@ def export(
     load: Load = None,
 ) -> None:
     """Write a result for GMAT, Orekit, STK, SPICE or a spreadsheet."""
-    from trajopt import exports
-    from trajopt.api.solution import load_result
-    from trajopt.base.files import check_writable
-
-    check_writable(output, result, *(load or ()))
-    load_classes(load)
-    notes = exports.export(
-        load_result(result),
+    notes = read_for_output(result, output, load).export(
         output,
         format,
         name=name,

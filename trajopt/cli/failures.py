@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -15,6 +16,7 @@ _MAX_DETAIL_LENGTH = 300  # CasADi's errors run to pages
 
 @contextmanager
 def ending_cleanly() -> Iterator[None]:
+    """End the process with one message and an exit code if the block raises. TRAJOPT_DEBUG=1 keeps the traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console's code page may have no Δ
     try:
@@ -36,6 +38,7 @@ def ending_cleanly() -> Iterator[None]:
 
 
 def _explain(error: Exception) -> tuple[str, int]:
+    """The message and the exit code for an error. An error in the user's own code counts as bad input."""
     if isinstance(error, InputError):
         return str(error), BAD_INPUT
     if isinstance(error, NoSolution):
@@ -55,14 +58,12 @@ def _explain(error: Exception) -> tuple[str, int]:
 
 
 def _was_interrupted(error: BaseException | None) -> bool:
-    """CasADi, and an extension module that is being imported, turn Ctrl-C into an error of their own."""
+    """Whether Ctrl-C caused the error. CasADi, and extension modules being imported, wrap it in their own."""
     return error is not None and ("KeyboardInterrupt" in repr(error) or _was_interrupted(error.__context__))
 
 
 def _place_in_own_code(error: Exception) -> str:
     """The innermost line that the error passed through in a loaded file, or in the module of a user's class."""
-    import traceback
-
     from trajopt.io.registry import user_modules
 
     modules = user_modules()
@@ -75,13 +76,10 @@ def _place_in_own_code(error: Exception) -> str:
 
 
 def _own_problem(error: Exception) -> str:
-    """The user's class that was being solved, if any: a hook's wrong answer fails only after it has returned."""
-    import traceback
-
+    """The name of the user's class that was being solved, if any. A hook's bad value fails only after it returns."""
     from trajopt.io.registry import is_user_class
     from trajopt.mission.problem import Problem
 
     problems = (frame.f_locals.get("problem") for frame, _ in traceback.walk_tb(error.__traceback__))
-    return next(
-        (type(found).__name__ for found in problems if isinstance(found, Problem) and is_user_class(type(found))), ""
-    )
+    classes = (type(problem) for problem in problems if isinstance(problem, Problem))
+    return next((cls.__name__ for cls in classes if is_user_class(cls)), "")

@@ -1,12 +1,12 @@
 """`trajopt list`."""
 
+from trajopt.base.errors import InputError
 from trajopt.cli.arguments import Load, load_classes
 from trajopt.cli.display import table
 
 
 def list_problems(load: Load = None) -> None:
     """Show the problems and their methods, the default first."""
-    from trajopt.base.errors import InputError
     from trajopt.io.registry import problem_class, problem_names, purpose
 
     load_classes(load)

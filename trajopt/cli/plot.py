@@ -5,16 +5,12 @@ from typing import Annotated
 
 import typer
 
-import trajopt
-from trajopt.base.files import check_writable
-from trajopt.cli.arguments import Load, Result, load_classes
+from trajopt.cli.arguments import Load, Result, output_option, read_for_output
 
 
 def plot(
     result: Result,
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="FILE", help="Ends in .png, .svg or .pdf.", show_default=False)
-    ],
+    output: Annotated[Path, output_option("FILE", "Ends in .png, .svg or .pdf.")],
     panels: Annotated[
         str | None,
         typer.Option(
@@ -24,6 +20,4 @@ def plot(
     load: Load = None,
 ) -> None:
     """Draw a result: its path, and its elements, mass and thrust against time."""
-    check_writable(output, result, *(load or ()))
-    load_classes(load)
-    trajopt.load_result(result).plot(output, panels=panels)
+    read_for_output(result, output, load).plot(output, panels=panels)

@@ -8,19 +8,18 @@ import typer
 
 from trajopt.base.errors import InputError
 from trajopt.base.files import atomic_write, check_writable
+from trajopt.cli.arguments import output_option
 from trajopt.cli.display import printable, table
 
 _SPAN = "FIRST:LAST[:COUNT]"
 
 
 def porkchop(
-    origin: Annotated[str, typer.Argument(metavar="ORIGIN", help="A planet.", show_default=False)],
-    destination: Annotated[str, typer.Argument(metavar="DESTINATION", help="A planet.", show_default=False)],
-    depart: Annotated[str, typer.Option(metavar=_SPAN, help="Dates, as 2020-05-01:2020-10-01.", show_default=False)],
-    arrive: Annotated[str, typer.Option(metavar=_SPAN, help="Dates, as for --depart.", show_default=False)],
-    output: Annotated[
-        Path, typer.Option("--output", "-o", metavar="TABLE.csv", help="A row for each pair.", show_default=False)
-    ],
+    origin: Annotated[str, typer.Argument(metavar="ORIGIN", help="A planet.")],
+    destination: Annotated[str, typer.Argument(metavar="DESTINATION", help="A planet.")],
+    depart: Annotated[str, typer.Option(metavar=_SPAN, help="Dates, as 2020-05-01:2020-10-01.")],
+    arrive: Annotated[str, typer.Option(metavar=_SPAN, help="Dates, as for --depart.")],
+    output: Annotated[Path, output_option("TABLE.csv", "A row for each pair.")],
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="The picture; by default TABLE.png.")] = None,
     scenario: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The best cell; by default TABLE-best.toml.")
@@ -53,6 +52,7 @@ def porkchop(
 
 
 def _span(text: str, key: str) -> list[Any]:
+    """Read FIRST:LAST[:COUNT] into the form that `trajopt.porkchop` takes."""
     if not (match := re.fullmatch(r"(\d{4}-\d\d-\d\d):(\d{4}-\d\d-\d\d)(?::(\d{1,30}))?", text.strip())):
         raise InputError(f"should be {_SPAN}, as 2020-05-01:2020-10-01, not {text!r:.60}", key)
     return [match[1], match[2], *([int(match[3])] if match[3] else [])]

@@ -10,17 +10,15 @@ import typer
 import trajopt
 from trajopt.base.files import check_writable
 from trajopt.base.units import DAY_S, HOUR_S
-from trajopt.cli.arguments import Load, Method, Scenario, Set, changes_of, read_problem
+from trajopt.cli.arguments import Load, Method, Scenario, Set, changes_of, output_option, read_problem
 from trajopt.cli.display import cell, printable, records, showing_progress, table
 
-_MAX_ATTEMPTS = 12  # rows that leave the table short; the result file has them all
+_MAX_ATTEMPTS = 12  # rows printed; the result file has them all
 
 
 def solve(
     scenario: Scenario,
-    output: Annotated[
-        Path | None, typer.Option("--output", "-o", metavar="RESULT.json", help="Store the solution.")
-    ] = None,
+    output: Annotated[Path | None, output_option("RESULT.json", "Store the solution.")] = None,
     method: Method = None,
     guess: Annotated[Path | None, typer.Option(metavar="RESULT.json", help="Start from a stored solution.")] = None,
     settings: Set = None,
@@ -41,6 +39,7 @@ def solve(
 
 
 def _describe(solution: trajopt.Solution) -> str:
+    """The text that the command prints: the figures, the attempts, the notes and last the validation."""
     sentences = {key: value for key, value in solution.summary.items() if _is_sentences(value)}
     figures = {key: value for key, value in solution.summary.items() if key not in sentences}
     lines = [f"{solution.problem.name} by {solution.method}, {solution.solve_time_s:.2f} s"]
@@ -55,7 +54,7 @@ def _describe(solution: trajopt.Solution) -> str:
 
 
 def _is_sentences(value: object) -> bool:
-    """An empty list counts, and so is left out."""
+    """Whether a summary value is a list of sentences, to print below the table. An empty list prints nothing."""
     return isinstance(value, list) and all(isinstance(item, str) and " " in item for item in value)
 
 

@@ -14,7 +14,7 @@ import typer
 import trajopt
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.base.files import check_writable
-from trajopt.cli.arguments import Load, Method, Scenario, Set, changes_of, read_problem
+from trajopt.cli.arguments import Load, Method, Scenario, Set, changes_of, output_option, read_problem
 from trajopt.cli.display import printable, showing_progress, table
 
 if TYPE_CHECKING:
@@ -28,13 +28,11 @@ def sweep(
     scenario: Scenario,
     vary: Annotated[
         list[str],
-        typer.Option(
-            metavar="KEY=START:STOP:COUNT", help="Or KEY=A,B,C. Several keys make a grid.", show_default=False
-        ),
+        typer.Option(metavar="KEY=START:STOP:COUNT", help="Or KEY=A,B,C. Several keys make a grid."),
     ],
     output: Annotated[
         Path,
-        typer.Option("--output", "-o", metavar="TABLE.csv", help="Rows already in it are kept.", show_default=False),
+        output_option("TABLE.csv", "Rows already in it are kept."),
     ],
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="The picture; by default TABLE.png.")] = None,
     pareto: Annotated[
@@ -73,6 +71,7 @@ def sweep(
 
 
 def _report_results(results: Sweep, output: Path, plot: Path, x: str | None, y: str | None) -> None:
+    """Print the count of each status, the reasons for failure and the Pareto front, and draw the picture."""
     from trajopt.studies.cases import SUCCESS_STATUSES
     from trajopt.studies.pareto import choose_objectives
 
@@ -85,23 +84,16 @@ def _report_results(results: Sweep, output: Path, plot: Path, x: str | None, y: 
         raise NoSolution(f"no case was solved; {output} has each reason")
     results.plot(plot, x, y)
     front = results.pareto(x, y)
-    columns = list(
-        dict.fromkeys(
-            [*results.varied, *(objective.column for objective in choose_objectives(results, results.varied, x, y))]
-        )
-    )
+    objectives = choose_objectives(results, results.varied, x, y)
+    columns = list(dict.fromkeys([*results.varied, *(objective.column for objective in objectives)]))
     print(printable(f"{plot}: {len(front)} on the Pareto front"))
     print(table([columns, *([row.get(name) for name in columns] for row in _spread(front))], "  "))
 
 
 def _read_base(
-    scenario: Path,
-    axes: Mapping[str, Sequence[Any]],
-    settings: list[str],
-    load: list[Path] | None,
-    method: str | None,
+    scenario: Path, axes: Mapping[str, Sequence[Any]], settings: list[str], load: list[Path] | None, method: str | None
 ) -> trajopt.Problem:
-    """A scenario may leave out a key that it needs, if that key is varied."""
+    """Read the scenario. If it lacks a required key that is varied, complete it with the first or the last case."""
     from trajopt.io.scenario import load_scenario
 
     changes = changes_of(settings, method)
@@ -119,6 +111,7 @@ def _read_base(
 
 
 def _progress_logger() -> Callable[[str], None]:
+    """A `progress` callback for a log file, which prints a line now and then."""
     last = -_LOG_INTERVAL_S
 
     def log(text: str) -> None:

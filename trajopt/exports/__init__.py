@@ -1,6 +1,8 @@
-"""Writing a flown trajectory for other tools.
+"""Writing a propagated trajectory for other tools.
 
-A format is a line in `FORMATS`, and a module here with its `SETTINGS` and a `write(job, path)`.
+A format is a line in `FORMATS`, and a module here with its `SETTINGS` and a `write(job, path)`. The ephemerides (`oem`,
+`spk`, `stk`) write the states that `ephemeris` samples. The formats that another tool propagates (`opm`, `gmat`) write
+the burns that `manoeuvres` fits.
 """
 
 import importlib
@@ -23,15 +25,14 @@ FORMATS = {  # each with its file endings
     "stk": (".e",),
     "gmat": (".script", ".gmat"),
 }
-_NOT_LABELLED_EME2000 = ("csv", "gmat")  # the others have to name their axes EME2000
+_NOT_LABELLED_EME2000 = ("csv", "gmat")  # these can state axes of their own
 
 
 def export(solution: Result, path: str | PathLike[str], format: str | None = None, **settings: Any) -> list[str]:
     """Write the file whole or not at all, and return what the user should know about it."""
     format = _format(Path(path), format)
     module = importlib.import_module(f"trajopt.exports.{format}")
-    given = {key: value for key, value in settings.items() if value is not None}
-    chosen = Settings(**given)
+    chosen = Settings(**{key: value for key, value in settings.items() if value is not None})
     if unused := sorted(chosen.model_fields_set - set(module.SETTINGS)):
         raise InputError(f"is not used by the format {format}; remove it", unused[0])
     with ExitStack() as files:
@@ -39,11 +40,8 @@ def export(solution: Result, path: str | PathLike[str], format: str | None = Non
         job = Job(solution, chosen, Path(path), files)
         if not solution.validation.passed:
             job.note(f"This design failed its validation: {solution.validation}.")
-        if (
-            format not in _NOT_LABELLED_EME2000
-            and solution.problem.forces.zonals
-            and solution.problem.body.name != "earth"
-        ):
+        force_model = solution.problem.force_model
+        if format not in _NOT_LABELLED_EME2000 and force_model.zonals and force_model.body.name != "earth":
             job.note("The zonal harmonics are about z, so read these axes as the body's equator, and not as EME2000.")
         module.write(job, scratch)
     return job.notes

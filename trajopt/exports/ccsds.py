@@ -11,7 +11,7 @@ NUMBER = "%.15e"  # the standard allows 16 digits
 
 
 def header(job: Job, message: str) -> str:
-    """Ask for it last, as it holds the notes."""
+    """The header of an OEM or an OPM. It holds the job's notes, so call it after everything that may add one."""
     comments = "".join(f"COMMENT {line}\n" for line in job.comments())
     created = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S}"
     return f"CCSDS_{message}_VERS = 2.0\n{comments}CREATION_DATE = {created}\nORIGINATOR = TRAJOPT\n"
@@ -21,15 +21,16 @@ def metadata(job: Job) -> str:
     return (
         f"OBJECT_NAME = {job.name}\n"
         f"OBJECT_ID = {job.object_id}\n"
-        f"CENTER_NAME = {job.solution.problem.body.name.upper()}\n"
+        f"CENTER_NAME = {job.problem.body.name.upper()}\n"
         "REF_FRAME = EME2000\n"
         f"TIME_SYSTEM = {_scale(job)}\n"
     )
 
 
 def dates(job: Job, t_s: ArrayLike) -> list[str]:
+    """The ISO dates, in the file's time scale, of times in seconds from the initial state."""
     return job.start.after(t_s).to(_scale(job)).iso()
 
 
 def _scale(job: Job) -> Scale:
-    return job.settings.time_scale or ("UTC" if job.solution.problem.body.name == "earth" else "TDB")
+    return job.settings.time_scale or ("UTC" if job.problem.body.name == "earth" else "TDB")

@@ -1,4 +1,4 @@
-"""The flight as a table, in the scenario's frame and at full precision."""
+"""The trajectory as a CSV table, in the scenario's frame and at full precision."""
 
 from pathlib import Path
 
@@ -11,7 +11,7 @@ HEADER = "t_s,x_km,y_km,z_km,vx_km_s,vy_km_s,vz_km_s,mass_kg,ax_km_s2,ay_km_s2,a
 
 
 def write(job: Job, path: Path) -> None:
-    rows = job.solution.trajectory.rows()
+    rows = job.trajectory.rows()
     table = np.column_stack([rows.t_s, rows.r_km, rows.v_km_s, rows.mass_kg, rows.thrust_km_s2])
     with path.open("w", encoding="ascii", newline="") as file:
         file.write(HEADER + "\n")

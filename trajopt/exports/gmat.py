@@ -1,4 +1,4 @@
-"""A GMAT script that flies the design: the spacecraft, its tank and engine, and the forces. Its burns come after."""
+"""A GMAT script that propagates the design. This module writes the spacecraft and forces, and `gmat_burns` the rest."""
 
 import hashlib
 import math
@@ -10,24 +10,22 @@ import numpy as np
 
 from trajopt.astro.timescales import Dates
 from trajopt.base.errors import InputError
-from trajopt.exports.gmat_burns import Names, create, mission_sequence
+from trajopt.exports.gmat_burns import STATE, Names, create, mission_sequence
 from trajopt.exports.job import Job
 from trajopt.exports.manoeuvres import Manoeuvres, manoeuvres
 from trajopt.exports.settings import NAMING
-from trajopt.models.forces import ZonalHarmonics
 
 SETTINGS = (*NAMING, "thrust_history")
 
-_MODIFIED_JULIAN_JD = 2430000  # GMAT's own
-_EPOCHS_JD = (2436116.0, 2488127.5)  # that GMAT takes: 4 October 1957 to 28 February 2100
-_A1_MINUS_TAI_S = 0.0343817
-_FIRST_STEP = 0.1  # radians of the motion where it is fastest
-_STATE = ("X", "Y", "Z", "VX", "VY", "VZ")
+_MODIFIED_JULIAN_JD = 2430000  # the origin of GMAT's modified Julian dates
+_EPOCHS_JD = (2436116.0, 2488127.5)  # the dates that GMAT takes: 4 October 1957 to 28 February 2100
+_A1_MINUS_TAI_S = 0.0343817  # GMAT dates a coordinate system in the A.1 time scale
+_FIRST_STEP = 0.1  # the first step, in radians of a circular orbit at the lowest radius
 
 
 def write(job: Job, path: Path) -> None:
-    problem, trajectory = job.solution.problem, job.solution.trajectory
-    if others := [force.key for force in problem.force_model.perturbations if not isinstance(force, ZonalHarmonics)]:
+    problem, trajectory = job.problem, job.trajectory
+    if others := job.added_forces:
         reason = f"a GMAT script cannot hold this problem's added force ({others[0]}); export an ephemeris instead"
         raise InputError(reason, "format")
     if not _EPOCHS_JD[0] <= job.start.day + job.start.fraction <= _EPOCHS_JD[1]:
@@ -43,14 +41,14 @@ def write(job: Job, path: Path) -> None:
         _forces(job, names),
         *_propagators(job, table),
         resources,
-        ["Create ReportFile Results;", f"Create Variable {' '.join(f'Final{part}' for part in _STATE)};"],
+        ["Create ReportFile Results;", f"Create Variable {' '.join(f'Final{part}' for part in STATE)};"],
         ["BeginMissionSequence;"],
         commands,
         [
             f"Final{part} = {craft}.{names.axes}.{part};  % trajopt has {value!r}"
-            for part, value in zip(_STATE, end.tolist(), strict=True)
+            for part, value in zip(STATE, end.tolist(), strict=True)
         ],
-        [f"Report Results {craft}.UTCGregorian {' '.join(f'Final{part}' for part in _STATE)} {craft}.TotalMass;"],
+        [f"Report Results {craft}.UTCGregorian {' '.join(f'Final{part}' for part in STATE)} {craft}.TotalMass;"],
     ]
     with path.open("w", encoding="ascii", newline="") as file:
         for block in filter(None, [[f"% {line}" for line in job.comments()], *blocks]):
@@ -58,9 +56,9 @@ def write(job: Job, path: Path) -> None:
 
 
 def _axes(job: Job, names: Names) -> list[str]:
-    """GMAT's zonal harmonics are about the body's true pole, so with them the design's z axis has to be that pole."""
-    body, axes = job.solution.problem.body, ["Axes = MJ2000Eq"]
-    if job.solution.problem.force_model.zonals:
+    """The body's constants and the coordinate system, whose z axis is the true pole if there are zonal harmonics."""
+    body, axes = job.problem.body, ["Axes = MJ2000Eq"]
+    if job.problem.force_model.zonals:
         job.note(f"GMAT's gravity follows the true pole, so the script has the design on the equator of {body.name}.")
         epoch = _modified_julian(job.start.to("TAI").after(_A1_MINUS_TAI_S))
         axes = ["Axes = TOEEq", f"Epoch = {epoch}"] if body.name == "earth" else ["Axes = Equator"]
@@ -69,7 +67,7 @@ def _axes(job: Job, names: Names) -> list[str]:
 
 
 def _spacecraft(job: Job, names: Names, table: Manoeuvres) -> list[str]:
-    start = job.solution.trajectory.initial
+    start = job.trajectory.initial
     state = np.concatenate([job.equatorial(start.r_km), job.equatorial(start.v_km_s)]).tolist()
     dry = float(table.masses_kg[-1])
     fuel = table.initial_mass_kg - dry
@@ -90,7 +88,7 @@ def _spacecraft(job: Job, names: Names, table: Manoeuvres) -> list[str]:
             f"Epoch = '{_modified_julian(job.start.to('TDB'))}'",
             f"CoordinateSystem = {names.axes}",
             "DisplayStateType = Cartesian",
-            *(f"{part} = {value!r}" for part, value in zip(_STATE, state, strict=True)),
+            *(f"{part} = {value!r}" for part, value in zip(STATE, state, strict=True)),
             f"DryMass = {dry!r}",
             "Tanks = {Tank}",
         ),
@@ -98,7 +96,7 @@ def _spacecraft(job: Job, names: Names, table: Manoeuvres) -> list[str]:
 
 
 def _forces(job: Job, names: Names) -> list[str]:
-    zonals = job.solution.problem.force_model.zonals
+    zonals = job.problem.force_model.zonals
     gravity = ["PrimaryBodies = {}", f"PointMasses = {{{names.body}}}"]
     if zonals:
         field = (f"Degree = {len(zonals) + 1}", "Order = 0", f"PotentialFile = '{_potential_file(job)}'")
@@ -107,9 +105,9 @@ def _forces(job: Job, names: Names) -> list[str]:
 
 
 def _propagators(job: Job, table: Manoeuvres) -> list[list[str]]:
-    """A burn has its own, whose step is too short to run past its end by the whole mass."""
-    trajectory, timed = job.solution.trajectory, table.duration_s > 0
-    first_step = _FIRST_STEP * math.sqrt(trajectory.lowest_radius_km**3 / job.solution.problem.mu)
+    """A propagator for coasts, and one for burns whose step is too short to overshoot by the whole mass."""
+    trajectory, timed = job.trajectory, table.duration_s > 0
+    first_step = _FIRST_STEP * math.sqrt(trajectory.lowest_radius_km**3 / job.problem.mu)
     max_steps = {"Flight": max(trajectory.duration_s, first_step)}
     if timed.any():
         time_to_empty = table.masses_kg[1:][timed] / table.propellant_kg[timed] * table.duration_s[timed]
@@ -123,7 +121,7 @@ def _propagators(job: Job, table: Manoeuvres) -> list[list[str]]:
 
 def _potential_file(job: Job) -> str:
     """Write the zonal harmonics beside the script. It is named by its content, so that no other script's is lost."""
-    body, zonals = job.solution.problem.body, job.solution.problem.force_model.zonals
+    body, zonals = job.problem.body, job.problem.force_model.zonals
     degree = len(zonals) + 1
     lines = [f"POTFIELD{degree:3}{degree:3}  1 {body.mu_km3_s2 * 1e9:.14e} {body.radius_km * 1e3:.14e} {1:.14e}"]
     lines += [f"RECOEF  {n:3}  0   {-j / math.sqrt(2 * n + 1):21.14e}" for n, j in enumerate(zonals, start=2)]
@@ -135,4 +133,5 @@ def _potential_file(job: Job) -> str:
 
 
 def _modified_julian(date: Dates) -> str:
+    """A date as GMAT's modified Julian date, with more digits than one double holds."""
     return f"{Decimal(float(date.day)) - _MODIFIED_JULIAN_JD + Decimal(float(date.fraction)):.14f}"

@@ -1,7 +1,7 @@
-"""The burns of a GMAT script: their resources, and the commands that fly them.
+"""The burns of a GMAT script: their resources, and the commands that perform them.
 
-Finite burns are rows of an array that a loop goes through. Written out as commands they take GMAT ten times as long
-at a thousand pieces, and the time grows with the square of their number.
+Finite burns are the rows of an array, which the script loops over. As separate commands they take GMAT ten times as
+long at a thousand burns, and the time grows with the square of their number.
 """
 
 import re
@@ -15,14 +15,17 @@ from trajopt.base.maths import Array
 from trajopt.base.units import G0_KM_S2
 from trajopt.exports.job import Job, gregorian
 from trajopt.exports.manoeuvres import Manoeuvres
+from trajopt.exports.spacing import Indices
 
-_MAX_ROWS = 1000  # of one of GMAT's arrays
+STATE = ("X", "Y", "Z", "VX", "VY", "VZ")  # GMAT's names for the Cartesian state
+
+_MAX_ROWS = 1000  # GMAT's limit for an array
 _MIN_COAST_S = 1e-6  # a coast shorter than this is rounding
 _GRAVITY = f"GravitationalAccel = {G0_KM_S2 * 1e3:.6g}"  # GMAT's default is 9.81
 
 
 class Names(NamedTuple):
-    """Of the script's spacecraft, central body and coordinate system."""
+    """The names of the script's spacecraft, central body and coordinate system."""
 
     craft: str
     body: str
@@ -30,29 +33,39 @@ class Names(NamedTuple):
 
 
 def create(kind: str, name: str, *fields: str) -> list[str]:
+    """The lines that create a resource and set its fields."""
     return [f"Create {kind} {name};", *(f"{name}.{field};" for field in fields)]
 
 
 def mission_sequence(job: Job, names: Names, table: Manoeuvres) -> tuple[list[str], list[str]]:
-    """The lines that go before BeginMissionSequence, and those that go after."""
-    timed, by_file = table.duration_s > 0, job.settings.thrust_history
-    if by_file and not timed.any():
+    """The resources of the manoeuvres, which go before BeginMissionSequence, and the commands that go after it."""
+    timed = table.duration_s > 0
+    if not job.settings.thrust_history:
+        resources, commands = _sequence(job, names, table, np.arange(len(timed)))
+        return (_thruster(names, table) + resources if timed.any() else resources), commands
+    if not timed.any():
         raise InputError("this design has no finite burn to put in a history file; remove it", "thrust_history")
-    resources = _thrust_history(job, names, table) if by_file else _thruster(names, table) if timed.any() else []
-    commands = [f"BeginFileThrust History({names.craft});"] * by_file
-    rows = np.flatnonzero(~timed) if by_file else np.arange(len(timed))
-    waits = np.append(table.t_s[rows], job.solution.trajectory.duration_s)
+    history = _thrust_history(job, names, table)
+    resources, commands = _sequence(job, names, table, np.flatnonzero(~timed))
+    begin, end = (f"{word}FileThrust History({names.craft});" for word in ("Begin", "End"))
+    return history + resources, [begin, *commands, end]
+
+
+def _sequence(job: Job, names: Names, table: Manoeuvres, rows: Indices) -> tuple[list[str], list[str]]:
+    """The resources and the commands for some rows of the table, with the coasts before, between and after them."""
+    waits = np.append(table.t_s[rows], job.trajectory.duration_s)
     waits[1:] -= (table.t_s + table.duration_s)[rows]
-    columns = _columns(table, waits[:-1]) if timed.any() and not by_file else np.empty(0)
-    impulses = tables = 0
-    for is_timed, group in groupby(range(len(rows)), key=lambda place: timed[rows[place]]):
+    resources, commands = [], []
+    impulses = arrays = 0
+    for is_timed, group in groupby(range(len(rows)), key=lambda place: table.duration_s[rows[place]] > 0):
         places = list(group)
         if is_timed:
-            for first in range(places[0], places[-1] + 1, _MAX_ROWS):
-                tables += 1
-                block = columns[first : min(first + _MAX_ROWS, places[-1] + 1)]
-                resources += _array(f"Burns{tables}", block)
-                commands += _loop(f"Burns{tables}", names, block)
+            columns = _columns(table, waits[:-1])[places]
+            for first in range(0, len(columns), _MAX_ROWS):
+                arrays += 1
+                block = columns[first : first + _MAX_ROWS]
+                resources += _array(f"Burns{arrays}", block)
+                commands += _loop(f"Burns{arrays}", names, block)
             continue
         for place in places:
             commands += _coast(names, waits[place])
@@ -62,7 +75,7 @@ def mission_sequence(job: Job, names: Names, table: Manoeuvres) -> tuple[list[st
                 impulses += 1
                 resources += _impulse(f"Impulse{impulses}", names, table, rows[place])
                 commands.append(f"Maneuver Impulse{impulses}({names.craft});")
-    return resources, commands + _coast(names, waits[-1]) + [f"EndFileThrust History({names.craft});"] * by_file
+    return resources, commands + _coast(names, waits[-1])
 
 
 def _coast(names: Names, seconds: float) -> list[str]:
@@ -80,7 +93,8 @@ def _impulse(name: str, names: Names, table: Manoeuvres, row: int) -> list[str]:
 
 
 def _gap(names: Names, table: Manoeuvres, row: int) -> list[str]:
-    changes = zip(("X", "Y", "Z", "VX", "VY", "VZ"), [*table.shift_km[row], *table.delta_v_km_s[row]], strict=True)
+    """The commands that jump the state across a `Gap` of the plan."""
+    changes = zip(STATE, [*table.shift_km[row], *table.delta_v_km_s[row]], strict=True)
     parts = ((f"{names.craft}.{names.axes}.{part}", change) for part, change in changes if change)
     return [
         "% A stretch that the design does not model, such as a pass through the atmosphere",
@@ -103,9 +117,11 @@ def _thruster(names: Names, table: Manoeuvres) -> list[str]:
 
 
 def _columns(table: Manoeuvres, waits: Array) -> Array:
+    """The array's row for each manoeuvre, as the comment that `_thruster` writes describes it."""
     columns = [np.where(waits > _MIN_COAST_S, waits, 0.0), table.duration_s, table.thrust_N]
-    varies = np.ptp(table.exhaust_km_s[table.duration_s > 0]) > 0
-    return np.column_stack(columns + [table.exhaust_km_s / G0_KM_S2] * int(varies))
+    if np.ptp(table.exhaust_km_s[table.duration_s > 0]) > 0:
+        columns.append(table.exhaust_km_s / G0_KM_S2)
+    return np.column_stack(columns)
 
 
 def _array(name: str, block: Array) -> list[str]:
@@ -116,6 +132,7 @@ def _array(name: str, block: Array) -> list[str]:
 
 
 def _loop(name: str, names: Names, block: Array) -> list[str]:
+    """The loop that coasts and then burns for each row of the array `name`."""
     engine, thrust = f"{names.craft}.Engine", [f"{name}(Row,{column})" for column in (3, 4, 5)]
     body = [
         f"Seconds = {name}(Row,1);",
@@ -125,7 +142,7 @@ def _loop(name: str, names: Names, block: Array) -> list[str]:
         f"Newtons = sqrt({' + '.join(f'{part}^2' for part in thrust)});",
         f"{engine}.C1 = Newtons;",
         *(f"{engine}.ThrustDirection{n} = {part} / Newtons;" for n, part in enumerate(thrust, start=1)),
-        *([f"{engine}.K1 = {name}(Row,6);"] * (block.shape[1] > 5)),
+        *([f"{engine}.K1 = {name}(Row,6);"] if block.shape[1] > 5 else []),
         f"Seconds = {name}(Row,2);",
         f"BeginFiniteBurn Burn({names.craft});",
         _propagate(names, "Seconds", "Burning"),
@@ -135,7 +152,7 @@ def _loop(name: str, names: Names, block: Array) -> list[str]:
 
 
 def _thrust_history(job: Job, names: Names, table: Manoeuvres) -> list[str]:
-    """Write the thrust history file. With no interpolation, each row holds until the next."""
+    """Write the thrust history file, and return its resources. Each row holds until the next."""
     if not re.fullmatch(r"[A-Za-z0-9_-]+(\.[A-Za-z0-9_-]+)*", job.path.stem):
         reason = "the script names its history file after itself, so keep the output's name to letters, digits, - and _"
         raise InputError(reason, "thrust_history")

@@ -1,26 +1,26 @@
-"""One export as every format sees it: the flight's dates and axes, safe names, and notes for the user."""
-
-from __future__ import annotations
+"""What the writer of every format needs: the trajectory's dates and axes, safe names, and notes for the user."""
 
 import re
 import textwrap
 import unicodedata
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from trajopt.astro.frames import to_equatorial
+from trajopt.astro.timescales import Dates, departure
 from trajopt.base.errors import InputError
 from trajopt.base.files import atomic_write
 from trajopt.base.maths import Array
 from trajopt.exports.settings import Settings
+from trajopt.mission.problem import Problem
+from trajopt.models.force_model import ForceModel
+from trajopt.models.forces import ZonalHarmonics
+from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.result import Result
-
-if TYPE_CHECKING:
-    from trajopt.astro.timescales import Dates
 
 DEFAULT_EPOCH = datetime(2000, 1, 1, 12, tzinfo=UTC)
 
@@ -31,14 +31,29 @@ _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct",
 
 @dataclass(eq=False)
 class Job:
+    """One export in progress."""
+
     solution: Result
     settings: Settings
     path: Path  # where the file will be once it is whole
-    files: ExitStack
+    files: ExitStack  # moves every file into place when the export succeeds
     notes: list[str] = field(default_factory=list)
 
+    @property
+    def problem(self) -> Problem:
+        return self.solution.problem
+
+    @property
+    def trajectory(self) -> Trajectory:
+        return self.solution.trajectory
+
+    @property
+    def added_forces(self) -> list[str]:
+        """The scenario keys of the perturbations other than zonal harmonics, which no format can state."""
+        return [force.key for force in self.problem.force_model.perturbations if not isinstance(force, ZonalHarmonics)]
+
     def note(self, sentence: str) -> None:
-        """Tell the user, and the reader of the file."""
+        """Add a sentence that is returned to the user and written in the file's comments."""
         self.notes.append(sentence)
 
     def companion_file(self, name: str) -> Path:
@@ -57,30 +72,24 @@ class Job:
 
     @cached_property
     def start(self) -> Dates:
-        """Time 0, in the scale whose seconds the flight counts."""
-        from trajopt.astro.timescales import departure
-
-        problem = self.solution.problem
-        if problem.epoch is None:
+        """The date of time 0, in the time scale whose seconds the trajectory counts."""
+        if self.problem.epoch is None:
             self.note(f"The scenario has no epoch, so time 0 is taken as {DEFAULT_EPOCH:%Y-%m-%dT%H:%M:%S} UTC.")
-        return departure(problem.epoch or DEFAULT_EPOCH, problem.body.name)
+        return departure(self.problem.epoch or DEFAULT_EPOCH, self.problem.body.name)
 
     def equatorial(self, vectors: Array) -> Array:
-        """Rows of the scenario's frame, in EME2000 axes."""
-        return vectors @ to_equatorial(self.solution.problem.force_model.frame).T + 0.0  # no negative zeros
+        """Rotate vectors, one to a row, from the scenario's frame to EME2000."""
+        return vectors @ to_equatorial(self.problem.force_model.frame).T + 0.0  # no negative zeros
 
     def comments(self) -> list[str]:
-        """Lines of plain ASCII that say what the file holds. Ask for them last, as they end with the notes."""
-        solution, body, trajectory = self.solution, self.solution.problem.body, self.solution.trajectory
-        force_model, (start,) = solution.problem.force_model, self.start.to("UTC").iso(6)
-        zonals = ", ".join(f"J{degree} = {value!r}" for degree, value in enumerate(force_model.zonals, start=2))
+        """Lines of plain ASCII that say what the file holds. They end with the notes, so ask for them last."""
+        solution, trajectory = self.solution, self.trajectory
+        (start,) = self.start.to("UTC").iso(6)
         sentences = [
             f"{self.name}: {solution.problem.name} by {solution.method}, from trajopt; {solution.validation}.",
             f"Time 0 is {start} UTC. The flight takes {trajectory.duration_s:.12g} s of {self.start.scale}, "
             f"and {trajectory.final.delta_v_km_s:.9g} km/s.",
-            f"Gravity: {body.name}, GM = {body.mu_km3_s2!r} km**3/s**2"
-            + (f", and about the z axis {zonals} at a radius of {body.radius_km!r} km." if zonals else "."),
-            *(["The scenario's ecliptic axes are turned to equatorial ones."] * (force_model.frame == "ecliptic")),
+            *_describe_forces(self.problem.force_model),
             *self.notes,
         ]
         plain = (re.sub(r"[^ -~]|\.{3,}", "_", sentence) for sentence in sentences)  # dots continue a line in GMAT
@@ -95,8 +104,20 @@ class Job:
         return label
 
 
+def _describe_forces(model: ForceModel) -> Iterator[str]:
+    """Yield sentences on the gravity field with its constants, on every other part of the model, and on its frame."""
+    gravity = f"Gravity: {model.body.name}, GM = {model.body.mu_km3_s2!r} km**3/s**2"
+    if zonals := ", ".join(f"J{degree} = {value!r}" for degree, value in enumerate(model.zonals, start=2)):
+        gravity += f", and about the z axis {zonals} at a radius of {model.body.radius_km!r} km"
+    yield f"{gravity}."
+    if others := sorted(model.keys - {ZonalHarmonics.key}):
+        yield f"The design also models the scenario's {', '.join(others)}."
+    if model.frame == "ecliptic":
+        yield "The scenario's ecliptic axes are turned to equatorial ones."
+
+
 def safe_text(text: str) -> str:
-    """Letters, digits and a few marks that mean nothing in any of the formats. Accents are dropped."""
+    """Reduce text to letters, digits and a few marks that mean nothing in any format. Accents are dropped."""
     letters = "".join(char for char in unicodedata.normalize("NFKD", text) if not unicodedata.combining(char))
     return re.sub(r"[^A-Za-z0-9 ._+()/-]+|\.{2,}", "_", " ".join(letters.split()))[:_MAX_NAME_LENGTH].strip()
 

@@ -15,15 +15,15 @@ from trajopt.exports.settings import NAMING
 
 SETTINGS = (*NAMING, "time_scale")
 
-_NEAR_PARABOLA = 1e-6  # of the eccentricity from 1, where the semi-major axis has lost its digits
-_GAP_MASS_SHARE = 1e-12  # of the mass, charged to a gap: the standard wants every manoeuvre to lose some
+_NEAR_PARABOLA = 1e-6  # with the eccentricity this close to 1, the semi-major axis has lost its digits
+_GAP_MASS_SHARE = 1e-12  # the mass charged to a gap, because the standard wants every manoeuvre to lose some
 
 
 def write(job: Job, path: Path) -> None:
-    trajectory, table, metadata = job.solution.trajectory, manoeuvres(job), ccsds.metadata(job)
+    trajectory, table, metadata = job.trajectory, manoeuvres(job), ccsds.metadata(job)
     r, v = job.equatorial(trajectory.initial.r_km), job.equatorial(trajectory.initial.v_km_s)
     epoch, arrival = ccsds.dates(job, [0.0, trajectory.duration_s])
-    if job.solution.problem.overrides("force"):
+    if job.added_forces:
         job.note("An OPM cannot hold the problem's added force: give it to the tool that flies these manoeuvres.")
     if table.shift_km.any():
         job.note("The flight has a gap that moves the spacecraft, which an OPM cannot hold: see its COMMENT there.")
@@ -32,7 +32,7 @@ def write(job: Job, path: Path) -> None:
         file.write(f"COMMENT The flight ends at {arrival}\nEPOCH = {epoch}\n")
         file.writelines(_line(axis, value, "km") for axis, value in zip("XYZ", r, strict=True))
         file.writelines(_line(f"{axis}_DOT", value, "km/s") for axis, value in zip("XYZ", v, strict=True))
-        file.writelines(_elements(r, v, job.solution.problem.mu))
+        file.writelines(_elements(r, v, job.problem.mu))
         file.write("\n" + _line("MASS", table.initial_mass_kg, "kg"))
         file.writelines(_manoeuvres(job, table))
 
@@ -42,7 +42,7 @@ def _line(keyword: str, value: float, unit: str = "") -> str:
 
 
 def _elements(r: Array, v: Array, mu: float) -> Iterator[str]:
-    """This optional block is the only place for GM."""
+    """The optional block of Keplerian elements, which is the only place for GM. A degenerate orbit has none."""
     if not np.cross(r, v).any() or abs((orbit := cartesian_to_classical(r, v, mu)).e - 1) < _NEAR_PARABOLA:
         return
     yield "\n" + _line("SEMI_MAJOR_AXIS", orbit.a, "km") + _line("ECCENTRICITY", orbit.e)

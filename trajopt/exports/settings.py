@@ -19,7 +19,7 @@ def _digits(value: object) -> object:
 
 
 class Settings(InputModel):
-    """Each format takes some of these."""
+    """The settings of an export. Each format lists those that it takes in its `SETTINGS`."""
 
     name: str | None = Field(default=None, description="of the spacecraft")
     object_id: Annotated[str, BeforeValidator(_digits)] | None = Field(

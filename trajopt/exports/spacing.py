@@ -1,4 +1,4 @@
-"""Cutting a flight into stretches with no jump, and each stretch into parts that sweep like angles."""
+"""Cutting a trajectory into continuous spans, and each span into parts that sweep about the same angle."""
 
 from typing import NamedTuple
 
@@ -14,30 +14,31 @@ Indices = NDArray[np.intp]
 
 
 class Spans(NamedTuple):
-    """When each starts and stops."""
+    """The start and stop times, in seconds, of the parts of a trajectory in which neither state nor thrust jumps."""
 
     starts: Array
     stops: Array
 
 
 def continuous_spans(trajectory: Trajectory, min_duration_s: float) -> Spans:
-    """Between one jump and the next, leaving out any that is too short for a reader to tell its dates apart."""
+    """The spans between one jump and the next, without any too short for a reader to tell its dates apart."""
     edges = np.unique([0.0, *trajectory.breaks_s, trajectory.duration_s])
     long = np.diff(edges) >= min_duration_s
     return Spans(edges[:-1][long], edges[1:][long])
 
 
 def swept_angles(rows: Sample, mu: float) -> Array:
-    """From each row to the next, the time over that in which the state changes by its own size: about radians."""
+    """About the angle in radians from each row to the next. The speed counts as at least the circular speed."""
     radius = norm(rows.r_km, axis=1)
     rate = np.maximum(norm(rows.v_km_s, axis=1), np.sqrt(mu / radius)) / radius
     return np.diff(rows.t_s) * (rate[:-1] + rate[1:]) / 2
 
 
 def subdivide(spans: Spans, t_s: Array, costs: Array, min_parts: int) -> tuple[Indices, Array]:
-    """Times that cut each stretch into parts of equal cost, at most 1; `costs` lie between the times `t_s`.
+    """Cut each span into at least `min_parts` parts of equal cost, at most 1 each.
 
-    Returns the stretch of each time, and the times, with both ends of every stretch.
+    `costs` has the cost of each interval of the times `t_s`. Returns the span of each cut and its time, including both
+    ends of every span.
     """
     total = np.append(0.0, np.cumsum(costs * (np.diff(t_s) > 0)))
     first, last = (np.interp(times, t_s, total) for times in spans)
@@ -49,7 +50,7 @@ def subdivide(spans: Spans, t_s: Array, costs: Array, min_parts: int) -> tuple[I
 
 
 def number_points(parts: Array, key: str) -> tuple[Indices, Indices]:
-    """For stretches of so many parts each: the stretch of every time that bounds one, and its place there."""
+    """For spans of `parts` parts each, the span of every boundary point and its index within that span."""
     if not (total := parts.sum() + len(parts)) <= MAX_ROWS:
         raise InputError(f"this export takes {total:.3g} states, and the limit is {MAX_ROWS:,}", key)
     counts = parts.astype(np.intp) + 1

@@ -19,7 +19,7 @@ DEFAULT_ID = -999  # spacecraft are negative
 
 _DEGREE = WINDOW - 1
 _MAX_NAIF_ID = 2**31 - 1
-_PADDING_S = 1e-4  # more coverage at each end: SPICE's own UTC conversion has a short series for TDB, good to 40 µs
+_PADDING_S = 1e-4  # coverage added at each end, because SPICE's own conversion from UTC is good only to 40 µs
 
 
 def write(job: Job, path: Path) -> None:
@@ -27,7 +27,7 @@ def write(job: Job, path: Path) -> None:
         import spiceypy as spice
     except ImportError:
         raise InputError("writing an SPK needs spiceypy: pip install spiceypy", "format") from None
-    centre = NAIF_IDS[job.solution.problem.body.name]
+    centre = NAIF_IDS[job.problem.body.name]
     code = _naif_id(job.settings.object_id, centre)
     found = _in_ephemeris_time(job, segments(job))
     comments = [*job.comments(), f"The spacecraft is body {code}, about body {centre}."]
@@ -57,7 +57,7 @@ def _naif_id(text: str | None, centre: int) -> int:
 
 
 def _in_ephemeris_time(job: Job, found: list[Segment]) -> list[Segment]:
-    """A double holds these dates only to about 0.1 µs, so each state is moved to the date that is stored."""
+    """Date the segments in TDB seconds from J2000. A double rounds these to 0.1 µs, so each state moves to match."""
     t_s, states = (np.concatenate(parts) for parts in zip(*found, strict=True))
     cuts = np.cumsum([len(segment.t_s) for segment in found])[:-1]
     dates = job.start.after(t_s)
@@ -65,8 +65,8 @@ def _in_ephemeris_time(job: Job, found: list[Segment]) -> list[Segment]:
     et[0], et[-1] = et[0] - _PADDING_S, et[-1] + _PADDING_S
     offset_s = J2000_TDB.after(et).since(dates.to("TDB"))[:, None]
     r, v = states[:, :3], states[:, 3:]
-    accel = -job.solution.problem.mu * r / np.linalg.norm(r, axis=1, keepdims=True) ** 3
-    trajectory = job.solution.trajectory  # its thrust matters only where a state moves far: at the two edges
-    accel[[0, -1]] += job.equatorial(trajectory.at([0.0, trajectory.duration_s]).thrust_km_s2)
+    accel = -job.problem.mu * r / np.linalg.norm(r, axis=1, keepdims=True) ** 3
+    # The thrust matters only at the two ends, which move by the whole padding.
+    accel[[0, -1]] += job.equatorial(job.trajectory.at([0.0, job.trajectory.duration_s]).thrust_km_s2)
     states = np.hstack([r + offset_s * (v + offset_s / 2 * accel), v + offset_s * accel])
     return [Segment(*pair) for pair in zip(np.split(et, cuts), np.split(states, cuts), strict=True)]

@@ -28,7 +28,7 @@ def write(job: Job, path: Path) -> None:
         f"ScenarioEpoch {gregorian(start.to('UTC').iso(6)[0])}",
         "InterpolationMethod Lagrange",
         f"InterpolationSamplesM1 {WINDOW - 1}",
-        f"CentralBody {job.solution.problem.body.name.title()}",
+        f"CentralBody {job.problem.body.name.title()}",
         "CoordinateSystem J2000",
     ]
     if len(boundaries):

@@ -1,4 +1,4 @@
-"""A checksum of a JSON document's values, which outlasts re-indenting, re-ordering and any spelling of its numbers."""
+"""The checksum of a result file. It hashes values and not text, so re-indenting or re-ordering leaves it alone."""
 
 import hashlib
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ import numpy as np
 
 
 def checksum(document: dict[str, Any]) -> str:
+    """The SHA-256 of a JSON document's values. It is part of the file format, so it must never change."""
     digest = hashlib.sha256()
     for piece in _pieces(document):
         digest.update(len(piece).to_bytes(8, "little"))
@@ -16,6 +17,7 @@ def checksum(document: dict[str, Any]) -> str:
 
 
 def _pieces(value: Any) -> Iterator[bytes]:
+    """Serialise a value without ambiguity: each piece has a tag for its type, and keys are sorted."""
     if isinstance(value, dict):
         yield b"{%d" % len(value)
         for key in sorted(value):
@@ -35,7 +37,7 @@ def _pieces(value: Any) -> Iterator[bytes]:
 
 
 def _numbers(value: Any) -> np.ndarray | None:
-    """A number or a regular array of them. What is not finite is stored as null, and -0 is 0 to some editors."""
+    """A number or a rectangular array as floats, or else `None`. Null, NaN and infinity hash alike, as do ±0."""
     try:
         numbers = np.array(value, float)
     except (TypeError, ValueError, OverflowError):

@@ -19,7 +19,7 @@ _EQUIVALENT_KEYS = (
 
 
 def parse_change(text: str) -> tuple[str, Any]:
-    """KEY=VALUE. The value is TOML where it can be and text otherwise; with none, the key is to be removed."""
+    """Split KEY=VALUE. The value is read as TOML, or else as text. An empty one is `None`, which removes the key."""
     key, equals, value = (part.strip() for part in text.partition("="))
     if not key or not equals:
         raise InputError(f"should be KEY=VALUE, as spacecraft.thrust_N=0.2, not {text!r:.60}", "--set")
@@ -50,10 +50,12 @@ def apply_overrides(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> 
 
 
 def _as_written(name: str, table: Mapping[str, Any]) -> str:
+    """The table's own spelling of a key, since keys are read in any letter case."""
     return next((key for key in table if key.lower() == name.lower()), name)
 
 
 def _set_key(table: dict[str, Any], name: str, value: Any, key: str) -> None:
+    """Set or remove `name` in its table, and drop its equivalents. `key` is the dotted form, for an error."""
     if value is None:
         if name not in table:
             raise InputError("has no value, and is not in the scenario to be removed", key)

@@ -1,7 +1,7 @@
-"""A stored solution of a user's class, opened without the user's code.
+"""The problem that stands in for a user's class when a result file is opened without the user's code.
 
-The result keeps what a built-in class can say of the problem. That is enough to fly the plan, and so to export and
-plot it, unless the user's class changes the flight. It is never enough to judge the flight or to solve again.
+The file keeps the keys that the nearest built-in class knows. That is enough to propagate the plan, and so to export
+and plot it, unless the user's class changes the forces or the engine. It is never enough to validate or to solve.
 """
 
 import math
@@ -11,10 +11,11 @@ from pydantic_core import to_jsonable_python
 
 from trajopt.base.errors import InputError
 from trajopt.base.schema import InputModel, inner_table
-from trajopt.io.registry import built_in, is_user_class, problem_class
+from trajopt.io.registry import is_user_class, problem_class
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.method import Method
 from trajopt.mission.problem import Problem
+from trajopt.problems import BUILT_IN
 from trajopt.results.summary import to_json_types
 
 _BASES: dict[str, type[Problem]] = {"problem": Problem, "low-thrust": LowThrustProblem}
@@ -22,17 +23,17 @@ _PROPAGATION_HOOKS = ("force", "force_model", "spacecraft_model", "fly")
 
 
 class Placeholder:
-    """Mixed into a built-in class. `stored` holds the scenario and the outline, to be written again as they were."""
+    """A mixin that makes a built-in class stand in for a user's subclass of it."""
 
     name: ClassVar[str]
-    stored: ClassVar[tuple[dict[str, Any], Any]]
+    stored: ClassVar[tuple[dict[str, Any], Any]]  # `scenario` and `own_class`, to be written again as they were
     miss_names: ClassVar[tuple[str, ...]]
 
     def check(self) -> None:
-        """The user's class has checked its keys, perhaps by other rules."""
+        """Check nothing: the user's class has checked its keys, perhaps by other rules."""
 
     def misses(self, _: Any) -> dict[str, float]:
-        """The names say what was wanted, which the primer needs. The sizes are unknown, and so never pass."""
+        """The stored names, which tell the primer what was targeted, each with a NaN that never passes."""
         return dict.fromkeys(self.miss_names, math.nan)
 
     def fly(self, plan: Any) -> Any:
@@ -42,7 +43,7 @@ class Placeholder:
 
 
 def describe_own_class(problem: Problem) -> dict[str, Any] | None:
-    """What `make_placeholder` needs; `None` for a built-in problem."""
+    """The `own_class` entry of a result file, which `make_placeholder` reads. A built-in problem has none."""
     own = [cls for cls in type(problem).__mro__[:-1] if is_user_class(cls) and cls not in Problem.__mro__]
     if not own:
         return None
@@ -55,29 +56,27 @@ def describe_own_class(problem: Problem) -> dict[str, Any] | None:
 
 
 def make_placeholder(scenario: dict[str, Any], description: dict[str, Any], miss_names: tuple[str, ...]) -> Problem:
+    """Make the stand-in from a result file's scenario, its `own_class` entry and the names of its misses."""
     extends = description["extends"]
-    if extends not in _BASES and extends not in built_in():
+    if extends not in _BASES and extends not in BUILT_IN:
         raise InputError(f"extends the unknown problem {extends!r:.60}", "own_class")
     base = _BASES.get(extends) or problem_class(extends)
-    members = {
-        "__module__": __name__,
-        "name": str(scenario["problem"]),
-        "unused_keys": (),
-        "methods": {"none": __name__},
-    }
-    cls: Any = type("StandIn", (Placeholder, base), members)
+    name = str(scenario["problem"])
+    members = {"__module__": __name__, "name": name, "unused_keys": (), "methods": {"none": __name__}}
+    cls: Any = type("Placeholder", (Placeholder, base), members)
     cls.stored, cls.miss_names = (scenario, description), miss_names
     return cls(**description["keys"])
 
 
 def _stored_name(cls: type[Problem]) -> str | None:
-    if not is_user_class(cls) and cls.name in built_in():
+    """The name under which a result file refers to one of our classes, or `None` for any other class."""
+    if not is_user_class(cls) and cls.name in BUILT_IN:
         return cls.name
     return next((name for name, base in _BASES.items() if base is cls), None)
 
 
 def _known_keys(table: InputModel, base: type[InputModel]) -> dict[str, Any]:
-    """Those of `base`'s keys that were given, or to which a subclass has given another default."""
+    """The values of those of `base`'s keys that differ from its defaults, as JSON's types."""
     found = {}
     for key, field in base.model_fields.items():
         value = getattr(table, key)
@@ -96,4 +95,4 @@ def _refuse(problem: Problem, *_: Any) -> NoReturn:
     raise needs_class_error(problem.name, "to solve it")
 
 
-METHOD = Method(_refuse, takes_guess=True)
+METHOD = Method(_refuse, takes_guess=True)  # a placeholder's only method

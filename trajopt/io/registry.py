@@ -16,30 +16,24 @@ ENTRY_POINTS = "trajopt.problems"  # the group under which an installed package 
 _LOADED_PREFIX = "_loaded_"  # before the name of a loaded file's module, so that it hides no installed one
 
 
-def built_in() -> dict[str, str]:
-    """Each built-in problem's name, and that of its class."""
-    return problems.BUILT_IN
-
-
 def is_user_class(cls: type) -> bool:
     return not cls.__module__.startswith("trajopt.")
 
 
 def user_modules() -> set[str]:
     """The names of the modules that are the user's own code."""
-    return {cls.__module__ for cls in _own_classes()} | {
-        name for name in sys.modules if name.startswith(_LOADED_PREFIX)
-    }
+    loaded = {name for name in sys.modules if name.startswith(_LOADED_PREFIX)}
+    return loaded | {cls.__module__ for cls in _own_classes()}
 
 
 def problem_names() -> list[str]:
-    return list(dict.fromkeys([*built_in(), *(cls.name for cls in _own_classes()), *_installed()]))
+    return list(dict.fromkeys([*problems.BUILT_IN, *(cls.name for cls in _own_classes()), *_installed()]))
 
 
 def problem_class(name: str) -> type[Problem]:
-    if normalise_name(name) in built_in():
-        found: type[Problem] = getattr(problems, built_in()[normalise_name(name)])
-        return found
+    """The class that a scenario's `problem` names. A built-in one comes before the user's."""
+    if class_name := problems.BUILT_IN.get(normalise_name(name)):
+        return getattr(problems, class_name)
     if (own := own_class(name)) is None:
         advice = suggest(name, problem_names())
         raise InputError(f"unknown problem {name!r:.60}; {advice} (a class of your own needs --load)", "problem")
@@ -83,7 +77,7 @@ def load_file(path: str | PathLike[str]) -> None:
     if not found:
         raise InputError(f"{path} defines no subclass of trajopt.Problem", "--load")
     for cls in found:
-        if normalise_name(cls.name) in built_in():
+        if normalise_name(cls.name) in problems.BUILT_IN:
             raise InputError(f"{cls.__name__} has the name of the built-in problem {cls.name}; rename it", "--load")
 
 
@@ -98,6 +92,7 @@ def _descendants(cls: type[Problem]) -> Iterator[type[Problem]]:
 
 
 def _installed() -> dict[str, Any]:
+    """The entry points of installed packages' problems, by name."""
     from importlib.metadata import entry_points
 
     return {entry.name: entry for entry in entry_points(group=ENTRY_POINTS)}

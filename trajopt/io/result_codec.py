@@ -1,4 +1,4 @@
-"""Between a solution and the plain values that a result file holds."""
+"""Conversion between a `Result` and the plain values of a result file, which docs/result-file.md lists."""
 
 import dataclasses
 import math
@@ -21,7 +21,7 @@ from trajopt.results.summary import to_json_types
 from trajopt.results.validation import Validation
 
 _LEGS: dict[str, type[Leg]] = {"coast": Coast, "impulse": Impulse, "thrust": ThrustArc, "gap": Gap}
-_PARTS: dict[str, type | tuple[type, ...]] = {
+_PARTS: dict[str, type | tuple[type, ...]] = {  # the JSON type of each part of the file
     "scenario": dict,
     "own_class": (dict, type(None)),
     "readings": dict,
@@ -39,10 +39,12 @@ _PARTS: dict[str, type | tuple[type, ...]] = {
 
 
 def to_document(solution: Result) -> dict[str, Any]:
+    """The parts of a result file, as JSON's types."""
     problem, design, validation = solution.problem, solution.design, solution.validation
-    scenario, own = (
-        problem.stored if isinstance(problem, Placeholder) else (to_scenario(problem), describe_own_class(problem))
-    )
+    if isinstance(problem, Placeholder):
+        scenario, own = problem.stored
+    else:
+        scenario, own = to_scenario(problem), describe_own_class(problem)
     kinds = {cls: kind for kind, cls in _LEGS.items()}
     legs = [{"kind": kinds[type(leg)]} | _fields(leg) for leg in design.plan.legs]
     document = {
@@ -64,12 +66,13 @@ def to_document(solution: Result) -> dict[str, Any]:
 
 
 def _fields(value: Any) -> dict[str, Any]:
+    """The fields of a dataclass that are not `None`."""
     pairs = ((field.name, getattr(value, field.name)) for field in dataclasses.fields(value))
     return {name: item for name, item in pairs if item is not None}
 
 
 def from_document(document: dict[str, Any]) -> Result:
-    """Raises `InputError`, naming the part that is missing or malformed."""
+    """Rebuild a result from the parts of its file. Raises `InputError`, naming a part that is missing or malformed."""
     for key, kind in _PARTS.items():
         if not isinstance(document.get(key), kind):
             raise InputError("is malformed" if key in document else "is missing", key)
@@ -96,6 +99,7 @@ def from_document(document: dict[str, Any]) -> Result:
 
 @contextmanager
 def _reading(part: str) -> Iterator[None]:
+    """Turn the errors that malformed values cause into an `InputError` that names `part`."""
     with errors_within(part):
         try:
             yield
@@ -108,6 +112,7 @@ def _reading(part: str) -> Iterator[None]:
 
 
 def _problem(scenario: dict[str, Any], own: dict[str, Any] | None, validation: Validation) -> Problem:
+    """The stored problem, or a placeholder if it is of a user's class that has not been loaded."""
     if own is None:
         return from_scenario(scenario)
     cls = own_class(str(scenario["problem"]))

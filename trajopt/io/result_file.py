@@ -22,20 +22,21 @@ _BULKY = ("plan", "histories", "prediction")  # each written on one line, below 
 
 
 def write_result(solution: Result, path: str | PathLike[str]) -> None:
+    """Write a result file, whole or not at all."""
     document = {"format_version": FORMAT_VERSION} | to_document(solution)
-    # As it will be read back, for the checksum: a user's summary may hold a date or a path.
+    # The checksum has to see the values as they will be read back, and a user's summary may hold a date or a path.
     document |= {key: pydantic_core.to_jsonable_python(part) for key, part in document.items() if key not in _BULKY}
-    lines = [
-        b'"%b": %b'
-        % (key.encode(), pydantic_core.to_json(part, indent=None if key in _BULKY else 2, inf_nan_mode="null"))
-        for key, part in (document | {"checksum": checksum(document)}).items()
-    ]
+    document["checksum"] = checksum(document)
+    lines = []
+    for key, part in document.items():
+        text = pydantic_core.to_json(part, indent=None if key in _BULKY else 2, inf_nan_mode="null")
+        lines.append(b'"%b": %b' % (key.encode(), text))
     with atomic_write(path) as scratch:
         scratch.write_bytes(b"{\n" + b",\n".join(lines) + b"\n}\n")
 
 
 def read_result(path: str | PathLike[str]) -> tuple[Result, bool]:
-    """The solution as the file states it, and whether the file is as it was written."""
+    """Read a result file. Returns the result as stated, and whether the checksum shows the file to be unedited."""
     document = _parse_file(path)
     intact = document.pop("checksum", None) == checksum(document)
     try:
@@ -45,6 +46,7 @@ def read_result(path: str | PathLike[str]) -> tuple[Result, bool]:
 
 
 def _parse_file(path: str | PathLike[str]) -> dict[str, Any]:
+    """Parse the JSON, and refuse a file that is not a result or is of a newer version."""
     content = decode_text(read_bytes(path, MAX_BYTES, "result"), str(path))[0].lstrip()
     if content and not content.startswith("{"):
         raise InputError(f"{path} is not a result file; `trajopt solve SCENARIO.toml --output RESULT.json` makes one")

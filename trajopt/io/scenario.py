@@ -1,8 +1,9 @@
-"""Between a problem and its scenario file."""
+"""Conversion between a problem, its tables of plain values, and its scenario file."""
 
 import json
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
+from operator import methodcaller
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,7 @@ from trajopt.mission.orbit import FILE_KEYS
 from trajopt.mission.problem import Problem
 from trajopt.models.bodies import Body
 
-MAX_BYTES = 1_000_000  # a scenario is some hundreds
+MAX_BYTES = 1_000_000  # a scenario is usually some hundreds of bytes
 
 
 def load_scenario(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Problem:
@@ -37,7 +38,7 @@ def load_scenario(path: str | PathLike[str], changes: Mapping[str, Any] | None =
 
 @contextmanager
 def errors_with_line_numbers(path: str | PathLike[str], changes: Mapping[str, Any]) -> Iterator[None]:
-    """End any `InputError` of the block with its key's line, unless the value came from `changes`."""
+    """Add the file and line of its key to any `InputError` of the block, unless the value came from `changes`."""
     try:
         yield
     except InputError as error:
@@ -51,21 +52,21 @@ def errors_with_line_numbers(path: str | PathLike[str], changes: Mapping[str, An
 
 
 def from_scenario(scenario: Mapping[str, Any], cls: type[Problem] | None = None) -> Problem:
-    """The class is by default the one that the key `problem` names."""
+    """Make a problem from a scenario's tables. Its class is `cls`, or else the one that the key `problem` names."""
     keys = [key for key in scenario if normalise_name(key) == "problem"]
     if len(keys) > 1:
         raise InputError("is given twice, in two spellings", "problem")
     if not keys or not isinstance(scenario[keys[0]], str):
         example = 'as problem = "hohmann" before the first [table]'
         raise InputError(f"is required, {example}; `trajopt list` shows the choices", "problem")
-    return _construct(
-        cls or problem_class(scenario[keys[0]]), {key: scenario[key] for key in scenario if key not in keys}
-    )
+    values = {key: value for key, value in scenario.items() if key not in keys}
+    return _construct(cls or problem_class(scenario[keys[0]]), values)
 
 
 def to_scenario(problem: Problem) -> dict[str, Any]:
-    """The keys that were given, as plain values."""
-    given = problem.model_dump(mode="json", exclude_unset=True, exclude_none=True, fallback=_numpy_to_list)
+    """The tables of a problem: the keys that were given, as plain values."""
+    from_numpy = methodcaller("tolist")  # an option may have been given as a NumPy number or array
+    given = problem.model_dump(mode="json", exclude_unset=True, exclude_none=True, fallback=from_numpy)
     return {"problem": problem.name} | given
 
 
@@ -75,19 +76,16 @@ def with_changes(problem: Problem, changes: Mapping[str, Any]) -> Problem:
 
 
 def _resolve_file_paths(tables: dict[str, Any], folder: Path) -> None:
-    """A file that a scenario names is found from the scenario's folder, wherever the command is run."""
+    """Make the paths in `[initial]` and `[target]` absolute, counting from the scenario's folder."""
     for name, table in tables.items():
         if normalise_name(name) in ("initial", "target") and isinstance(table, dict):
-            files = {
-                key: value
-                for key, value in table.items()
-                if normalise_name(key) in FILE_KEYS and isinstance(value, str)
-            }
-            table |= {key: str(folder.absolute() / value) for key, value in files.items() if value}
+            for key, value in table.items():
+                if normalise_name(key) in FILE_KEYS and isinstance(value, str) and value:
+                    table[key] = str(folder.absolute() / value)
 
 
 def _construct(cls: type[Problem], values: dict[str, Any]) -> Problem:
-    """A method's name is plain text to the model, so its spelling is settled here."""
+    """Make a problem, with its method in the proper spelling. The schema cannot do that, as to it any text will do."""
     spellings = {normalise_name(method): method for method in cls.methods}
     for key, value in values.items():
         if normalise_name(key) == "method" and isinstance(value, str):
@@ -96,6 +94,7 @@ def _construct(cls: type[Problem], values: dict[str, Any]) -> Problem:
 
 
 def _given_keys(table: InputModel) -> dict[str, Any]:
+    """The keys that were given, as nested dictionaries. Unlike `to_scenario`, it leaves the values as they are."""
     values = {key: getattr(table, key) for key in type(table).model_fields if key in table.model_fields_set}
     if isinstance(table, Body):  # constants that came with the name have to change with it
         named = Body(table.name)
@@ -103,32 +102,25 @@ def _given_keys(table: InputModel) -> dict[str, Any]:
     return {key: _given_keys(value) if isinstance(value, InputModel) else value for key, value in values.items()}
 
 
-def _numpy_to_list(value: Any) -> Any:
-    """An option that was given as a NumPy number or array."""
-    return value.tolist()
-
-
 def scenario_text(scenario: Mapping[str, Any]) -> str:
-    """Plain values, as `to_scenario` gives them, written as TOML."""
-    lines = [
-        f"{_toml_key(key)} = {toml_value(value)}" for key, value in scenario.items() if not isinstance(value, dict)
-    ]
-    for name, table in scenario.items():
-        if isinstance(table, dict):
-            lines += ["", f"[{_toml_key(name)}]", *(f"{_toml_key(key)} = {toml_value(v)}" for key, v in table.items())]
+    """Write the tables that `to_scenario` gives as TOML."""
+    tables = {name: value for name, value in scenario.items() if isinstance(value, dict)}
+    lines = _toml_pairs({key: value for key, value in scenario.items() if key not in tables})
+    for name, table in tables.items():
+        lines += ["", f"[{_toml_key(name)}]", *_toml_pairs(table)]
     return "\n".join(lines) + "\n"
 
 
 def toml_value(value: Any) -> str:
     if isinstance(value, Mapping):
-        return (
-            "{ " + ", ".join(f"{_toml_key(key)} = {toml_value(item)}" for key, item in value.items()) + " }"
-            if value
-            else "{}"
-        )
+        return "{ " + ", ".join(_toml_pairs(value)) + " }" if value else "{}"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(toml_value, value)) + "]"
     return repr(value) if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
+
+
+def _toml_pairs(table: Mapping[str, Any]) -> list[str]:
+    return [f"{_toml_key(key)} = {toml_value(value)}" for key, value in table.items()]
 
 
 def _toml_key(key: str) -> str:

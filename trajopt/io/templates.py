@@ -1,4 +1,4 @@
-"""A commented scenario to start from. The comments are the fields' own descriptions, so they cannot drift."""
+"""The commented scenario that `trajopt new` prints. Its comments are the descriptions of the fields."""
 
 import textwrap
 import tomllib
@@ -23,7 +23,7 @@ _COMMON_KEYS_SHOWN = ("tolerance",)  # the keys of `Problem` itself that every t
 
 
 def template(cls: type[Problem]) -> str:
-    """Keys with a value are those of the starter; the problem's other keys and its options are commented out."""
+    """A scenario that solves as it is. The problem's other keys, and its method's options, are commented out."""
     values = _starter(cls)
     method = next(iter(cls.methods))
     lines = [f"# {line}" for line in textwrap.wrap(purpose(cls), _WIDTH)]
@@ -42,7 +42,7 @@ def template(cls: type[Problem]) -> str:
 
 
 def _starter(cls: type[Problem]) -> dict[str, Any]:
-    """That of the nearest built-in ancestor, less what the class has no use for or has its own default of."""
+    """The values in starters.toml for the nearest built-in ancestor, less any that the class refuses or presets."""
     starters = tomllib.loads(Path(__file__).with_name("starters.toml").read_text(encoding="utf-8"))
     names = (getattr(ancestor, "name", None) for ancestor in cls.__mro__)
     values = next((starters[name] for name in names if name in starters), _DEFAULT_STARTER)
@@ -51,13 +51,13 @@ def _starter(cls: type[Problem]) -> dict[str, Any]:
 
 
 def _key_lines(table: type[InputModel], values: Mapping[str, Any], offered: list[str]) -> list[str]:
+    """A line for each of `values`, then a commented one for each other key that is offered or required."""
     fields = table.model_fields
     lines = [_line(f"{key} = {_as_toml(value)}", _description(table, key)) for key, value in values.items()]
     for key, field in fields.items():
         if key not in values and (key in offered or field.is_required()) and not inner_table(table, key):
-            lines.append(
-                _line(f"# {key} = {_default(field)}", "required: " * field.is_required() + _description(table, key))
-            )
+            prefix = "required: " if field.is_required() else ""
+            lines.append(_line(f"# {key} = {_default(field)}", prefix + _description(table, key)))
     return lines
 
 

@@ -1,4 +1,4 @@
-"""TOML as people save it: what is plain is read, and what is not gets a message with its cause and its line."""
+"""A forgiving TOML reader: it repairs harmless slips, and explains other errors with their cause and line."""
 
 import re
 import tomllib
@@ -22,6 +22,7 @@ _TOO_MANY_PARTS = re.compile(rf"\.(?:[\w\- \t]*+\.){{{MAX_DEPTH - 1}}}")
 
 
 def parse_toml(content: bytes, name: str) -> dict[str, Any]:
+    """Parse the bytes of a scenario. `name` is the file or option that an error refers to."""
     text, certain = decode_text(content, name)
     parts = _NOT_CODE.split(text)  # code at the even places
     parts[::2] = map(_normalise_code, parts[::2])
@@ -31,7 +32,7 @@ def parse_toml(content: bytes, name: str) -> dict[str, Any]:
         tables = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
         raise InputError(_explain_error(str(error), text, name)) from None
-    for found in () if certain else _NOT_CODE.finditer(text):
+    for found in () if certain else _NOT_CODE.finditer(text):  # a guessed encoding may have garbled a string
         if not found[0].startswith("#") and not found[0].replace("\xa0", " ").isascii():
             reason = "has a letter whose code page is not known; save the file as UTF-8"
             raise InputError(f"{name}, line {_line_at(text, found.start())}: {found[0]:.60} {reason}")
@@ -60,11 +61,12 @@ def _path(key: str) -> list[str]:
 
 
 def _normalise_code(code: str) -> str:
+    """Replace look-alike characters, and put True and False in lower case, outside comments and strings."""
     return re.sub(r"(?i)\b(true|false)\b", lambda found: found[0].lower(), code.translate(_LOOKALIKES))
 
 
 def _code_of(text: str) -> str:
-    """The text with only its line ends left of each comment and string."""
+    """The text without its comments and strings, but with their line ends."""
     return _NOT_CODE.sub(lambda found: "\n" * found[0].count("\n"), text)
 
 
@@ -73,7 +75,7 @@ def _line_at(text: str, place: int) -> int:
 
 
 def _check_depth(code: str, name: str) -> None:
-    """Before parsing, as the parser recurses on brackets and takes quadratic time over a dotted key."""
+    """Refuse text that would stall `tomllib`, which recurses on brackets and is quadratic in a key's parts."""
     if found := _TOO_LONG.search(code):
         raise InputError(f"{name}, line {_line_at(code, found.start())}: a word or number is too long")
     depth, found = 0, _TOO_MANY_PARTS.search(code)
@@ -87,6 +89,7 @@ def _check_depth(code: str, name: str) -> None:
 
 
 def _explain_error(message: str, text: str, name: str) -> str:
+    """Rewrite `tomllib`'s message to quote the line and give the likely cause."""
     if text.lstrip().startswith("{"):
         return f"{name}, line 1: this looks like JSON, and a scenario is TOML; a result file goes to validate or export"
     lines = text.rstrip("\n").split("\n")
@@ -99,6 +102,7 @@ def _explain_error(message: str, text: str, name: str) -> str:
 
 
 def _likely_cause(line: str) -> str:
+    """Name the common mistake that a line shows, or return an empty string."""
     key, _, value = (part.strip() for part in _code_of(line).partition("="))
     if re.search("[“”‘’„]", key + value):
         return 'has curly quotes; use straight ones, as in "earth"'

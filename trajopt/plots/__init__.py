@@ -1,4 +1,8 @@
-"""Pictures of solutions and studies. Matplotlib is imported only when one is drawn."""
+"""Pictures of solutions and studies. Matplotlib is imported only when one is drawn.
+
+A trajectory is sampled once (`plot_data`) and drawn as panels of its path (`paths`) and of quantities against time
+(`histories`, with `curves`). They are arranged on a figure (`layout`) or on an HTML page (`report`).
+"""
 
 from __future__ import annotations
 
@@ -21,7 +25,7 @@ def plot(
     panels: str | Sequence[str] | None = None,
     **unknown: Any,
 ) -> Figure:
-    """The figure of a solution: every panel that applies, or those named in a list or with commas between."""
+    """Draw every panel that applies to a solution, or those that `panels` names in a list or with commas between."""
     if unknown:
         raise InputError("unknown setting; a plot takes panels", next(iter(unknown)))
     if path is not None:

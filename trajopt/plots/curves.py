@@ -11,13 +11,16 @@ from trajopt.base.maths import Array
 from trajopt.plots.plot_data import PlotData
 from trajopt.plots.style import SERIES
 
-_MAX_POINTS, _BINS, _MIN_POINTS_PER_BIN = 2000, 400, 20  # a longer line is drawn as the band that it fills
-_WIDE_REVOLUTION = 0.015  # of the whole time: a lap this long can be told from the next, and is drawn as it is
+_MAX_POINTS = 2000  # a longer line of a long spiral is drawn as a band
+_BINS, _MIN_POINTS_PER_BIN = 400, 20  # the resolution of that band
+_WIDE_REVOLUTION = 0.015  # a revolution longer than this share of the time is drawn point by point
 _MAP_COLUMNS, _MAP_ROWS = 300, 90
-_MIN_SPAN = 1e-3  # of a curve's own size: less is rounding, and is drawn flat
+_MIN_SPAN = 1e-3  # a line that varies by less than this share of its size is drawn flat
 
 
 class Panel(NamedTuple):
+    """One set of axes: the function that draws on it, its Matplotlib projection, and whether it is a large one."""
+
     draw: Callable[[Any], None]
     projection: str | None = None
     large: bool = False
@@ -32,7 +35,11 @@ def line_panel(
     min_span: float = 0.0,
     finish: Callable[[Axes], object] | None = None,
 ) -> Panel:
-    """A panel of lines by name. They follow the track's own times unless `t` is given, in its unit."""
+    """A panel of named lines against time.
+
+    `t` replaces the times of `data`, in the same unit. A line that varies by less than `min_span` is drawn flat.
+    `finish` is called last, to add to the axes.
+    """
 
     def draw(axes: Axes) -> None:
         for colour, (name, values) in zip(SERIES, series.items(), strict=False):
@@ -41,12 +48,14 @@ def line_panel(
         found = np.concatenate([values[np.isfinite(values)] for values in series.values()])
         if len(found) and np.ptp(found) < (span := max(min_span, _MIN_SPAN * np.abs(found).max())):
             low, high = found.mean() - span, found.mean() + span
-        low = max(low, -0.05 * high) if len(found) and found.min() >= 0 and high > 0 else low
-        axes.set_ylim(low, high + 0.15 * (high - low) * (len(series) > 1))  # room for the legend
-        axes.update_datalim([(0, low), (data.t[-1] * (t is None), low)])  # the whole flight, though a line has holes
-        _label_axes(axes, data, title, label)
+        if len(found) and found.min() >= 0 and high > 0:  # never negative, so waste no room below zero
+            low = max(low, -0.05 * high)
         if len(series) > 1:
+            high += 0.15 * (high - low)  # room for the legend
             axes.legend(loc="upper left", ncols=3, handlelength=1.2, columnspacing=1, borderaxespad=0, markerscale=0)
+        axes.set_ylim(low, high)
+        axes.update_datalim([(0, low), (data.t[-1] if t is None else 0, low)])  # a line may start late or end early
+        _label_axes(axes, data, title, label)
         if finish:
             finish(axes)
 
@@ -54,7 +63,7 @@ def line_panel(
 
 
 def heat_map(data: PlotData, title: str, label: str, values: Array, colours: str, limits: tuple[float, float]) -> Panel:
-    """A panel with a column for each revolution, coloured by the value round the orbit. NaN is grey."""
+    """A panel of a quantity in colour, with a column for each revolution and the longitude upwards. NaN is grey."""
 
     def draw(axes: Axes) -> None:
         first, last = np.ceil(data.longitude_revs[0]), np.floor(data.longitude_revs[-1]) - 1
@@ -74,15 +83,14 @@ def heat_map(data: PlotData, title: str, label: str, values: Array, colours: str
 
 
 def suits_a_map(data: PlotData) -> bool:
-    """Not where a single lap takes much of the time, as the last of an escape does."""
-    revolution_ends = np.interp(
-        np.arange(data.longitude_revs[0], data.longitude_revs[-1] + 1), data.longitude_revs, data.t
-    )
+    """Whether there are many revolutions, and none takes much of the time as the last of an escape does."""
+    longitude = data.longitude_revs
+    revolution_ends = np.interp(np.arange(longitude[0], longitude[-1] + 1), longitude, data.t)
     return data.is_long and np.diff(revolution_ends).max() < 0.15 * data.t[-1]
 
 
 def break_at_wraps(degrees: Array) -> Array:
-    """An angle with a hole wherever it wraps, so that no line crosses the panel there."""
+    """Put NaN wherever an angle wraps, so that no line crosses the panel there."""
     return np.where(np.append(False, np.abs(np.diff(degrees)) > 180), np.nan, degrees)
 
 
@@ -91,13 +99,14 @@ def _label_axes(axes: Axes, data: PlotData, title: str, label: str) -> None:
 
 
 def _draw_line(axes: Axes, t: Array, values: Array, data: PlotData, **style: Any) -> None:
+    """Draw a line or, over many revolutions, the band between its least and its greatest value in each bin of time."""
     if len(t) <= _MAX_POINTS or not data.is_long or t[0] < 0 or t[-1] > 1.01 * data.t[-1]:
         # After an impulse at either end the value lasts no time, so it gets a dot.
         ends = [end for end, beside in ((0, 1), (-1, -2)) if len(t) < 2 or t[end] == t[beside]]
         width = 0.9 if data.is_long and len(t) > _BINS else None
         axes.plot(t, values, marker=".", markevery=ends, linewidth=width, **style)
         return
-    # Whole laps to a bin, or the band's edges would beat against the orbit.
+    # A bin holds whole revolutions, or the band's edges would beat against the orbital period.
     revolution = np.floor(np.interp(t, data.t, data.longitude_revs))
     begins, finishes = (np.interp(revolution + n, data.longitude_revs, data.t) / data.t[-1] for n in (0, 1))
     bins = np.floor(begins * min(_BINS, len(t) // _MIN_POINTS_PER_BIN))

@@ -1,4 +1,4 @@
-"""The kinds of file that a picture can be."""
+"""The file formats of pictures. It is apart from `style` so that a name can be checked without Matplotlib."""
 
 from os import PathLike
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The panels against time. Each function gives those of one kind that apply to a flight."""
+"""The panels of quantities against time. Each function yields those of one kind that apply to a trajectory."""
 
 from collections.abc import Iterator
 
@@ -14,13 +14,14 @@ from trajopt.propagation.plan import ThrustArc
 from trajopt.results.primer import primer_of
 
 _NEARLY_OPEN = 0.99  # an eccentricity past which the apoapsis would leave the page
-_UNDEFINED = 2e-3  # an eccentricity, or the sine of an inclination, under which its angle is only noise
-_MIN_CHANGE_DEG = 0.01
-_MAX_DRIFT_RATE = 0.1  # turns of an angle to a revolution, under which it drifts and does not follow the spacecraft
-_MIN_APSIS_SEPARATION = 0.02  # of the panel's height: apsides closer than this to the semi-major axis would hide it
+_UNDEFINED = 2e-3  # with e or sin i under this, the periapsis or the node is only noise
+_MIN_CHANGE_DEG = 0.01  # an angle that moves less is constant
+_MAX_DRIFT_RATE = 0.1  # an angle that turns less than this in a revolution drifts, and does not follow the spacecraft
+_MIN_APSIS_SEPARATION = 0.02  # apsides within this share of the panel's height from a would hide it, and are left out
 
 
 def elements(data: PlotData) -> Iterator[Panel]:
+    """The size of the orbit, or C3 if it is ever nearly open; e and i; and the node and periapsis if they move."""
     orbit, length = data.elements, data.length
     if orbit.e.max() < _NEARLY_OPEN:
         sizes = {"a": orbit.a, "apoapsis": orbit.p / (1 - orbit.e), "periapsis": orbit.p / (1 + orbit.e)}
@@ -30,7 +31,7 @@ def elements(data: PlotData) -> Iterator[Panel]:
         yield line_panel(data, "Size", text, {name: size / length.size for name, size in sizes.items()})
     else:
         radius = norm(data.rows.r_km, axis=1)
-        c3 = np.vecdot(data.rows.v_km_s, data.rows.v_km_s) - 2 * data.solution.problem.mu / radius
+        c3 = np.vecdot(data.rows.v_km_s, data.rows.v_km_s) - 2 * data.problem.mu / radius
         yield line_panel(data, "Energy", "C3 (km²/s²)", {"C3": c3}, min_span=1e-6)
     yield line_panel(data, "Eccentricity", "e", {"e": orbit.e}, min_span=1e-4)
     yield line_panel(data, "Inclination", "i (deg)", {"i": np.degrees(orbit.i)}, min_span=_MIN_CHANGE_DEG)
@@ -47,7 +48,7 @@ def elements(data: PlotData) -> Iterator[Panel]:
 
 
 def _choose_branch(degrees: Array, revolutions: float) -> Array:
-    """An angle that drifts is counted on past 360. Any other is cut opposite where it mostly lies."""
+    """Unwrap an angle that drifts slowly. Wrap any other opposite its mean, so that its line is seldom broken."""
     if 180 < np.ptp(whole := np.unwrap(degrees, period=360)) < 360 * _MAX_DRIFT_RATE * revolutions:
         return whole
     mean = np.round(np.angle(np.exp(1j * np.radians(degrees)).mean(), deg=True) / 90) % 4 * 90
@@ -55,7 +56,7 @@ def _choose_branch(degrees: Array, revolutions: float) -> Array:
 
 
 def mass(data: PlotData) -> Iterator[Panel]:
-    """Δv stands in where the mass is not known."""
+    """The mass or, if that is unknown, the Δv so far."""
     if np.isfinite(data.rows.mass_kg).all():
         yield line_panel(data, "Mass", "mass (kg)", {"mass": data.rows.mass_kg})
     else:
@@ -63,16 +64,15 @@ def mass(data: PlotData) -> Iterator[Panel]:
 
 
 def throttle(data: PlotData) -> Iterator[Panel]:
-    """An engine that is limited by its power has no full throttle, so its acceleration is drawn."""
+    """The share of full thrust or, where the plan commands an acceleration and so has no throttle, the acceleration."""
     if not data.thrusting.any():
         return
-    craft, legs = data.solution.problem.spacecraft, data.solution.plan.legs
-    if any(isinstance(leg, ThrustArc) and leg.law == "acceleration" for leg in legs):
+    if any(isinstance(leg, ThrustArc) and leg.law == "acceleration" for leg in data.solution.plan.legs):
         title, text, values = "Thrust", "acceleration (mm/s²)", 1e6 * data.accel_km_s2
         top = float(values.max())
     else:
         title, text, top = "Throttle", "share of full thrust (%)", 100.0
-        values = 100 * data.accel_km_s2 / craft.max_accel_km_s2(data.rows.mass_kg)
+        values = 100 * data.throttle
     if suits_a_map(data) and np.ptp(values[data.in_whole_revolutions]) > 0.01 * top:
         yield heat_map(data, title, text, values, "Oranges", (0, top))
     else:
@@ -80,7 +80,7 @@ def throttle(data: PlotData) -> Iterator[Panel]:
 
 
 def steering(data: PlotData) -> Iterator[Panel]:
-    """In the plane, from along-track towards the outward radius; out of it, towards the orbit's pole."""
+    """The thrust's pitch from along-track towards the outward radius, and its yaw towards the orbit's normal."""
     if not data.thrusting.any():
         return
     rows = data.rows
@@ -89,7 +89,7 @@ def steering(data: PlotData) -> Iterator[Panel]:
         np.where(data.thrusting, np.degrees(angle), np.nan)
         for angle in (np.arctan2(radial, along), np.arctan2(normal, np.hypot(radial, along)))
     )
-    if np.nanmedian(np.abs(pitch)) > 90:  # braking: keep the angle whole about 180
+    if np.nanmedian(np.abs(pitch)) > 90:  # braking, so wrap the angle at 0 and not at 180
         pitch %= 360
     angles = {"in plane": pitch, "out of plane": yaw}
     varying = {name: angle for name, angle in angles.items() if np.nanmax(angle) - np.nanmin(angle) > 1}
@@ -100,13 +100,13 @@ def steering(data: PlotData) -> Iterator[Panel]:
         yield heat_map(data, f"Steering {name}", "angle (deg)", angle, colours, (middle - span, middle + span))
     if angles:
         title = "Steering" if len(angles) > 1 else f"Steering {next(iter(angles))}"
-        yield line_panel(
-            data, title, "angle (deg)", {name: break_at_wraps(a) for name, a in angles.items()}, min_span=1.0
-        )
+        series = {name: break_at_wraps(angle) for name, angle in angles.items()}
+        yield line_panel(data, title, "angle (deg)", series, min_span=1.0)
 
 
 def primer(data: PlotData) -> Iterator[Panel]:
-    if (found := primer_of(data.solution.problem, data.solution.trajectory)) is None or not found.max:
+    """The magnitude of the primer vector of an impulsive transfer, with a star at each impulse."""
+    if (found := primer_of(data.problem, data.solution.trajectory)) is None or not found.max:
         return
     time = time_scale(float(np.ptp(found.t_s)))
 
@@ -122,22 +122,23 @@ def primer(data: PlotData) -> Iterator[Panel]:
 
 
 def gap(data: PlotData) -> Iterator[Panel]:
+    """The distance between the method's own prediction and the propagated trajectory."""
     prediction, trajectory = data.solution.design.prediction, data.solution.trajectory
     if prediction is None or not (within := (prediction.t_s >= 0) & (prediction.t_s <= trajectory.duration_s)).any():
         return
     t_s = prediction.t_s[within]
     distance = norm(trajectory.at(t_s).r_km - prediction.r_km[within], axis=1)
     scale, unit = (1e3, "m") if distance.max() < 1 else (1.0, "km")
-    yield line_panel(
-        data, "Prediction against flight", f"gap ({unit})", {"gap": scale * distance}, t_s / data.time.size
-    )
+    series = {"gap": scale * distance}
+    yield line_panel(data, "Prediction against flight", f"gap ({unit})", series, t_s / data.time.size)
 
 
 def own_histories(data: PlotData) -> Iterator[Panel]:
-    """The method's own columns. Those in one unit share a panel."""
+    """The columns of `Result.histories`. Those in the same unit share a panel."""
     columns = {name: np.asarray(values, float) for name, values in data.solution.histories.items()}
     if len(t_s := columns.pop("t_s", np.zeros(0))) == 0:
         return
+    title = f"From {escape_text(data.solution.method)}"
     groups: dict[str, list[str]] = {}
     for name in columns:
         groups.setdefault(name_and_unit(name)[1] or name, []).append(name)
@@ -145,6 +146,5 @@ def own_histories(data: PlotData) -> Iterator[Panel]:
         drawn = break_at_wraps if unit == "deg" else np.asarray
         series = {escape_text(name_and_unit(name)[0]): drawn(columns[name]) for name in names}
         text = label(names[0]) if len(names) == 1 else f"{'angle' if unit == 'deg' else 'value'} ({unit})"
-        yield line_panel(
-            data, f"From {escape_text(data.solution.method)}", text, series, t_s / data.time.size, 0.1 * (unit == "deg")
-        )
+        min_span = 0.1 if unit == "deg" else 0.0
+        yield line_panel(data, title, text, series, t_s / data.time.size, min_span)

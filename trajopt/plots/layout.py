@@ -1,4 +1,4 @@
-"""Laying a solution's panels out on one figure."""
+"""The panels that a solution can have, and their arrangement on one figure."""
 
 import math
 from collections.abc import Callable, Iterable, Sequence
@@ -30,6 +30,7 @@ _COLUMNS = 3
 
 
 def draw_panels(solution: Result, names: Sequence[str] | None, path: str | PathLike[str] | None) -> Figure:
+    """Draw the panels named, or every one that applies if `names` is `None`, and save the figure if `path` is given."""
     chosen = list(dict.fromkeys(str(name).strip().lower() for name in (PANELS if names is None else names)))
     for name in chosen or [""]:
         if name not in PANELS:
@@ -45,18 +46,19 @@ def draw_panels(solution: Result, names: Sequence[str] | None, path: str | PathL
 
 
 def headline(solution: Result) -> str:
+    """The Δv, the time of flight and the propellant, on one line."""
     summary = solution.summary
     figures = f"Δv {summary['delta_v_km_s']:.5g} km/s in {duration(summary['time_of_flight_s'])}"
     return figures + (f", {summary['propellant_kg']:.5g} kg of propellant" if "propellant_kg" in summary else "")
 
 
 def _lay_out(panels: Sequence[Panel], solution: Result) -> Figure:
-    """The paths side by side, and under them the rest in a grid."""
+    """Put the large panels side by side, and the small ones in a grid under them."""
     large, small = ([panel for panel in panels if panel.large is wanted] for wanted in (True, False))
     columns = 2 if len(small) == 4 else min(len(small), _COLUMNS) or 1
     rows = math.ceil(len(small) / columns)
     width = max(LARGE_INCHES[0] * max(len(large), 1), SMALL_INCHES[0] * columns)
-    heights = [LARGE_INCHES[1]] * bool(large) + [SMALL_INCHES[1] * rows] * bool(small)
+    heights = [height for height, group in ((LARGE_INCHES[1], large), (SMALL_INCHES[1] * rows, small)) if group]
     figure = Figure((width, sum(heights) + 0.6), layout="constrained")
     bands = figure.subfigures(len(heights), squeeze=False, height_ratios=heights).ravel()
     for group, band, shape in ((large, bands[0], (1, len(large))), (small, bands[-1], (rows, columns))):
@@ -64,7 +66,6 @@ def _lay_out(panels: Sequence[Panel], solution: Result) -> Figure:
         for place, panel in enumerate(group):
             panel.draw(band.add_subplot(grid[place] if grid else None, projection=panel.projection))
     name = escape_text(f"{solution.problem.name} by {solution.method}")
-    figure.suptitle(
-        f"{name}{':' if width > 8 else chr(10)} {headline(solution)}\n{escape_text(solution.validation)}", size=10.5
-    )
+    separator = ":" if width > 8 else "\n"
+    figure.suptitle(f"{name}{separator} {headline(solution)}\n{escape_text(solution.validation)}", size=10.5)
     return figure

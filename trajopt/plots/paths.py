@@ -16,18 +16,19 @@ from trajopt.plots.style import AMBER, BLUE, GREEN, GREY, INK, RED
 
 _MAX_REVOLUTIONS_IN_FULL, _REVOLUTIONS_DRAWN = 50, 24  # more lines than these run together
 _ARROWS, _MAX_REVOLUTIONS_WITH_ARROWS = 36, 6
-_MAX_WHOLE_ORBIT = 12  # times the flight's reach; a larger orbit is cut short, or the flight would be a dot
+_MAX_WHOLE_ORBIT = 12  # an orbit this many times larger than the path is cut short, or the path would be a dot
 _MAX_BURN_LABELS = 8
-_MIN_BODY_RADIUS = 0.012  # of the picture's size, so that the Sun can be seen
+_MIN_BODY_RADIUS = 0.012  # as a share of the picture's size, so that the Sun can be seen
 _BODY_COLOURS = {"sun": AMBER, "earth": "#b9d3e6", "mars": "#e3b59b"}
 
 
 class _Line(NamedTuple):
-    points: Array  # in the track's unit of length; a row of NaN lifts the pen
+    points: Array  # in the unit of the axes; a row of NaN breaks the line
     style: dict[str, Any]
 
 
 def draw_plane(axes: Axes, data: PlotData) -> None:
+    """Draw the path as seen from above the frame's x-y plane, or above its own mean plane if that is tilted."""
     view = data.plane[:, :2] if data.is_tilted else np.eye(3)[:, :2]
     lines = _lines(data)
     for line in lines:
@@ -42,7 +43,7 @@ def draw_plane(axes: Axes, data: PlotData) -> None:
     axes.set(xlabel=f"{names[0]} ({data.length.unit})", ylabel=f"{names[1]} ({data.length.unit})")
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.1)
-    plane = "mean orbit plane" if data.is_tilted else f"{data.solution.problem.force_model.frame} plane"
+    plane = "mean orbit plane" if data.is_tilted else f"{data.problem.force_model.frame} plane"
     axes.set_title(f"Path in the {plane}", pad=30)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0, borderpad=0.1, columnspacing=1.2)
     if data.revolutions > _MAX_REVOLUTIONS_IN_FULL:
@@ -51,9 +52,10 @@ def draw_plane(axes: Axes, data: PlotData) -> None:
 
 
 def draw_space(axes: Any, data: PlotData) -> None:
+    """Draw the path in three dimensions, to one scale, leaving out what the body hides."""
     lines = _lines(data)
-    size, axes.computed_zorder = _size(lines), False
-    radius = _body_radius(data, size)
+    axes.computed_zorder = False
+    radius = _body_radius(data, _size(lines))
     longitude, latitude = np.meshgrid(np.linspace(0, TAU, 33), np.linspace(-TAU / 4, TAU / 4, 21))
     ball = np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)
     axes.plot_surface(*(radius * np.array(ball)), color=_body_colour(data), shade=False, linewidth=0, zorder=1.8)
@@ -67,10 +69,9 @@ def draw_space(axes: Any, data: PlotData) -> None:
     half = np.maximum(high - low, 0.35 * (high - low).max()) * 0.52  # a flat path still gets a box
     axes.set_box_aspect(half.tolist(), zoom=0.87)
     for name, middle, half_range in zip("xyz", (low + high) / 2, half, strict=True):
-        axes.set(
-            **{f"{name}lim": (middle - half_range, middle + half_range), f"{name}label": f"{name} ({data.length.unit})"}
-        )
+        axes.set(**{f"{name}lim": (middle - half_range, middle + half_range)})
         axis = getattr(axes, f"{name}axis")
+        axis.set_label_text(f"{name} ({data.length.unit})")
         axis.set_major_locator(MaxNLocator(max(round(6 * half_range / half.max()), 3), steps=[1, 2, 5, 10]))
         axis.labelpad = 12 * half_range / half.max()
         axis.set_pane_color("#fafbfc")
@@ -78,7 +79,7 @@ def draw_space(axes: Any, data: PlotData) -> None:
 
 
 def _set_view(axes: Any, data: PlotData) -> Array:
-    """Turn the view, where the usual one would see the path edge on. Returns the direction of the eye."""
+    """Choose an azimuth from which the path is not seen edge on, and return the direction of the eye."""
     elevation, azimuths = np.radians(26), np.radians([-60, -30, -120, -150])
     eyes = np.column_stack([np.cos(azimuths), np.sin(azimuths), np.full(4, np.tan(elevation))]) * np.cos(elevation)
     best = int(np.argmax(np.minimum(np.abs(eyes @ data.pole), 0.4)))
@@ -89,6 +90,7 @@ def _set_view(axes: Any, data: PlotData) -> Array:
 
 
 def _lines(data: PlotData) -> list[_Line]:
+    """Everything that both views draw: the orbits, the coasts and thrust arcs, and the markers."""
     trajectory, r = data.solution.trajectory, data.rows.r_km
     lines = list(_orbits(data))
     drawn = np.isin(data.revolution, _revolutions_drawn(data))
@@ -107,13 +109,13 @@ def _lines(data: PlotData) -> list[_Line]:
 
 
 def _polyline(points: Array, steps: Any) -> Array:
-    """The points at both ends of the chosen steps, with the pen lifted between runs of them."""
+    """The points at both ends of the chosen steps, with a row of NaN between one run of steps and the next."""
     used = np.flatnonzero(np.append(steps, False) | np.append(False, steps))
     return np.insert(points[used], np.flatnonzero(~steps[used[:-1]]) + 1, np.nan, axis=0)
 
 
 def _revolutions_drawn(data: PlotData) -> Any:
-    """Of a long flight: laps evenly spread in time, and those with a burn."""
+    """The numbers of the revolutions to draw: all or, on a long spiral, an even spread and those with a burn."""
     if data.revolutions <= _MAX_REVOLUTIONS_IN_FULL:
         return np.unique(data.revolution)
     trajectory = data.solution.trajectory
@@ -122,31 +124,30 @@ def _revolutions_drawn(data: PlotData) -> Any:
         data.revolution[np.searchsorted(data.rows.t_s, times).clip(max=len(data.revolution) - 1)]
         for times in (np.linspace(0, trajectory.duration_s, _REVOLUTIONS_DRAWN - 1), burns)
     )
-    return np.unique(
-        np.concatenate([even, burning, burning + 1, [data.revolution[-1] - 1]]).clip(max=data.revolution[-1])
-    )
+    last = data.revolution[-1]
+    return np.unique(np.concatenate([even, burning, burning + 1, [last - 1]]).clip(max=last))
 
 
 def _orbits(data: PlotData) -> Iterator[_Line]:
-    """An end that is stated as a bare position has no orbit of its own."""
-    solution, rows = data.solution, data.rows
-    problem = solution.problem
-    first, last = (Classical(*cartesian_to_classical(rows.r_km[n], rows.v_km_s[n], problem.mu)) for n in (0, -1))
-    missed = solution.validation.miss > solution.validation.tolerance
+    """The initial orbit, and the final one or the target that was missed. An end given as a bare position has none."""
+    problem, validation, rows = data.problem, data.solution.validation, data.rows
+    first, last = (cartesian_to_classical(rows.r_km[n], rows.v_km_s[n], problem.mu) for n in (0, -1))
+    missed = validation.miss > validation.tolerance
     ends = (
         (problem.initial_orbit, first, "initial orbit", GREY),
         (problem.target_orbit, last, "target orbit" if missed else "final orbit", GREEN),
     )
     for stated, orbit, name, colour in ends:
         if stated.r_km is None or stated.v_km_s is not None:
-            conic = _conic(
-                problem.target_elements.nearest(orbit) if name == "target orbit" else orbit, data.max_radius_km
-            )
+            drawn = problem.target_elements.nearest(orbit) if name == "target orbit" else orbit
+            conic = _conic(drawn, data.max_radius_km)
+            # The orbit goes over a long spiral, under a short path, and under the body too if it cuts the surface.
             layer = 2.1 if data.is_long else 1.7 + 0.2 * (orbit.p / (1 + orbit.e) > problem.body.radius_km)
             yield _Line(conic, {"label": name, "color": colour, "linestyle": "--", "linewidth": 1.1, "zorder": layer})
 
 
 def _conic(orbit: Classical, max_radius_km: float) -> Array:
+    """Points along an orbit in km. One that is open, or far larger than the path, is cut short."""
     p, e, i, raan, argp, _ = orbit
     whole = e < 1 and p / (1 - e) < _MAX_WHOLE_ORBIT * max_radius_km
     farthest = max(1.3 * max_radius_km, 2.2 * p / (1 + e))
@@ -158,7 +159,7 @@ def _conic(orbit: Classical, max_radius_km: float) -> Array:
 
 
 def _arrows(data: PlotData, size: float) -> Iterator[tuple[Array, Array, dict[str, Any]]]:
-    """Places and vectors that show the direction of the burns and, on a short flight, of the thrust."""
+    """The origins, vectors and style of arrows along the burns and, over a few revolutions, along the thrust."""
     rows, burns = data.rows, [b for b in data.solution.trajectory.burns if b.delta_v_km_s.any()]
     if burns:
         places = np.array([burn.before.r_km for burn in burns]) / data.length.size
@@ -173,7 +174,7 @@ def _arrows(data: PlotData, size: float) -> Iterator[tuple[Array, Array, dict[st
 
 
 def _label_burns(axes: Axes, data: PlotData, view: Array) -> None:
-    """Above or below each burn, whichever its arrow leaves clear. Burns at one place share a label."""
+    """Label each burn with its Δv, on the side that its arrow leaves clear. Burns at one place share a label."""
     groups: list[tuple[Array, bool, list[str]]] = []
     for number, burn in enumerate(data.solution.trajectory.burns[:_MAX_BURN_LABELS], start=1):
         place, text = burn.before.r_km @ view, f"{number}: {norm(burn.delta_v_km_s):.4g} km/s"
@@ -189,13 +190,14 @@ def _label_burns(axes: Axes, data: PlotData, view: Array) -> None:
 
 
 def _size(lines: list[_Line]) -> float:
+    """The greatest extent of the picture along any axis."""
     points = np.vstack([np.zeros(3), *(line.points for line in lines)])
     return float((np.nanmax(points, axis=0) - np.nanmin(points, axis=0)).max())
 
 
 def _body_radius(data: PlotData, size: float) -> float:
-    return max(data.solution.problem.body.radius_km / data.length.size, _MIN_BODY_RADIUS * size)
+    return max(data.problem.body.radius_km / data.length.size, _MIN_BODY_RADIUS * size)
 
 
 def _body_colour(data: PlotData) -> str:
-    return _BODY_COLOURS.get(data.solution.problem.body.name, "#cfd3d8")
+    return _BODY_COLOURS.get(data.problem.body.name, "#cfd3d8")

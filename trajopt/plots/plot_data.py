@@ -1,43 +1,43 @@
-"""A flight sampled for drawing."""
+"""A trajectory sampled for drawing, with the derived quantities that several panels share."""
 
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
+import casadi as ca
 import numpy as np
 from numpy.linalg import norm
 from numpy.typing import NDArray
 
 from trajopt.astro.elements import Classical, cartesian_to_classical
-from trajopt.base.maths import TAU, Array, axes_about
+from trajopt.base.maths import TAU, Array, axes_about, evaluate
 from trajopt.base.units import AU_KM
+from trajopt.mission.problem import Problem
+from trajopt.models.state import State
 from trajopt.plots.style import Scale, time_scale
 from trajopt.propagation.trajectory import Sample, coarse_rows
 from trajopt.results.result import Result
 
-_EVEN_ROWS = 600  # added to the flight's own, which are too few to draw a short arc smoothly
-_MANY_REVOLUTIONS = 25  # past which a line that swings once a revolution fills its panel
-_COARSE_FROM_REVOLUTIONS = (
-    200  # past which rows that follow each turn of the thrust cost most of the time, and cannot be seen
-)
-_COARSE_ROWS = 48  # to a revolution, at the least
+_EVEN_ROWS = 600  # evenly spaced rows added to the trajectory's own, which are too few to draw a short arc smoothly
+_MANY_REVOLUTIONS = 25  # beyond this, a line that oscillates once a revolution fills its panel
+_COARSE_FROM_REVOLUTIONS = 200  # beyond this, rows that follow the steering are slow to compute and too fine to see
+_COARSE_ROWS = 48  # the fewest rows in a revolution then
 _NEARLY_EQUATORIAL = np.cos(np.radians(35))
-_ENGINE_OFF = 1e-3  # of the greatest thrust: an optimiser's "zero" is only small
+_ENGINE_OFF = 1e-3  # thrust under this share of its peak is a coast, as an optimiser's zero is only small
 
 
 @dataclass(frozen=True, eq=False)
 class PlotData:
+    """A result, and the rows at which its trajectory is drawn. Each array here has an entry for each row."""
+
     solution: Result
     rows: Sample
 
     @classmethod
     def of(cls, solution: Result) -> Self:
         trajectory = solution.trajectory
-        rows = (
-            coarse_rows(trajectory, _COARSE_ROWS)
-            if trajectory.revolutions > _COARSE_FROM_REVOLUTIONS
-            else trajectory.rows()
-        )
+        is_coarse = trajectory.revolutions > _COARSE_FROM_REVOLUTIONS
+        rows = coarse_rows(trajectory, _COARSE_ROWS) if is_coarse else trajectory.rows()
         times = np.setdiff1d(np.linspace(0, trajectory.duration_s, _EVEN_ROWS), rows.t_s)
         if not len(times):
             return cls(solution, rows)
@@ -45,12 +45,17 @@ class PlotData:
         merged = (np.insert(own, places, added, axis=0) for own, added in zip(rows, trajectory.at(times), strict=True))
         return cls(solution, Sample(*merged))
 
+    @property
+    def problem(self) -> Problem:
+        return self.solution.problem
+
     @cached_property
     def time(self) -> Scale:
         return time_scale(self.solution.trajectory.duration_s)
 
     @cached_property
     def t(self) -> Array:
+        """The times, in the unit of the time axis."""
         return self.rows.t_s / self.time.size
 
     @cached_property
@@ -59,17 +64,28 @@ class PlotData:
 
     @cached_property
     def length(self) -> Scale:
-        if self.solution.problem.body.name == "sun" and self.max_radius_km > AU_KM / 20:
+        if self.problem.body.name == "sun" and self.max_radius_km > AU_KM / 20:
             return Scale(AU_KM, "au")
         return Scale(1e3, "1000 km") if self.max_radius_km > 2e4 else Scale(1.0, "km")
 
     @cached_property
     def elements(self) -> Classical:
-        return cartesian_to_classical(self.rows.r_km, self.rows.v_km_s, self.solution.problem.mu)
+        return cartesian_to_classical(self.rows.r_km, self.rows.v_km_s, self.problem.mu)
 
     @cached_property
     def accel_km_s2(self) -> Array:
         return norm(self.rows.thrust_km_s2, axis=1)
+
+    @cached_property
+    def throttle(self) -> Array:
+        """The thrust as a share of what the engine can give at that time and place, or 0 where it can give none."""
+        rows, model = self.rows, self.problem.spacecraft_model
+        t, r, v, mass = (ca.SX.sym(name, size) for name, size in (("t", 1), ("r", 3), ("v", 3), ("m", 1)))
+        max_accel = model.engine.max_accel_km_s2(State(t, r, v, mass, self.problem.body))
+        masses = np.nan_to_num(rows.mass_kg, nan=model.known_mass_kg)
+        function = ca.Function("max_accel", [t, r, v, mass], [max_accel])
+        (limit,) = evaluate(function, rows.t_s, rows.r_km, rows.v_km_s, masses)
+        return self.accel_km_s2 / np.where(limit[:, 0] > 0, limit[:, 0], np.inf)
 
     @cached_property
     def thrusting(self) -> NDArray[np.bool_]:
@@ -77,10 +93,10 @@ class PlotData:
 
     @cached_property
     def pole(self) -> Array:
-        """Of the mean plane of the path, weighted by area."""
+        """The unit normal of the path's mean plane, weighted by area. A straight path gets the z axis."""
         r, v = self.rows.r_km, self.rows.v_km_s
-        poles = (np.cross(r[:-1], r[1:]).sum(axis=0), np.cross(r[-1], v[-1]), np.array([0.0, 0.0, 1.0]))
-        return next(pole / norm(pole) for pole in poles if norm(pole) > 1e-9 * self.max_radius_km or pole is poles[-1])
+        poles = np.cross(r[:-1], r[1:]).sum(axis=0), np.cross(r[-1], v[-1])
+        return next((pole / norm(pole) for pole in poles if norm(pole) > 1e-9 * self.max_radius_km), np.eye(3)[2])
 
     @property
     def is_tilted(self) -> bool:
@@ -98,7 +114,7 @@ class PlotData:
 
     @cached_property
     def longitude_revs(self) -> Array:
-        """The longitude in the mean plane, counted on from one revolution to the next."""
+        """The longitude in the mean plane, in revolutions. It is unwrapped, and never decreases."""
         x, y, _ = (self.rows.r_km @ self.plane).T
         angle = np.arctan2(y, x)
         return (angle[0] + np.append(0.0, np.cumsum(np.abs(np.diff(np.unwrap(angle)))))) / TAU
@@ -113,12 +129,11 @@ class PlotData:
 
     @cached_property
     def in_whole_revolutions(self) -> NDArray[np.bool_]:
-        """The rows that a map shows: it has no column for the part of a turn at either end."""
-        return (self.longitude_revs > np.ceil(self.longitude_revs[0])) & (
-            self.longitude_revs < np.floor(self.longitude_revs[-1])
-        )
+        """The rows that a heat map shows, which has no column for the part of a revolution at either end."""
+        longitude = self.longitude_revs
+        return (longitude > np.ceil(longitude[0])) & (longitude < np.floor(longitude[-1]))
 
     @cached_property
     def revolution(self) -> NDArray[np.intp]:
-        """For each row, the whole revolutions flown before it."""
+        """The number of whole revolutions since departure."""
         return np.floor(self.longitude_revs - self.longitude_revs[0]).astype(np.intp)

@@ -13,12 +13,12 @@ from matplotlib.ticker import MaxNLocator
 from trajopt.base.maths import Array
 from trajopt.plots.style import GREY, INK, RED, save, styled
 
-_NAMES = {  # each with its unit, and the multiple of its least past which a transfer is of no interest
+_NAMES = {  # each figure's name, its unit, and the multiple of its minimum at which the contours end
     "c3_km2_s2": ("C3 at departure", "km²/s²", 3.8),
     "arrival_v_infinity_km_s": ("v∞ at arrival", "km/s", 2.8),
     "delta_v_km_s": ("sum of both v∞", "km/s", 2.0),
 }
-_MIN_PERCENT_SHOWN = 10  # percent of the cells, where the least is so small that its multiple would show none
+_MIN_PERCENT_SHOWN = 10  # of the cells, in case the minimum is so small that its multiple would show none
 
 
 def plot_porkchop(
@@ -30,6 +30,7 @@ def plot_porkchop(
     least: str,
     path: str | PathLike[str] | None,
 ) -> Figure:
+    """Draw two of `figures` side by side, with a star on the cell `best`, which minimises the figure `least`."""
     x, y = date2num(departures), date2num(arrivals)
     shown = ("c3_km2_s2", "delta_v_km_s" if least == "delta_v_km_s" else "arrival_v_infinity_km_s")
     with styled():
@@ -51,7 +52,7 @@ def plot_porkchop(
 
 
 def _draw(axes: Axes, x: Array, y: Array, values: Array, name: str) -> None:
-    """Contours where there is a grid, and dots along a single row or column. Dashes mark days of flight."""
+    """Draw one figure as contours, or as dots if there are too few cells. Dashed lines mark the time of flight."""
     words, unit, multiple = _NAMES[name]
     low = float(np.nanmin(values))
     high = min(max(multiple * low, np.nanpercentile(values, _MIN_PERCENT_SHOWN)), np.nanmax(values))
@@ -64,10 +65,8 @@ def _draw(axes: Axes, x: Array, y: Array, values: Array, name: str) -> None:
         lines = axes.contour(x, y, values, levels[1::2], colors="white", linewidths=0.4)
         axes.figure.colorbar(filled, ax=axes, label=f"{words} ({unit})").add_lines(lines)
         days = y[:, None] - x
-        marks = [
-            mark for mark in MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(max(days.min(), 0), days.max()) if mark > 0
-        ]
-        flights = axes.contour(x, y, days, marks, colors=GREY, linewidths=0.7, linestyles="dashed")
+        marks = np.array(MaxNLocator(7, steps=[1, 2, 5, 10]).tick_values(max(days.min(), 0), days.max()))
+        flights = axes.contour(x, y, days, marks[marks > 0], colors=GREY, linewidths=0.7, linestyles="dashed")
         for text in axes.clabel(flights, fmt="%g days", fontsize=8, colors=INK):
             text.set_bbox({"boxstyle": "round,pad=0.15", "facecolor": "white", "edgecolor": "none", "alpha": 0.85})
     axes.set_title(words[0].upper() + words[1:] if name == "delta_v_km_s" else words)

@@ -26,6 +26,7 @@ _MAX_ROWS = 100  # of a table; a spiral with eclipses has a thrust arc to each r
 
 
 def write_report(solution: Result, path: str | PathLike[str]) -> None:
+    """Fill the template report.html with a solution's tables and pictures."""
     check_writable(path)
     data, validation = PlotData.of(solution), solution.validation
     panels = [panel for make in PANELS.values() for panel in make(data)]
@@ -52,6 +53,7 @@ def write_report(solution: Result, path: str | PathLike[str]) -> None:
 
 
 def _checks(solution: Result) -> list[tuple[str, str, str]]:
+    """A row for each miss and each breach of the validation: its name, its size and the verdict."""
     validation = solution.validation
 
     def row(name: str, shown: str, size: float) -> tuple[str, str, str]:
@@ -63,12 +65,12 @@ def _checks(solution: Result) -> list[tuple[str, str, str]]:
 
 
 def _burns(solution: Result) -> str:
-    """Components are along the radius, the track and the orbit's pole, just before each burn."""
+    """The table of impulses, with their components in the RTN frame just before each."""
     rows = []
     for number, burn in enumerate(solution.trajectory.burns, start=1):
         before = burn.before
         altitude = norm(before.r_km) - solution.problem.body.radius_km
-        with np.errstate(invalid="ignore"):  # from rest there is no track
+        with np.errstate(invalid="ignore"):  # at rest the RTN frame is undefined
             parts = np.round(burn.delta_v_km_s @ local_axes(before.r_km, before.v_km_s), 9) + 0.0
         rows.append([number, burn.t_s, altitude, norm(burn.delta_v_km_s), *parts, before.mass_kg - burn.after.mass_kg])
     heads = ("burn", "time (s)", "altitude (km)", "Δv (km/s)", "radial", "along-track", "normal", "propellant (kg)")
@@ -79,18 +81,16 @@ def _thrust_arcs(data: PlotData) -> str:
     rows, edges = data.rows, np.diff(data.thrusting.astype(int), prepend=0, append=0)
     first, last = np.flatnonzero(edges > 0), np.flatnonzero(edges < 0) - 1
     t, delta_v, mass = rows.t_s, rows.delta_v_km_s, rows.mass_kg
-    arcs = [
-        [number, t[a], t[b] - t[a], delta_v[b] - delta_v[a], mass[a] - mass[b]]
-        for number, (a, b) in enumerate(((a, b) for a, b in zip(first, last, strict=True) if t[b] > t[a]), start=1)
-    ]
+    spans = [(a, b) for a, b in zip(first, last, strict=True) if t[b] > t[a]]
+    arcs = [[n, t[a], t[b] - t[a], delta_v[b] - delta_v[a], mass[a] - mass[b]] for n, (a, b) in enumerate(spans, 1)]
     return _section("Thrust arcs", ("arc", "start (s)", "duration (s)", "Δv (km/s)", "propellant (kg)"), arcs)
 
 
 def _section(title: str, heads: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
-    """Nothing, if there are no rows."""
+    """A titled table, or an empty string if there are no rows."""
     if not rows:
         return ""
-    more = f"<p>The first {_MAX_ROWS} of {len(rows):,}.</p>" * (len(rows) > _MAX_ROWS)
+    more = f"<p>The first {_MAX_ROWS} of {len(rows):,}.</p>" if len(rows) > _MAX_ROWS else ""
     return f'<section><h2>{title}</h2><div class="scroll">{_table(heads, rows[:_MAX_ROWS])}</div>{more}</section>'
 
 
@@ -101,7 +101,7 @@ def _table(heads: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
 
 
 def _text(value: Any) -> str:
-    """Everything that is not this module's own markup goes through here."""
+    """Format a value and escape it for HTML. Everything but this module's own markup has to go through here."""
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, list | tuple):
@@ -112,6 +112,7 @@ def _text(value: Any) -> str:
 
 
 def _picture(panel: Panel) -> str:
+    """A panel as an inline SVG image."""
     with styled():
         figure = Figure(LARGE_INCHES if panel.large else SMALL_INCHES, layout="constrained")
         panel.draw(axes := figure.add_subplot(projection=panel.projection))

@@ -37,7 +37,7 @@ _STYLE: dict[Any, Any] = {
     "legend.fontsize": 8,
     "legend.frameon": False,
     "lines.linewidth": 1.4,
-    "svg.hashsalt": "trajopt",  # the same picture is the same file
+    "svg.hashsalt": "trajopt",  # fixed, so that the same picture gives the same file
     "text.color": INK,
     "text.usetex": False,
 }
@@ -61,7 +61,9 @@ _MAX_TEXT_LENGTH = 100
 
 
 class Scale(NamedTuple):
-    size: float  # of the unit, in the numbers' own
+    """The unit of an axis."""
+
+    size: float  # in seconds or in km
     unit: str
 
 
@@ -81,7 +83,7 @@ def save(figure: Figure, path: str | PathLike[str] | None) -> Figure:
 
 
 def escape_text(text: object) -> str:
-    """A user's text, which Matplotlib must not read as mathematics."""
+    """Shorten a user's text, and escape it so that Matplotlib does not read it as mathematics."""
     return "".join(c if c.isprintable() else " " for c in str(text)[:_MAX_TEXT_LENGTH]).replace("$", r"\$")
 
 
@@ -98,6 +100,7 @@ def label(key: str, unit: str | None = None) -> str:
 
 
 def time_scale(longest_s: float) -> Scale:
+    """The largest unit of which a time is at least three."""
     scales = (Scale(DAY_S, "days"), Scale(HOUR_S, "h"), Scale(60.0, "min"))
     return next((scale for scale in scales if longest_s >= 3 * scale.size), Scale(1.0, "s"))
 

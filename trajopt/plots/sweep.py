@@ -23,7 +23,7 @@ _MANY_POINTS = 2000  # past which dots are drawn small, and as pixels in a vecto
 def plot_sweep(
     rows: Rows, varied: Sequence[str], columns: Sequence[str], front: Rows, path: str | PathLike[str] | None
 ) -> Figure:
-    """Only the rows that have both `columns`, and a summary, are drawn as solved."""
+    """Draw the two `columns` of the solved rows against each other with their `front`, and against a varied key."""
     solved = [row for row in rows if "reason" not in row and all(_is_number(row.get(name)) for name in columns)]
     keys = sorted(varied, key=lambda key: not all(_is_number(row.get(key)) for row in rows))  # numbers first
     with styled():
@@ -32,7 +32,7 @@ def plot_sweep(
         _draw_front(left.add_subplot(), solved, front, columns, keys[0])
         for place, axes in enumerate(right.subplots(2, sharex=True)):
             _draw_trend(axes, rows, solved, columns[place], keys, first=place == 0)
-        failures = f", {len(rows) - len(solved):,} without an answer" * (len(solved) < len(rows))
+        failures = f", {len(rows) - len(solved):,} without an answer" if len(solved) < len(rows) else ""
         figure.suptitle(f"{len(rows):,} cases over {escape_text(', '.join(varied))}{failures}", size=10.5)
         return save(figure, path)
 
@@ -59,7 +59,7 @@ def _draw_front(axes: Axes, solved: Rows, front: Rows, columns: Sequence[str], k
 
 
 def _draw_trend(axes: Axes, rows: Rows, solved: Rows, column: str, keys: Sequence[str], first: bool) -> None:
-    """A line for each combination of the other keys, and a cross at the foot for each case with no answer."""
+    """Draw a column against the first key, with a line for each combination of the others. Failures are crosses."""
     key, scale = keys[0], _scale(solved, column)
     names = list(dict.fromkeys(str(row.get(key)) for row in rows))
     numeric = all(_is_number(row.get(key)) for row in rows)
@@ -71,7 +71,10 @@ def _draw_trend(axes: Axes, rows: Rows, solved: Rows, column: str, keys: Sequenc
     shades = matplotlib.colormaps["plasma"](Normalize(0, 1.15 * len(lines))(np.arange(len(lines))))
     named = set(np.linspace(0, len(lines) - 1, _MAX_NAMES).round())
     for number, (name, points) in list(enumerate(lines.items()))[:: 1 + len(lines) // _MAX_LINES]:
-        style: dict[str, Any] = {"marker": "." if len(solved) < _MANY_POINTS else "", "linewidth": 1.2 * numeric}
+        style: dict[str, Any] = {
+            "marker": "." if len(solved) < _MANY_POINTS else "",
+            "linewidth": 1.2 if numeric else 0,
+        }
         text = name if number in named else None
         axes.plot(*np.array(sorted(points)).T, color=shades[number] if keys[1:] else BLUE, label=text, **style)
     if failed := sorted({places[str(row.get(key))] for row in rows if "reason" in row}):
@@ -82,7 +85,7 @@ def _draw_trend(axes: Axes, rows: Rows, solved: Rows, column: str, keys: Sequenc
     if not numeric:
         shown = names[:: 1 + len(names) // _MAX_NAMES]
         axes.set_xticks([places[name] for name in shown], [escape_text(name[:19]) for name in shown])
-        axes.tick_params("x", labelrotation=20 * (max(map(len, shown)) > 10), color=GREY)
+        axes.tick_params("x", labelrotation=20 if max(map(len, shown)) > 10 else 0, color=GREY)
     if first and axes.get_legend_handles_labels()[0]:
         axes.figure.legend(*axes.get_legend_handles_labels(), loc="outside upper left", ncols=2)
 
@@ -99,6 +102,7 @@ def _scale(rows: Rows, column: str) -> Scale:
 
 
 def _hide_rounding(set_limits: Any, values: Array) -> None:
+    """Widen the limits of an axis whose values differ only by rounding."""
     if len(values) and np.ptp(values) < 1e-6 * (size := np.abs(values).max()):
         set_limits(values[0] - 0.01 * size, values[0] + 0.01 * size)
 

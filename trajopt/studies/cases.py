@@ -1,4 +1,4 @@
-"""One case of a study: how it travels to a worker, is solved there, and comes back as a row."""
+"""One case of a sweep: what is sent to a worker, how it is solved there, and what comes back."""
 
 import json
 import pickle
@@ -20,17 +20,21 @@ _MAX_REASON_LENGTH = 500
 
 
 class Case(NamedTuple):
-    problem: bytes  # from `pack`
-    changes: Mapping[str, Any]
+    """What a worker needs to solve one case."""
+
+    problem: bytes  # the base problem, from `pack`
+    changes: Mapping[str, Any]  # this case's value of each varied key
     guess: bytes | None  # a neighbour's `Outcome.guess`
-    warm_start: bool  # whether a neighbour will want this design
+    warm_start: bool  # whether to send the solution back as the next case's guess
 
 
 class Outcome(NamedTuple):
+    """What a worker sends back."""
+
     status_cells: Mapping[str, Any]
     summary: Mapping[str, Any] | None = None
     guess: bytes | None = None
-    unpack_error: str = ""  # what would stop every other case too
+    unpack_error: str = ""  # why the worker could not rebuild the problem, which ends the whole sweep
 
     @property
     def solved(self) -> bool:
@@ -38,11 +42,13 @@ class Outcome(NamedTuple):
 
 
 def status_cells(solution: Solution) -> dict[str, Any]:
+    """The status columns of a row that was solved."""
     status = "estimate" if solution.validation.estimate else "solved"
     return {"status": status, "miss": solution.validation.miss, "solve_time_s": solution.solve_time_s}
 
 
 def failure_cells(status: str, reason: object) -> dict[str, Any]:
+    """The status columns of a row that was not solved, with the reason on one line."""
     return {"status": status, "reason": " ".join(str(reason).split())[:_MAX_REASON_LENGTH]}
 
 
@@ -50,28 +56,28 @@ def crashed(reason: str) -> Outcome:
     return Outcome(failure_cells("crashed", reason))
 
 
-def method_of(problem: Problem) -> Method:
+def _method_of(problem: Problem) -> Method:
     return load_method(problem.methods[problem.method or next(iter(problem.methods))])
 
 
 def check_options(problem: Problem) -> None:
-    """What `solve` would find, without solving."""
+    """Raise `InputError` if the problem's method would refuse its options."""
     if problem.options:
         with errors_within("options"):
-            method_of(problem).options(**problem.options)
+            _method_of(problem).options(**problem.options)
 
 
 def solve_case(case: Case) -> Outcome:
-    """Runs in a worker, and never raises."""
+    """Solve a case in a worker. It never raises: every error becomes the status of the outcome."""
     try:
         base = unpack(case.problem)
     except Exception as error:
-        return crashed("")._replace(unpack_error=f"{type(error).__name__}: {error}")
+        return Outcome(failure_cells("crashed", ""), unpack_error=f"{type(error).__name__}: {error}")
     try:
         problem = with_changes(base, case.changes)
-        warm = case.warm_start and method_of(problem).takes_guess
+        warm = case.warm_start and _method_of(problem).takes_guess
         solution = solve(problem, guess=_unpickle_guess(base, case.guess) if warm and case.guess else None)
-        summary = json.loads(json.dumps(solution.summary, default=str))  # whatever a user's class has reported
+        summary = json.loads(json.dumps(solution.summary, default=str))  # a user's figures may not pickle
         return Outcome(status_cells(solution), summary, _pickle_guess(solution, case.changes) if warm else None)
     except (InputError, NoSolution) as error:
         return Outcome(failure_cells("failed", error))
@@ -80,7 +86,7 @@ def solve_case(case: Case) -> Outcome:
 
 
 def _pickle_guess(solution: Solution, changes: Mapping[str, Any]) -> bytes:
-    """What a result file would hold. The problem is named by its changes, as the next worker has its class."""
+    """Pickle a solution as a guess. The problem is stored as its changes, since every worker has the base problem."""
     design = replace(solution.design, trajectory=None, nlp=None)
     return pickle.dumps((changes, solution.method, solution.summary, solution.validation, 0.0, design))
 

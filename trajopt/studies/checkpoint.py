@@ -1,4 +1,4 @@
-"""A sweep's CSV file while it is being written. It is also all that is needed to resume."""
+"""The CSV file of a sweep in progress, from which an interrupted sweep resumes."""
 
 import csv
 import os
@@ -11,11 +11,11 @@ from trajopt.studies.fingerprints import FINGERPRINT, FINGERPRINT_LENGTH
 from trajopt.studies.table import Row, cells, from_cell, one_line, write_csv
 
 LAST_COLUMNS = (*STATUS_COLUMNS, FINGERPRINT)
-_MAX_CELL_LENGTH = 2**27  # the reader's own limit is less than a long list in a summary
+_MAX_CELL_LENGTH = 2**27  # the csv module's default limit is too small for a long list in a summary
 
 
 class Checkpoint:
-    """The finished rows by their number in the grid. Each reaches the disk before the next is taken."""
+    """The finished rows by their number in the grid. Each is flushed to disk as it is added."""
 
     def __init__(self, path: Path | None, varied: Sequence[str], hashes: Sequence[str]) -> None:
         """Read the rows of an earlier run, if `path` has any. `hashes` has each case's fingerprint, in grid order."""
@@ -36,6 +36,7 @@ class Checkpoint:
         return [self.rows[number] for number in sorted(self.rows)]
 
     def add(self, number: int, row: Row) -> None:
+        """Append a row to the file, or write the file again if the row has a new column."""
         if self._store(number, row):
             self.rewrite()
         elif self._path:
@@ -53,7 +54,7 @@ class Checkpoint:
             write_csv(self._path, self.columns, self.ordered())
 
     def _store(self, number: int, row: Row) -> bool:
-        """Whether the row brings a new column."""
+        """Keep a row in memory, and return whether it has a new column."""
         self.rows[number] = row
         new = [name for name in row if name not in self._leading_columns and name not in LAST_COLUMNS]
         self._leading_columns |= dict.fromkeys(new)
@@ -61,7 +62,7 @@ class Checkpoint:
 
 
 def _read(path: Path) -> Iterator[Row]:
-    """The whole rows. The fingerprint is the last cell, so a line that was cut short lacks some of it."""
+    """Yield the complete rows of a file. A last line that was cut short lacks part of its fingerprint."""
     csv.field_size_limit(max(csv.field_size_limit(), _MAX_CELL_LENGTH))
     try:
         with path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
@@ -72,8 +73,7 @@ def _read(path: Path) -> Iterator[Row]:
                 raise _foreign_file_error(path)
             for line in file:
                 found = next(csv.reader([line]))
-                whole = len(found) == len(names) and len(found[-1]) == FINGERPRINT_LENGTH
-                if whole:
+                if len(found) == len(names) and len(found[-1]) == FINGERPRINT_LENGTH:
                     yield {name: from_cell(cell) for name, cell in zip(names, found, strict=True) if cell}
                 elif found and line.endswith("\n"):
                     raise _foreign_file_error(path)

@@ -1,4 +1,4 @@
-"""Methods, or solutions, side by side."""
+"""`compare`: a table of several solutions, or of one problem under several methods."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -34,7 +34,7 @@ def compare(
     problems = [design for _, design in named if isinstance(design, Problem)]
     if methods and not problems:
         raise InputError("chooses how scenarios are solved, but only results are given", "method")
-    for problem in problems:  # whatever is misspelt is refused before any solve
+    for problem in problems:  # refuse a misspelt option or method before any solve
         check_options(problem)
         for method in methods or ():
             problem.replace(method=method)
@@ -46,6 +46,7 @@ def compare(
 
 
 def _named(designs: Any) -> list[tuple[str, Problem | Solution]]:
+    """Pair each design with the name of its row: its key in a mapping, or else its problem's name."""
     given: Any = designs if isinstance(designs, Mapping | Sequence) else [designs]
     items = list(given.values() if isinstance(given, Mapping) else given)
     if not items or not all(isinstance(item, Problem | Solution) for item in items):
@@ -58,7 +59,7 @@ def _named(designs: Any) -> list[tuple[str, Problem | Solution]]:
 def _solve_by_each_method(
     problem: Problem, methods: Sequence[str] | None, progress: Callable[[str], None] | None
 ) -> Iterator[Row]:
-    """Each method is given those of the scenario's options that it has."""
+    """Yield a row for each method, which is given those of the scenario's options that it has."""
     for method in methods or problem.methods:
         known = load_method(problem.methods[method]).options.model_fields
         options = {key: value for key, value in problem.options.items() if key in known}

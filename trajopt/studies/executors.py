@@ -1,4 +1,4 @@
-"""Where the cases of a sweep run: this machine's cores, or a Dask cluster. Either way each is in a child process."""
+"""Where the cases of a sweep run: on this machine's cores or on a Dask cluster, and always in a child process."""
 
 import os
 import time
@@ -11,20 +11,22 @@ from trajopt.base.errors import InputError, NoSolution
 from trajopt.studies.cases import Case, Outcome, crashed, solve_case
 from trajopt.studies.processes import Crash, Pool
 
-MAX_WORKERS = 1024
-_CONNECT_S = 10.0
+MAX_WORKERS = 1024  # each takes a thread of the parent process
+_CONNECT_S = 10.0  # time allowed to reach the scheduler
 _NO_WORKERS_S = 120.0  # long enough for a cluster to replace its workers
-_RECOUNT_S = 2.0
+_RECOUNT_S = 2.0  # between requests for the size of the cluster
 _ON_THIS_WORKER = Pool()  # used only inside a Dask worker
 
 
 class Executor(NamedTuple):
+    """Somewhere to run cases."""
+
     submit: Callable[[Case], Future[Outcome]]
     capacity: Callable[[], int]  # how many cases it can run at once, now
 
 
 def _run(case: Case, pool: Pool = _ON_THIS_WORKER) -> Outcome:
-    """A neighbour is only a help: a case that fails from it is tried again from nothing."""
+    """Solve a case in a child process. If it fails from its neighbour's solution, solve it again with no guess."""
     try:
         outcome = pool.call(solve_case, case)
     except Crash as crash:
@@ -34,6 +36,7 @@ def _run(case: Case, pool: Pool = _ON_THIS_WORKER) -> Outcome:
 
 @contextmanager
 def local_executor(workers: int | None) -> Iterator[Executor]:
+    """Run cases on this machine: each thread waits on one child process."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     capacity, pool = workers or cores, Pool()
     with ThreadPoolExecutor(capacity) as threads:
@@ -45,7 +48,7 @@ def local_executor(workers: int | None) -> Iterator[Executor]:
 
 @contextmanager
 def dask_executor(scheduler: Any, workers: int | None) -> Iterator[Executor]:
-    """`scheduler` is an address or a Dask client. Dask itself runs again the case of a worker that is lost."""
+    """Run cases on the Dask cluster of an address or a client. Dask itself reruns the case of a lost worker."""
     try:
         import distributed
     except ImportError:
@@ -88,7 +91,7 @@ def _connect(address: Any) -> Any:
 
 @contextmanager
 def _cluster_errors() -> Iterator[None]:
-    """A case's own faults come back as rows, so whatever Dask raises is about the cluster."""
+    """Turn any error into advice about the cluster. A case's own errors come back as rows, and never get here."""
     try:
         yield
     except Exception as error:
@@ -98,11 +101,12 @@ def _cluster_errors() -> Iterator[None]:
 
 
 class _ThreadCounter:
-    """The threads of a cluster's workers, which come and go."""
+    """Counts the threads of a cluster's workers, which come and go, and gives up if there are none for long."""
 
     def __init__(self, client: Any, max_threads: int) -> None:
         self._client, self._max_threads = client, max_threads
-        self._threads, self._last_count_s, self._last_nonzero_s = 0, -_RECOUNT_S, time.monotonic()
+        self._threads = 0
+        self._last_count_s = self._last_nonzero_s = time.monotonic()
 
     def __call__(self) -> int:
         now = time.monotonic()

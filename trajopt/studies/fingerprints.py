@@ -1,4 +1,4 @@
-"""A hash of all that decides a case's answer, by which a resumed sweep knows its rows again."""
+"""The fingerprint of a case: a hash of its inputs, by which a resumed sweep recognises its own rows."""
 
 import hashlib
 import inspect
@@ -22,7 +22,7 @@ _FILES = {f"{table}.{key}" for table in ("initial", "target") for key in FILE_KE
 
 
 def fingerprints(problem: Problem, grid: Grid) -> list[str]:
-    """For each case, of its keys, the files that they name, and the code of the user's classes."""
+    """Hash each case's keys, the contents of the files that they name, and the code of the user's classes."""
     content = cache(_content)
     files = {name: attrgetter(name)(problem) for name in _FILES}
     given = apply_overrides(problem.model_dump(exclude_unset=True, exclude_none=True), _contents(files, content))
@@ -37,6 +37,7 @@ def _digest(value: Any) -> str:
 
 
 def _code(cls: type[Problem]) -> list[str]:
+    """The source of every method of the user's classes, where Python can find it."""
     sources = []
     for parent in own_classes(cls):
         for member in filter(inspect.isfunction, vars(parent).values()):
@@ -46,11 +47,12 @@ def _code(cls: type[Problem]) -> list[str]:
 
 
 def _contents(values: Mapping[str, Any], content: Callable[[str], str]) -> dict[str, str]:
+    """The hash of the file that each key names, for those keys that name one."""
     return {key: content(str(path)) for key, path in values.items() if path and key.lower() in _FILES}
 
 
 def _content(path: str) -> str:
-    """A file that cannot be read fails its case, whose row says why."""
+    """The hash of a file. One that cannot be read is no error here: its case fails, and the row says why."""
     with suppress(OSError, ValueError):
         if Path(path).is_file():
             with Path(path).open("rb") as file:

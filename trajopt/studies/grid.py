@@ -1,4 +1,4 @@
-"""The values that a sweep takes, and the order in which to visit them."""
+"""The grid of a sweep: the values of each key, the order of the cases, and the syntax of `--vary`."""
 
 import json
 import math
@@ -9,7 +9,10 @@ from datetime import date, timedelta
 from itertools import combinations, islice
 from typing import Any, Self
 
+import numpy as np
+
 from trajopt.base.coercion import DECIMAL_COMMA, as_number, has_comma
+from trajopt.base.epochs import parse_epoch
 from trajopt.base.errors import InputError
 from trajopt.io.overrides import apply_overrides, parse_change
 
@@ -26,6 +29,7 @@ class Grid:
 
     @classmethod
     def of(cls, vary: Mapping[str, Iterable[Any]]) -> Self:
+        """Check the argument `vary` of `sweep`, and make its grid."""
         if not isinstance(vary, Mapping) or not vary or not all(isinstance(key, str) for key in vary):
             raise InputError('should give each key its values, as {"spacecraft.thrust_N": [0.1, 0.2]}', "vary")
         axes: dict[str, list[Any]] = {}
@@ -35,7 +39,7 @@ class Grid:
             axes[key] = list(islice(values, MAX_CASES + 1))
             if math.prod(map(len, axes.values())) > MAX_CASES:
                 raise _too_many(key)
-        for first, second in combinations(axes, 2):
+        for first, second in combinations(axes, 2):  # such as time_of_flight_h and time_of_flight_days
             if apply_overrides({}, {first: {}, second: 0}) == apply_overrides({}, {second: 0}):
                 raise InputError(f"takes the place of {first}; vary only one of them", second)
         return cls({key: _check_values(key, values) for key, values in axes.items()})
@@ -44,14 +48,12 @@ class Grid:
         return math.prod(map(len, self.axes.values()))
 
     def case(self, number: int) -> dict[str, Any]:
-        values = {}
-        for key in reversed(list(self.axes)):
-            number, place = divmod(number, len(self.axes[key]))
-            values[key] = self.axes[key][place]
-        return {key: values[key] for key in self.axes}
+        """The value of each key in one case."""
+        places = np.unravel_index(number, [len(values) for values in self.axes.values()])
+        return {key: values[int(place)] for (key, values), place in zip(self.axes.items(), places, strict=True)}
 
     def snake_order(self) -> list[int]:
-        """Every case, back and forth like a plough, so that each differs from the last by one step of one key."""
+        """The numbers of all cases, back and forth along each axis, so that each is one step from the one before."""
         order = [0]
         for size in map(len, self.axes.values()):
             ways = (range(size), range(size)[::-1])
@@ -60,7 +62,7 @@ class Grid:
 
 
 def canonical_text(value: Any) -> str:
-    """The same text for equal values, whether a number was written as 2 or as 2.0."""
+    """JSON that is the same for equal values, whether a number was written as 2 or as 2.0."""
     return json.dumps(json.loads(json.dumps(value, default=str), parse_int=float), sort_keys=True)
 
 
@@ -76,7 +78,6 @@ def _check_values(key: str, values: list[Any]) -> list[Any]:
 
 
 def _without_numpy(value: Any) -> Any:
-    """Without NumPy's types."""
     if isinstance(value, list | tuple):
         return list(map(_without_numpy, value))
     return value.tolist() if hasattr(value, "tolist") else value
@@ -87,7 +88,7 @@ def _too_many(key: str) -> InputError:
 
 
 def parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
-    """The values of each `--vary`."""
+    """Read the text of each `--vary` option into a key and its values."""
     axes: dict[str, list[Any]] = {}
     for text in texts:
         key, _, values = (part.strip() for part in text.partition("="))
@@ -100,13 +101,14 @@ def parse_vary(texts: Sequence[str]) -> dict[str, list[Any]]:
 
 
 def _parse_values(key: str, text: str, max_count: int) -> list[Any]:
+    """Read a TOML array, a list with commas, or START:STOP:COUNT, in that order of preference."""
     for array in (text, f"[{text}]"):
         if isinstance(values := _parse_value(array), list) and values not in ([], [[]]) and "[" in text:
             return values
-    text = text.removeprefix("[").removesuffix("]")  # of words, which TOML would want quoted
+    text = text.removeprefix("[").removesuffix("]")  # an array of unquoted words is not TOML
     if ":" in text and has_comma(text.replace(":", " ")):
         raise InputError(f"{text!r:.60} {DECIMAL_COMMA}", key)
-    if "," in text or ":" not in text or re.match(r"""["']|[\d-]{10}[T ]""", text):
+    if "," in text or ":" not in text or re.match(r"""["']|[\d-]{10}[T ]""", text):  # text and times may hold colons
         values = [_parse_value(part) for part in text.split(",")]
         if None in values:
             raise InputError(f"has an empty value in {text!r:.60}", key)
@@ -126,11 +128,9 @@ def _parse_value(text: str) -> Any:
 
 
 def _evenly_spaced(key: str, start: Any, stop: Any, count: int) -> list[Any]:
-    """Whole numbers stay whole where the step allows. Dates are spaced to the second."""
+    """`count` values from `start` to `stop`. Integers stay integers if they can, and dates round to the second."""
     steps = max(count - 1, 1)
     if type(start) is date and type(stop) is date:
-        from trajopt.base.epochs import parse_epoch
-
         first, seconds = parse_epoch(start), (stop - start).total_seconds()
         return [first + timedelta(seconds=round(seconds * n / steps)) for n in range(count)]
     if not all(type(end) in (int, float) and abs(end) < 1e300 for end in (start, stop)):

@@ -1,4 +1,4 @@
-"""Sending a problem to a worker with the code of the user's classes, which the worker may have no way to import."""
+"""Pickling a problem with the code of the user's classes, which a worker may have no way to import."""
 
 import io
 import pickle
@@ -16,15 +16,16 @@ from trajopt.mission.problem import Problem
 
 
 def pack(problem: Problem) -> bytes:
+    """Pickle a problem with cloudpickle. The user's modules go by value, and installed ones by name."""
     import cloudpickle
 
     fields = {name: getattr(problem, name) for name in type(problem).model_fields}
-    uncached = type(problem).model_construct(problem.model_fields_set, **fields)  # without what it has cached
+    uncached = type(problem).model_construct(problem.model_fields_set, **fields)
     modules = _own_modules(type(problem))
 
     class Pickler(cloudpickle.Pickler):
         def reducer_override(self, value: Any) -> Any:
-            if type(value) is type(unpack) and value.__module__ in modules:  # a cached function would go by name
+            if type(value) is type(unpack) and value.__module__ in modules:  # pickle names an lru_cache
                 return _with_cache, (value.__wrapped__, value.cache_parameters())
             return super().reducer_override(value)
 
@@ -44,11 +45,13 @@ def pack(problem: Problem) -> bytes:
 
 @lru_cache(maxsize=1)
 def unpack(packed: bytes) -> Problem:
+    """Rebuild a problem in a worker, once for all the cases of a sweep."""
     problem: Problem = pickle.loads(packed)
     return problem
 
 
 def own_classes(cls: type[Problem]) -> list[type]:
+    """The user's problem classes among a class and its ancestors."""
     return [parent for parent in cls.__mro__ if issubclass(parent, Problem) and is_user_class(parent)]
 
 
@@ -57,7 +60,7 @@ def _with_cache(function: Callable[..., Any], parameters: Mapping[str, Any]) -> 
 
 
 def _own_modules(cls: type[Problem]) -> dict[str, ModuleType]:
-    """The modules that define the class, and those beside them, unless they are installed."""
+    """The modules that define the user's classes, and the others in their folders, unless they are installed."""
     # Only plain modules are asked for their file: asking a lazy one anything would load it.
     plain = {name: module for name, module in list(sys.modules.items()) if type(module) is ModuleType}
     files = {name: str(vars(module).get("__file__")) for name, module in plain.items() if module.__name__ == name}

@@ -1,4 +1,4 @@
-"""The designs that cannot be bettered in one figure without losing in another."""
+"""The Pareto front of a table: the rows that no other row betters in both of two columns."""
 
 import math
 from collections.abc import Sequence
@@ -10,10 +10,12 @@ from trajopt.studies.table import Results, Row, is_number
 
 _TIME = "time_of_flight_s"
 _MAXIMISE_PREFIX = "max:"
-_TIE_DIGITS = 9  # beyond which two figures differ only by the flight's rounding
+_TIE_DIGITS = 9  # figures that agree to this many digits differ only by the propagator's rounding, and so tie
 
 
 class Objective(NamedTuple):
+    """A column to minimise or to maximise."""
+
     column: str
     sign: int  # -1 where more is better
 
@@ -24,7 +26,7 @@ class Objective(NamedTuple):
 def choose_objectives(
     results: Results, varied: Sequence[str], x: str | None, y: str | None
 ) -> tuple[Objective, Objective]:
-    """By default, what is spent against the time or, where every case takes the same, against a varied key."""
+    """The two objectives that `x` and `y` name, with the defaults that `Sweep.pareto` describes."""
     solved = [row for row in results.rows if row.get("status") in SUCCESS_STATUSES]
     numeric = [name for name in results.columns if any(is_number(row.get(name)) for row in solved)]
     if not solved:
@@ -43,10 +45,9 @@ def choose_objectives(
 
 
 def pareto_front(rows: Sequence[Row], x: Objective, y: Objective) -> list[Row]:
-    """From the best in `x` to the best in `y`. Rows that tie in both are all kept."""
-    usable = [
-        row for row in rows if row.get("status") in SUCCESS_STATUSES and all(is_number(row.get(a[0])) for a in (x, y))
-    ]
+    """The non-dominated rows, from the best in `x` to the best in `y`. Rows that tie in both are all kept."""
+    solved = (row for row in rows if row.get("status") in SUCCESS_STATUSES)
+    usable = [row for row in solved if is_number(row.get(x.column)) and is_number(row.get(y.column))]
     kept, last = [], (math.inf, math.inf)
     for row in sorted(usable, key=lambda row: (x.cost(row), y.cost(row))):
         costs = x.cost(row), y.cost(row)

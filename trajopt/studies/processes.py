@@ -1,6 +1,8 @@
-"""Calls made in child processes, so that a hard crash costs one call.
+"""A pool of child processes in which a crash, such as a segmentation fault in a solver, costs only one call.
 
-`concurrent.futures` loses its whole pool to one crash, and its children import the caller's script a second time.
+The usual pools do not serve. In `concurrent.futures` and in `loky`, one dead worker fails every call in progress, and
+`concurrent.futures` also imports the caller's script again. A `loky` executor for each worker would confine a crash,
+but its workers would still receive the terminal's Ctrl-C, and solve on after the parent is killed.
 """
 
 import os
@@ -17,8 +19,8 @@ from typing import IO, Any, TypeVar
 Result = TypeVar("Result")
 
 _ONE_THREAD = {"TRAJOPT_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}  # the cores are shared out between cases instead
-_MAX_CALLS = 200  # after which a process is replaced, so that whatever a solver leaks cannot mount up
-_IDLE_S = 30.0  # after which a process with nothing to do is ended, so that none is left behind on a cluster
+_MAX_CALLS = 200  # a process is then replaced, so that memory leaked by a solver cannot mount up
+_IDLE_S = 30.0  # an idle process is then ended, so that none is left behind on a cluster
 
 
 class Crash(Exception):
@@ -26,7 +28,7 @@ class Crash(Exception):
 
 
 class Pool:
-    """As many processes as there are threads calling at once. Each is kept for the next call."""
+    """A pool that grows to one process for each thread that is calling. A process is kept for the next call."""
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -35,7 +37,7 @@ class Pool:
         self._closed = False
 
     def call(self, function: Callable[..., Result], *arguments: Any) -> Result:
-        """`function(*arguments)` in a child. It has to be importable there, and must not raise."""
+        """Return `function(*arguments)` from a child, or raise `Crash`. It has to be importable, and not raise."""
         child = self._take()
         assert child.stdin and child.stdout
         try:
@@ -58,12 +60,13 @@ class Pool:
         with self._lock:
             self._closed = True
             for child in self._calls:
-                child.kill()  # a busy one is tidied away by the thread that waits for it
+                child.kill()  # the thread that waits for a busy one closes its pipes
             idle = list(self._idle)
         for child in idle:
             self._retire(child)
 
     def _take(self) -> "subprocess.Popen[bytes]":
+        """An idle process that is fit for another call, or else a new one."""
         while True:
             with self._lock:
                 if self._closed:
@@ -78,6 +81,7 @@ class Pool:
             self._end(child)
 
     def _retire(self, child: "subprocess.Popen[bytes]") -> None:
+        """End a process, unless a call has taken it in the meantime."""
         with self._lock:
             timer = self._idle.pop(child, None)
         if timer:
@@ -85,6 +89,7 @@ class Pool:
             self._end(child)
 
     def _end(self, child: "subprocess.Popen[bytes]") -> int:
+        """Kill a process, close its pipes and return its exit status."""
         with suppress(OSError), child:
             child.kill()
         with self._lock:
@@ -93,7 +98,7 @@ class Pool:
 
 
 def _start() -> "subprocess.Popen[bytes]":
-    """In a session of its own, so that Ctrl-C reaches only the parent and is not recorded as a crash."""
+    """Start a child in its own session, so that Ctrl-C reaches only the parent and is not recorded as a crash."""
     path = os.pathsep.join(folder or os.curdir for folder in sys.path)
     return subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],
@@ -111,6 +116,7 @@ def _cause(status: int) -> str:
 
 
 def _serve() -> None:
+    """The main loop of a child: read pickled calls from standard input, and write results to standard output."""
     requests, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # whatever a problem prints must not mix with the answers
@@ -128,7 +134,7 @@ def _serve() -> None:
 
 
 def _listen(requests: IO[bytes], calls: "queue.SimpleQueue[bytes]") -> None:
-    """The pipe closes when the parent ends, however it ends; the child then stops in the middle of its work."""
+    """Queue the parent's calls, and exit even in mid-solve when the pipe closes, as it does however the parent ends."""
     with suppress(EOFError, pickle.UnpicklingError):
         while True:
             calls.put(pickle.load(requests))

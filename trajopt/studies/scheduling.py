@@ -1,4 +1,8 @@
-"""Sharing a line of cases between workers so that each case follows a neighbour."""
+"""Sharing the cases of a sweep between workers so that each case can start from its neighbour's solution.
+
+The cases start as one chain. A free worker continues a paused chain, or takes the far half of the longest one (work
+stealing).
+"""
 
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
@@ -9,18 +13,18 @@ from time import sleep
 from trajopt.studies.cases import Case, Outcome
 from trajopt.studies.executors import Executor
 
-_POLL_S = 0.5  # between looks at the size of the machine while nothing finishes
+_POLL_S = 0.5  # between checks of the executor's capacity while no case finishes
 
 
 @dataclass
 class _Chain:
-    """A stretch of the line, solved in order, and the last design found on it."""
+    """Consecutive cases that are solved in order, and the last solution found among them."""
 
     waiting: deque[int]
     guess: bytes | None = None
 
     def split(self) -> "_Chain":
-        """Give away the far half. With nothing solved yet, that half has to start cold."""
+        """Give away the far half as a new chain, which starts from this chain's guess if there is one yet."""
         far = deque(reversed([self.waiting.pop() for _ in range((len(self.waiting) + 1) // 2)]))
         return _Chain(far, self.guess)
 
@@ -28,7 +32,7 @@ class _Chain:
 def run_chains(
     order: Sequence[int], make_case: Callable[[int, bytes | None], Case], executor: Executor
 ) -> Iterator[tuple[int, Outcome]]:
-    """Each case of `order` with its outcome, as it finishes. Only one design to a worker is held at a time."""
+    """Solve the cases numbered in `order`, and yield each number with its outcome as it finishes."""
     paused = [_Chain(deque(order))]
     running: dict[Future[Outcome], tuple[_Chain, int]] = {}
     while paused or running:

@@ -1,4 +1,4 @@
-"""One problem solved over a grid of values."""
+"""`sweep`: one problem solved over a grid of values."""
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
@@ -27,7 +27,7 @@ _STRIDE = 100_003  # between those cases: a prime above the size of any grid, so
 
 @dataclass(frozen=True, eq=False)
 class Sweep(Results):
-    """A row for each case, in the order of the grid: the varied keys, the summary, then how the solve went."""
+    """The table of a sweep. It has a row for each case, in grid order: the varied keys, the summary and the status."""
 
     varied: Sequence[str]
 
@@ -52,13 +52,8 @@ class Sweep(Results):
         from trajopt.plots.sweep import plot_sweep
 
         objectives = choose_objectives(self, self.varied, x, y)
-        return plot_sweep(
-            self.rows,
-            self.varied,
-            [objective.column for objective in objectives],
-            pareto_front(self.rows, *objectives),
-            path,
-        )
+        columns = [objective.column for objective in objectives]
+        return plot_sweep(self.rows, self.varied, columns, pareto_front(self.rows, *objectives), path)
 
 
 def sweep(
@@ -92,7 +87,8 @@ def sweep(
         check_writable(output)
     packed, hashes = pack(problem), fingerprints(problem, grid)
     checkpoint = Checkpoint(None if output is None else Path(output), list(grid.axes), hashes)
-    statuses, resumed = Counter(row.get("status") for row in checkpoint.rows.values()), len(checkpoint.rows)
+    statuses = Counter(row.get("status") for row in checkpoint.rows.values())
+    resumed = len(checkpoint.rows)
     report = progress or (lambda text: None)
     report(_progress_line(statuses, len(grid), resumed))
 
@@ -110,7 +106,7 @@ def sweep(
 
 
 def _check_keys(problem: Problem, grid: Grid) -> None:
-    """A misspelt key is an error at once. A bad value among good ones is only a failed row."""
+    """Raise `InputError` if no case is well formed, as with a misspelt key. One bad value is only a failed row."""
     for key in grid.axes:
         if key in ("problem", *LAST_COLUMNS):
             raise InputError("cannot be varied", key)
@@ -128,15 +124,19 @@ def _check_keys(problem: Problem, grid: Grid) -> None:
 
 
 def _row(changes: Mapping[str, Any], outcome: Outcome, fingerprint: str) -> Row:
+    """The row of a finished case. A summary key that clashes with another column becomes `summary.KEY`."""
     if outcome.unpack_error:
         advice = "the modules that its class uses have to be installed there"
         raise InputError(f"cannot be rebuilt in a worker ({outcome.unpack_error:.200}); {advice}", "problem")
     taken = {*changes, *LAST_COLUMNS}
-    summary = {one_line("summary." * (key in taken) + key): value for key, value in (outcome.summary or {}).items()}
+    figures = outcome.summary or {}
+    summary = {one_line(f"summary.{key}" if key in taken else key): value for key, value in figures.items()}
     return {**changes, **summary, **outcome.status_cells, FINGERPRINT: fingerprint}
 
 
 def _progress_line(statuses: Counter[Any], total: int, resumed: int) -> str:
     parts = [f"{statuses.total()} of {total} cases"]
     parts += [f"{count} {status}" for status, count in statuses.items() if status not in SUCCESS_STATUSES]
-    return ", ".join(parts + [f"{resumed} from the earlier run"] * bool(resumed))
+    if resumed:
+        parts.append(f"{resumed} from the earlier run")
+    return ", ".join(parts)

@@ -1,4 +1,4 @@
-"""A table of results, and its CSV file. Text in a cell is never taken for a formula or a number."""
+"""A table of results and its CSV file, in which a spreadsheet never takes text for a formula or a number."""
 
 import csv
 import json
@@ -21,7 +21,7 @@ _AFTER_SEMICOLON = re.compile(f'(?<=;)(?=[ "]*[{re.escape(_FORMULA_STARTS)}])')
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """Rows by column name. A row lacks the columns that do not apply to it."""
+    """A table whose `rows` map the names in `columns` to values. A row lacks the columns that do not apply to it."""
 
     columns: Sequence[str]
     rows: Sequence[Row]
@@ -47,7 +47,7 @@ def cells(columns: Sequence[str], row: Row) -> list[str]:
 
 
 def to_cell(value: Any) -> str:
-    """Numbers at full precision, lists as JSON, and text on one line."""
+    """Write a value as a cell: a number at full precision, a list as JSON, and text on one line."""
     if value is None or (isinstance(value, float) and not math.isfinite(value)):
         return ""
     if isinstance(value, bool | int | float):
@@ -60,6 +60,7 @@ def to_cell(value: Any) -> str:
 
 
 def from_cell(cell: str) -> Any:
+    """Read the value that `to_cell` wrote."""
     if cell.startswith(_TEXT_PREFIX):
         return cell[1:]
     try:

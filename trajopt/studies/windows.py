@@ -1,4 +1,4 @@
-"""Launch windows: a Lambert arc from one planet to another for every pair of dates."""
+"""`porkchop`: the launch window between two planets, from a Lambert arc for every pair of dates."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -32,9 +32,10 @@ _CELLS_AT_ONCE = 50_000  # bounds the Lambert solver's working arrays
 
 @dataclass(frozen=True, eq=False)
 class Porkchop:
-    """Each of `figures` has a row for each departure and a column for each arrival, and is NaN where there is no arc.
+    """The transfers between two planets over a grid of dates.
 
-    `delta_v_km_s` is the sum of the excess speeds at both planets.
+    Each array of `figures` has a row for each departure and a column for each arrival, and is NaN where there is no
+    arc. `delta_v_km_s` is the sum of the hyperbolic excess speeds at both planets.
     """
 
     origin: str
@@ -60,7 +61,8 @@ class Porkchop:
         Args:
             least: The figure to minimise, as for `best`.
         """
-        best, source = self.best(least), {"kernel": self.kernel} if self.kernel else {}
+        best = self.best(least)
+        source = {"kernel": self.kernel} if self.kernel else {}
         dates = {"epoch": best["departure"], "time_of_flight_days": round(best["time_of_flight_days"], 7)}
         ends = {"initial": {"planet": self.origin} | source, "target": {"planet": self.destination} | source}
         return from_scenario({"problem": "lambert", **dates, "body": {"name": "sun"}, **ends})
@@ -98,6 +100,7 @@ class Porkchop:
 
 
 def check_cost(least: str) -> str:
+    """Return `least` if it names a figure that can be minimised, and raise `InputError` otherwise."""
     if least not in COSTS:
         raise InputError(f"unknown figure {least!r:.40}; {suggest(str(least), COSTS)}", "least")
     return least
@@ -132,17 +135,14 @@ def porkchop(
     source = None if kernel is None else str(Path(kernel).absolute())
     start = departure(departures[0], "sun")
     t1, t2 = (np.array([departure(day, "sun").since(start) for day in days]) for days in (departures, arrivals))
-    (r1, v1), (r2, v2) = (
-        planet_states(planet, departures[0], t_s, "ecliptic", source)
-        for planet, t_s in ((origin, t1), (destination, t2))
-    )
+    r1, v1 = planet_states(origin, departures[0], t1, "ecliptic", source)
+    r2, v2 = planet_states(destination, departures[0], t2, "ecliptic", source)
     blocks = []
     for rows in np.array_split(np.arange(len(t1)), min(1 + cells // _CELLS_AT_ONCE, len(t1))):
         flight_s = t2 - t1[rows, None]
         arcs = solve_lambert(r1[rows, None], r2, flight_s, Body("sun").mu_km3_s2)
-        blocks.append(
-            _figures(flight_s, arcs.departure_velocity_km_s - v1[rows, None], arcs.arrival_velocity_km_s - v2)
-        )
+        leaving, arriving = arcs.departure_velocity_km_s - v1[rows, None], arcs.arrival_velocity_km_s - v2
+        blocks.append(_figures(flight_s, leaving, arriving))
     figures = {name: np.vstack([block[name] for block in blocks]) for name in blocks[0]}
     if origin != "earth":  # the declination is from the Earth's equator
         del figures["departure_declination_deg"]
@@ -152,6 +152,7 @@ def porkchop(
 
 
 def _figures(flight_s: Array, leaving_km_s: Array, arriving_km_s: Array) -> dict[str, Array]:
+    """The figures of some cells, from their times of flight and their excess velocities in ecliptic axes."""
     leaving, arriving = norm(leaving_km_s, axis=-1), norm(arriving_km_s, axis=-1)
     x, y, z = np.moveaxis(leaving_km_s @ to_equatorial("ecliptic").T, -1, 0)
     return {
@@ -165,6 +166,7 @@ def _figures(flight_s: Array, leaving_km_s: Array, arriving_km_s: Array) -> dict
 
 
 def _date_axis(span: Sequence[Any], key: str) -> list[datetime]:
+    """The dates of (first, last) or (first, last, count). `key` names the argument in an error."""
     if isinstance(span, str) or not isinstance(span, Sequence) or len(span) not in (2, 3):
         raise InputError("should be the first date, the last and perhaps a count", key)
     try:
