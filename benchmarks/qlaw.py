@@ -3,7 +3,7 @@
     python benchmarks/qlaw.py [PYTHON]
 
 PYTHON is an interpreter that has pyqlaw installed; by default it is this one. Our time includes building the law,
-trying final approaches and flying the answer. Both stop within 0.001 of the target in a (relative) and in e.
+trying final approaches and propagating the answer. Both stop within 0.001 of the target in a (relative) and in e.
 """
 
 import json
@@ -12,12 +12,12 @@ from pathlib import Path
 
 from harness import EXAMPLES, process, seconds, show, solve_command
 
-_SPEED_UP = 20
+_SPEED_UP = 20  # the least factor by which our warm solve has to beat pyqlaw's
 _CASE = "qlaw-case-a"
 
 
 def run_peer(case: dict[str, float]) -> None:
-    """pyqlaw with its own defaults, in canonical units of the target's radius. The first solve warms it."""
+    """Time pyqlaw with its own defaults, in canonical units of the target's radius. The first solve warms it."""
     import numpy as np
     import pyqlaw
 
@@ -28,7 +28,8 @@ def run_peer(case: dict[str, float]) -> None:
     # It is singular where an angle is zero or on its target, even one of no weight, so these are set a little off.
     start = np.array([case["a_km"] / length, case["e"], case["i"], 1e-3, 1e-3, 0.0])
     target = np.array([1.0, case["target_e"], 0.1, 0.1, 0.1])
-    law = pyqlaw.QLaw(rpmin=case["floor_km"] / length, elements_type="keplerian", use_sundman=True, verbosity=0)
+    min_radius = case["min_radius_km"] / length
+    law = pyqlaw.QLaw(rpmin=min_radius, elements_type="keplerian", use_sundman=True, verbosity=0)
 
     def solve() -> None:
         law.set_problem(start, target, 1.0, thrust, flow, tf_max=30 * 86400 / unit_s, woe=[1.0, 1.0, 0.0, 0.0, 0.0])
@@ -48,7 +49,7 @@ def main(peer_python: str) -> None:
 
     problem = trajopt.load_scenario(EXAMPLES / f"{_CASE}.toml")
     start, craft = problem.initial.elements(problem.body), problem.spacecraft
-    case = {"mu": problem.mu, "floor_km": problem.min_radius_km, "a_km": start.a, "e": start.e, "i": start.i}
+    case = {"mu": problem.mu, "min_radius_km": problem.min_radius_km, "a_km": start.a, "e": start.e, "i": start.i}
     case |= {"target_a_km": problem.target.a_km, "target_e": problem.target.e}
     case |= {"mass_kg": craft.mass_kg, "thrust_N": craft.thrust_N, "exhaust_km_s": craft.exhaust_km_s}
     run = process([peer_python, Path(__file__), "--peer", json.dumps(case)], repeats=1)

@@ -1,6 +1,10 @@
-"""The method that flies Edelbaum's yaw law between circular orbits, as an estimate."""
+"""Edelbaum's estimate of a transfer between inclined circular orbits, flown with his yaw law.
+
+The closed form is in astro/edelbaum.py. Here it is timed for the spacecraft's engine and written as a steering table.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,12 +15,37 @@ from trajopt.base.maths import TAU, Array, local_axes
 from trajopt.base.units import DAY_S
 from trajopt.mission.low_thrust import LowThrustProblem, check_revolutions
 from trajopt.mission.method import Design, Method, Options
-from trajopt.models.spacecraft import Spacecraft
+from trajopt.models.propulsion import ConstantThrust, Engine
 from trajopt.propagation.plan import Plan, ThrustArc
-from trajopt.solvers.edelbaum_spiral import Course, course
 
-_NEARLY_CIRCULAR = 0.1  # eccentricity up to which the Δv of an ignored ellipse is a few per cent of the speed
-_WEAK_THRUST = 0.02  # of gravity: past this the orbit is no longer nearly a circle, and longitude is no safe clock
+_MAX_ECCENTRICITY = 0.1  # of an orbit taken as a circle; the Δv that this ignores is a few per cent of the speed
+# Thrust over gravity. Above this the orbit does not stay near a circle, and the longitude is not the predicted one, so
+# the steering goes by time (test_strong_thrust_spends_the_formulas_delta_v).
+_MAX_WEAK_THRUST = 0.02
+_SAMPLES = 2001  # along the spiral, for its time and angle; every tenth is a row of the histories
+
+
+class SpiralSamples(NamedTuple):
+    """The progress along a spiral, at even steps of Δv."""
+
+    delta_v_km_s: Array
+    t_s: Array
+    angle: Array  # radians travelled about the body
+    thrust_over_gravity: Array
+
+
+def sample_spiral(spiral: Edelbaum, engine: Engine, mass_kg: float, mu: float) -> SpiralSamples:
+    """Time a spiral, whose speeds are in km/s, at the engine's rated thrust and from this mass at departure."""
+    with_midpoints = np.linspace(0, spiral.delta_v, 2 * _SAMPLES - 1)
+    masses = np.maximum(engine.mass_after(mass_kg, with_midpoints), 1e-150)  # an absurd Δv underflows
+    accel = np.broadcast_to(engine.rated_accel_km_s2(masses), with_midpoints.shape)
+    delta_v = with_midpoints[::2]
+    durations = np.diff(delta_v) / 6 * (1 / accel[:-1:2] + 4 / accel[1::2] + 1 / accel[2::2])  # Simpson's rule
+    speed = spiral.speed(delta_v)
+    mean_motion = speed**3 / mu
+    angles = durations * (mean_motion[1:] + mean_motion[:-1]) / 2
+    t_s, angle = (np.append(0.0, np.cumsum(steps)) for steps in (durations, angles))
+    return SpiralSamples(delta_v, t_s, angle, accel[::2] / np.maximum(mean_motion * speed, 1e-150))
 
 
 def _design(problem: LowThrustProblem, options: Options, guess: None) -> Design:
@@ -24,35 +53,36 @@ def _design(problem: LowThrustProblem, options: Options, guess: None) -> Design:
     start = Classical(*map(float, cartesian_to_classical(r, v, problem.mu)))
     end = problem.target_elements.nearest(start)
     spiral, node = spiral_between(start, end, problem.mu)
-    _check_in_reach(problem, start, end, spiral)
-    mass = problem.spacecraft_model.departure_mass_kg(spiral.delta_v)
-    path = course(spiral, problem.spacecraft, mass or 1.0, problem.mu)
-    check_revolutions(path.swept[-1] / TAU)
-    duration = float(path.t_s[-1])
+    _check_formula_applies(problem, start, end, spiral)
+    engine, mass_kg = problem.spacecraft_model.engine, problem.spacecraft_model.departure_mass_kg(spiral.delta_v)
+    samples = sample_spiral(spiral, engine, mass_kg or 1.0, problem.mu)
+    check_revolutions(samples.angle[-1] / TAU)
+    duration = float(samples.t_s[-1])
     if duration > (problem.fixed_time_s or problem.max_time_s or math.inf):
         key = "time_of_flight" if problem.fixed_time_s else "max_time_of_flight"
         raise NoSolution(f"{key}: Edelbaum's spiral takes {duration / DAY_S:.6g} days; allow that, or raise the thrust")
 
-    axes, strongest = local_axes(r, v), float(path.thrust_over_gravity.max())
-    past_node = math.atan2(-node @ axes[:, 1], node @ axes[:, 0])
-    by_longitude = spiral.turn > 0 and strongest < _WEAK_THRUST
-    plan = Plan(r, v, [], mass, problem.fixed_time_s)
-    if duration:
-        arc = _steering(spiral, path, past_node, axes[:, 2] if by_longitude else None, not problem.fixed_time_s)
-        plan = Plan(r, v, [arc], mass, problem.fixed_time_s or duration)
+    radial, along_track, pole = local_axes(r, v).T
+    past_node = math.atan2(-node @ along_track, node @ radial)
+    strongest = float(samples.thrust_over_gravity.max())
+    by_longitude = spiral.turn > 0 and strongest < _MAX_WEAK_THRUST
+    # Steering by longitude need not end on time. It gets half a revolution more, which the plan's duration cuts off.
+    extra_angle = math.pi if by_longitude and not problem.fixed_time_s else 0.0
+    arcs = [_yaw_arc(spiral, samples, past_node, pole if by_longitude else None, extra_angle)] if duration else []
+    plan = Plan(r, v, arcs, mass_kg, problem.fixed_time_s or duration or None)
     notes = []
     if max(start.e, end.e) > 1e-6:
         notes.append("Edelbaum's formula takes both orbits as circles of the same semi-major axes.")
-    if duration and strongest >= _WEAK_THRUST:
+    if duration and strongest >= _MAX_WEAK_THRUST:
         notes.append(f"Edelbaum's formula assumes weak thrust, but here it reaches {strongest:.2g} of gravity.")
-    histories = _histories(spiral, path, axes[:, 2], node, problem.mu)
-    return Design(plan, _summary(spiral, problem.spacecraft, mass), True, notes, histories=histories)
+    histories = _histories(spiral, samples, pole, node, problem.mu)
+    return Design(plan, _summary(spiral, engine, mass_kg), True, notes, histories=histories)
 
 
-def _check_in_reach(problem: LowThrustProblem, start: Classical, end: Classical, spiral: Edelbaum) -> None:
+def _check_formula_applies(problem: LowThrustProblem, start: Classical, end: Classical, spiral: Edelbaum) -> None:
     advice = "use method qlaw or collocation"
     for table, orbit in (("initial", start), ("target", end)):
-        if orbit.e > _NEARLY_CIRCULAR:
+        if orbit.e > _MAX_ECCENTRICITY:
             raise InputError(f"Edelbaum's formula is for circular orbits, and e is {orbit.e:.3g}; {advice}", table)
     if problem.target.argp_deg is not None and not problem.target_elements.is_circular:
         raise InputError(f"Edelbaum's formula cannot place a periapsis; {advice}", "target.argp_deg")
@@ -61,41 +91,45 @@ def _check_in_reach(problem: LowThrustProblem, start: Classical, end: Classical,
         raise InputError(f"{reason}; {advice}", "target.i_deg")
 
 
-def _steering(spiral: Edelbaum, path: Course, past_node: float, pole: Array | None, run_on: bool) -> ThrustArc:
-    """A piece for each half revolution about a node. By longitude it may `run_on`, for the plan's duration to cut."""
-    total = path.swept[-1] + (math.pi if run_on and pole is not None else 0.0)
+def _yaw_arc(spiral: Edelbaum, samples: SpiralSamples, past_node: float, pole: Array | None, extra: float) -> ThrustArc:
+    """Tabulate the yaw law, with a piece for each half revolution about a node, since the yaw flips between them.
+
+    The spacecraft starts `past_node` radians after the node, and the table runs `extra` radians past the spiral's end.
+    Its knots are longitudes about `pole`, or times if there is none.
+    """
+    total = samples.angle[-1] + extra
     flips = np.arange((math.pi / 2 - past_node) % math.pi, total, math.pi) if spiral.turn else np.empty(0)
     knots = np.concatenate([[0.0], flips, [total]])
-    side = np.sign(np.cos(past_node + (knots[:-1] + knots[1:]) / 2))[:, None]
-    clock = path.swept
+    sign = np.sign(np.cos(past_node + (knots[:-1] + knots[1:]) / 2))[:, None]
+    clock = samples.angle
     if pole is None:
-        knots, clock = np.interp(knots, path.swept, path.t_s), path.t_s
-    spent = np.interp(np.linspace(knots[:-1], knots[1:], 3, axis=1), clock, path.spent_km_s)
-    yaw = spiral.yaw(spent)
-    return ThrustArc(knots, np.stack([np.zeros_like(yaw), np.cos(yaw), side * np.sin(yaw)], axis=-1), pole=pole)
+        knots, clock = np.interp(knots, samples.angle, samples.t_s), samples.t_s
+    yaw = spiral.yaw(np.interp(np.linspace(knots[:-1], knots[1:], 3, axis=1), clock, samples.delta_v_km_s))
+    return ThrustArc(knots, np.stack([np.zeros_like(yaw), np.cos(yaw), sign * np.sin(yaw)], axis=-1), pole=pole)
 
 
-def _summary(spiral: Edelbaum, craft: Spacecraft, mass_kg: float | None) -> dict[str, float]:
-    accel = craft.max_accel_km_s2(mass_kg)
-    found = {
+def _summary(spiral: Edelbaum, engine: Engine, mass_kg: float | None) -> dict[str, float]:
+    accel = engine.rated_accel_km_s2(mass_kg)
+    summary = {
         "initial_speed_km_s": spiral.initial_speed,
         "final_speed_km_s": spiral.final_speed,
         "plane_change_deg": math.degrees(spiral.turn),
         "initial_yaw_deg": math.degrees(spiral.initial_yaw),
         "initial_accel_m_s2": 1e3 * accel,
     }
-    if craft.max_thrust_N:
-        found |= {"thrust_N": craft.max_thrust_N, "time_at_initial_accel_s": spiral.delta_v / accel}
-    return found
+    if isinstance(engine, ConstantThrust):
+        summary |= {"thrust_N": engine.thrust_N, "time_at_initial_accel_s": spiral.delta_v / accel}
+    return summary
 
 
-def _histories(spiral: Edelbaum, path: Course, pole: Array, node: Array, mu: float) -> dict[str, Array]:
-    spent = path.spent_km_s[::10]
-    turned, speed = spiral.turned(spent), spiral.speed(spent)
+def _histories(spiral: Edelbaum, samples: SpiralSamples, pole: Array, node: Array, mu: float) -> dict[str, Array]:
+    """The closed form against time. The inclination is that of the first `pole`, turned about the `node`."""
+    delta_v = samples.delta_v_km_s[::10]
+    turned, speed = spiral.turned(delta_v), spiral.speed(delta_v)
     x, y, z = np.outer(pole, np.cos(turned)) + np.outer(np.cross(node, pole), np.sin(turned))
     return {
-        "t_s": path.t_s[::10],
-        "yaw_deg": np.degrees(spiral.yaw(spent)),
+        "t_s": samples.t_s[::10],
+        "yaw_deg": np.degrees(spiral.yaw(delta_v)),
         "i_deg": np.degrees(np.arctan2(np.hypot(x, y), z)),
         "speed_km_s": speed,
         "a_km": mu / speed**2,

@@ -58,10 +58,10 @@ def test_it_goes_up_or_down_and_turns_the_plane_either_way_from_any_point(initia
 
 
 def test_the_closed_forms_obey_the_averaged_equations():
-    spiral, spent = Edelbaum(7.0, 4.0, 1.5), np.linspace(0, 9, 9001)
-    yaw, speed = spiral.yaw(spent), spiral.speed(spent)
-    assert np.gradient(speed, spent)[1:-1] == pytest.approx(-np.cos(yaw)[1:-1], abs=1e-6)
-    assert np.gradient(spiral.turned(spent), spent)[1:-1] == pytest.approx(
+    spiral, delta_v = Edelbaum(7.0, 4.0, 1.5), np.linspace(0, 9, 9001)
+    yaw, speed = spiral.yaw(delta_v), spiral.speed(delta_v)
+    assert np.gradient(speed, delta_v)[1:-1] == pytest.approx(-np.cos(yaw)[1:-1], abs=1e-6)
+    assert np.gradient(spiral.turned(delta_v), delta_v)[1:-1] == pytest.approx(
         (2 / np.pi * np.sin(yaw) / speed)[1:-1], abs=1e-6
     )
 
@@ -71,6 +71,14 @@ def test_a_dry_mass_is_what_arrives_and_spare_time_is_a_coast():
     solution = solve({"radius_km": 7000}, {"radius_km": 8000, "i_deg": 3}, craft, time_of_flight_days=5)
     assert solution.summary["final_mass_kg"] == pytest.approx(100, rel=1e-5)
     assert solution.summary["time_of_flight_s"] == 5 * 86400
+
+
+def test_strong_thrust_spends_the_formulas_delta_v():
+    v0, v1 = np.sqrt(MU / 7000), np.sqrt(MU / 42164)
+    expected = np.sqrt(v0**2 + v1**2 - 2 * v0 * v1 * np.cos(np.pi / 2 * np.radians(30)))
+    solution = solve({"radius_km": 7000}, {"radius_km": 42164, "i_deg": 30}, {"accel_m_s2": 0.3}, time_of_flight_days=3)
+    assert solution.summary["delta_v_km_s"] == pytest.approx(expected)
+    assert any("assumes weak thrust" in note for note in solution.notes)
 
 
 def test_what_the_formula_cannot_do_is_refused_by_name():

@@ -9,6 +9,31 @@ DAY_S = 86400
 CRAFT = {"mass_kg": 500, "thrust_N": 2, "isp_s": 3000}
 LEO, GTO = {"altitude_km": 600}, {"a_km": 24400, "e": 0.72, "i_deg": 7}
 GEO = {"radius_km": 42164, "i_deg": 0}
+HYPERBOLA = {"c3_km2_s2": 0.2, "periapsis_radius_km": 50000, "true_anomaly_deg": -120}
+
+# The comments on the Q-law's constants quote these cases by name.
+TRANSFERS = {
+    "inclination": (LEO, {"i_deg": 5}),
+    "eccentricity": ({"a_km": 20000}, {"e": 0.3}),
+    "node": (LEO | {"i_deg": 50}, {"raan_deg": 5}),
+    "equatorial-node": ({"a_km": 20000}, {"i_deg": 5, "raan_deg": 90}),
+    "apsides": ({"a_km": 20000, "e": 0.3, "i_deg": 30}, {"argp_deg": 180}),
+    "equatorial-apsides": ({"a_km": 20000, "e": 0.3}, {"a_km": 20000, "e": 0.3, "i_deg": 0, "argp_deg": 90}),
+    "five-elements": ({"a_km": 20000}, {"a_km": 26000, "e": 0.4, "i_deg": 20, "raan_deg": 180, "argp_deg": 270}),
+    "retrograde": (LEO | {"i_deg": 180}, {"radius_km": 8000, "i_deg": 175}),
+    "wide-turn": ({"a_km": 42164}, {"radius_km": 42164, "i_deg": 150}, CRAFT | {"thrust_N": 5}),
+    "plane-reversal": ({"a_km": 20000}, {"radius_km": 20000, "i_deg": 180}),
+    "reversal-with-apsides": ({"a_km": 30000, "e": 0.2}, {"a_km": 30000, "e": 0.2, "i_deg": 180, "argp_deg": 30}),
+    "lowering": (GEO, {"radius_km": 20000}),
+    "periapsis": (GTO, {"periapsis_radius_km": 20000}),
+    "escape": ({"a_km": 20000}, {"c3_km2_s2": 1}),
+    "capture": (HYPERBOLA, {"radius_km": 40000}),
+    "inclined-capture": (HYPERBOLA | {"i_deg": 20}, {"radius_km": 40000, "i_deg": 0}),
+    "capture-to-five-elements": (
+        HYPERBOLA | {"i_deg": 20},
+        {"a_km": 60000, "e": 0.3, "i_deg": 10, "raan_deg": 0, "argp_deg": 40},
+    ),
+}
 
 
 def solve(initial, target, spacecraft=CRAFT, options=None, **keys):
@@ -29,25 +54,9 @@ def test_a_higher_cutoff_saves_propellant_and_costs_time(key):
     assert (np.diff([run["time_of_flight_s"] for run in runs]) > DAY_S / 2).all()
 
 
-@pytest.mark.parametrize(
-    ("initial", "target"),
-    [
-        (LEO, {"i_deg": 5}),
-        ({"a_km": 20000}, {"e": 0.3}),
-        (LEO | {"i_deg": 50}, {"raan_deg": 5}),
-        ({"a_km": 20000, "e": 0.3, "i_deg": 30}, {"argp_deg": 180}),
-        ({"a_km": 20000, "e": 0.3}, {"a_km": 20000, "e": 0.3, "i_deg": 0, "argp_deg": 90}),
-        ({"a_km": 20000}, {"a_km": 26000, "e": 0.4, "i_deg": 20, "raan_deg": 180, "argp_deg": 270}),
-        (LEO | {"i_deg": 180}, {"radius_km": 8000, "i_deg": 175}),
-        ({"a_km": 20000}, {"radius_km": 20000, "i_deg": 180}),
-        (GEO, {"radius_km": 20000}),
-        (GTO, {"periapsis_radius_km": 20000}),
-        ({"a_km": 20000}, {"c3_km2_s2": 1}),
-        ({"c3_km2_s2": 0.2, "periapsis_radius_km": 50000, "true_anomaly_deg": -120}, {"radius_km": 40000}),
-    ],
-)
-def test_any_subset_of_the_elements_is_reached_from_circular_equatorial_and_open_orbits(initial, target):
-    solution = solve(initial, target)
+@pytest.mark.parametrize("case", TRANSFERS)
+def test_any_subset_of_the_elements_is_reached_from_circular_equatorial_and_open_orbits(case):
+    solution = solve(*TRANSFERS[case])
     assert solution.validation.miss < 1e-3
     assert solution.summary["time_of_flight_s"] < 40 * DAY_S
 
@@ -124,6 +133,27 @@ def test_a_transfer_smaller_than_the_arrival_miss_is_still_made():
 
 def test_a_cutoff_does_not_keep_the_engine_off_on_an_exact_circle_near_the_surface():
     assert solve({"radius_km": 6471}, {"radius_km": 8000}, options={"effectivity_cutoff": 0.5}).validation.miss < 1e-3
+
+
+def test_a_relative_cutoff_between_circles():
+    solution = solve({"radius_km": 20000}, {"radius_km": 26000}, options={"relative_effectivity_cutoff": 0.5})
+    assert np.count_nonzero(np.diff(solution.plan.legs[0].throttle[:, 0] > 0)) < 60
+    assert solution.summary["time_of_flight_s"] < 2.05 * DAY_S
+
+
+def test_argp_is_steered_in_the_equator():
+    assert solve({"a_km": 20000, "e": 0.3}, {"a_km": 22000, "e": 0.3, "argp_deg": 90}).validation.miss < 1e-2
+
+
+def test_a_node_is_met_against_its_precession():
+    target = {"radius_km": 7300, "i_deg": 50, "raan_deg": 10}
+    assert solve({"radius_km": 7000, "i_deg": 50}, target, forces={"zonals": 2}).validation.miss < 2e-3
+
+
+def test_tight_tolerances_are_met_by_correction():
+    assert solve(GTO, GEO, options={"arrival_miss": 1e-6}).validation.miss <= 1e-6
+    dry = solve(GTO, GEO, {"dry_mass_kg": 450, "thrust_N": 2, "isp_s": 3000}, tolerance=1e-8)
+    assert dry.summary["final_mass_kg"] == pytest.approx(450, rel=1e-8)
 
 
 def test_it_stops_with_a_reason():

@@ -1,6 +1,6 @@
-"""One step of the feedback law, as a CasADi function: choose a piece of steering, then integrate through it.
+"""One step of the feedback law, as a CasADi function: choose the thrust for a short arc, then integrate through it.
 
-The piece that is integrated is the very one that goes into the plan, so the flight follows the law without feedback.
+Each step becomes one piece of the plan's steering table, so the open-loop plan reproduces the closed-loop run.
 """
 
 import math
@@ -12,32 +12,34 @@ import numpy as np
 from trajopt.astro.gauss import gauss
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.maths import TAU, Expr
-from trajopt.solvers.qlaw.dynamics import CONSUMPTION, ELEMENTS, TIME, Dynamics
+from trajopt.solvers.qlaw.dynamics import ELEMENTS, STATE_SIZE, TIME, Dynamics
 from trajopt.solvers.qlaw.guidance import Guidance
 from trajopt.solvers.qlaw.quotient import target_inverse_a, targeted_elements
 
-# A row: the state after a step, then the piece that led to it. Q is that at the start of the piece.
-STATE = slice(0, CONSUMPTION + 1)
-LONGITUDE, THROTTLE, QUOTIENT, MISS = range(CONSUMPTION + 1, CONSUMPTION + 5)
-FIRST, LAST = slice(MISS + 1, MISS + 4), slice(MISS + 4, MISS + 7)  # the directions at the ends of the piece
-WIDTH = MISS + 7
+# A step's row: the state and longitude at its end, its throttle, Q at its start, the miss at its end, and the thrust
+# directions at its start and end.
+STATE = slice(0, STATE_SIZE)
+LONGITUDE, THROTTLE, QUOTIENT, MISS = range(STATE_SIZE, STATE_SIZE + 4)
+START_DIRECTION, END_DIRECTION = slice(MISS + 1, MISS + 4), slice(MISS + 4, MISS + 7)
+ROW_SIZE = MISS + 7
 
-STEPS_PER_REVOLUTION = 32
-_MAX_KICK = 0.02  # Δv of one step over the horizontal speed, so that strong thrust is steered as finely as weak
-_SURVEY_POINTS = 24  # around the orbit, which find the best and the worst rate of Q to 1%
-_EVEN = 1e-3  # spread of those rates, over the best, below which no place is relatively better than another
-_HYSTERESIS = 0.05  # share by which effectivity falls below its cutoff before a burn ends
-_ENDGAME_CUTOFF = 0.3  # absolute effectivity at which a burn near the target ends; at twice this the next begins
-_FAR_ABOVE = 10  # a over its target, past which there is no endgame
-_SMOOTH = math.cos(math.radians(10))  # a piece carries on from the last one's direction if that is this near
-_FLIP = math.cos(math.radians(45))  # a piece that would turn further than this holds its middle direction
-SINGULARITY_OFFSET = 1e-9  # gives e = 0 and i = 0 an apsis and a node, so that Q has a slope away from them
-_SLIVER = 1e-3  # share of a step within which an event counts as passed
-TINY = 1e-150  # added to what may be 0 and is divided by
+STEPS_PER_REVOLUTION = 32  # on a circle; with 16, "plane-reversal" takes 1.6% longer
+_MAX_STEP_DELTA_V = 0.02  # over the horizontal speed; it shortens the steps where thrust rivals gravity ("escape")
+_ORBIT_SAMPLES = 24  # longitudes, which give the best and the worst rate of Q on the orbit to 1%
+# test_a_relative_cutoff_between_circles needs both of these.
+_MIN_RATE_SPREAD = 1e-3  # of those rates, over the best; below it the relative effectivity is 1 everywhere
+_HYSTERESIS = 0.05  # share by which the effectivity has to fall below its cutoff to end a burn
+_TERMINAL_CUTOFF = 0.3  # effectivity that ends a burn near the target (test_it_ends_without_chattering)
+_MAX_TERMINAL_A = 10  # a over the target's, above which that cutoff is off ("inclined-capture")
+_MAX_JOINED_TURN = math.radians(10)  # smaller jumps of direction are closed: qlaw-case-a has 160 jumps, not 2,881
+_MAX_STEP_TURN = math.radians(45)  # a step that would turn more holds one direction ("reversal-with-apsides")
+SINGULARITY_OFFSET = 1e-9  # added to f and h, so that Q has a gradient at e = 0 and i = 0 ("five-elements")
+_EVENT_TOLERANCE = 1e-3  # share of a step, or radians, within which an event counts as passed: no step is empty
+TINY = 1e-150  # added to a divisor that may be zero
 
 
 class Settings(NamedTuple):
-    """What changes from one run to the next."""
+    """The inputs that change from run to run: the mass at the start of the spiral, and the effectivity cutoffs."""
 
     mass_kg: Expr
     absolute_cutoff: Expr = 0.0
@@ -45,125 +47,134 @@ class Settings(NamedTuple):
 
 
 def step_function(guidance: Guidance) -> ca.Function:
-    """(row, settings) -> the next row."""
-    dynamics, q_of, primer = guidance.dynamics, guidance.quotient, guidance.primer
-    row, settings = ca.SX.sym("row", WIDTH), Settings(*map(ca.SX.sym, Settings._fields))
+    """Build the function (row, settings) -> the next row."""
+    dynamics, target = guidance.dynamics, guidance.target
+    row, settings = ca.SX.sym("row", ROW_SIZE), Settings(*map(ca.SX.sym, Settings._fields))
     y, elements, longitude = row[STATE], row[ELEMENTS], row[LONGITUDE]
 
-    # Q is taken of the elements as they will be at the next whole turn of longitude, which do not wobble under J2.
-    to_turn = TAU - ca.fmod(longitude + _SLIVER, TAU) + _SLIVER
-    tilts = guidance.target.i is not None or guidance.target.raan is not None
-    steady = dynamics.elements_after_coast(elements, longitude, to_turn) + SINGULARITY_OFFSET * ca.DM(
-        [0, 1, 0, tilts, 0]
-    )
-    q, slope = q_of(steady, steady)
+    # Q is evaluated on the elements at the next multiple of 2π in longitude, which have no short-period terms of J2.
+    to_full_turn = TAU - ca.fmod(longitude + _EVENT_TOLERANCE, TAU) + _EVENT_TOLERANCE
+    steers_plane = target.i is not None or target.raan is not None
+    offset = SINGULARITY_OFFSET * ca.DM([0, 1, 0, steers_plane, 0])
+    smoothed = dynamics.elements_after_coast(elements, longitude, to_full_turn) + offset
+    q, gradient = guidance.quotient(smoothed, smoothed)
 
-    def steer(angle: Expr) -> Expr:
-        return primer(elements, -slope, ca.cos(longitude + angle), ca.sin(longitude + angle))
+    def primer_after(angle: Expr) -> Expr:
+        return guidance.primer(elements, -gradient, ca.cos(longitude + angle), ca.sin(longitude + angle))
 
-    accel = dynamics.accel(y[CONSUMPTION], settings.mass_kg)
-    coasting, burning = step_angles(elements, longitude, accel)
-    around = _survey(elements)
-    rates = ca.sqrt(ca.sum1(primer(elements, -slope, *around) ** 2))
-    absolute, relative = _effectivities(ca.norm_2(steer(burning / 2)), rates, _sunlit(dynamics, y, around), elements)
-    on = _is_on(absolute, relative, row[THROTTLE] > 0, _nearness(guidance.target, elements, accel, q), settings)
+    # Burn or coast, by the effectivity: the rate of Q here, against its rates around the orbit.
+    accel = dynamics.max_accel(y, longitude, settings.mass_kg)
+    coast_angle, burn_angle = step_angles(elements, longitude, accel)
+    samples = _sample_orbit(elements)
+    rates = ca.sqrt(ca.sum1(guidance.primer(elements, -gradient, *samples) ** 2))
+    rate_here = ca.norm_2(primer_after(burn_angle / 2))
+    absolute, relative = _effectivities(rate_here, rates, _are_sunlit(dynamics, y, samples), elements)
+    burns = _should_burn(absolute, relative, row[THROTTLE] > 0, _proximity(target, elements, accel, q), settings)
 
-    angle, shining = ca.if_else(on, burning, coasting), 1
-    if dynamics.force_model.zonals:  # the target is met at a whole turn, so a step has to end there
-        angle = to_turn / ca.fmax(ca.ceil(to_turn / angle - _SLIVER), 1)
+    angle, sunlit = ca.if_else(burns, burn_angle, coast_angle), 1
+    if dynamics.force_model.zonals:  # the osculating target is met at the full turn, so a step has to end there
+        angle = to_full_turn / ca.fmax(ca.ceil(to_full_turn / angle - _EVENT_TOLERANCE), 1)
     if dynamics.force_model.shadow is not None:
-        angle, shining = cut_at_shadow(dynamics, y, longitude, angle)
-    directions = _directions(row[LAST], *(steer(share * angle) for share in (0, 0.5, 1)))
+        angle, sunlit = cut_at_shadow(dynamics, y, longitude, angle)
+    directions = _directions(row[END_DIRECTION], *(primer_after(share * angle) for share in (0, 0.5, 1)))
 
     equations = gauss(elements, ca.cos(longitude + angle / 2), ca.sin(longitude + angle / 2))
-    change = equations.rates(accel * directions[1])[0] * angle / equations.kepler_rate
-    throttle = on * _limit_throttle(q, ca.dot(slope, change), q_of(steady + change, steady)[0])
-    after = dynamics.advance(y, longitude, angle, directions, throttle * shining, settings.mass_kg)
-    ahead = ca.vertcat(after, longitude + angle, throttle, q, guidance.miss(after[ELEMENTS]), *directions[::2])
-    return ca.Function("step", [row, ca.vertcat(*settings)], [ca.densify(ahead)], {"cse": True})
+    change = equations.rates(accel * directions[1])[0] * angle / equations.kepler_rate  # at full throttle
+    throttle = burns * _best_throttle(q, ca.dot(gradient, change), guidance.quotient(smoothed + change, smoothed)[0])
+    after = dynamics.advance(y, longitude, angle, directions, throttle * sunlit, settings.mass_kg)
+    next_row = ca.vertcat(after, longitude + angle, throttle, q, guidance.miss(after[ELEMENTS]), *directions[::2])
+    return ca.Function("step", [row, ca.vertcat(*settings)], [ca.densify(next_row)], {"cse": True})
 
 
 def step_angles(elements: Expr, longitude: Expr, accel: Expr) -> tuple[Expr, Expr]:
-    """Of a coast and of a burn. Both shrink towards a high apoapsis, where a degree takes long."""
-    w = 1 + elements[1] * ca.cos(longitude) + elements[2] * ca.sin(longitude)
-    coasting = TAU / STEPS_PER_REVOLUTION * ca.fmin(ca.sqrt(w), 1)
-    return coasting, ca.fmin(coasting, _MAX_KICK * w**3 / (accel * elements[0] ** 2))
+    """The lengths of a coasting and a burning step, in radians. Both shrink near a high apoapsis, which is slow."""
+    p_over_r = 1 + elements[1] * ca.cos(longitude) + elements[2] * ca.sin(longitude)
+    coast = TAU / STEPS_PER_REVOLUTION * ca.fmin(ca.sqrt(p_over_r), 1)
+    return coast, ca.fmin(coast, _MAX_STEP_DELTA_V * p_over_r**3 / (accel * elements[0] ** 2))
 
 
-def _survey(elements: Expr) -> tuple[Expr, Expr]:
-    """Cosines and sines of longitudes around the orbit, from the periapsis, and closer together near the apoapsis."""
+def cut_at_shadow(dynamics: Dynamics, y: Expr, longitude: Expr, angle: Expr) -> tuple[Expr, Expr]:
+    """End a step at the shadow's first edge, and return its angle and whether it is sunlit.
+
+    The edge is a root of the parabola through the event function at the step's start, middle and end.
+    """
+    elements = y[ELEMENTS]
+    duration = angle / gauss(elements, ca.cos(longitude + angle / 2), ca.sin(longitude + angle / 2)).kepler_rate
+    sun = dynamics.sun_direction(y[TIME])
+    sun_shift = dynamics.sun_direction(y[TIME] + duration) - sun
+    start, middle, end = (
+        dynamics.sunlight(elements, ca.cos(longitude + s * angle), ca.sin(longitude + s * angle), sun + s * sun_shift)
+        for s in (0, 0.5, 1)
+    )
+    linear, quadratic = 4 * middle - 3 * start - end, 2 * (start + end) - 4 * middle
+    discriminant = linear**2 - 4 * quadratic * start
+    pivot = -(linear + ca.copysign(ca.sqrt(ca.fmax(discriminant, 0)), linear)) / 2  # gives both roots without loss
+    share = 1
+    for root in (pivot / quadratic, start / pivot):
+        share = ca.if_else(ca.logic_and(discriminant > 0, root > _EVENT_TOLERANCE), ca.fmin(share, root), share)
+    return share * angle, start + linear * share / 2 + quadratic * share**2 / 4 > 0
+
+
+def _sample_orbit(elements: Expr) -> tuple[Expr, Expr]:
+    """Cosines and sines of longitudes around the orbit, even in an anomaly between the true and the eccentric one."""
     e, periapsis = ca.fmin(ca.norm_2(elements[1:3]), 0.999), ca.atan2(elements[2], elements[1])
-    crowding = e / (1 + ca.sqrt(1 - e**2))  # halfway between the true anomaly and the eccentric one
-    even = np.linspace(0, TAU, _SURVEY_POINTS, endpoint=False)
-    x, y = ca.DM(np.cos(even)).T, ca.DM(np.sin(even)).T
-    x, y = (x - crowding) / (1 - crowding * x), y * ca.sqrt(1 - crowding**2) / (1 - crowding * x)
+    beta = e / (1 + ca.sqrt(1 - e**2))
+    anomalies = np.linspace(0, TAU, _ORBIT_SAMPLES, endpoint=False)
+    x, y = ca.DM(np.cos(anomalies)).T, ca.DM(np.sin(anomalies)).T
+    x, y = (x - beta) / (1 - beta * x), y * ca.sqrt(1 - beta**2) / (1 - beta * x)
     return x * ca.cos(periapsis) - y * ca.sin(periapsis), x * ca.sin(periapsis) + y * ca.cos(periapsis)
 
 
-def _sunlit(dynamics: Dynamics, y: Expr, around: tuple[Expr, Expr]) -> Expr:
+def _are_sunlit(dynamics: Dynamics, y: Expr, samples: tuple[Expr, Expr]) -> Expr:
     if dynamics.force_model.shadow is None:
         return 1
-    symbols = [ca.SX.sym(name, size) for name, size in (("slow", 5), ("cos", 1), ("sin", 1), ("sun", 3))]
-    return ca.Function("lit", symbols, [dynamics.sunlight(*symbols) > 0])(y[ELEMENTS], *around, dynamics.sun(y[TIME]))
+    symbols = [ca.SX.sym(name, size) for name, size in (("elements", 5), ("cos", 1), ("sin", 1), ("sun", 3))]
+    is_sunlit = ca.Function("is_sunlit", symbols, [dynamics.sunlight(*symbols) > 0])
+    return is_sunlit(y[ELEMENTS], *samples, dynamics.sun_direction(y[TIME]))
 
 
-def _effectivities(here: Expr, rates: Expr, sunlit: Expr, elements: Expr) -> tuple[Expr, Expr]:
-    """Absolute and relative, against the sunlit part of the orbit. An open orbit repeats nothing: both are 1."""
-    best = ca.fmax(ca.mmax(rates * sunlit), here) + TINY
-    worst = ca.fmin(ca.mmin(rates + best * (1 - sunlit)), here)
-    relative = ca.if_else(best - worst > _EVEN * best, (here - worst) / (best - worst), 1)
+def _effectivities(rate_here: Expr, rates: Expr, sunlit: Expr, elements: Expr) -> tuple[Expr, Expr]:
+    """The absolute and relative effectivity, against the sunlit part of the orbit. On an open orbit both are 1."""
+    best = ca.fmax(ca.mmax(rates * sunlit), rate_here) + TINY
+    worst = ca.fmin(ca.mmin(rates + best * (1 - sunlit)), rate_here)
+    relative = ca.if_else(best - worst > _MIN_RATE_SPREAD * best, (rate_here - worst) / (best - worst), 1)
     closed = ca.sumsqr(elements[1:3]) < 1
-    return ca.if_else(closed, here / best, 1), ca.if_else(closed, relative, 1)
+    return ca.if_else(closed, rate_here / best, 1), ca.if_else(closed, relative, 1)
 
 
-def _nearness(target: TargetElements, elements: Expr, accel: Expr, q: Expr) -> Expr:
-    """1 where full thrust would give the Δv to go within a radian of the orbit, and falling away from there.
+def _proximity(target: TargetElements, elements: Expr, accel: Expr, q: Expr) -> Expr:
+    """How near the target is: the Δv of full thrust over a radian of the orbit, over the Δv to go, and at most 1.
 
     It is 0 on the way to an escape or from a capture, where a coast to a better place could last for years.
     """
     inverse_a, wanted = (1 - ca.sumsqr(elements[1:3])) / elements[0], target_inverse_a(target)
     if wanted is not None and (wanted <= 0 or targeted_elements(target) == ["a"]):
         return 0
-    stop_miss = ca.fmin(accel * ca.fmax(inverse_a, TINY) ** -1.5 / ca.sqrt(q + TINY), 1)
-    return stop_miss if wanted is None else stop_miss * (_FAR_ABOVE * inverse_a > wanted)
+    proximity = ca.fmin(accel * ca.fmax(inverse_a, TINY) ** -1.5 / ca.sqrt(q + TINY), 1)
+    return proximity if wanted is None else proximity * (_MAX_TERMINAL_A * inverse_a > wanted)
 
 
-def _is_on(absolute: Expr, relative: Expr, was_on: Expr, nearness: Expr, settings: Settings) -> Expr:
-    """Near the target, thrust drags the place where it is useless along with the spacecraft: a coast breaks free."""
-    slack = 1 - _HYSTERESIS * was_on
-    least = ca.fmax(settings.absolute_cutoff * slack, nearness * _ENDGAME_CUTOFF * (2 - was_on))
-    return ca.logic_and(absolute >= least, relative >= settings.relative_cutoff * slack)
+def _should_burn(absolute: Expr, relative: Expr, was_burning: Expr, proximity: Expr, settings: Settings) -> Expr:
+    """Whether both effectivities pass their cutoffs, which are lower for ending a burn than for starting one.
+
+    Near the target there is always a cutoff. Thrust there can turn the apsides or the node as fast as the spacecraft
+    moves, and so trap it where thrust is useless. A coast gets it out.
+    """
+    hysteresis = 1 - _HYSTERESIS * was_burning
+    cutoff = ca.fmax(settings.absolute_cutoff * hysteresis, proximity * _TERMINAL_CUTOFF * (2 - was_burning))
+    return ca.logic_and(absolute >= cutoff, relative >= settings.relative_cutoff * hysteresis)
 
 
-def cut_at_shadow(dynamics: Dynamics, y: Expr, longitude: Expr, angle: Expr) -> tuple[Expr, Expr]:
-    """The step, cut where it enters or leaves the shadow, and whether it is lit."""
-    equations = gauss(y[ELEMENTS], ca.cos(longitude + angle / 2), ca.sin(longitude + angle / 2))
-    now, then = dynamics.sun(y[TIME]), dynamics.sun(y[TIME] + angle / equations.kepler_rate)
-    start, middle, end = (
-        dynamics.sunlight(
-            y[ELEMENTS], ca.cos(longitude + s * angle), ca.sin(longitude + s * angle), now + s * (then - now)
-        )
-        for s in (0, 0.5, 1)
-    )
-    slope, curvature = 4 * middle - 3 * start - end, 2 * (start + end) - 4 * middle
-    square = slope**2 - 4 * curvature * start
-    pivot = -(slope + ca.copysign(ca.sqrt(ca.fmax(square, 0)), slope)) / 2
-    share = 1
-    for root in (pivot / curvature, start / pivot):
-        share = ca.if_else(ca.logic_and(square > 0, root > _SLIVER), ca.fmin(share, root), share)
-    return share * angle, start + slope * share / 2 + curvature * share**2 / 4 > 0
+def _directions(previous: Expr, *primers: Expr) -> tuple[Expr, Expr, Expr]:
+    """The unit thrust directions at a step's start, middle and end, as the plan's linear interpolation gives them."""
+    start, middle, end = (primer / (ca.norm_2(primer) + TINY) for primer in primers)
+    start = ca.if_else(ca.dot(previous, start) > math.cos(_MAX_JOINED_TURN), previous, start)
+    smooth = ca.dot(start, end) > math.cos(_MAX_STEP_TURN)
+    halfway = (start + end) / ca.norm_2(start + end)
+    return ca.if_else(smooth, start, middle), ca.if_else(smooth, halfway, middle), ca.if_else(smooth, end, middle)
 
 
-def _directions(previous: Expr, *wanted: Expr) -> tuple[Expr, Expr, Expr]:
-    """Unit vectors at the start, middle and end of a piece, through which the steering runs in a straight line."""
-    first, middle, last = (vector / (ca.norm_2(vector) + TINY) for vector in wanted)
-    first = ca.if_else(ca.dot(previous, first) > _SMOOTH, previous, first)
-    smooth = ca.dot(first, last) > _FLIP
-    halfway = (first + last) / ca.norm_2(first + last)
-    return ca.if_else(smooth, first, middle), ca.if_else(smooth, halfway, middle), ca.if_else(smooth, last, middle)
-
-
-def _limit_throttle(q: Expr, slope: Expr, at_full: Expr) -> Expr:
-    """The throttle that brings Q lowest, from the parabola through it. Overshooting would flip the next step back."""
-    curvature = at_full - q - slope
-    return ca.if_else(slope < 0, ca.if_else(2 * curvature > -slope, -slope / (2 * curvature), 1), 0)
+def _best_throttle(q: Expr, slope: Expr, q_at_full: Expr) -> Expr:
+    """The throttle that minimises Q, taken as a parabola in it. A step that overshoots would start a chatter."""
+    quadratic = q_at_full - q - slope
+    return ca.if_else(slope < 0, ca.if_else(2 * quadratic > -slope, -slope / (2 * quadratic), 1), 0)

@@ -22,7 +22,7 @@ class Weights(InputModel):
 
 
 class QlawOptions(Options):
-    """With a time of flight and no cutoff, the cutoff that saves the most propellant in that time is searched for."""
+    """The Q-law's options. Given a time of flight and no cutoff, it searches for the cutoff that saves most fuel."""
 
     weights: Weights = Field(default_factory=Weights, description="of a, e, i, raan and argp in Q")
     effectivity_cutoff: Cutoff | None = Field(

@@ -1,140 +1,160 @@
-"""What is chosen around the feedback law, by running it again: the mass at departure, the cutoff and the kick."""
+"""The outer searches, which run the law repeatedly to choose the mass, the departure impulse and the cutoff."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from trajopt.astro.elements import Classical, cartesian_to_classical
+from trajopt.astro.edelbaum import COST_OF_ECCENTRICITY, spiral_between
 from trajopt.base import progress
-from trajopt.base.maths import Array, unit
-from trajopt.mission.departure_impulse import DepartureImpulse, delta_v_to_apsis
-from trajopt.mission.low_thrust import LowThrustProblem
+from trajopt.base.maths import TAU, unit
+from trajopt.mission.departure_impulse import delta_v_to_apsis
+from trajopt.mission.low_thrust import LowThrustProblem, check_revolutions
+from trajopt.solvers.edelbaum import sample_spiral
 from trajopt.solvers.qlaw.approach import FinalApproach
+from trajopt.solvers.qlaw.guidance import end_orbits
 from trajopt.solvers.qlaw.law import Settings
+from trajopt.solvers.qlaw.options import QlawOptions
 from trajopt.solvers.qlaw.simulation import Run, Simulator
 
-_SPARE_TIME = 2e-4  # share of the time allowed that is kept back, for the flight to differ from the prediction
-_USELESS_TIME = 0.005  # share of the time allowed that is too little to coast in
-_SPARE_MASS = (2e-4, 3e-3)  # least and most by which a run may arrive heavier than the dry mass
-_HALVINGS = 7  # of the interval that holds the best cutoff or kick
-_KICKS = 9  # tried at first, on each side of none
-_FARTHEST = 4  # a kick may carry an apsis past the target's by this factor
+_TIME_MARGIN = 2e-4  # share of the time allowed that is kept back, for the propagation to differ by
+# Shares by which a run arrives above the dry mass. The plan can then end dry by throttling down, as it cannot go up.
+_MIN_SPARE_MASS, _MAX_SPARE_MASS = 2e-4, 3e-3
+_BISECTIONS = 7  # of a cutoff or an impulse; with 5, the slow case of test_spare_time_is_spent_... burns 0.2% more
+# With 3 points, or a factor of 1, the priced case of test_a_free_kick_is_no_larger_... costs 3% more.
+_GRID_POINTS = 9  # impulses tried at first, in each direction
+_MAX_APSIS_FACTOR = 4  # by which the largest of them carries an apsis past the target's
+
+_ON_TIME, _LATE, _FAILED = range(3)
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """One choice of kick and cutoffs. `rank` orders them: on time by cost, then late by time, then unfinished."""
+    """A run and the impulse before it. The least `score` is best: on time by cost, late by time, failed by √Q."""
 
-    spiral: Run
-    settings: Settings
+    run: Run
     impulse_km_s: float
-    rank: tuple[int, float]
+    score: tuple[int, float]
 
     @property
     def on_time(self) -> bool:
-        return self.rank[0] == 0
+        return self.score[0] == _ON_TIME
 
 
-@dataclass(eq=False)
 class Search:
-    problem: LowThrustProblem
-    simulator: Simulator
-    approach: FinalApproach | None
-    impulse: DepartureImpulse | None
-    attempts: list[dict[str, Any]] = field(default_factory=list)
+    """The trials of one problem under one set of options. `attempts` has a row for each, for the user."""
 
-    @property
-    def limit_s(self) -> float:
-        return (self.problem.fixed_time_s or self.problem.max_time_s or math.inf) * (1 - _SPARE_TIME)
+    def __init__(self, problem: LowThrustProblem, options: QlawOptions) -> None:
+        self.problem, self._options = problem, options
+        self._craft, self._impulse = problem.spacecraft_model, problem.departure_impulse
+        self.simulator = Simulator(problem, options)
+        self._approach = FinalApproach(self.simulator) if options.final_approach else None
+        self.limit_s = (problem.fixed_time_s or problem.max_time_s or math.inf) * (1 - _TIME_MARGIN)
+        # The dry mass to size each run for. If the motion does not depend on the mass, the propagator scales it.
+        self.dry_mass_kg = self._craft.dry_mass_kg if self.simulator.guidance.dynamics.needs_mass else None
+        self.attempts: list[dict[str, Any]] = []
 
-    def mass_ratio(self, impulse_km_s: float) -> float:
-        return float(self.impulse.mass_ratio(impulse_km_s)) if self.impulse else 1.0
+    def impulse_mass_ratio(self, impulse_km_s: float) -> float:
+        return float(self._impulse.mass_ratio(impulse_km_s)) if self._impulse else 1.0
 
-    def attempt(self, impulse_km_s: float, absolute: float, relative: float) -> Trial:
-        craft, v = self.problem.spacecraft, self.problem.initial_state()[1]
-        mass = craft.mass_kg * self.mass_ratio(impulse_km_s) if craft.mass_kg else craft.dry_mass_kg or 1.0
-        spiral, settings = self._size_mass(v + impulse_km_s * unit(v), Settings(mass, absolute, relative))
-        if spiral.failure:
-            rank, outcome = (2, float(np.min(spiral.to_go_km_s, initial=math.inf))), "did not arrive"
-        elif spiral.t_s[-1] > self.limit_s:
-            rank, outcome = (1, float(spiral.t_s[-1])), "late"
-        else:
-            rank, outcome = (0, self._cost(impulse_km_s, spiral.delta_v_km_s)), "arrived"
-        row = {"effectivity_cutoff": absolute, "relative_effectivity_cutoff": relative, "outcome": outcome}
-        row |= {"time_of_flight_s": float(spiral.t_s[-1]), "delta_v_km_s": abs(impulse_km_s) + spiral.delta_v_km_s}
-        self.attempts.append(({"kick_km_s": impulse_km_s} if self.impulse else {}) | row)
-        return Trial(spiral, settings, impulse_km_s, rank)
+    def run_first_trial(self) -> Trial:
+        """Run the law at the cutoffs given, or none, after the impulse given, or the best."""
+        cutoffs = (self._options.effectivity_cutoff or 0.0, self._options.relative_effectivity_cutoff or 0.0)
+        impulse_km_s = self._impulse.delta_v_km_s if self._impulse else 0.0
+        if impulse_km_s is None:
+            return self._search_impulse(*cutoffs)
+        check_revolutions(_estimate_revolutions(self.problem, impulse_km_s, self._first_mass_kg(impulse_km_s)))
+        return self._run_trial(impulse_km_s, *cutoffs)
 
     def search_cutoff(self, quickest: Trial) -> Trial:
-        """Bisect each kind of cutoff for the highest that is on time. Neither is the better on every transfer."""
-        if quickest.spiral.t_s[-1] > (1 - _USELESS_TIME) * self.limit_s:
-            return quickest
+        """Bisect each kind of cutoff for the highest that is on time. Neither kind is better on every transfer."""
         progress.stage("choosing the cutoff")
         trials = [quickest]
         for absolute, relative in ((1.0, 0.0), (0.0, 1.0)):
             low, high = 0.0, 1.0
-            for _ in range(_HALVINGS):
+            for _ in range(_BISECTIONS):
                 middle = (low + high) / 2
-                trials.append(self.attempt(quickest.impulse_km_s, absolute * middle, relative * middle))
+                trials.append(self._run_trial(quickest.impulse_km_s, absolute * middle, relative * middle))
                 low, high = (middle, high) if trials[-1].on_time else (low, middle)
-        return min(trials, key=lambda trial: trial.rank)
+        return min(trials, key=lambda trial: trial.score)
 
-    def search_impulse(self, absolute: float, relative: float) -> Trial:
+    def _search_impulse(self, *cutoffs: float) -> Trial:
+        """Try a grid of impulses, then keep halving the gaps on both sides of the best. This needs no smoothness."""
         progress.stage("sizing the kick")
-        return _minimise_on_grid(lambda impulse: self.attempt(impulse, absolute, relative), _impulse_grid(self.problem))
+        trials = {impulse: self._run_trial(impulse, *cutoffs) for impulse in _impulse_grid(self.problem)}
+        for _ in range(_BISECTIONS):
+            impulses = sorted(trials)
+            best = impulses.index(min(impulses, key=lambda impulse: trials[impulse].score))
+            middles = ((impulses[best] + beside) / 2 for beside in impulses[max(best - 1, 0) : best + 2])
+            trials |= {impulse: self._run_trial(impulse, *cutoffs) for impulse in middles if impulse not in trials}
+        return min(trials.values(), key=lambda trial: trial.score)
 
-    def _size_mass(self, v_km_s: Array, settings: Settings) -> tuple[Run, Settings]:
-        """A run that arrives with a little more than the dry mass, where that is what is given and it matters."""
-        craft, (least, most) = self.problem.spacecraft, _SPARE_MASS
-        spare = 2 * least
+    def _run_trial(self, impulse_km_s: float, absolute: float, relative: float) -> Trial:
+        run = self._run_and_size(impulse_km_s, Settings(self._first_mass_kg(impulse_km_s), absolute, relative))
+        if run.failure:
+            score, outcome = (_FAILED, float(np.min(run.root_q_km_s, initial=math.inf))), "did not arrive"
+        elif run.t_s[-1] > self.limit_s:
+            score, outcome = (_LATE, float(run.t_s[-1])), "late"
+        else:
+            score, outcome = (_ON_TIME, self._cost(impulse_km_s, run.consumption_km_s)), "arrived"
+        row = {"effectivity_cutoff": absolute, "relative_effectivity_cutoff": relative, "outcome": outcome}
+        row |= {"time_of_flight_s": float(run.t_s[-1]), "delta_v_km_s": abs(impulse_km_s) + run.delta_v_km_s}
+        self.attempts.append(({"kick_km_s": impulse_km_s} if self._impulse else {}) | row)
+        return Trial(run, impulse_km_s, score)
+
+    def _first_mass_kg(self, impulse_km_s: float) -> float:
+        """The mass after the impulse. Where it has to be sized, the first guess is the dry mass."""
+        mass_kg = self._craft.mass_kg
+        return mass_kg * self.impulse_mass_ratio(impulse_km_s) if mass_kg else self._craft.known_mass_kg
+
+    def _run_and_size(self, impulse_km_s: float, settings: Settings) -> Run:
+        """Run the law and its final approach. For a dry mass, repeat that until the run arrives slightly above it."""
+        r, v = self.problem.initial_state()
+        first_row, spare = self.simulator.row_at(r, v + impulse_km_s * unit(v)), 2 * _MIN_SPARE_MASS
         while True:
-            spiral = self._run(v_km_s, settings)
-            if spiral.failure or not (craft.dry_mass_kg and craft.max_thrust_N):
-                return spiral, settings
-            needed = self.problem.spacecraft_model.departure_mass_kg(spiral.delta_v_km_s) or 0.0
-            if least <= settings.mass_kg / needed - 1 <= max(most, 2 * spare):
-                return spiral, settings
-            spare *= 2  # the Δv is ragged in the mass, so the window has to widen until a run falls in it
-            settings = settings._replace(mass_kg=needed * (1 + spare))
+            run = self.simulator.simulate(first_row[None], settings, self.limit_s)
+            if self._approach and not run.failure:
+                run = self._approach.improve(run)
+            if run.failure or not self.dry_mass_kg:
+                return run
+            needed_kg = self._craft.engine.mass_before(self.dry_mass_kg, run.consumption_km_s)
+            if _MIN_SPARE_MASS <= settings.mass_kg / needed_kg - 1 <= max(_MAX_SPARE_MASS, 2 * spare):
+                return run
+            spare *= 2  # the consumption is not smooth in the mass, so the window widens until a run falls in it
+            settings = settings._replace(mass_kg=needed_kg * (1 + spare))
 
-    def _run(self, v_km_s: Array, settings: Settings) -> Run:
-        spiral = self.simulator.run(v_km_s, settings, self.limit_s)
-        return self.approach.improve(spiral, settings) if self.approach and not spiral.failure else spiral
-
-    def _cost(self, impulse_km_s: float, electric_km_s: float) -> float:
-        craft = self.problem.spacecraft
-        if self.impulse is None or craft.exhaust_km_s is None:
-            return electric_km_s
-        kicked = self.mass_ratio(impulse_km_s)
-        left = kicked * math.exp(-electric_km_s / craft.exhaust_km_s)
-        return self.impulse.cost(1.0, kicked, left) / (left if craft.dry_mass_kg else 1.0)
+    def _cost(self, impulse_km_s: float, consumption_km_s: float) -> float:
+        """The consumption or, with an impulse, the weighted propellants for each kilogram of the mass that is given."""
+        if self._impulse is None or not self._craft.engine.has_mass_flow:
+            return consumption_km_s
+        after_impulse = self.impulse_mass_ratio(impulse_km_s)
+        at_arrival = float(self._craft.engine.mass_after(after_impulse, consumption_km_s))
+        return self._impulse.cost(1.0, after_impulse, at_arrival) / (at_arrival if self._craft.dry_mass_kg else 1.0)
 
 
-def _minimise_on_grid(attempt: Callable[[float], Trial], grid: list[float]) -> Trial:
-    """The best of a grid, refined by halving the gaps on both sides of it. It needs no smoothness."""
-    trials = {value: attempt(value) for value in grid}
-    for _ in range(_HALVINGS):
-        values = sorted(trials)
-        best = values.index(min(values, key=lambda value: trials[value].rank))
-        middles = ((values[best] + beside) / 2 for beside in values[max(best - 1, 0) : best + 2])
-        trials |= {value: attempt(value) for value in middles if value not in trials}
-    return min(trials.values(), key=lambda trial: trial.rank)
+def _estimate_revolutions(problem: LowThrustProblem, impulse_km_s: float, mass_kg: float) -> float:
+    """A low estimate at the rated thrust: Edelbaum's for the size and the plane, or for e alone if that is more."""
+    start, end = end_orbits(problem, impulse_km_s)
+    if start.e >= 1:
+        return 0.0
+    spiral, engine = spiral_between(start, end, problem.mu)[0], problem.spacecraft_model.engine
+    least_gravity = min(spiral.initial_speed, spiral.final_speed) ** 4 / problem.mu
+    angle_for_e = COST_OF_ECCENTRICITY * abs(end.e - start.e) * least_gravity / engine.rated_accel_km_s2(mass_kg)
+    return max(sample_spiral(spiral, engine, mass_kg, problem.mu).angle[-1], angle_for_e) / TAU
 
 
 def _impulse_grid(problem: LowThrustProblem) -> list[float]:
-    """From none to one that goes well past the target: forwards, and backwards too where an apsis has to come down."""
-    r, v = problem.initial_state()
-    start = Classical(*map(float, cartesian_to_classical(r, v, problem.mu)))
-    end, radius = problem.target_elements.nearest(start), float(np.linalg.norm(r))
+    """Impulses in km/s from none to well past the target: prograde, and retrograde too if an apsis has to come down."""
+    (r, v), (start, end) = problem.initial_state(), end_orbits(problem)
+    radius = float(np.linalg.norm(r))
     if end.e < 1:
-        forwards = delta_v_to_apsis(r, v, problem.mu, _FARTHEST * max(end.p / (1 - end.e), radius)) or 0.0
+        prograde = delta_v_to_apsis(r, v, problem.mu, _MAX_APSIS_FACTOR * max(end.p / (1 - end.e), radius)) or 0.0
     else:
-        forwards = math.sqrt(problem.mu * (2 / radius + (end.e**2 - 1) / end.p)) - float(np.linalg.norm(v))
-    reaches = [max(forwards, 0.0)]
-    if (1 - end.e**2) / end.p > (1 - start.e**2) / start.p or end.p / (1 + end.e) < start.p / (1 + start.e):
-        lowest = max(min(end.p / (1 + end.e), start.p / (1 + start.e)) / _FARTHEST, problem.min_radius_km)
-        reaches.append(min(delta_v_to_apsis(r, v, problem.mu, lowest) or 0.0, 0.0))
-    return sorted({float(impulse) for reach in reaches for impulse in np.linspace(0, reach, _KICKS)})
+        prograde = math.sqrt(problem.mu * (2 / radius + (end.e**2 - 1) / end.p)) - float(np.linalg.norm(v))
+    extremes = [max(prograde, 0.0)]
+    start_periapsis, end_periapsis = start.p / (1 + start.e), end.p / (1 + end.e)
+    if (1 - end.e**2) / end.p > (1 - start.e**2) / start.p or end_periapsis < start_periapsis:
+        lowest = max(min(start_periapsis, end_periapsis) / _MAX_APSIS_FACTOR, problem.min_radius_km)
+        extremes.append(min(delta_v_to_apsis(r, v, problem.mu, lowest) or 0.0, 0.0))
+    return sorted({float(impulse) for extreme in extremes for impulse in np.linspace(0, extreme, _GRID_POINTS)})
