@@ -1,5 +1,7 @@
 """What the writer of every format needs: the trajectory's dates and axes, safe names, and notes for the user."""
 
+from __future__ import annotations
+
 import re
 import textwrap
 import unicodedata
@@ -9,9 +11,9 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from trajopt.astro.frames import to_equatorial
-from trajopt.astro.timescales import Dates, departure
 from trajopt.base.errors import InputError
 from trajopt.base.files import atomic_write
 from trajopt.base.maths import Array
@@ -21,6 +23,9 @@ from trajopt.models.force_model import ForceModel
 from trajopt.models.forces import ZonalHarmonics
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.result import Result
+
+if TYPE_CHECKING:
+    from trajopt.astro.timescales import Dates
 
 DEFAULT_EPOCH = datetime(2000, 1, 1, 12, tzinfo=UTC)
 
@@ -73,6 +78,8 @@ class Job:
     @cached_property
     def start(self) -> Dates:
         """The date of time 0, in the time scale whose seconds the trajectory counts."""
+        from trajopt.astro.timescales import departure  # it loads ERFA, which a CSV does not need
+
         if self.problem.epoch is None:
             self.note(f"The scenario has no epoch, so time 0 is taken as {DEFAULT_EPOCH:%Y-%m-%dT%H:%M:%S} UTC.")
         return departure(self.problem.epoch or DEFAULT_EPOCH, self.problem.body.name)

@@ -104,7 +104,7 @@ def _impulse_rows(trajectory: Trajectory, impulse_exhaust_km_s: float | None) ->
     before, after = trajectory.at(trajectory.breaks_s, "before"), trajectory.at(trajectory.breaks_s)
     jumps = ((before.v_km_s != after.v_km_s) | (before.r_km != after.r_km)).any(axis=1)
     for t in sorted({*trajectory.breaks_s[jumps].tolist(), *(burn.t_s for burn in trajectory.burns)}):
-        state = trajectory.at(t, "before")
+        state = trajectory.at(t, "before")  # any jump before, between or after the burns of this instant is a gap
         for burn in (burn for burn in trajectory.burns if burn.t_s == t):
             add(state, burn.before, np.inf)
             add(burn.before, burn.after, impulse_exhaust_km_s or _NOMINAL_EXHAUST_KM_S)
@@ -147,6 +147,7 @@ def _pair_intervals(job: Job) -> tuple[Array, Array, Array]:
     scale = np.maximum(np.maximum(accel[:-1], accel[1:]), _WEAK_THRUST * accel.max())
     steering = norm(np.diff(rows.thrust_km_s2, axis=0), axis=1) / scale
     mass_loss = np.nan_to_num(-np.diff(np.log(rows.mass_kg)))
+    # A pair is limited by whichever changes most: the place in the orbit, the thrust or the mass.
     angles = np.max([swept_angles(rows, job.problem.mu), steering, mass_loss], axis=0)
     span_of, t = subdivide(continuous_spans(trajectory, _MIN_PAIR_S), rows.t_s, angles / _MAX_PAIR_ANGLE, 1)
     inside = (np.diff(span_of) == 0) & (np.diff(t) >= _MIN_PAIR_S)
@@ -181,12 +182,13 @@ def _propagate_burns(job: Job, start: Array, change: Array, seconds: Array, exha
     """Propagate each row of `start` through a constant thrust, whose acceleration rises as the mass falls."""
     size = norm(change, axis=1)
     burnt = _propellant_share(size, exhaust)
-    first = np.divide(exhaust * burnt, size, out=np.ones_like(size), where=size > 0) / seconds
-    profile = first[:, None] / (1 - burnt[:, None] * _PROFILE)
+    # The acceleration for each km/s of Δv, at ignition and then along the burn.
+    at_ignition = np.divide(exhaust * burnt, size, out=np.ones_like(size), where=size > 0) / seconds
+    profile = at_ignition[:, None] / (1 - burnt[:, None] * _PROFILE)
     knots = np.arange(len(size) + 1, dtype=float)
     arc = ThrustArc(knots, profile[:, :, None] * change[:, None], None, "acceleration", "inertial")
     form, pieces = pieces_of(arc)
-    pieces[:, BEGIN], pieces[:, END] = 0.0, seconds
+    pieces[:, BEGIN], pieces[:, END] = 0.0, seconds  # each piece is a burn of its own, from its own start
     start = start.copy()
     start[:, CLOCK] = 0.0
     force_model = replace(job.problem.force_model, shadow=None)  # the burns already avoid the eclipses
