@@ -7,10 +7,10 @@ import trajopt
 from trajopt import InputError, NoSolution
 from trajopt.problems import PowerLimited
 from trajopt.solvers.reference_orbits import rough_plan
-from trajopt.solvers.reference_orbits.chain import Chain
-from trajopt.solvers.reference_orbits.course import courses
-from trajopt.solvers.reference_orbits.draft import stretched
-from trajopt.solvers.reference_orbits.search import first_draft
+from trajopt.solvers.reference_orbits.coarse_solution import solve_at_angle
+from trajopt.solvers.reference_orbits.continuation import find_first_solution
+from trajopt.solvers.reference_orbits.scaled_problem import scaled_problems
+from trajopt.solvers.reference_orbits.shooting import ShootingModel
 
 MU = 398600.4418
 ELLIPSE = {"periapsis_radius_km": 12000, "apoapsis_radius_km": 24000, "i_deg": 20, "raan_deg": 30, "argp_deg": 40}
@@ -81,12 +81,12 @@ def test_example_8_3_thrusts_along_the_velocity_in_proportion_to_the_speed(examp
 @pytest.mark.parametrize(("name", "published"), [("high-inclination", 44.42), ("escape", 4.85)])
 def test_the_papers_cost_is_that_of_one_arrival_point_and_the_best_is_cheaper(examples, name, published):
     problem = trajopt.load_scenario(examples / f"reference-{name}.toml")
-    chain = Chain(next(courses(problem)))
+    model = ShootingModel(next(scaled_problems(problem)))
     with np.errstate(all="ignore"):
-        lap = [first_draft(chain)]
+        lap = [find_first_solution(model)]
         for _ in range(16):
-            lap.append(stretched(chain, lap[-1], lap[-1].angle + math.tau / 16))
-    costs = [chain.course.cost_m2_s3(math.exp(draft.merit)) for draft in lap]
+            lap.append(solve_at_angle(model, lap[-1], lap[-1].angle + math.tau / 16))
+    costs = [model.scaled.cost_m2_s3(math.exp(solution.log_cost_time)) for solution in lap]
     assert min(costs) < published < max(costs)
     assert cost(trajopt.solve(problem)) < np.quantile(costs, 0.3) < published
 

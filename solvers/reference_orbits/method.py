@@ -17,17 +17,17 @@ from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.method import Design, NlpOptions
 from trajopt.propagation.plan import Coast, Plan
 from trajopt.solvers.parametric import optimality_notes
-from trajopt.solvers.reference_orbits.arrival import arrive, shortfall
-from trajopt.solvers.reference_orbits.chain import Chain, in_blocks
-from trajopt.solvers.reference_orbits.course import courses
-from trajopt.solvers.reference_orbits.draft import Draft, settled
-from trajopt.solvers.reference_orbits.ends import best_ends, departures
-from trajopt.solvers.reference_orbits.search import first_draft, phased, timed
-from trajopt.solvers.reference_orbits.steering import plan_of
+from trajopt.solvers.reference_orbits.coarse_solution import CoarseSolution, solve_fixed_angle
+from trajopt.solvers.reference_orbits.continuation import find_first_solution, match_arrival_point, match_time_of_flight
+from trajopt.solvers.reference_orbits.endpoints import search_endpoints, start_offsets
+from trajopt.solvers.reference_orbits.scaled_problem import scaled_problems
+from trajopt.solvers.reference_orbits.shooting import ShootingModel, round_up_to_blocks
+from trajopt.solvers.reference_orbits.steering import build_plan
+from trajopt.solvers.reference_orbits.targeting import shortfall, solve_and_correct
 
 _MAX_SEGMENTS = 1_000_000
 _ROUGH_REFINEMENT = 4  # subintervals to each of a draft's, where that is too coarse
-_MAX_DRAFTS = 3  # to a set of elements; where these fail, their neighbours fail alike
+_MAX_CANDIDATES = 3  # to a set of elements; where these fail, their neighbours fail alike
 _THERE = 1e-2  # share of the tolerance within which there is nothing to do
 
 
@@ -45,16 +45,16 @@ def design(problem: LowThrustProblem, options: ReferenceOptions, guess: None) ->
         return Design(coast, histories=problem.thrust_histories(problem.fly(coast)))
     best, least = None, math.inf
     with np.errstate(all="ignore"):  # a trial chain may leave every orbit behind, and ends as NaN
-        for chain, found in _designs(problem, options):
+        for model, found in _designs(problem, options):
             assert found.trajectory is not None
             depth = 1 - found.trajectory.lowest_radius_km / problem.min_radius_km if problem.min_radius_km else 0.0
-            if (fault := max(shortfall(chain.course, found.trajectory), depth)) < least:
+            if (fault := max(shortfall(model.scaled, found.trajectory), depth)) < least:
                 advice = ["Reference orbits cannot hold a least altitude; use collocation."]
                 best, least = replace(found, notes=[*found.notes, *advice * (depth > problem.tolerance)]), fault
             if fault <= problem.tolerance:
                 break
     if best is None or best.trajectory is None:
-        raise _no_chain(problem, tuned=bool(options.ipopt))
+        raise _no_solution(problem, tuned=bool(options.ipopt))
     two_body = not problem.force_model.keys
     return replace(
         best, histories=problem.thrust_histories(best.trajectory), trajectory=best.trajectory if two_body else None
@@ -66,49 +66,56 @@ def rough_plan(problem: LowThrustProblem) -> Plan:
     if (coast := _coast(problem)) is not None:
         return coast
     with np.errstate(all="ignore"):
-        for chain, draft in _drafts(problem):
-            finer = settled(chain, replace(draft, count=_ROUGH_REFINEMENT * draft.count)) or draft
-            return plan_of(chain, finer.unknowns, chain.nodes(finer.unknowns, chain.anchor, finer.count))
-    raise _no_chain(problem)
+        for model, solution in _coarse_solutions(problem):
+            finer = solve_fixed_angle(model, replace(solution, count=_ROUGH_REFINEMENT * solution.count)) or solution
+            return build_plan(model, finer.unknowns, model.nodes(finer.unknowns, model.start_elements, finer.count))
+    raise _no_solution(problem)
 
 
-def _drafts(problem: LowThrustProblem) -> Iterator[tuple[Chain, Draft]]:
+def _coarse_solutions(problem: LowThrustProblem) -> Iterator[tuple[ShootingModel, CoarseSolution]]:
     """For each set of elements in turn, the transfers that were found, cheapest first."""
-    for course in courses(problem):
+    for scaled in scaled_problems(problem):
         progress.stage("drafting the transfer")
-        chain = Chain(course)
-        first = next(filter(None, (first_draft(chain, departure) for departure in departures(chain)[::2])), None)
+        model = ShootingModel(scaled)
+        first = next(
+            filter(None, (find_first_solution(model, departure) for departure in start_offsets(model)[::2])), None
+        )
         if first is None:
             continue
         progress.stage("choosing the ends")
-        drafts = best_ends(chain, first) if course.free_anchor or not course.phased else [first]
-        for draft in drafts[:_MAX_DRAFTS]:
-            yield from ((chain, found) for found in (phased(chain, draft) if course.phased else [draft]))
+        solutions = search_endpoints(model, first) if scaled.free_start or not scaled.ends_at_point else [first]
+        for solution in solutions[:_MAX_CANDIDATES]:
+            yield from (
+                (model, found)
+                for found in (match_arrival_point(model, solution) if scaled.ends_at_point else [solution])
+            )
 
 
-def _designs(problem: LowThrustProblem, options: ReferenceOptions) -> Iterator[tuple[Chain, Design]]:
-    for chain, draft in _drafts(problem):
-        count = max(options.segments, draft.count)
-        found = _flown(chain, draft, count, options, exact=False)
-        if found is None or found.trajectory is None or shortfall(chain.course, found.trajectory) > problem.tolerance:
+def _designs(problem: LowThrustProblem, options: ReferenceOptions) -> Iterator[tuple[ShootingModel, Design]]:
+    for model, solution in _coarse_solutions(problem):
+        count = max(options.segments, solution.count)
+        found = _flown(model, solution, count, options, exact=False)
+        if found is None or found.trajectory is None or shortfall(model.scaled, found.trajectory) > problem.tolerance:
             if found is not None:
-                yield chain, found
-            count = max(count, _ROUGH_REFINEMENT * draft.count)
-            found = _flown(chain, _redrafted(chain, draft, count), count, options, exact=True)
+                yield model, found
+            count = max(count, _ROUGH_REFINEMENT * solution.count)
+            found = _flown(model, _refine(model, solution, count), count, options, exact=True)
         if found is not None:
-            yield chain, found
+            yield model, found
 
 
-def _redrafted(chain: Chain, draft: Draft, count: int) -> Draft:
+def _refine(model: ShootingModel, solution: CoarseSolution, count: int) -> CoarseSolution:
     """The draft on a chain as long as the final one, where a root that is nearly double may have moved or gone."""
-    if chain.course.phased:
-        return draft
-    finer = settled(chain, replace(draft, count=in_blocks(count)))
-    return (finer and timed(chain, replace(finer, arrival_held=False))) or draft
+    if model.scaled.ends_at_point:
+        return solution
+    finer = solve_fixed_angle(model, replace(solution, count=round_up_to_blocks(count)))
+    return (finer and match_time_of_flight(model, replace(finer, end_held=False))) or solution
 
 
-def _flown(chain: Chain, draft: Draft, count: int, options: ReferenceOptions, exact: bool) -> Design | None:
-    found = arrive(chain, draft, count, options.ipopt, exact)
+def _flown(
+    model: ShootingModel, solution: CoarseSolution, count: int, options: ReferenceOptions, exact: bool
+) -> Design | None:
+    found = solve_and_correct(model, solution, count, options.ipopt, exact)
     if found is None or found.nlp is None:
         return None
     notes = optimality_notes(found.nlp)
@@ -132,7 +139,7 @@ def _coast(problem: LowThrustProblem) -> Plan | None:
     return Plan(r_km, v_km_s, [Coast(duration_s)], problem.spacecraft_model.departure_mass_kg(0.0))
 
 
-def _no_chain(problem: LowThrustProblem, tuned: bool = False) -> NoSolution:
+def _no_solution(problem: LowThrustProblem, tuned: bool = False) -> NoSolution:
     constrained = problem.demands() & {"thrust_direction", "forbidden_directions"}
     advice = f"free the thrust ({', '.join(sorted(constrained))}), " if constrained else ""
     advice += "remove options.ipopt, " * tuned

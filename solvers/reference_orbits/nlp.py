@@ -11,27 +11,27 @@ import numpy as np
 from trajopt.base.maths import Array
 from trajopt.optim.program import Block, Program
 from trajopt.solvers.backend.block_nlp import threads
-from trajopt.solvers.reference_orbits.chain import COST, DEPARTURE, SPAN, Chain
-from trajopt.solvers.reference_orbits.draft import Draft
+from trajopt.solvers.reference_orbits.coarse_solution import CoarseSolution
+from trajopt.solvers.reference_orbits.shooting import COST, SPAN, START_OFFSET, ShootingModel
 
 _SLOPE_REFINEMENT = 2  # subintervals for the derivatives, to each of the draft's
 _DIFFERENCE = 1e-7  # near the root of the rounding in a chain
 
 
-def chain_program(chain: Chain, draft: Draft, count: int, exact: bool) -> Program:
+def shooting_nlp(model: ShootingModel, solution: CoarseSolution, count: int, exact: bool) -> Program:
     """The parameters are the anchor's six elements, then what is added to each miss: both serve to aim off."""
-    course = chain.course
-    names = [*course.spacing.names, *["longitude"] * course.phased, "time_of_flight"]
-    x, p = ca.MX.sym("x", len(draft.unknowns) + 2), ca.MX.sym("p", 6 + len(names))
+    scaled = model.scaled
+    names = [*scaled.element_set.names, *["longitude"] * scaled.ends_at_point, "time_of_flight"]
+    x, p = ca.MX.sym("x", len(solution.unknowns) + 2), ca.MX.sym("p", 6 + len(names))
     unknowns, arrival, cost = x[:-2], x[-2], x[-1]
 
     def misses(subintervals: int) -> ca.MX:
-        end = chain.symbolic_end(unknowns, p[:6], subintervals)
-        turned = (chain.angle(unknowns, end) + unknowns[DEPARTURE] - arrival) / draft.unknowns[SPAN]
-        return ca.vertcat(chain.misses(end) + p[6:], turned, ca.fabs(end[COST]) / draft.cost - cost)
+        end = model.symbolic_end(unknowns, p[:6], subintervals)
+        turned = (model.angle(unknowns, end) + unknowns[START_OFFSET] - arrival) / solution.unknowns[SPAN]
+        return ca.vertcat(model.misses(end) + p[6:], turned, ca.fabs(end[COST]) / solution.cost - cost)
 
     nlp = ca.Function("nlp", [x, p], [cost, misses(count)], ["x", "p"], ["f", "g"])
-    guide = misses(count if exact else min(count, _SLOPE_REFINEMENT * draft.count))
+    guide = misses(count if exact else min(count, _SLOPE_REFINEMENT * solution.count))
     if exact:
         slopes = ca.jacobian(guide, x, {"allow_reverse": False})
     else:
@@ -47,15 +47,15 @@ def chain_program(chain: Chain, draft: Draft, count: int, exact: bool) -> Progra
         "hess_lag": ca.Function("nlp_hess_l", [x, p, *weights], no_curvature),
     }
     variables = {
-        "multipliers": _block(draft.unknowns[:SPAN]),
-        "span": _block(draft.unknowns[SPAN]),
-        "departure": _block(draft.unknowns[DEPARTURE], held=not draft.arrival_held),
-        "arrival": _block(draft.unknowns[DEPARTURE] + draft.angle, held=draft.arrival_held),
-        "cost_m2_s3": _block(1.0)._replace(scale=course.cost_m2_s3(draft.cost)),
+        "multipliers": _block(solution.unknowns[:SPAN]),
+        "span": _block(solution.unknowns[SPAN]),
+        "departure": _block(solution.unknowns[START_OFFSET], held=not solution.end_held),
+        "arrival": _block(solution.unknowns[START_OFFSET] + solution.angle, held=solution.end_held),
+        "cost_m2_s3": _block(1.0)._replace(scale=scaled.cost_m2_s3(solution.cost)),
     }
     constraints = {name: _block(0.0, held=True) for name in (*names, "arrival", "cost")}
-    parameters = np.append(chain.anchor, np.zeros(len(names)))
-    return Program(nlp, variables, constraints, parameters, derivatives, course.cost_m2_s3(draft.cost))
+    parameters = np.append(model.start_elements, np.zeros(len(names)))
+    return Program(nlp, variables, constraints, parameters, derivatives, scaled.cost_m2_s3(solution.cost))
 
 
 def _block(guess: Array | float, held: bool = False) -> Block:

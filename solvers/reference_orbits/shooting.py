@@ -14,8 +14,8 @@ import numpy as np
 from trajopt.astro.gauss import gauss
 from trajopt.base import progress
 from trajopt.base.maths import Array, Expr, evaluate, wrap
-from trajopt.solvers.reference_orbits.course import OPEN, Course
-from trajopt.solvers.reference_orbits.spacing import energy
+from trajopt.solvers.reference_orbits.element_set import energy
+from trajopt.solvers.reference_orbits.scaled_problem import OPEN_ECCENTRICITY, ScaledProblem
 
 # A node of the chain: (p, f, g, h, k), then these.
 LONGITUDE, TIME, COST = 5, 6, 7
@@ -26,71 +26,79 @@ _NODE = 8
 _RADIAL_WEIGHT = 0.5  # on the relative change of radius
 _THRUST_WEIGHT = 8.0  # on the Δv spent, over the local circular speed
 _GAUSS_NODES = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
-_LONGEST_TICK = 0.6  # of the clock, to a subinterval: about ten to a revolution
+_MAX_STEP = 0.6  # of the clock, to a subinterval: about ten to a revolution
 _MIN_SUBINTERVALS = 64
 _BATCH = 200  # subintervals in one call when every node is kept
 _BLOCK = 16  # subintervals in one call while searching
 
 # The unknowns: the multipliers, then these. `SPAN` is the chain's length on its clock, and a multiplier is λ times
 # that, so it barely depends on the duration. `DEPARTURE` is added to the anchor's longitude.
-SPAN, DEPARTURE = -2, -1
+SPAN, START_OFFSET = -2, -1
 
 
-class Chain:
-    """The chain for one course. Its misses are those of the conditions, of the longitude if `phased`, and of time."""
+class ShootingModel:
+    """Its misses are those of the conditions, of the longitude if `ends_at_point`, and of time."""
 
-    def __init__(self, course: Course) -> None:
-        self.course = course
-        self.anchor = course.anchor
-        self.far = course.on_orbit(course.spacing.far)
-        self.conditions = len(course.spacing.names)
-        self.multipliers = self.conditions + course.phased
+    def __init__(self, scaled: ScaledProblem) -> None:
+        self.scaled = scaled
+        self.start_elements = scaled.start_elements
+        self.far = scaled.on_orbit(scaled.element_set.far)
+        self.conditions = len(scaled.element_set.names)
+        self.multipliers = self.conditions + scaled.ends_at_point
         self._costate = self._costate_function()
         self._step = self._step_function()
-        node, unknowns, anchor = ca.SX.sym("node", _NODE), ca.SX.sym("z", self.multipliers + 2), ca.SX.sym("anchor", 6)
+        node, unknowns, start_elements = (
+            ca.SX.sym("node", _NODE),
+            ca.SX.sym("z", self.multipliers + 2),
+            ca.SX.sym("anchor", 6),
+        )
         self._misses = ca.Function("misses", [node], [self._miss_expression(node)])
         count = ca.SX.sym("count")
-        self._start = ca.Function("start", [unknowns, anchor, count], [self._start_expression(unknowns, anchor, count)])
-        self._misses_of, self._first, self._block = map(_Bound, (self._misses, self._start, self._step.fold(_BLOCK)))
+        self._start = ca.Function(
+            "start", [unknowns, start_elements, count], [self._start_expression(unknowns, start_elements, count)]
+        )
+        self._misses_of, self._first, self._block = map(
+            _BufferedFunction, (self._misses, self._start, self._step.fold(_BLOCK))
+        )
 
     def misses(self, node: Expr) -> Expr:
         return self._misses(node) if isinstance(node, ca.MX) else self._misses_of(node)
 
     def angle(self, unknowns: Expr, end: Expr) -> Expr:
         """The longitude gained from the first point of the flight to the last."""
-        gain = end[LONGITUDE] - self.anchor[LONGITUDE] - unknowns[DEPARTURE]
-        return -gain if self.course.backward else gain
+        gain = end[LONGITUDE] - self.start_elements[LONGITUDE] - unknowns[START_OFFSET]
+        return -gain if self.scaled.backward else gain
 
     def end(self, unknowns: Array, count: int) -> Array:
         """The last node of a chain of `count` subintervals, as from `in_blocks`. It is NaN where there is none."""
         progress.check()
         if not unknowns[SPAN] > 0:
             return np.full(_NODE, np.nan)
-        return self._block.repeat(self._first(unknowns, self.anchor, count), count // _BLOCK)[:_NODE]
+        return self._block.repeat(self._first(unknowns, self.start_elements, count), count // _BLOCK)[:_NODE]
 
-    def fewest_subintervals(self, span: float) -> int:
+    def coarse_count(self, span: float) -> int:
         """How few will do for a draft. The more eccentric an orbit, the narrower the angle that holds its apoapsis."""
-        closed = [orbit.e for orbit in (self.course.near, self.course.spacing.far) if orbit.e < OPEN]
+        closed = [orbit.e for orbit in (self.scaled.near, self.scaled.element_set.far) if orbit.e < OPEN_ECCENTRICITY]
         narrowing = np.clip(math.sqrt(3 * (1 - max(closed, default=0.0))), 0.25, 1.0)
-        return in_blocks(max(span / (_LONGEST_TICK * narrowing), _MIN_SUBINTERVALS))
+        return round_up_to_blocks(max(span / (_MAX_STEP * narrowing), _MIN_SUBINTERVALS))
 
-    def symbolic_end(self, unknowns: ca.MX, anchor: ca.MX, count: int) -> ca.MX:
+    def symbolic_end(self, unknowns: ca.MX, start_elements: ca.MX, count: int) -> ca.MX:
         """In folds of folds, since CasADi keeps every state of one fold."""
-        carried, function = self._start(unknowns, anchor, count), self._step
+        carried, function = self._start(unknowns, start_elements, count), self._step
         while count:
             count, rest = divmod(count, _BLOCK)
             carried = function.fold(rest)(carried) if rest else carried
             function = function.fold(_BLOCK)
         return carried[:_NODE]
 
-    def nodes(self, unknowns: Array, anchor: Array, count: int) -> Array:
+    def nodes(self, unknowns: Array, start_elements: Array, count: int) -> Array:
         """A row for each of the `count` + 1 nodes, in order of time."""
-        carried, batch = self._first(unknowns, anchor, count)[None], self._step.mapaccum(_BATCH)
+        carried, batch = self._first(unknowns, start_elements, count)[None], self._step.mapaccum(_BATCH)
         parts = [carried]
         for _ in range(math.ceil(count / _BATCH)):
             parts.append(evaluate(batch, parts[-1][-1:])[0].reshape(_BATCH, -1))
         nodes = np.vstack([part[:, :_NODE] for part in parts])[: count + 1]
-        return nodes[::-1] if self.course.backward else nodes
+        return nodes[::-1] if self.scaled.backward else nodes
 
     def thrust(self, unknowns: Array, points: Array) -> Array:
         """The acceleration in local axes at each row of (p, f, g, h, k, longitude, time)."""
@@ -99,20 +107,20 @@ class Chain:
         thrust = self._rates(point[:5], costate, point[LONGITUDE], point[TIME])[2]
         return evaluate(ca.Function("thrust", [point], [ca.densify(thrust)]), points)[0]
 
-    def _start_expression(self, unknowns: ca.SX, anchor: ca.SX, count: ca.SX) -> ca.SX:
+    def _start_expression(self, unknowns: ca.SX, start_elements: ca.SX, count: ca.SX) -> ca.SX:
         """What a step carries: the node, the last step's costate and pace (none yet), λ, and the step on the clock."""
-        time, sense = (self.course.duration, -1) if self.course.backward else (0, 1)
-        node = ca.vertcat(anchor[:5], anchor[LONGITUDE] + unknowns[DEPARTURE], time, 0)
+        time, sense = (self.scaled.duration, -1) if self.scaled.backward else (0, 1)
+        node = ca.vertcat(start_elements[:5], start_elements[LONGITUDE] + unknowns[START_OFFSET], time, 0)
         multipliers = unknowns[:SPAN] / unknowns[SPAN]
-        costate = self._costate(anchor[:5], time, multipliers)
+        costate = self._costate(start_elements[:5], time, multipliers)
         return ca.densify(ca.vertcat(node, costate, 0, multipliers, sense * unknowns[SPAN] / count))
 
     def _miss_expression(self, node: ca.SX) -> ca.SX:
-        course, conditions = self.course, self.course.spacing.conditions
-        share = node[TIME] / course.duration
-        phase = [wrap(node[LONGITUDE] - self.far[LONGITUDE])] * course.phased
+        scaled, conditions = self.scaled, self.scaled.element_set.conditions
+        share = node[TIME] / scaled.duration
+        phase = [wrap(node[LONGITUDE] - self.far[LONGITUDE])] * scaled.ends_at_point
         return ca.vertcat(
-            conditions(node[:5]) - conditions(self.far[:5]), *phase, -share if course.backward else share - 1
+            conditions(node[:5]) - conditions(self.far[:5]), *phase, -share if scaled.backward else share - 1
         )
 
     def _costate_function(self) -> ca.Function:
@@ -121,14 +129,14 @@ class Chain:
         Between two points one more multiplier shifts the change of energy earlier or later, which sets the phase.
         """
         slow, time, multipliers = ca.SX.sym("slow", 5), ca.SX.sym("time"), ca.SX.sym("lambda", self.multipliers)
-        lean = [(time / self.course.duration - 0.5) * energy(slow)] * self.course.phased
-        height = ca.dot(multipliers, ca.vertcat(self.course.spacing.elements(slow), *lean))
+        lean = [(time / self.scaled.duration - 0.5) * energy(slow)] * self.scaled.ends_at_point
+        height = ca.dot(multipliers, ca.vertcat(self.scaled.element_set.elements(slow), *lean))
         return ca.Function("costate", [slow, time, multipliers], [ca.gradient(height, slow)])
 
     def _rates(self, slow: ca.SX, costate: ca.SX, longitude: ca.SX, time: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
         """On an orbit: the node's rate per angle swept, the angle's own rate in time, and the thrust."""
         equations = gauss(slow, ca.cos(longitude), ca.sin(longitude))
-        thrust = self.course.allowed(equations.primer(costate), ca.vertcat(slow, longitude), time)
+        thrust = self.scaled.allowed(equations.primer(costate), ca.vertcat(slow, longitude), time)
         rates = ca.vertcat(*equations.rates(thrust), 1, ca.sumsqr(thrust) / 2)
         return rates * (1 / equations.kepler_rate), equations.kepler_rate, thrust
 
@@ -139,13 +147,13 @@ class Chain:
         rates, angle_rate, thrust = self._rates(slow, last_costate, longitude, time)
 
         cos, sin = ca.cos(longitude), ca.sin(longitude)
-        nearness = 1 + slow[1] * cos + slow[2] * sin  # p / r
-        climb = (slow[1] * sin - slow[2] * cos) / nearness
-        spending = ca.sumsqr(thrust) * slow[0] / (nearness * angle_rate**2)
+        p_over_r = 1 + slow[1] * cos + slow[2] * sin  # p / r
+        climb = (slow[1] * sin - slow[2] * cos) / p_over_r
+        spending = ca.sumsqr(thrust) * slow[0] / (p_over_r * angle_rate**2)
         pace = ca.sqrt(1 + (_RADIAL_WEIGHT * climb) ** 2 + _THRUST_WEIGHT**2 * spending)
         # The pace half a step on, so that chains of any length agree on where a span ends.
         halfway = ca.if_else(last_pace > 0, pace * ca.sqrt(pace / ca.fmax(last_pace, 0.5)), pace)
-        angle = tick / halfway + ca.if_else(nearness > 0, 0, np.nan)  # NaN past an asymptote
+        angle = tick / halfway + ca.if_else(p_over_r > 0, 0, np.nan)  # NaN past an asymptote
 
         ahead = angle * rates
         reference = node + ahead / 2
@@ -157,11 +165,11 @@ class Chain:
         return ca.Function("subinterval", [ca.vertcat(*parts)], [carried], {"cse": True})
 
 
-def in_blocks(count: float) -> int:
+def round_up_to_blocks(count: float) -> int:
     return _BLOCK * math.ceil(count / _BLOCK)
 
 
-class _Bound:
+class _BufferedFunction:
     """A function of fixed arrays: a search calls it too often to set up its arguments each time."""
 
     def __init__(self, function: ca.Function) -> None:

@@ -27,7 +27,7 @@ _SOFTENING = 1e-6  # under a square root, so that the turn of the plane has a de
 
 
 @dataclass(frozen=True, eq=False)
-class Spacing:
+class ElementSet:
     """Functions of (p, f, g, h, k) in `axes`. The thrust climbs λ · `elements`, until `conditions` are as on `far`.
 
     They differ only for a single apsis near a circle, whose radius has a kink there that the thrust cannot follow.
@@ -40,64 +40,67 @@ class Spacing:
     names: tuple[str, ...]
 
 
-def spacings(near: Classical, far: Classical, goal: TargetElements) -> list[Spacing]:
+def element_sets(near: Classical, far: Classical, target: TargetElements) -> list[ElementSet]:
     """As many of the paper's elements as are regular at both ends, then none of them. Lengths are canonical."""
     regular_shape = min(near.e, far.e) > _REGULAR
     regular_plane = min(math.sin(near.i), math.sin(far.i)) > _REGULAR
-    found = [_spacing(near, far, goal, regular_shape, regular_plane), _spacing(near, far, goal, False, False)]
+    found = [
+        _element_set(near, far, target, regular_shape, regular_plane),
+        _element_set(near, far, target, False, False),
+    ]
     return found[: 1 + (found[0].names != found[1].names)]
 
 
-def _spacing(
-    near: Classical, far: Classical, goal: TargetElements, regular_shape: bool, regular_plane: bool
-) -> Spacing:
+def _element_set(
+    near: Classical, far: Classical, target: TargetElements, regular_shape: bool, regular_plane: bool
+) -> ElementSet:
     """A free element is left out, as in section 5, unless a vector needs it: then `far` is given a cheap value."""
-    wants_argp = goal.argp is not None and not goal.is_circular
+    wants_argp = target.argp is not None and not target.is_circular
     if wants_argp and not (regular_shape and regular_plane):
-        regular_plane = regular_plane and goal.axes is not None
+        regular_plane = regular_plane and target.axes is not None
         regular_shape = False
     if not regular_plane:
-        far = _with_node(near, far, goal)
+        far = _with_node(near, far, target)
     axes = _middle_axes(near, far, regular_plane)
-    if goal.argp is None and not regular_shape:
+    if target.argp is None and not regular_shape:
         far = _with_apse(near, far, axes)
 
     slow = ca.SX.sym("slow", 5)
     p, f, g, h, k = ca.vertsplit(slow)
     x, y, pole = (ca.DM(axes) @ axis for axis in equinoctial_axes(h, k))
     apse, e = f * x + g * y, ca.sqrt(f * f + g * g)
-    vector_shape = not regular_shape and (wants_argp or goal.e is not None)
+    vector_shape = not regular_shape and (wants_argp or target.e is not None)
     elements: dict[str, Expr] = {}
     conditions: dict[str, Expr] = {}
 
     if vector_shape:
         elements |= {"f": f, "g": g}
-    elif goal.e is not None:
+    elif target.e is not None:
         elements["e"] = e
     if regular_shape and wants_argp:
         elements["argp"] = _from_middle(apse[2], pole[0] * apse[1] - pole[1] * apse[0], near.argp, far.argp)
 
     if regular_plane:
-        if goal.i is not None:
+        if target.i is not None:
             elements["i"] = ca.acos(pole[2])
-        if goal.raan is not None:
+        if target.raan is not None:
             elements["raan"] = _from_middle(pole[0], -pole[1], near.raan, far.raan)
-    elif wants_argp or goal.i is not None or goal.raan is not None:
+    elif wants_argp or target.i is not None or target.raan is not None:
         tilt = ca.sqrt(h * h + k * k + _SOFTENING)
         elements |= {"h": 2 * ca.atan(tilt) / tilt * h, "k": 2 * ca.atan(tilt) / tilt * k}
 
-    apsis = 1 if goal.periapsis is not None else -1 if goal.apoapsis is not None else 0
+    apsis = 1 if target.periapsis is not None else -1 if target.apoapsis is not None else 0
     if apsis and not vector_shape:
         stretches = apsis * (far.p / (1 + apsis * far.e) - near.p / (1 + apsis * near.e)) < 0
         smooth_e = _smooth_e(f, g, _slow(near, axes), stretches, regular_shape)
         elements["apsis"], conditions["apsis"] = (-(1 + apsis * size) / p for size in (smooth_e, e))
-    elif goal.p is not None and goal.e is None:
+    elif target.p is not None and target.e is None:
         elements["p"] = -1 / p
-    elif apsis or goal.p is not None or goal.inverse_a is not None:
+    elif apsis or target.p is not None or target.inverse_a is not None:
         elements["energy"] = energy(slow)
 
     functions = (ca.Function("q", [slow], [ca.vertcat(*q.values())]) for q in (elements, elements | conditions))
-    return Spacing(far, axes, next(functions), next(functions), tuple(elements))
+    return ElementSet(far, axes, next(functions), next(functions), tuple(elements))
 
 
 def energy(slow: Expr) -> Expr:
@@ -133,14 +136,14 @@ def _pole(orbit: Classical) -> Array:
     return orbit_axes(orbit.i, orbit.raan)[:, 2]
 
 
-def _with_node(near: Classical, far: Classical, goal: TargetElements) -> Classical:
+def _with_node(near: Classical, far: Classical, target: TargetElements) -> Classical:
     """From the equator, a free node goes where the line of apsides need not move."""
-    if math.sin(near.i) > NEGLIGIBLE or goal.axes is not None:
+    if math.sin(near.i) > NEGLIGIBLE or target.axes is not None:
         return far
-    if goal.i is None:  # it stays on the equator, where the node is the x axis whatever is asked
+    if target.i is None:  # it stays on the equator, where the node is the x axis whatever is asked
         return far._replace(raan=0.0)
     x, y, _ = _apse_direction(near)
-    return far._replace(raan=math.atan2(y, x) - (goal.argp or 0.0) * math.copysign(1, math.cos(near.i)))
+    return far._replace(raan=math.atan2(y, x) - (target.argp or 0.0) * math.copysign(1, math.cos(near.i)))
 
 
 def _with_apse(near: Classical, far: Classical, axes: Array) -> Classical:

@@ -55,7 +55,9 @@ def find_root(misses: Callable[[Array], Array], start: Root, tolerance: float) -
     return None
 
 
-def follow(misses: Callable[[Array, float], Array], start: Root, tolerance: float, stride: float = 1.0) -> Root | None:
+def continue_root(
+    misses: Callable[[Array, float], Array], start: Root, tolerance: float, stride: float = 1.0
+) -> Root | None:
     """From a root of `misses` at share 0 to one at share 1, in strides that shorten where it is hard."""
     root, done, slope = start, 0.0, np.zeros_like(start.point)
     for _ in range(_MAX_STRIDES):
