@@ -24,10 +24,10 @@ def solve_cost(segments: int) -> tuple[float, float]:
 
 if __name__ == "__main__":
     # Processes come first: a child's peak memory starts from what its parent held.
-    yardstick = process(solve_command("gto-geo-1N"))
+    baseline = process(solve_command("gto-geo-1N"))
     for name in PAPER:
         ours = process(solve_command(f"reference-{name}"))
-        show(f"reference-{name} against gto-geo-1N, whole process", ours.seconds, yardstick.seconds, "s", 1)
+        show(f"reference-{name} against gto-geo-1N, whole process", ours.seconds, baseline.seconds, "s", 1)
     what = f"{10 * SEGMENTS} subintervals against {SEGMENTS}"
     many, few = (process(solve_command(SCALED, "--set", f"options.segments={n}"), 1) for n in (10 * SEGMENTS, SEGMENTS))
     show(f"{what}, memory of the process", many.megabytes, few.megabytes, "MB", 12)

@@ -20,13 +20,16 @@ from trajopt.models.state import State
 from trajopt.propagation.trajectory import Sample, Trajectory, step_times_s
 
 _HOOK = "forbidden_directions"
-_REPEATED = 1e-20  # squared sine of the angle within which a forbidden direction only repeats the others
-_SAMPLES_PER_REVOLUTION = 72
-_MIN_SAMPLES, _MAX_SAMPLES = 1000, 50_000
+_PARALLEL = 1e-20  # the squared sine under which a forbidden direction only repeats the other, to rounding
+_SAMPLES_PER_REVOLUTION = 72  # for the histories, the peak thrust and the check of the forbidden directions
+_MIN_SAMPLES, _MAX_SAMPLES = 1000, 50_000  # the second limits the size of the result file
 
 
 class PowerLimited(LowThrustProblem):
-    """Reach an orbit or a point in a fixed time, for the least half-integral of the squared acceleration."""
+    """Reach an orbit or a point in a fixed time, for the least half-integral of the squared acceleration.
+
+    The arguments are the fields of `Problem` and `LowThrustProblem`, less `unused_keys`. A time of flight is required.
+    """
 
     unused_keys = ("objective", "spacecraft.thrust_N", "spacecraft.accel_m_s2", "spacecraft.isp_s", *MAX_TIME_KEYS)
     methods: ClassVar[Mapping[str, str]] = {
@@ -35,7 +38,7 @@ class PowerLimited(LowThrustProblem):
     }
 
     def forbidden_directions(self, state: State) -> Sequence[Expr]:
-        """One or two vectors of any length, in the scenario's frame, along which there is never any thrust."""
+        """One or two vectors in the scenario's frame, of any length, along which there is no thrust at `state`."""
         return []
 
     @property
@@ -53,12 +56,12 @@ class PowerLimited(LowThrustProblem):
         return replace(super().spacecraft_model, engine=engine)
 
     def thrust_projector(self, state: State) -> Expr:
-        """The matrix that keeps the allowed part of a thrust, under `thrust_direction` and the hook together."""
+        """The orthogonal projector on the directions that `thrust_direction` and `forbidden_directions` allow."""
         projector = ca.SX.eye(3)
         for direction in self._forbidden(state):
-            left = projector @ unit(direction)
-            size = ca.sumsqr(left)
-            projector -= ca.if_else(size > _REPEATED, left @ left.T / ca.fmax(size, _REPEATED), ca.SX(3, 3))
+            remainder = projector @ unit(direction)
+            size = ca.sumsqr(remainder)
+            projector -= ca.if_else(size > _PARALLEL, remainder @ remainder.T / ca.fmax(size, _PARALLEL), ca.SX(3, 3))
         return projector
 
     def check(self) -> None:
@@ -95,18 +98,18 @@ class PowerLimited(LowThrustProblem):
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
         rows = _samples(flight)
-        accel_m_s2 = 1e3 * norm(rows.thrust_km_s2, axis=1)
-        figures = {"cost_m2_s3": flight.cost_m2_s3, "max_accel_m_s2": accel_m_s2.max()}
-        craft = self.spacecraft
-        if craft.power_kW and craft.efficiency and accel_m_s2.any():
-            thrust_N = rows.mass_kg * accel_m_s2
-            figures["min_exhaust_speed_km_s"] = 2 * craft.efficiency * craft.power_kW / thrust_N.max()
-            if (np.vecdot(rows.thrust_km_s2[:-1], rows.thrust_km_s2[1:]) > 0).all():  # else it passes through zero
-                figures["max_exhaust_speed_km_s"] = 2 * craft.efficiency * craft.power_kW / thrust_N.min()
+        accel_km_s2, engine = norm(rows.thrust_km_s2, axis=1), self.spacecraft_model.engine
+        figures = {"cost_m2_s3": flight.cost_m2_s3, "max_accel_m_s2": 1e3 * accel_km_s2.max()}
+        if engine.has_mass_flow and (on := accel_km_s2 > 0).any():
+            states = State(rows.t_s, rows.r_km, rows.v_km_s, rows.mass_kg, self.body)
+            exhaust_km_s = (rows.mass_kg * accel_km_s2)[on] / engine.mass_flow_kg_s(states, accel_km_s2)[on]
+            figures["min_exhaust_speed_km_s"] = exhaust_km_s.min()
+            if (np.vecdot(rows.thrust_km_s2[:-1], rows.thrust_km_s2[1:]) > 0).all():  # else the thrust passes through 0
+                figures["max_exhaust_speed_km_s"] = exhaust_km_s.max()
         return figures | final_orbit(flight, self.mu)
 
     def thrust_histories(self, trajectory: Trajectory) -> dict[str, Array]:
-        """The acceleration, its angle from the velocity in the plane (outward is positive), and that out of it."""
+        """The thrust acceleration, its in-plane angle from the velocity (positive outward), and its elevation."""
         rows = _samples(trajectory)
         along, inward, normal = np.einsum("nij,ni->jn", local_axes(rows.v_km_s, -rows.r_km), rows.thrust_km_s2)
         return {
@@ -117,6 +120,7 @@ class PowerLimited(LowThrustProblem):
         }
 
     def _forbidden(self, state: State) -> list[Expr]:
+        """The hook's vectors, checked, after the radius if the thrust is horizontal."""
         wrong = InputError("should return a list of vectors, each of three components and not zero", _HOOK)
         given = self.forbidden_directions(state)
         try:
@@ -125,15 +129,16 @@ class PowerLimited(LowThrustProblem):
             raise wrong from None
         if any(vector.numel() != 3 or vector.is_zero() for vector in vectors):
             raise wrong
-        vectors = [state.r_km] * (self.thrust_direction == "horizontal") + [ca.vec(vector) for vector in vectors]
+        if self.thrust_direction == "horizontal":
+            vectors.insert(0, state.r_km)
         if len(vectors) > 2:
             raise InputError("leaves no direction for the thrust: forbid two at most, thrust_direction included", _HOOK)
-        return vectors
+        return [ca.vec(vector) for vector in vectors]
 
 
-@lru_cache(maxsize=1)  # the verdict, the summary and the histories each ask for the same flight's
+@lru_cache(maxsize=1)  # validation, the summary and the histories each sample the same trajectory
 def _samples(trajectory: Trajectory) -> Sample:
-    """The flight at times that are about evenly spread in angle and in time together."""
+    """Sample a trajectory evenly in the integrator's steps, which are short where the motion is quick."""
     count = int(np.clip(_SAMPLES_PER_REVOLUTION * trajectory.revolutions, _MIN_SAMPLES, _MAX_SAMPLES))
     steps_s = step_times_s(trajectory)
     return trajectory.at(np.interp(np.linspace(0, len(steps_s) - 1, count), np.arange(len(steps_s)), steps_s))

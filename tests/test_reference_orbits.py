@@ -1,16 +1,19 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 import trajopt
 from trajopt import InputError, NoSolution
+from trajopt.base.maths import wrap
 from trajopt.problems import PowerLimited
 from trajopt.solvers.reference_orbits import rough_plan
 from trajopt.solvers.reference_orbits.coarse_solution import solve_at_angle
 from trajopt.solvers.reference_orbits.continuation import find_first_solution
 from trajopt.solvers.reference_orbits.scaled_problem import scaled_problems
-from trajopt.solvers.reference_orbits.shooting import ShootingModel
+from trajopt.solvers.reference_orbits.shooting import COST, LONGITUDE, TIME, ShootingModel
+from trajopt.solvers.reference_orbits.steering import build_plan
 
 MU = 398600.4418
 ELLIPSE = {"periapsis_radius_km": 12000, "apoapsis_radius_km": 24000, "i_deg": 20, "raan_deg": 30, "argp_deg": 40}
@@ -83,10 +86,10 @@ def test_the_papers_cost_is_that_of_one_arrival_point_and_the_best_is_cheaper(ex
     problem = trajopt.load_scenario(examples / f"reference-{name}.toml")
     model = ShootingModel(next(scaled_problems(problem)))
     with np.errstate(all="ignore"):
-        lap = [find_first_solution(model)]
+        scan = [find_first_solution(model)]
         for _ in range(16):
-            lap.append(solve_at_angle(model, lap[-1], lap[-1].angle + math.tau / 16))
-    costs = [model.scaled.cost_m2_s3(math.exp(solution.log_cost_time)) for solution in lap]
+            scan.append(solve_at_angle(model, scan[-1], scan[-1].angle + math.tau / 16))
+    costs = [1e6 * model.scaled.cost_unit_km2_s3 * math.exp(solution.log_cost_time) for solution in scan]
     assert min(costs) < published < max(costs)
     assert cost(trajopt.solve(problem)) < np.quantile(costs, 0.3) < published
 
@@ -101,7 +104,34 @@ def test_a_slow_turn_of_the_plane_costs_v_squared_i_squared_over_the_time():
     assert cost(solve(CIRCLE, CIRCLE | {"i_deg": 1}, 200)) == pytest.approx(change_m_s**2 / 720e3, rel=1e-2)
 
 
-def test_the_chain_closes_on_the_flight_as_one_over_n_squared():
+@pytest.mark.parametrize("seed", range(8))
+def test_the_shooting_function_agrees_with_the_propagator(seed):
+    """The costates are random and nothing is solved, so no offset of the target can hide a wrong equation."""
+    random = np.random.default_rng(seed)
+
+    def orbit():
+        angles = {name: random.uniform(0, 360) for name in ("raan_deg", "argp_deg", "true_anomaly_deg")}
+        shape = {"e": random.choice([0.01, random.uniform(0.1, 0.6)]), "i_deg": random.uniform(30, 120)}
+        return {"periapsis_radius_km": random.uniform(15000, 30000)} | shape | angles
+
+    problem = transfer(orbit(), orbit(), thrust_direction="horizontal" if seed % 4 == 0 else "free")
+    for scaled in scaled_problems(problem):  # forward and backward in time, in each set of elements
+        model = ShootingModel(scaled)
+        unknowns = np.append(random.uniform(-0.03, 0.03, model.n_multipliers), [2 * math.tau, 0.0])
+        nodes = model.nodes(unknowns, model.start_elements, 8000)
+        t_s = (nodes[:, TIME] - nodes[0, TIME]) * scaled.units.time_s
+        r_km, v_km_s = scaled.state(nodes[0])
+        flight = problem.fly(replace(build_plan(model, unknowns, nodes), r_km=r_km, v_km_s=v_km_s, duration_s=t_s[-1]))
+
+        rows = flight.at(t_s[::200])
+        errors = scaled.elements(rows.r_km, rows.v_km_s).T - nodes[::200, :TIME]
+        errors[:, LONGITUDE] = wrap(errors[:, LONGITUDE])
+        assert np.abs(errors).max() < 1e-6
+        assert np.ptp(nodes[:, :LONGITUDE], axis=0).min() > 1e-4  # the thrust moved every element by far more
+        assert flight.cost_m2_s3 == pytest.approx(1e6 * scaled.cost_unit_km2_s3 * np.ptp(nodes[:, COST]), rel=1e-4)
+
+
+def test_the_uncorrected_miss_falls_as_one_over_n_squared():
     misses = [solve(ELLIPSE, HIGHER, segments=n, tolerance=0.01).validation.miss for n in (200, 800)]
     assert misses[0] / misses[1] == pytest.approx(16, rel=0.3)
 
@@ -169,6 +199,38 @@ def test_a_target_given_in_part_is_reached(initial, target):
 )
 def test_orbits_on_which_the_papers_elements_are_singular_are_joined(initial, target):
     assert_reaches(solve(initial, target, 200), target)
+
+
+def conic(periapsis_km, e, i_deg, raan_deg, argp_deg):
+    return {"periapsis_radius_km": periapsis_km, "e": e, "i_deg": i_deg, "raan_deg": raan_deg, "argp_deg": argp_deg}
+
+
+def at(true_anomaly_deg):
+    return {"true_anomaly_deg": true_anomaly_deg}
+
+
+# Each case needs a safeguard of the search, whose comment names it. The last figure is the least cost known, in m²/s³.
+HARD = {
+    "fast capture": (conic(37000, 1.7, 48, 160, 270) | at(-60), conic(16000, 0, 67, 20, 110), 9, 1942.8),
+    "short and eccentric": (conic(9000, 0.46, 25, 110, 190), conic(16000, 0.64, 49, 340, 230), 15, 252.72),
+    "stretched circle": (conic(36000, 0, 0, 240, 20), conic(38000, 0.83, 3, 150, 160), 31, 26.785),
+    "few turns": (conic(32000, 0, 10, 340, 20), conic(18000, 0.82, 35, 160, 260), 27, 84.125),
+    "given hyperbola": (conic(19000, 0.26, 19, 30, 310) | FREE, conic(25000, 1.3, 0, 340, 200), 267, 12.083),
+    "free periapsis": (CIRCLE, {"e": 1.2}, 100, 20.344),
+    "few segments": (conic(14000, 0.1, 35, 120, 280), {"c3_km2_s2": 2}, 323, 11.576),
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_a_hard_transfer_is_found_at_its_known_cost(name):
+    initial, target, hours, known = HARD[name]
+    solution = solve(initial, target, hours, 3 if name == "few segments" else 1000, body={"radius_km": 100})
+    assert cost(solution) < 1.001 * known
+
+
+def test_thrust_that_all_but_stops_the_longitude_is_tabulated_against_time():
+    target = conic(38000, 0.52, 39, 270, 10) | at(180) | {"at": "arrival"}
+    assert solve(conic(33000, 0.1, 49, 330, 330), target, 27, body={"radius_km": 100}).plan.legs[0].pole is None
 
 
 def test_a_mirrored_transfer_costs_the_same():

@@ -1,52 +1,54 @@
-"""Broyden's method and continuation, for the few unknowns of a chain."""
+"""Broyden's method, and a homotopy on top of it, for the few unknowns of the shooting function."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 from numpy.linalg import norm
 
 from trajopt.base.maths import Array
 
-_DIFFERENCE = 1e-7  # near the root of the rounding in a long chain
-_RANK = 1e-7  # a singular value under this share of the largest is the noise of the differences
-_MAX_STEPS = 25
-_MAX_JACOBIANS = 4
-_SHORTENINGS = (1.0, 0.4, 0.1)
-_ENOUGH_GAIN = 0.9  # a step has to bring the misses under this share of what they were
-_SHORTEST_STRIDE = 2e-3
-_MAX_STRIDES = 60
+Residuals = Callable[[Array], Array]
+
+DIFFERENCE_STEP = 1e-7  # near the square root of the rounding error of a long integration
+_RANK_CUTOFF = 1e-7  # a singular value under this share of the largest is the noise of the differences
+_TOLERANCE = 1e-5  # the norm of the residuals at a root. At 1e-3 the example reference-escape costs 5% more.
+_STEP_SHARES = (1.0, 0.4, 0.1)  # the shares of a Newton step that the line search tries: "fast capture"
+_SUFFICIENT_DECREASE = 0.1  # the share of the residuals that a full step has to remove (Armijo's rule)
+# These only end attempts that do not converge.
+_MAX_ITERATIONS, _MAX_JACOBIANS = 25, 4
+_MAX_HOMOTOPY_STEPS, _MIN_HOMOTOPY_STEP = 60, 2e-3
 
 
-class Root(NamedTuple):
-    point: Array
-    jacobian: Array | None
+def find_root(
+    residuals: Residuals, point: Array, jacobian: Array | None, wanted: Array | float = 0.0
+) -> tuple[Array, Array | None] | None:
+    """Solve `residuals` = `wanted` near `point`. Return the root, which was evaluated last, and the Jacobian there.
 
-
-def find_root(misses: Callable[[Array], Array], start: Root, tolerance: float) -> Root | None:
-    """`None` if it is not near. The Jacobian is renewed by differences only when its updates stop giving progress."""
-    (point, jacobian), renewals = start, 0
-    value = misses(point)
+    The Jacobian is renewed by forward differences if there is none, or if its rank-one updates stop giving progress.
+    """
+    renewals = 0
+    value = residuals(point) - wanted
     if not np.isfinite(value).all():
         return None
-    for _ in range(_MAX_STEPS):
-        if norm(value) <= tolerance:
-            return Root(point, jacobian)
+    for _ in range(_MAX_ITERATIONS):
+        if norm(value) <= _TOLERANCE:
+            return point, jacobian
         fresh = jacobian is None
         if jacobian is None:
-            jacobian, renewals = _differences(misses, point, value), renewals + 1
+            columns = [residuals(point + step) - wanted - value for step in DIFFERENCE_STEP * np.eye(len(point))]
+            jacobian, renewals = np.column_stack(columns) / DIFFERENCE_STEP, renewals + 1
         if renewals > _MAX_JACOBIANS or not np.isfinite(jacobian).all():
             return None
         scale = norm(jacobian, axis=0)
-        scale = np.maximum(scale, _RANK * scale.max() or 1.0)
-        newton = -np.linalg.lstsq(jacobian / scale, value, rcond=_RANK)[0] / scale
-        for share in _SHORTENINGS if fresh else _SHORTENINGS[:1]:
+        scale = np.maximum(scale, _RANK_CUTOFF * scale.max() or 1.0)
+        newton = -np.linalg.lstsq(jacobian / scale, value, rcond=_RANK_CUTOFF)[0] / scale
+        for share in _STEP_SHARES if fresh else _STEP_SHARES[:1]:
             step = share * newton
-            ahead = misses(point + step)
-            if norm(ahead) < (1 - share * (1 - _ENOUGH_GAIN)) * norm(value):
+            trial = residuals(point + step) - wanted
+            if norm(trial) < (1 - share * _SUFFICIENT_DECREASE) * norm(value):
                 weighted = step * scale**2
-                jacobian = jacobian + np.outer(ahead - value - jacobian @ step, weighted) / (step @ weighted)
-                point, value = point + step, ahead
+                jacobian = jacobian + np.outer(trial - value - jacobian @ step, weighted) / (step @ weighted)
+                point, value = point + step, trial
                 break
         else:
             if fresh:
@@ -55,26 +57,22 @@ def find_root(misses: Callable[[Array], Array], start: Root, tolerance: float) -
     return None
 
 
-def continue_root(
-    misses: Callable[[Array, float], Array], start: Root, tolerance: float, stride: float = 1.0
-) -> Root | None:
-    """From a root of `misses` at share 0 to one at share 1, in strides that shorten where it is hard."""
-    root, done, slope = start, 0.0, np.zeros_like(start.point)
-    for _ in range(_MAX_STRIDES):
-        share = min(done + stride, 1.0)
-        guess = Root(root.point + (share - done) * slope, root.jacobian)
-        found = find_root(lambda point, share=share: misses(point, share), guess, tolerance)  # type: ignore[misc]
+def solve_by_homotopy(residuals: Residuals, guess: Array, step: float) -> Array | None:
+    """Find a root from a distant guess by the Newton homotopy: solve F(x) = (1 − τ) F(guess) as τ goes from 0 to 1.
+
+    `step` is the first step in τ. It doubles after a success and shrinks after a failure. The predictor is a secant.
+    """
+    first_value = residuals(guess)
+    root, jacobian, done, slope = guess, None, 0.0, np.zeros_like(guess)
+    for _ in range(_MAX_HOMOTOPY_STEPS):
+        tau = min(done + step, 1.0)
+        found = find_root(residuals, root + (tau - done) * slope, jacobian, (1 - tau) * first_value)
         if found is None:
-            if (stride := (share - done) / 3) < _SHORTEST_STRIDE:
+            if (step := (tau - done) / 3) < _MIN_HOMOTOPY_STEP:
                 return None
-        elif share == 1:
-            return found
+        elif tau == 1:
+            return found[0]
         else:
-            slope = (found.point - root.point) / (share - done)
-            root, done, stride = found, share, 2 * stride
+            slope = (found[0] - root) / (tau - done)
+            (root, jacobian), done, step = found, tau, 2 * step
     return None
-
-
-def _differences(misses: Callable[[Array], Array], point: Array, value: Array) -> Array:
-    steps = _DIFFERENCE * np.eye(len(point))
-    return np.column_stack([misses(point + step) - value for step in steps]) / _DIFFERENCE

@@ -1,4 +1,4 @@
-"""A transfer on a chain of few subintervals, and how to bring a changed one back onto its target."""
+"""A solution on few subintervals, and how to solve for its neighbours. The search works on these alone."""
 
 import math
 from dataclasses import dataclass, replace
@@ -6,31 +6,30 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trajopt.base.maths import TAU, Array
-from trajopt.solvers.reference_orbits.broyden import Root, find_root
+from trajopt.solvers.reference_orbits.broyden import find_root
 from trajopt.solvers.reference_orbits.shooting import COST, SPAN, ShootingModel
 
-TOLERANCE = 1e-5
-_TIME_TOLERANCE = 1e-4
-_TINY = 1e-300  # under a logarithm
-_ANGLE_SHARE = 0.3  # of the angle, by which its miss is divided to weigh like those of the elements
-_SAME_CHAIN = 0.1  # stretch under which the subintervals stay as many, so that the lateness is continuous
+_TIME_TOLERANCE = 1e-4  # the relative error of an on-time solution; at 1e-2 "periapsis_radius_km-e" costs 0.2% more
+_ANGLE_SCALE = 0.3  # the angle's residual is divided by 1 + this × the angle, to weigh like those of q
+_SAME_COUNT = 0.1  # a relative change of the angle under this keeps the count, so that the time is continuous
+_TINY = 1e-300  # keeps a logarithm finite
 
 
 @dataclass(frozen=True, eq=False)
 class CoarseSolution:
-    """The unknowns of a chain of `count` subintervals, and what comes of them."""
+    """Unknowns that reach the end orbit in `count` subintervals, though not always in the right time."""
 
     unknowns: Array
     count: int
-    cost: float
-    angle: float  # of longitude, from end to end
-    log_time_ratio: float  # the logarithm of the time taken over the duration
-    jacobian: Array | None = None  # as `settled` left it
-    end_held: bool = False  # while the departure point moves to meet the time, and not the other way about
+    cost: float  # J
+    angle: float  # the true longitude gained from departure to arrival
+    log_time_ratio: float  # the logarithm of the time taken over the time of flight that is asked for
+    jacobian: Array | None = None  # of `solve_fixed_angle`, to start the next solve with
+    end_held: bool = False  # whether the NLP meets the time by moving the start point, and not the end point
 
     @property
-    def place(self) -> Array:
-        """The unknowns, then the angle: a vector from which to guess the neighbours."""
+    def vector(self) -> Array:
+        """The unknowns followed by the angle. Neighbouring solutions are interpolated and extrapolated in this."""
         return np.append(self.unknowns, self.angle)
 
     @property
@@ -43,41 +42,43 @@ class CoarseSolution:
 
     @property
     def log_cost_time(self) -> float:
-        """The logarithm of J T, up to a constant."""
+        """log(J T), up to a constant. It ranks solutions of unequal times, as a spiral's J T barely depends on T."""
         return math.log(self.cost or _TINY) + self.log_time_ratio
 
 
-def shoot(model: ShootingModel, unknowns: Array, count: int, end: Array | None = None) -> CoarseSolution:
-    end = model.end(unknowns, count) if end is None else end
-    log_time_ratio = math.log(max(model.misses(end)[-1] + 1, _TINY))
-    return CoarseSolution(unknowns, count, abs(end[COST]), model.angle(unknowns, end), log_time_ratio)
+def shoot(model: ShootingModel, unknowns: Array, count: int, last: Array | None = None) -> CoarseSolution:
+    """The solution that these unknowns give. `last` is their last node, if that is known already."""
+    last = model.last_node(unknowns, count) if last is None else last
+    log_time_ratio = math.log(max(model.residuals(last)[-1] + 1, _TINY))
+    return CoarseSolution(unknowns, count, abs(last[COST]), model.angle(unknowns, last), log_time_ratio)
 
 
 def solve_fixed_angle(model: ShootingModel, guess: CoarseSolution) -> CoarseSolution | None:
-    """Find the multipliers and the span that meet the conditions, between the guess's own ends."""
-    moved, scale = [*range(model.conditions), SPAN], 1 + _ANGLE_SHARE * abs(guess.angle)
-    unknowns, end = guess.unknowns.copy(), None
+    """Solve for the multipliers and the span that reach the end orbit, with the guess's start point and angle."""
+    free, scale = [*range(model.n_conditions), SPAN], 1 + _ANGLE_SCALE * abs(guess.angle)
+    unknowns, last = guess.unknowns.copy(), None
 
-    def misses(point: Array) -> Array:
-        nonlocal end
-        unknowns[moved] = point
-        end = model.end(unknowns, guess.count)
-        return np.append(model.misses(end)[: model.conditions], (model.angle(unknowns, end) - guess.angle) / scale)
+    def residuals(point: Array) -> Array:
+        nonlocal last
+        unknowns[free] = point
+        last = model.last_node(unknowns, guess.count)
+        angle_error = model.angle(unknowns, last) - guess.angle
+        return np.append(model.residuals(last)[: model.n_conditions], angle_error / scale)
 
-    if (root := find_root(misses, Root(guess.unknowns[moved], guess.jacobian), TOLERANCE)) is None:
+    if (found := find_root(residuals, guess.unknowns[free], guess.jacobian)) is None:
         return None
-    return replace(shoot(model, unknowns, guess.count, end), jacobian=root.jacobian, end_held=guess.end_held)
+    return replace(shoot(model, unknowns, guess.count, last), jacobian=found[1], end_held=guess.end_held)
 
 
-def solve_from(model: ShootingModel, solution: CoarseSolution, place: Array) -> CoarseSolution | None:
-    """The transfer between other ends, from a guess of its `place`."""
-    return solve_fixed_angle(model, replace(solution, unknowns=place[:-1], angle=place[-1]))
+def solve_neighbour(model: ShootingModel, solution: CoarseSolution, vector: Array) -> CoarseSolution | None:
+    """Solve between other end points, from a guess of the new solution's `vector`."""
+    return solve_fixed_angle(model, replace(solution, unknowns=vector[:-1], angle=vector[-1]))
 
 
 def solve_at_angle(model: ShootingModel, solution: CoarseSolution, angle: float) -> CoarseSolution | None:
-    """The transfer from the same point through another angle, with about as many subintervals to a revolution."""
+    """Solve from the same start point through another angle, with about as many subintervals to a revolution."""
     unknowns = solution.unknowns.copy()
     unknowns[SPAN] *= angle / solution.angle
-    if abs(angle / solution.angle - 1) > _SAME_CHAIN:
+    if abs(angle / solution.angle - 1) > _SAME_COUNT:
         solution = replace(solution, count=model.coarse_count(unknowns[SPAN]), jacobian=None)
-    return solve_from(model, solution, np.append(unknowns, angle))
+    return solve_neighbour(model, solution, np.append(unknowns, angle))

@@ -1,7 +1,7 @@
-"""The first transfer, from nothing: a chain of few subintervals, solved by continuation from a coast.
+"""Continuation from a coast to a first coarse solution, and from there to the given time and point of arrival.
 
-With the time held, a small change of λ moves the arrival far round its orbit, and the misses wobble. With the angle
-held they are smooth. So a spiral is solved in a few revolutions first, and then stretched to the right time.
+At a fixed time, a small change of λ moves the arrival far round its orbit, so the residuals oscillate. At a fixed angle
+they are smooth. A spiral is therefore solved in a few revolutions first, and its angle then changed to meet the time.
 """
 
 import math
@@ -12,171 +12,146 @@ import numpy as np
 
 from trajopt.base.maths import TAU, Array
 from trajopt.mission.low_thrust import check_revolutions
-from trajopt.solvers.reference_orbits.broyden import Root, continue_root
-from trajopt.solvers.reference_orbits.coarse_solution import (
-    TOLERANCE,
-    CoarseSolution,
-    shoot,
-    solve_at_angle,
-    solve_fixed_angle,
-)
+from trajopt.solvers.reference_orbits.broyden import solve_by_homotopy
+from trajopt.solvers.reference_orbits.coarse_solution import CoarseSolution, shoot, solve_at_angle, solve_fixed_angle
 from trajopt.solvers.reference_orbits.scaled_problem import OPEN_ECCENTRICITY
 from trajopt.solvers.reference_orbits.shooting import LONGITUDE, SPAN, START_OFFSET, ShootingModel
 
-_FIRST_SPAN = (8 * TAU, 24 * TAU)  # as near the likely span as these bounds allow
-_GENTLE_SPAN = 40 * TAU  # for a transfer too violent in the first
-_CAPTURE_SPANS = (8 * TAU, 3 * TAU, 24 * TAU)
-_BRAKINGS = np.geomspace(0.02, 50, 60)  # multipliers of the energy, which come out of order 1
-_FIRST_PERIODS = (1, 8)  # of a circle at the near periapsis, for when the span cannot be held
-_SHORT = 2.0  # revolutions of the quicker orbit under which a flight is no spiral
-_SHORT_SUBINTERVALS = 128
-_SEED_SPAN = 1e-3  # short enough for any orbit
-_NEARLY_ON_TIME = 0.3  # lateness that a move of the ends can make up
-_MAX_LOG_STEP, _MIN_LOG_STEP = math.log(8), 3e-4
-_MAX_STRETCHES = 30
+_FIRST_SPAN_BOUNDS = (8 * TAU, 24 * TAU)  # the range of a spiral's first span; random transfer 114 is slow at 8 alone
+_LONG_SPAN = 40 * TAU  # the next span to try, which needs less thrust; random transfer 20 needs it
+_CAPTURE_SPANS = (8 * TAU, 3 * TAU, 24 * TAU)  # the spans tried from an open orbit: "capture", "given hyperbola"
+_CAPTURE_MULTIPLIERS = np.geomspace(0.02, 50, 60)  # the multipliers of the energy to scan; a solution's is of order 1
+_FIRST_PERIODS = (1, 8)  # times tried after the spans, in periods of a circle at the start's periapsis: "few turns"
+_MIN_SPIRAL_REVOLUTIONS = 2.0  # a transfer under this many periods of the quicker orbit is first solved at fixed time
+_FIXED_TIME_SUBINTERVALS = 128  # the count for a solve at fixed time, whose span is not yet known
+_TINY_SPAN = 1e-3  # a span that stays inside the asymptotes of any orbit
+_NEARLY_ON_TIME = 0.3  # the `log_time_ratio` that moving the end points can make up
+_MAX_LOG_STEP = math.log(8)  # a secant step changes the angle at most eightfold
+_MIN_LOG_STEP, _MAX_SECANTS = 3e-4, 30  # these only end the loop
 
 
-def find_first_solution(model: ShootingModel, departure: float = 0.0) -> CoarseSolution | None:
-    """A transfer that arrives anywhere on the far orbit, on time or nearly."""
-    coast = np.zeros(model.multipliers + 2)
-    coast[START_OFFSET] = departure
-    solutions = (match_time_of_flight(model, start) for start in _untimed_solutions(model, coast) if start is not None)
-    return next((solution for solution in solutions if abs(solution.log_time_ratio) < _NEARLY_ON_TIME), None)
+def find_first_solution(model: ShootingModel, start_offset: float = 0.0) -> CoarseSolution | None:
+    """Find a solution from this start point to anywhere on the end orbit that is on time, or nearly."""
+    coast = _with(np.zeros(model.n_multipliers + 2), START_OFFSET, start_offset)
+    solutions = (match_time_of_flight(model, each) for each in _untimed_solutions(model, coast) if each is not None)
+    return next((each for each in solutions if abs(each.log_time_ratio) < _NEARLY_ON_TIME), None)
 
 
 def match_time_of_flight(model: ShootingModel, solution: CoarseSolution) -> CoarseSolution:
-    """Change the angle by secants, within a bracket once there is one, and return the transfer most nearly on time."""
-    low, high, slope, reach, best = -math.inf, math.inf, 1.0, _MAX_LOG_STEP, solution
-    for _ in range(_MAX_STRETCHES):
+    """Return the solution nearest to the time of flight that a safeguarded secant method on log(angle) finds."""
+    low, high = -math.inf, math.inf
+    best, slope, max_step = solution, 1.0, _MAX_LOG_STEP
+    for _ in range(_MAX_SECANTS):
         if solution.on_time or solution.angle <= 0:
             break
-        if solution.revolutions > _SHORT and solution.log_time_ratio < -_NEARLY_ON_TIME:
-            check_revolutions(solution.revolutions * math.exp(min(-solution.log_time_ratio, 100)))
-        size = math.log(solution.angle)
-        low, high = (low, size) if solution.log_time_ratio > 0 else (size, high)
-        wanted = size + float(np.clip(-solution.log_time_ratio / slope, -reach, reach))
+        error, log_angle = solution.log_time_ratio, math.log(solution.angle)
+        if solution.revolutions > _MIN_SPIRAL_REVOLUTIONS and error < -_NEARLY_ON_TIME:
+            check_revolutions(solution.revolutions * math.exp(min(-error, 100)))
+        low, high = (low, log_angle) if error > 0 else (log_angle, high)
+        wanted = log_angle + float(np.clip(-error / slope, -max_step, max_step))
         wanted = wanted if low < wanted < high else (low + high) / 2
         angle = math.exp(wanted)
-        if abs(angle - solution.angle) > TAU:  # whole revolutions, after which the wobble is as it was
+        if abs(angle - solution.angle) > TAU:  # add whole revolutions, which keep the phase of the oscillation
             angle = solution.angle + TAU * math.trunc((angle - solution.angle) / TAU)
-        if (ahead := solve_at_angle(model, solution, angle)) is None or ahead.angle == solution.angle:
-            if (reach := abs(wanted - size) / 3) < _MIN_LOG_STEP:
+        if (trial := solve_at_angle(model, solution, angle)) is None or trial.angle == solution.angle:
+            if (max_step := abs(wanted - log_angle) / 3) < _MIN_LOG_STEP:
                 break
             continue
-        if ahead.count != solution.count:
+        if trial.count != solution.count:  # the bracket belongs to the old count
             low, high = -math.inf, math.inf
-        secant = (ahead.log_time_ratio - solution.log_time_ratio) / np.log(ahead.angle / solution.angle)
-        solution, slope, reach = ahead, secant if secant > 0 else slope / 2, min(2 * reach, _MAX_LOG_STEP)
-        best = min(best, solution, key=lambda solution: abs(solution.log_time_ratio))
-    return best if best.on_time else _continue_in_time(model, best) or best
-
-
-def _continue_in_time(model: ShootingModel, solution: CoarseSolution) -> CoarseSolution | None:
-    """Move the time itself to the duration. Under violent thrust the angle may have to double back on the way."""
-    moved, unknowns = [*range(model.conditions), SPAN], solution.unknowns.copy()
-
-    def misses(point: Array, share: float) -> Array:
-        unknowns[moved] = point
-        values = model.misses(model.end(unknowns, solution.count))
-        return np.append(values[: model.conditions], np.log(values[-1] + 1) - (1 - share) * solution.log_time_ratio)
-
-    if abs(solution.log_time_ratio) > _NEARLY_ON_TIME or not continue_root(
-        misses, Root(solution.unknowns[moved], None), TOLERANCE, 0.3
-    ):
-        return None
-    return shoot(model, unknowns, solution.count)
+        secant = (trial.log_time_ratio - error) / np.log(trial.angle / solution.angle)
+        solution, slope, max_step = trial, secant if secant > 0 else slope / 2, min(2 * max_step, _MAX_LOG_STEP)
+        best = min(best, solution, key=lambda each: abs(each.log_time_ratio))
+    if best.on_time or abs(best.log_time_ratio) > _NEARLY_ON_TIME:
+        return best
+    # Under strong thrust the angle is not monotonic in the time, so continue in the time itself: "stretched circle".
+    return _solve_in_time(model, best.unknowns, best.count, 1.0, 0.3) or best
 
 
 def match_arrival_point(model: ShootingModel, solution: CoarseSolution) -> list[CoarseSolution]:
-    """Slide the arrival round the far orbit to the given point, forward and back. The cheaper comes first."""
-    count = model.coarse_count(solution.unknowns[SPAN] + TAU)
-    first_end, departure = model.end(solution.unknowns, count), solution.unknowns[START_OFFSET]
-    gap, found = model.misses(first_end), []
-    for slide in (gap[-2], gap[-2] - math.copysign(TAU, gap[-2])):
+    """Move the last node round the end orbit to the given point, forward and back. The cheaper result comes first."""
+    count, offset = model.coarse_count(solution.unknowns[SPAN] + TAU), solution.unknowns[START_OFFSET]
+    first = model.last_node(solution.unknowns, count)
+    lead, found = model.residuals(first)[-2], []
+    for longitude in (first[LONGITUDE] - lead, first[LONGITUDE] - lead + math.copysign(TAU, lead)):
 
-        def misses(point: Array, share: float, slide: float = slide) -> Array:
-            end = model.end(np.append(point, departure), count)
-            values = model.misses(end) - (1 - share) * gap
-            values[-2] = (end[LONGITUDE] - first_end[LONGITUDE] + share * slide) / solution.unknowns[SPAN]
-            return values
+        def residuals(point: Array, longitude: float = longitude) -> Array:
+            last = model.last_node(np.append(point, offset), count)
+            return _with(model.residuals(last), -2, (last[LONGITUDE] - longitude) / solution.unknowns[SPAN])
 
-        if root := continue_root(misses, Root(solution.unknowns[:START_OFFSET], None), TOLERANCE, stride=0.5):
-            found.append(shoot(model, np.append(root.point, departure), count))
-    return sorted(found, key=lambda solution: solution.cost)
+        if (root := solve_by_homotopy(residuals, solution.unknowns[:START_OFFSET], 0.5)) is not None:
+            found.append(shoot(model, np.append(root, offset), count))
+    return sorted(found, key=lambda each: each.cost)
 
 
 def _untimed_solutions(model: ShootingModel, coast: Array) -> Iterator[CoarseSolution | None]:
-    """Transfers that take any time, the likeliest to be stretched to the right one first."""
-    near, far, duration = model.scaled.near, model.scaled.element_set.far, model.scaled.duration
-    motions = [(max(1 - orbit.e**2, 0) / orbit.p) ** 1.5 for orbit in (near, far)]
-    spiral = near.e < OPEN_ECCENTRICITY and duration * max(motions) > _SHORT * TAU
-    if far.e < OPEN_ECCENTRICITY <= near.e and "energy" in model.scaled.element_set.names:
-        seeds = (_capture_guess(model, _with(coast, SPAN, span)) for span in _CAPTURE_SPANS)
-        yield from (_solve_in_span(model, seed) for seed in seeds if seed is not None)
-    if not spiral:
-        yield _solve_in_time(model, coast, 1.0)
-    if near.e < OPEN_ECCENTRICITY:
-        likely = np.clip(duration * math.sqrt(math.prod(motions)), *_FIRST_SPAN)
-        yield from (_solve_in_span(model, _with(coast, SPAN, span)) for span in (likely, _GENTLE_SPAN))
+    """Try each way of reaching the end orbit in any time, starting with the likeliest to lead to the right time."""
+    start, end, duration = model.scaled.start, model.scaled.end, model.scaled.duration
+    mean_motions = [(max(1 - orbit.e**2, 0) / orbit.p) ** 1.5 for orbit in (start, end)]
+    if end.e < OPEN_ECCENTRICITY <= start.e and "energy" in model.scaled.element_set.names:
+        guesses = (_capture_guess(model, _with(coast, SPAN, span)) for span in _CAPTURE_SPANS)
+        yield from (_solve_in_span(model, guess) for guess in guesses if guess is not None)
+    if start.e >= OPEN_ECCENTRICITY or duration * max(mean_motions) <= _MIN_SPIRAL_REVOLUTIONS * TAU:
+        yield _solve_from_timed_coast(model, coast, 1.0)
+    if start.e < OPEN_ECCENTRICITY:
+        likely = np.clip(duration * math.sqrt(math.prod(mean_motions)), *_FIRST_SPAN_BOUNDS)
+        yield from (_solve_in_span(model, _with(coast, SPAN, span)) for span in (likely, _LONG_SPAN))
     for periods in _FIRST_PERIODS:
-        if (time := periods * TAU * (near.p / (1 + near.e)) ** 1.5) < duration:
-            yield _solve_in_time(model, coast, time / duration)
-    if spiral:
-        yield _solve_in_time(model, coast, 1.0)
+        if (time := periods * TAU * (start.p / (1 + start.e)) ** 1.5) < duration:
+            yield _solve_from_timed_coast(model, coast, time / duration)
 
 
 def _capture_guess(model: ShootingModel, coast: Array) -> Array | None:
-    """A coast on an open orbit makes no revolutions: start from the least braking that gives the far orbit's energy."""
-    place, count = model.scaled.element_set.names.index("energy"), model.coarse_count(coast[SPAN])
-    seeds = (_with(coast, place, size if model.scaled.backward else -size) for size in _BRAKINGS)
-    return next((seed for seed in seeds if model.misses(model.end(seed, count))[place] < 0), None)
+    """A coast on an open orbit makes no revolutions, so start from the least braking that reaches the end's energy."""
+    index, count = model.scaled.element_set.names.index("energy"), model.coarse_count(coast[SPAN])
+    guesses = (_with(coast, index, size if model.scaled.backward else -size) for size in _CAPTURE_MULTIPLIERS)
+    return next((guess for guess in guesses if model.residuals(model.last_node(guess, count))[index] < 0), None)
 
 
-def _solve_in_span(model: ShootingModel, seed: Array) -> CoarseSolution | None:
-    """Move the far orbit to its place from wherever these unknowns lead, with the span held."""
-    size, count = model.conditions, model.coarse_count(seed[SPAN])
-    gap = model.misses(model.end(seed, count))[:size]
+def _solve_in_span(model: ShootingModel, guess: Array) -> CoarseSolution | None:
+    """Reach the end orbit by homotopy on the multipliers, with the span held."""
+    size, count = model.n_conditions, model.coarse_count(guess[SPAN])
 
-    def misses(point: Array, share: float) -> Array:
-        return model.misses(model.end(np.append(point, seed[size:]), count))[:size] - (1 - share) * gap
+    def residuals(point: Array) -> Array:
+        return model.residuals(model.last_node(np.append(point, guess[size:]), count))[:size]
 
-    root = continue_root(misses, Root(seed[:size], None), TOLERANCE, stride=0.3)
-    return root and shoot(model, np.append(root.point, seed[size:]), count)
+    root = solve_by_homotopy(residuals, guess[:size], 0.3)
+    return None if root is None else shoot(model, np.append(root, guess[size:]), count)
 
 
-def _solve_in_time(model: ShootingModel, coast: Array, part: float) -> CoarseSolution | None:
-    """Move the far orbit out from the near one, in a time held at `part` of the duration."""
-    size, count = model.conditions, _SHORT_SUBINTERVALS
+def _solve_in_time(model: ShootingModel, guess: Array, count: int, share: float, step: float) -> CoarseSolution | None:
+    """Reach the end orbit in a share of the time of flight, by homotopy on the multipliers and log(span)."""
+    size = model.n_conditions
 
     def unknowns(point: Array) -> Array:
-        return _with(np.append(point[:size], coast[size:]), SPAN, np.exp(point[-1]))
+        return _with(np.append(point[:size], guess[size:]), SPAN, np.exp(point[-1]))
 
-    def misses(point: Array) -> Array:
-        values = model.misses(model.end(unknowns(point), count))
-        return np.append(values[:size], np.log((values[-1] + 1) / part))
+    def residuals(point: Array) -> Array:
+        values = model.residuals(model.last_node(unknowns(point), count))
+        return np.append(values[:size], np.log((values[-1] + 1) / share))
 
-    def coast_lateness(log_span: Array) -> Array:
-        return misses(np.append(coast[:size], log_span))[-1:]
+    root = solve_by_homotopy(residuals, np.append(guess[:size], np.log(guess[SPAN])), step)
+    return None if root is None else shoot(model, unknowns(root), count)
 
-    seed = np.log([_SEED_SPAN])
-    early = coast_lateness(seed)
-    timing = continue_root(
-        lambda point, share: coast_lateness(point) - (1 - share) * early, Root(seed, None), TOLERANCE
-    )
-    if timing is None or timing.point[0] > math.log(count):
+
+def _solve_from_timed_coast(model: ShootingModel, coast: Array, share: float) -> CoarseSolution | None:
+    """Find the span of a coast that lasts a share of the time of flight, and reach the end orbit in that time."""
+    count = _FIXED_TIME_SUBINTERVALS
+
+    def time_error(log_span: Array) -> Array:
+        last = model.last_node(_with(coast, SPAN, np.exp(log_span[0])), count)
+        return np.log((model.residuals(last)[-1:] + 1) / share)
+
+    log_span = solve_by_homotopy(time_error, np.log([_TINY_SPAN]), 1.0)
+    if log_span is None or log_span[0] > math.log(count):  # steps of over a radian resolve nothing
         return None
-    start = np.append(coast[:size], timing.point)
-    gap = misses(start)
-    root = continue_root(
-        lambda point, share: misses(point) - (1 - share) * gap, Root(start, None), TOLERANCE, stride=0.1
-    )
-    if root is None:
+    if (found := _solve_in_time(model, _with(coast, SPAN, np.exp(log_span[0])), count, share, 0.1)) is None:
         return None
-    solution = shoot(model, unknowns(root.point), count)
-    return solve_fixed_angle(model, replace(solution, count=max(count, model.coarse_count(solution.unknowns[SPAN]))))
+    return solve_fixed_angle(model, replace(found, count=max(count, model.coarse_count(found.unknowns[SPAN]))))
 
 
-def _with(unknowns: Array, place: int, value: float) -> Array:
-    changed = unknowns.copy()
-    changed[place] = value
+def _with(vector: Array, index: int, value: float) -> Array:
+    """A copy of the vector with one entry replaced."""
+    changed = vector.copy()
+    changed[index] = value
     return changed

@@ -1,7 +1,7 @@
-"""The elements q in which the reference orbits are spaced. The answer depends on the choice.
+"""The orbital elements q whose costate λ is constant. The method's answer depends on this choice.
 
-The paper's figures come from energy, e, i, Ω and ω. Near a circle or the equator those are singular, and give way to
-the eccentricity vector and the turn of the plane, in axes midway between the two orbits.
+The paper's figures come from energy, e, i, Ω and ω. Near a circle the eccentricity vector replaces e and ω, and near
+the equator the rotation vector of the plane replaces i and Ω. Both vectors are taken in axes midway between the orbits.
 """
 
 import math
@@ -21,114 +21,123 @@ from trajopt.astro.elements import (
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.maths import Array, Expr, axes_about, wrap
 
-_REGULAR = 0.05  # e or sin i under which the wobble within a revolution can carry ω or Ω right round
-_OPPOSITE = 1e-6  # length of the sum of two poles under which it no longer says which way to turn
-_SOFTENING = 1e-6  # under a square root, so that the turn of the plane has a derivative at zero
+# Under this e or sin i, the oscillation within a revolution can carry ω or Ω right round. It is also the width over
+# which e is smoothed at zero: at 0.001, raising a circle's periapsis costs 45% more ("periapsis_radius_km0").
+_NEAR_SINGULAR = 0.05
+_OPPOSITE_POLES = 1e-6  # the length under which the sum of two poles no longer says which way to turn
+_SOFTENING = 1e-6  # goes under a square root, so that the rotation of the plane has a derivative at zero
 
 
 @dataclass(frozen=True, eq=False)
 class ElementSet:
-    """Functions of (p, f, g, h, k) in `axes`. The thrust climbs λ · `elements`, until `conditions` are as on `far`.
+    """The elements q, as functions of the equinoctial (p, f, g, h, k) in `axes`.
 
-    They differ only for a single apsis near a circle, whose radius has a kink there that the thrust cannot follow.
+    The thrust follows the gradient of λ · `elements`, and the transfer ends when `conditions` are as on `end`. The two
+    differ only for a lone apsis radius, which has a kink at e = 0 that `elements` smooths.
     """
 
-    far: Classical
+    end: Classical  # the orbit to reach, with any free angle that q needs filled in
     axes: Array
     elements: ca.Function
     conditions: ca.Function
     names: tuple[str, ...]
 
 
-def element_sets(near: Classical, far: Classical, target: TargetElements) -> list[ElementSet]:
-    """As many of the paper's elements as are regular at both ends, then none of them. Lengths are canonical."""
-    regular_shape = min(near.e, far.e) > _REGULAR
-    regular_plane = min(math.sin(near.i), math.sin(far.i)) > _REGULAR
-    found = [
-        _element_set(near, far, target, regular_shape, regular_plane),
-        _element_set(near, far, target, False, False),
-    ]
-    return found[: 1 + (found[0].names != found[1].names)]
+def element_sets(start: Classical, end: Classical, target: TargetElements) -> list[ElementSet]:
+    """The sets to try: as many classical elements as are regular on both orbits, and then the vectors alone."""
+    classical_shape = min(start.e, end.e) > _NEAR_SINGULAR
+    classical_plane = min(math.sin(start.i), math.sin(end.i)) > _NEAR_SINGULAR
+    classical = _element_set(start, end, target, classical_shape, classical_plane)
+    vectors = _element_set(start, end, target, classical_shape=False, classical_plane=False)
+    return [classical] if classical.names == vectors.names else [classical, vectors]
 
 
 def _element_set(
-    near: Classical, far: Classical, target: TargetElements, regular_shape: bool, regular_plane: bool
+    start: Classical, end: Classical, target: TargetElements, classical_shape: bool, classical_plane: bool
 ) -> ElementSet:
-    """A free element is left out, as in section 5, unless a vector needs it: then `far` is given a cheap value."""
-    wants_argp = target.argp is not None and not target.is_circular
-    if wants_argp and not (regular_shape and regular_plane):
-        regular_plane = regular_plane and target.axes is not None
-        regular_shape = False
-    if not regular_plane:
-        far = _with_node(near, far, target)
-    axes = _middle_axes(near, far, regular_plane)
-    if target.argp is None and not regular_shape:
-        far = _with_apse(near, far, axes)
+    """Build q from the elements that the target gives. A free one is left out, as in section 5 of the paper.
+
+    A vector cannot leave its angle free, so there `end` is given an angle that is cheap to reach.
+    """
+    argp_given = target.argp is not None and not target.is_circular
+    if argp_given and not (classical_shape and classical_plane):
+        classical_plane = classical_plane and target.axes is not None
+        classical_shape = False
+    if not classical_plane:
+        end = _choose_free_node(start, end, target)
+    axes = _middle_axes(start, end, classical_plane)
+    if target.argp is None and not classical_shape:
+        end = _choose_free_periapsis(start, end, axes)
 
     slow = ca.SX.sym("slow", 5)
     p, f, g, h, k = ca.vertsplit(slow)
     x, y, pole = (ca.DM(axes) @ axis for axis in equinoctial_axes(h, k))
     apse, e = f * x + g * y, ca.sqrt(f * f + g * g)
-    vector_shape = not regular_shape and (wants_argp or target.e is not None)
+    vector_shape = not classical_shape and (argp_given or target.e is not None)
     elements: dict[str, Expr] = {}
-    conditions: dict[str, Expr] = {}
+    unsmoothed: dict[str, Expr] = {}
 
     if vector_shape:
         elements |= {"f": f, "g": g}
     elif target.e is not None:
         elements["e"] = e
-    if regular_shape and wants_argp:
-        elements["argp"] = _from_middle(apse[2], pole[0] * apse[1] - pole[1] * apse[0], near.argp, far.argp)
+    if classical_shape and argp_given:
+        elements["argp"] = _angle_from_middle(apse[2], pole[0] * apse[1] - pole[1] * apse[0], start.argp, end.argp)
 
-    if regular_plane:
+    if classical_plane:
         if target.i is not None:
             elements["i"] = ca.acos(pole[2])
         if target.raan is not None:
-            elements["raan"] = _from_middle(pole[0], -pole[1], near.raan, far.raan)
-    elif wants_argp or target.i is not None or target.raan is not None:
+            elements["raan"] = _angle_from_middle(pole[0], -pole[1], start.raan, end.raan)
+    elif argp_given or target.i is not None or target.raan is not None:
         tilt = ca.sqrt(h * h + k * k + _SOFTENING)
         elements |= {"h": 2 * ca.atan(tilt) / tilt * h, "k": 2 * ca.atan(tilt) / tilt * k}
 
-    apsis = 1 if target.periapsis is not None else -1 if target.apoapsis is not None else 0
+    apsis = 1 if target.periapsis is not None else -1 if target.apoapsis is not None else 0  # radius = p/(1 + apsis e)
     if apsis and not vector_shape:
-        stretches = apsis * (far.p / (1 + apsis * far.e) - near.p / (1 + apsis * near.e)) < 0
-        smooth_e = _smooth_e(f, g, _slow(near, axes), stretches, regular_shape)
-        elements["apsis"], conditions["apsis"] = (-(1 + apsis * size) / p for size in (smooth_e, e))
+        e_grows = apsis * (end.p / (1 + apsis * end.e) - start.p / (1 + apsis * start.e)) < 0
+        smooth_e = _smooth_e(f, g, _slow_elements(start, axes), e_grows, classical_shape)
+        elements["apsis"], unsmoothed["apsis"] = (-(1 + apsis * size) / p for size in (smooth_e, e))
     elif target.p is not None and target.e is None:
         elements["p"] = -1 / p
     elif apsis or target.p is not None or target.inverse_a is not None:
         elements["energy"] = energy(slow)
 
-    functions = (ca.Function("q", [slow], [ca.vertcat(*q.values())]) for q in (elements, elements | conditions))
-    return ElementSet(far, axes, next(functions), next(functions), tuple(elements))
+    smooth, exact = (ca.Function("q", [slow], [ca.vertcat(*q.values())]) for q in (elements, elements | unsmoothed))
+    return ElementSet(end, axes, smooth, exact, tuple(elements))
 
 
 def energy(slow: Expr) -> Expr:
-    """Twice the specific energy, −1/a."""
+    """Twice the specific energy, −1/a, from (p, f, g, h, k)."""
     return (slow[1] ** 2 + slow[2] ** 2 - 1) / slow[0]
 
 
-def _from_middle(sine: Expr, cosine: Expr, start: float, end: float) -> Expr:
+def equinoctial_in(axes: Array, orbit: Classical) -> Array:
+    """The six equinoctial elements of an orbit in canonical units, referred to `axes`."""
+    r, v = classical_to_cartesian(orbit, 1.0)
+    return np.array(cartesian_to_equinoctial(r @ axes, v @ axes, 1.0))
+
+
+def _angle_from_middle(sine: Expr, cosine: Expr, start: float, end: float) -> Expr:
     """An angle, counted from halfway along the shorter way from `start` to `end`, so that it never wraps round."""
     middle = start + wrap(end - start) / 2
     cos, sin = math.cos(middle), math.sin(middle)
     return ca.atan2(sine * cos - cosine * sin, cosine * cos + sine * sin)
 
 
-def _smooth_e(f: Expr, g: Expr, start: Array, stretches: bool, regular: bool) -> Expr:
-    """The eccentricity without its kink at zero: rounded off, or moved aside if the orbit is to leave the circle."""
-    if not stretches:
-        return ca.sqrt(f * f + g * g + _REGULAR**2)
-    shift, angle = 0.0 if regular else 2 * _REGULAR, math.atan2(start[2], start[1])
+def _smooth_e(f: Expr, g: Expr, start: Array, e_grows: bool, classical_shape: bool) -> Expr:
+    """The eccentricity without its kink at zero, which is rounded off, or moved aside if e has to grow from there."""
+    if not e_grows:
+        return ca.sqrt(f * f + g * g + _NEAR_SINGULAR**2)
+    shift, angle = 0.0 if classical_shape else 2 * _NEAR_SINGULAR, math.atan2(start[2], start[1])
     return ca.sqrt((f + shift * math.cos(angle)) ** 2 + (g + shift * math.sin(angle)) ** 2)
 
 
-def _slow(orbit: Classical, axes: Array) -> Array:
-    r, v = classical_to_cartesian(orbit._replace(true_anomaly=0.0), 1.0)
-    return np.array(cartesian_to_equinoctial(r @ axes, v @ axes, 1.0)[:5])
+def _slow_elements(orbit: Classical, axes: Array) -> Array:
+    return equinoctial_in(axes, orbit._replace(true_anomaly=0.0))[:5]
 
 
-def _apse_direction(orbit: Classical) -> Array:
+def _periapsis_direction(orbit: Classical) -> Array:
     return orbit_axes(orbit.i, orbit.raan) @ [math.cos(orbit.argp), math.sin(orbit.argp), 0.0]
 
 
@@ -136,28 +145,30 @@ def _pole(orbit: Classical) -> Array:
     return orbit_axes(orbit.i, orbit.raan)[:, 2]
 
 
-def _with_node(near: Classical, far: Classical, target: TargetElements) -> Classical:
-    """From the equator, a free node goes where the line of apsides need not move."""
-    if math.sin(near.i) > NEGLIGIBLE or target.axes is not None:
-        return far
-    if target.i is None:  # it stays on the equator, where the node is the x axis whatever is asked
-        return far._replace(raan=0.0)
-    x, y, _ = _apse_direction(near)
-    return far._replace(raan=math.atan2(y, x) - (target.argp or 0.0) * math.copysign(1, math.cos(near.i)))
+def _choose_free_node(start: Classical, end: Classical, target: TargetElements) -> Classical:
+    """From an equatorial start, put a free node of `end` where the line of apsides need not move."""
+    if math.sin(start.i) > NEGLIGIBLE or target.axes is not None:
+        return end
+    if target.i is None:  # the orbit stays on the equator, where the node is the x axis whatever is asked
+        return end._replace(raan=0.0)
+    x, y, _ = _periapsis_direction(start)
+    return end._replace(raan=math.atan2(y, x) - (target.argp or 0.0) * math.copysign(1, math.cos(start.i)))
 
 
-def _with_apse(near: Classical, far: Classical, axes: Array) -> Classical:
-    """A free periapsis is carried along with the plane; from a circle it goes on the line where the planes meet."""
-    first, second, _ = equinoctial_axes(*_slow(far, axes)[3:])
-    _, f, g, _, _ = _slow(near, axes)
-    direction = axes @ (f * first + g * second) if near.e > NEGLIGIBLE else np.cross(_pole(near), _pole(far))
-    x, y, _ = direction @ orbit_axes(far.i, far.raan)
-    return far._replace(argp=math.atan2(y, x))
+def _choose_free_periapsis(start: Classical, end: Classical, axes: Array) -> Classical:
+    """Carry the periapsis of `start` along with the plane or, from a circle, put it where the two planes meet."""
+    first, second, _ = equinoctial_axes(*_slow_elements(end, axes)[3:])
+    _, f, g, _, _ = _slow_elements(start, axes)
+    direction = axes @ (f * first + g * second) if start.e > NEGLIGIBLE else np.cross(_pole(start), _pole(end))
+    x, y, _ = direction @ orbit_axes(end.i, end.raan)
+    return end._replace(argp=math.atan2(y, x))
 
 
-def _middle_axes(near: Classical, far: Classical, regular_plane: bool) -> Array:
-    """Axes about the pole of the halfway orbit, which keeps the whole chain clear of i = 180° in them."""
-    if regular_plane:
-        return orbit_axes((near.i + far.i) / 2, near.raan + wrap(far.raan - near.raan) / 2)
-    middle = _pole(near) + _pole(far)
-    return axes_about(middle if np.linalg.norm(middle) > _OPPOSITE else np.cross(_apse_direction(near), _pole(near)))
+def _middle_axes(start: Classical, end: Classical, classical_plane: bool) -> Array:
+    """Axes about the pole of the halfway orbit, in which the transfer stays clear of the singularity at i = 180°."""
+    if classical_plane:
+        return orbit_axes((start.i + end.i) / 2, start.raan + wrap(end.raan - start.raan) / 2)
+    middle = _pole(start) + _pole(end)
+    if np.linalg.norm(middle) <= _OPPOSITE_POLES:
+        middle = np.cross(_periapsis_direction(start), _pole(start))
+    return axes_about(middle)

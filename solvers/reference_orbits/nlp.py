@@ -1,8 +1,7 @@
-"""The chain as a program for IPOPT.
+"""The shooting problem on all n subintervals, as a nonlinear program for IPOPT.
 
-Its variables are λ, the span, the two ends and the cost. The reference orbits follow from them one after
-another, so the program's size does not depend on n. Its constraints come from the whole chain and, unless `exact`,
-their derivatives from differences of a shorter one, which steer IPOPT as well at a fraction of the work.
+The variables are the multipliers, the span, the two end points and the cost, so their number does not depend on n. One
+end point is held, which leaves as many equations as variables: IPOPT acts as Newton's method, and needs no Hessian.
 """
 
 import casadi as ca
@@ -11,51 +10,55 @@ import numpy as np
 from trajopt.base.maths import Array
 from trajopt.optim.program import Block, Program
 from trajopt.solvers.backend.block_nlp import threads
+from trajopt.solvers.reference_orbits.broyden import DIFFERENCE_STEP
 from trajopt.solvers.reference_orbits.coarse_solution import CoarseSolution
 from trajopt.solvers.reference_orbits.shooting import COST, SPAN, START_OFFSET, ShootingModel
 
-_SLOPE_REFINEMENT = 2  # subintervals for the derivatives, to each of the draft's
-_DIFFERENCE = 1e-7  # near the root of the rounding in a chain
+_JACOBIAN_REFINEMENT = 2  # subintervals of the approximate Jacobian, to each coarse one
 
 
-def shooting_nlp(model: ShootingModel, solution: CoarseSolution, count: int, exact: bool) -> Program:
-    """The parameters are the anchor's six elements, then what is added to each miss: both serve to aim off."""
+def shooting_nlp(model: ShootingModel, coarse: CoarseSolution, count: int, exact: bool) -> Program:
+    """Build the program on `count` subintervals, starting from a coarse solution.
+
+    Its parameters are the six start elements and an offset to each residual. Unless `exact`, its Jacobian comes from
+    forward differences on few subintervals, which serve IPOPT as well for a fraction of the work.
+    """
     scaled = model.scaled
-    names = [*scaled.element_set.names, *["longitude"] * scaled.ends_at_point, "time_of_flight"]
-    x, p = ca.MX.sym("x", len(solution.unknowns) + 2), ca.MX.sym("p", 6 + len(names))
+    names = [*scaled.element_set.names, *(["longitude"] if scaled.ends_at_point else []), "time_of_flight"]
+    x, p = ca.MX.sym("x", len(coarse.unknowns) + 2), ca.MX.sym("p", 6 + len(names))
     unknowns, arrival, cost = x[:-2], x[-2], x[-1]
 
-    def misses(subintervals: int) -> ca.MX:
-        end = model.symbolic_end(unknowns, p[:6], subintervals)
-        turned = (model.angle(unknowns, end) + unknowns[START_OFFSET] - arrival) / solution.unknowns[SPAN]
-        return ca.vertcat(model.misses(end) + p[6:], turned, ca.fabs(end[COST]) / solution.cost - cost)
+    def residuals(subintervals: int) -> ca.MX:
+        last = model.symbolic_last_node(unknowns, p[:6], subintervals)
+        arrival_error = (model.angle(unknowns, last) + unknowns[START_OFFSET] - arrival) / coarse.unknowns[SPAN]
+        cost_error = ca.fabs(last[COST]) / coarse.cost - cost
+        return ca.vertcat(model.residuals.symbolic(last) + p[6:], arrival_error, cost_error)
 
-    nlp = ca.Function("nlp", [x, p], [cost, misses(count)], ["x", "p"], ["f", "g"])
-    guide = misses(count if exact else min(count, _SLOPE_REFINEMENT * solution.count))
+    nlp = ca.Function("nlp", [x, p], [cost, residuals(count)], ["x", "p"], ["f", "g"])
+    g = residuals(count if exact else min(count, _JACOBIAN_REFINEMENT * coarse.count))
     if exact:
-        slopes = ca.jacobian(guide, x, {"allow_reverse": False})
+        jacobian = ca.jacobian(g, x, {"allow_reverse": False})
     else:
-        stepped = ca.repmat(x, 1, x.numel()) + _DIFFERENCE * ca.DM.eye(x.numel())
-        guides = ca.Function("guide", [x, p], [guide]).map(x.numel() + 1, "thread", min(threads(), x.numel()))
-        values = guides(ca.horzcat(x, stepped), p)
-        guide, slopes = values[:, 0], (values[:, 1:] - values[:, 0]) / _DIFFERENCE
-    # With one end held, the constraints fix every variable and curvature decides nothing.
-    weights = [ca.MX.sym("lam_f"), ca.MX.sym("lam_g", guide.numel())]
-    no_curvature = [ca.MX(x.numel(), x.numel())]
+        stepped = ca.repmat(x, 1, x.numel()) + DIFFERENCE_STEP * ca.DM.eye(x.numel())
+        mapped = ca.Function("g", [x, p], [g]).map(x.numel() + 1, "thread", min(threads(), x.numel()))
+        values = mapped(ca.horzcat(x, stepped), p)
+        g, jacobian = values[:, 0], (values[:, 1:] - values[:, 0]) / DIFFERENCE_STEP
+    weights = [ca.MX.sym("lam_f"), ca.MX.sym("lam_g", g.numel())]
     derivatives = {
-        "jac_g": ca.Function("nlp_jac_g", [x, p], [guide, slopes], ["x", "p"], ["g", "jac_g_x"]),
-        "hess_lag": ca.Function("nlp_hess_l", [x, p, *weights], no_curvature),
+        "jac_g": ca.Function("nlp_jac_g", [x, p], [g, jacobian], ["x", "p"], ["g", "jac_g_x"]),
+        "hess_lag": ca.Function("nlp_hess_l", [x, p, *weights], [ca.MX(x.numel(), x.numel())]),
     }
+    cost_m2_s3 = 1e6 * coarse.cost * scaled.cost_unit_km2_s3
     variables = {
-        "multipliers": _block(solution.unknowns[:SPAN]),
-        "span": _block(solution.unknowns[SPAN]),
-        "departure": _block(solution.unknowns[START_OFFSET], held=not solution.end_held),
-        "arrival": _block(solution.unknowns[START_OFFSET] + solution.angle, held=solution.end_held),
-        "cost_m2_s3": _block(1.0)._replace(scale=scaled.cost_m2_s3(solution.cost)),
+        "multipliers": _block(coarse.unknowns[:SPAN]),
+        "span": _block(coarse.unknowns[SPAN]),
+        "departure": _block(coarse.unknowns[START_OFFSET], held=not coarse.end_held),
+        "arrival": _block(coarse.unknowns[START_OFFSET] + coarse.angle, held=coarse.end_held),
+        "cost_m2_s3": _block(1.0)._replace(scale=cost_m2_s3),
     }
     constraints = {name: _block(0.0, held=True) for name in (*names, "arrival", "cost")}
     parameters = np.append(model.start_elements, np.zeros(len(names)))
-    return Program(nlp, variables, constraints, parameters, derivatives, scaled.cost_m2_s3(solution.cost))
+    return Program(nlp, variables, constraints, parameters, derivatives, cost_m2_s3)
 
 
 def _block(guess: Array | float, held: bool = False) -> Block:

@@ -1,9 +1,12 @@
-"""The chain of reference orbits.
+"""The shooting function: integrate the elements, the time and the cost through the subintervals, for a given λ.
 
-Within a subinterval the problem is linear about one Keplerian orbit. With Q = ∂q/∂v along that orbit and P the
-projector on the allowed directions, the best thrust is P Q'λ and the elements change by W λ, where W = ∫ Q P Q' dt.
-One λ serves every subinterval (equations 3.37 to 3.46 and 6.2). Each reference orbit here is the one halfway through
-its subinterval, which makes the chain's error fall as 1/n².
+Within a subinterval the motion is linearised about one Keplerian reference orbit. With Q = ∂q/∂v along that orbit and P
+the projector on the allowed directions, the optimal thrust is P Q'λ and q changes by W λ, where W = ∫ Q P Q' dt. One λ
+serves every subinterval (the paper's equations 3.37 to 3.46 and 6.2). Here the reference orbit is the one halfway
+through its subinterval, so the error falls as 1/n², and the integral is a two-point Gauss quadrature.
+
+The subintervals are equal in an independent variable σ, which is the true longitude stretched wherever the radius or
+the orbit changes quickly. Equal times would leave few at a periapsis, and equal angles few far out on a hyperbola.
 """
 
 import math
@@ -14,155 +17,142 @@ import numpy as np
 from trajopt.astro.gauss import gauss
 from trajopt.base import progress
 from trajopt.base.maths import Array, Expr, evaluate, wrap
-from trajopt.solvers.reference_orbits.element_set import energy
+from trajopt.solvers.reference_orbits.element_set import energy, equinoctial_in
 from trajopt.solvers.reference_orbits.scaled_problem import OPEN_ECCENTRICITY, ScaledProblem
 
-# A node of the chain: (p, f, g, h, k), then these.
+# A node is the state between two subintervals: (p, f, g, h, k), then these.
 LONGITUDE, TIME, COST = 5, 6, 7
-_NODE = 8
-
-# The chain's clock counts the angle swept, and runs faster where the radius or the orbit changes quickly. Equal times
-# would leave few subintervals at a periapsis, and equal angles few on the way out along a hyperbola.
-_RADIAL_WEIGHT = 0.5  # on the relative change of radius
-_THRUST_WEIGHT = 8.0  # on the Δv spent, over the local circular speed
-_GAUSS_NODES = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
-_MAX_STEP = 0.6  # of the clock, to a subinterval: about ten to a revolution
-_MIN_SUBINTERVALS = 64
-_BATCH = 200  # subintervals in one call when every node is kept
-_BLOCK = 16  # subintervals in one call while searching
-
-# The unknowns: the multipliers, then these. `SPAN` is the chain's length on its clock, and a multiplier is λ times
-# that, so it barely depends on the duration. `DEPARTURE` is added to the anchor's longitude.
+_NODE_SIZE = 8
+# The unknowns are the multipliers, then these. `SPAN` is the length of the transfer in σ. A multiplier is λ times the
+# span, which barely depends on the duration. `START_OFFSET` is added to the longitude of the start orbit.
 SPAN, START_OFFSET = -2, -1
+
+_RADIAL_WEIGHT = 0.5  # the weight in dσ of the relative change of radius: "fast capture"
+_THRUST_WEIGHT = 8.0  # the weight in dσ of Δv over circular speed; without it reference-escape costs 2% more
+_MAX_COARSE_STEP = 0.6  # the Δσ of a coarse solution, a tenth of a revolution; at 1.2 reference-escape costs 0.4% more
+_MIN_SUBINTERVALS = 64  # the fewest in a coarse solution, however short the transfer
+_GAUSS_NODES = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
+_BLOCK, _STORED_BLOCK = 16, 200  # subintervals to a call into CasADi, when the last node or every node is wanted
 
 
 class ShootingModel:
-    """Its misses are those of the conditions, of the longitude if `ends_at_point`, and of time."""
+    """The compiled shooting function of one formulation of the transfer."""
 
     def __init__(self, scaled: ScaledProblem) -> None:
         self.scaled = scaled
-        self.start_elements = scaled.start_elements
-        self.far = scaled.on_orbit(scaled.element_set.far)
-        self.conditions = len(scaled.element_set.names)
-        self.multipliers = self.conditions + scaled.ends_at_point
+        self.start_elements = equinoctial_in(scaled.element_set.axes, scaled.start)
+        self.end_elements = equinoctial_in(scaled.element_set.axes, scaled.end)
+        self.n_conditions = len(scaled.element_set.names)
+        self.n_multipliers = self.n_conditions + int(scaled.ends_at_point)
         self._costate = self._costate_function()
+        self._start = _BufferedFunction(self._start_function())
         self._step = self._step_function()
-        node, unknowns, start_elements = (
-            ca.SX.sym("node", _NODE),
-            ca.SX.sym("z", self.multipliers + 2),
-            ca.SX.sym("anchor", 6),
-        )
-        self._misses = ca.Function("misses", [node], [self._miss_expression(node)])
-        count = ca.SX.sym("count")
-        self._start = ca.Function(
-            "start", [unknowns, start_elements, count], [self._start_expression(unknowns, start_elements, count)]
-        )
-        self._misses_of, self._first, self._block = map(
-            _BufferedFunction, (self._misses, self._start, self._step.fold(_BLOCK))
-        )
+        self._block = _BufferedFunction(self._step.fold(_BLOCK))
+        # At a last node: the errors of the conditions, of the longitude if it is given, and of the relative time.
+        self.residuals = _BufferedFunction(self._residual_function())
 
-    def misses(self, node: Expr) -> Expr:
-        return self._misses(node) if isinstance(node, ca.MX) else self._misses_of(node)
-
-    def angle(self, unknowns: Expr, end: Expr) -> Expr:
-        """The longitude gained from the first point of the flight to the last."""
-        gain = end[LONGITUDE] - self.start_elements[LONGITUDE] - unknowns[START_OFFSET]
+    def angle(self, unknowns: Expr, last: Expr) -> Expr:
+        """The true longitude gained from departure to arrival, given the last node."""
+        gain = last[LONGITUDE] - self.start_elements[LONGITUDE] - unknowns[START_OFFSET]
         return -gain if self.scaled.backward else gain
 
-    def end(self, unknowns: Array, count: int) -> Array:
-        """The last node of a chain of `count` subintervals, as from `in_blocks`. It is NaN where there is none."""
+    def coarse_count(self, span: float) -> int:
+        """The number of subintervals for a coarse solution. An eccentric orbit needs more to resolve its apoapsis."""
+        closed = [orbit.e for orbit in (self.scaled.start, self.scaled.end) if orbit.e < OPEN_ECCENTRICITY]
+        narrowing = np.clip(math.sqrt(3 * (1 - max(closed, default=0.0))), 0.25, 1.0)
+        return round_up_to_blocks(max(span / (_MAX_COARSE_STEP * narrowing), _MIN_SUBINTERVALS))
+
+    def last_node(self, unknowns: Array, count: int) -> Array:
+        """Integrate through `count` subintervals, which are whole blocks. The result is NaN if that is impossible."""
         progress.check()
         if not unknowns[SPAN] > 0:
-            return np.full(_NODE, np.nan)
-        return self._block.repeat(self._first(unknowns, self.start_elements, count), count // _BLOCK)[:_NODE]
+            return np.full(_NODE_SIZE, np.nan)
+        return self._block.repeat(self._start(unknowns, self.start_elements, count), count // _BLOCK)[:_NODE_SIZE]
 
-    def coarse_count(self, span: float) -> int:
-        """How few will do for a draft. The more eccentric an orbit, the narrower the angle that holds its apoapsis."""
-        closed = [orbit.e for orbit in (self.scaled.near, self.scaled.element_set.far) if orbit.e < OPEN_ECCENTRICITY]
-        narrowing = np.clip(math.sqrt(3 * (1 - max(closed, default=0.0))), 0.25, 1.0)
-        return round_up_to_blocks(max(span / (_MAX_STEP * narrowing), _MIN_SUBINTERVALS))
-
-    def symbolic_end(self, unknowns: ca.MX, start_elements: ca.MX, count: int) -> ca.MX:
-        """In folds of folds, since CasADi keeps every state of one fold."""
-        carried, function = self._start(unknowns, start_elements, count), self._step
+    def symbolic_last_node(self, unknowns: ca.MX, start_elements: ca.MX, count: int) -> ca.MX:
+        """`last_node` for symbols and any count. The folds are nested, since CasADi stores every state of one fold."""
+        carried, function = self._start.symbolic(unknowns, start_elements, count), self._step
         while count:
             count, rest = divmod(count, _BLOCK)
             carried = function.fold(rest)(carried) if rest else carried
             function = function.fold(_BLOCK)
-        return carried[:_NODE]
+        return carried[:_NODE_SIZE]
 
     def nodes(self, unknowns: Array, start_elements: Array, count: int) -> Array:
-        """A row for each of the `count` + 1 nodes, in order of time."""
-        carried, batch = self._first(unknowns, start_elements, count)[None], self._step.mapaccum(_BATCH)
-        parts = [carried]
-        for _ in range(math.ceil(count / _BATCH)):
-            parts.append(evaluate(batch, parts[-1][-1:])[0].reshape(_BATCH, -1))
-        nodes = np.vstack([part[:, :_NODE] for part in parts])[: count + 1]
+        """Integrate through `count` subintervals, and return a row for each node, in order of time."""
+        parts, block = [self._start(unknowns, start_elements, count)[None]], self._step.mapaccum(_STORED_BLOCK)
+        for _ in range(math.ceil(count / _STORED_BLOCK)):
+            parts.append(evaluate(block, parts[-1][-1:])[0].reshape(_STORED_BLOCK, -1))
+        nodes = np.vstack([part[:, :_NODE_SIZE] for part in parts])[: count + 1]
         return nodes[::-1] if self.scaled.backward else nodes
 
     def thrust(self, unknowns: Array, points: Array) -> Array:
-        """The acceleration in local axes at each row of (p, f, g, h, k, longitude, time)."""
+        """The thrust acceleration in the RTN frame at each row of (p, f, g, h, k, longitude, time)."""
         point = ca.SX.sym("point", TIME + 1)
         costate = self._costate(point[:5], point[TIME], unknowns[:SPAN] / unknowns[SPAN])
-        thrust = self._rates(point[:5], costate, point[LONGITUDE], point[TIME])[2]
+        _, _, thrust = self._rates(point[:5], costate, point[LONGITUDE], point[TIME])
         return evaluate(ca.Function("thrust", [point], [ca.densify(thrust)]), points)[0]
 
-    def _start_expression(self, unknowns: ca.SX, start_elements: ca.SX, count: ca.SX) -> ca.SX:
-        """What a step carries: the node, the last step's costate and pace (none yet), λ, and the step on the clock."""
-        time, sense = (self.scaled.duration, -1) if self.scaled.backward else (0, 1)
-        node = ca.vertcat(start_elements[:5], start_elements[LONGITUDE] + unknowns[START_OFFSET], time, 0)
-        multipliers = unknowns[:SPAN] / unknowns[SPAN]
-        costate = self._costate(start_elements[:5], time, multipliers)
-        return ca.densify(ca.vertcat(node, costate, 0, multipliers, sense * unknowns[SPAN] / count))
-
-    def _miss_expression(self, node: ca.SX) -> ca.SX:
-        scaled, conditions = self.scaled, self.scaled.element_set.conditions
-        share = node[TIME] / scaled.duration
-        phase = [wrap(node[LONGITUDE] - self.far[LONGITUDE])] * scaled.ends_at_point
-        return ca.vertcat(
-            conditions(node[:5]) - conditions(self.far[:5]), *phase, -share if scaled.backward else share - 1
-        )
-
     def _costate_function(self) -> ca.Function:
-        """λ for q, as multipliers of the equinoctial elements at a reference orbit.
+        """The costate of the equinoctial elements on a reference orbit, which is the gradient of λ · q.
 
-        Between two points one more multiplier shifts the change of energy earlier or later, which sets the phase.
+        Between two given points, one more multiplier moves the change of energy earlier or later to set the phase.
         """
-        slow, time, multipliers = ca.SX.sym("slow", 5), ca.SX.sym("time"), ca.SX.sym("lambda", self.multipliers)
-        lean = [(time / self.scaled.duration - 0.5) * energy(slow)] * self.scaled.ends_at_point
-        height = ca.dot(multipliers, ca.vertcat(self.scaled.element_set.elements(slow), *lean))
-        return ca.Function("costate", [slow, time, multipliers], [ca.gradient(height, slow)])
+        slow, time, lambda_ = ca.SX.sym("slow", 5), ca.SX.sym("time"), ca.SX.sym("lambda", self.n_multipliers)
+        q = self.scaled.element_set.elements(slow)
+        if self.scaled.ends_at_point:
+            q = ca.vertcat(q, (time / self.scaled.duration - 0.5) * energy(slow))
+        return ca.Function("costate", [slow, time, lambda_], [ca.gradient(ca.dot(lambda_, q), slow)])
 
     def _rates(self, slow: ca.SX, costate: ca.SX, longitude: ca.SX, time: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:
-        """On an orbit: the node's rate per angle swept, the angle's own rate in time, and the thrust."""
+        """The node's rate per radian of Keplerian motion, the time rate of that motion, and the thrust."""
         equations = gauss(slow, ca.cos(longitude), ca.sin(longitude))
-        thrust = self.scaled.allowed(equations.primer(costate), ca.vertcat(slow, longitude), time)
+        thrust = self.scaled.project_thrust(equations.primer(costate), ca.vertcat(slow, longitude), time)
         rates = ca.vertcat(*equations.rates(thrust), 1, ca.sumsqr(thrust) / 2)
         return rates * (1 / equations.kepler_rate), equations.kepler_rate, thrust
 
+    def _start_function(self) -> ca.Function:
+        """The first of the vectors that the steps carry, whose parts `_step_function` lists."""
+        unknowns, start, count = ca.SX.sym("z", self.n_multipliers + 2), ca.SX.sym("start", 6), ca.SX.sym("count")
+        time, sense = (self.scaled.duration, -1) if self.scaled.backward else (0, 1)
+        node = ca.vertcat(start[:5], start[LONGITUDE] + unknowns[START_OFFSET], time, 0)
+        lambda_ = unknowns[:SPAN] / unknowns[SPAN]
+        carried = ca.vertcat(node, self._costate(start[:5], time, lambda_), 0, lambda_, sense * unknowns[SPAN] / count)
+        return ca.Function("start", [unknowns, start, count], [ca.densify(carried)])
+
     def _step_function(self) -> ca.Function:
-        sizes = {"node": _NODE, "costate": 5, "pace": 1, "lambda": self.multipliers, "tick": 1}
-        node, last_costate, last_pace, multipliers, tick = parts = [ca.SX.sym(*part) for part in sizes.items()]
+        """One subinterval. It carries the node, the last step's costate and stretch (0 at first), λ and the step Δσ."""
+        sizes = {"node": _NODE_SIZE, "costate": 5, "stretch": 1, "lambda": self.n_multipliers, "step": 1}
+        node, last_costate, last_stretch, lambda_, step = parts = [ca.SX.sym(*part) for part in sizes.items()]
         slow, longitude, time = node[:5], node[LONGITUDE], node[TIME]
-        rates, angle_rate, thrust = self._rates(slow, last_costate, longitude, time)
+        rates, kepler_rate, thrust = self._rates(slow, last_costate, longitude, time)
 
+        # The stretch dσ/dL is extrapolated to mid-step, so that all counts of subintervals agree on where a span ends.
         cos, sin = ca.cos(longitude), ca.sin(longitude)
-        p_over_r = 1 + slow[1] * cos + slow[2] * sin  # p / r
-        climb = (slow[1] * sin - slow[2] * cos) / p_over_r
-        spending = ca.sumsqr(thrust) * slow[0] / (p_over_r * angle_rate**2)
-        pace = ca.sqrt(1 + (_RADIAL_WEIGHT * climb) ** 2 + _THRUST_WEIGHT**2 * spending)
-        # The pace half a step on, so that chains of any length agree on where a span ends.
-        halfway = ca.if_else(last_pace > 0, pace * ca.sqrt(pace / ca.fmax(last_pace, 0.5)), pace)
-        angle = tick / halfway + ca.if_else(p_over_r > 0, 0, np.nan)  # NaN past an asymptote
+        p_over_r = 1 + slow[1] * cos + slow[2] * sin
+        radius_rate = (slow[1] * sin - slow[2] * cos) / p_over_r
+        squared_delta_v_rate = ca.sumsqr(thrust) * slow[0] / (p_over_r * kepler_rate**2)
+        stretch = ca.sqrt(1 + (_RADIAL_WEIGHT * radius_rate) ** 2 + _THRUST_WEIGHT**2 * squared_delta_v_rate)
+        middle_stretch = ca.if_else(last_stretch > 0, stretch * ca.sqrt(stretch / ca.fmax(last_stretch, 0.5)), stretch)
+        angle = step / middle_stretch + ca.if_else(p_over_r > 0, 0, np.nan)  # NaN past an asymptote
 
-        ahead = angle * rates
-        reference = node + ahead / 2
-        costate = self._costate(reference[:5], reference[TIME], multipliers)
+        # Half an Euler step gives the reference orbit, along which the rates are then integrated.
+        euler = angle * rates
+        reference = node + euler / 2
+        costate = self._costate(reference[:5], reference[TIME], lambda_)
         for share in _GAUSS_NODES:
-            at = longitude + share * ahead[LONGITUDE], time + share * ahead[TIME]
+            at = longitude + share * euler[LONGITUDE], time + share * euler[TIME]
             node = node + angle / 2 * self._rates(reference[:5], costate, *at)[0]
-        carried = ca.densify(ca.vertcat(node, costate, pace, multipliers, tick))
+        carried = ca.densify(ca.vertcat(node, costate, stretch, lambda_, step))
         return ca.Function("subinterval", [ca.vertcat(*parts)], [carried], {"cse": True})
+
+    def _residual_function(self) -> ca.Function:
+        node, conditions = ca.SX.sym("node", _NODE_SIZE), self.scaled.element_set.conditions
+        phase = [wrap(node[LONGITUDE] - self.end_elements[LONGITUDE])] if self.scaled.ends_at_point else []
+        share = node[TIME] / self.scaled.duration
+        overrun = -share if self.scaled.backward else share - 1
+        residuals = ca.vertcat(conditions(node[:5]) - conditions(self.end_elements[:5]), *phase, overrun)
+        return ca.Function("residuals", [node], [residuals])
 
 
 def round_up_to_blocks(count: float) -> int:
@@ -170,9 +160,10 @@ def round_up_to_blocks(count: float) -> int:
 
 
 class _BufferedFunction:
-    """A function of fixed arrays: a search calls it too often to set up its arguments each time."""
+    """A CasADi function bound to fixed arrays, because the search calls it too often to convert its arguments."""
 
     def __init__(self, function: ca.Function) -> None:
+        self.symbolic = function
         self._arguments = [np.empty(function.nnz_in(n)) for n in range(function.n_in())]
         self._result = np.empty(function.nnz_out(0))
         self._buffer, self._run = function.buffer()
@@ -187,7 +178,7 @@ class _BufferedFunction:
         return self._result.copy()
 
     def repeat(self, value: Array, times: int) -> Array:
-        """Apply a function of one argument to its own result."""
+        """Apply a function of one argument to its own result, so many times."""
         self._result[:] = value
         for _ in range(times):
             self._arguments[0][:] = self._result
