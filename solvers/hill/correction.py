@@ -1,96 +1,106 @@
-"""From a spiral that holds in the model to a plan that holds in flight."""
+"""Defect correction: from a spiral that satisfies the segment model to a plan that arrives when it is propagated."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from trajopt.astro.elements import Equinoctial, equinoctial_to_cartesian
-from trajopt.base import progress
 from trajopt.base.maths import Array, wrap
 from trajopt.mission.method import Design, Prediction
-from trajopt.optim.program import NlpResult
+from trajopt.propagation.arcs import times_on_arc
 from trajopt.propagation.plan import Plan, ThrustArc
 from trajopt.propagation.trajectory import Trajectory
-from trajopt.results.validation import Validation, validate_trajectory
-from trajopt.solvers.hill.guess import at_longitudes
-from trajopt.solvers.hill.program import SegmentProgram
+from trajopt.results.validation import validate_trajectory
+from trajopt.solvers.hill.guess import nodes_along
+from trajopt.solvers.hill.program import SegmentProgram, SegmentSolution
 from trajopt.solvers.hill.scaled_problem import ScaledProblem
 from trajopt.solvers.hill.segment import CLOCK, LONGITUDE, Spiral, advance_each, chain_segments
+from trajopt.solvers.transcription.correction import Propagated, propagate_and_correct
 
-_MAX_PASSES = 16
-_TARGET_ERROR = 0.5  # of the tolerance, so that another propagator also finds the flight within it
-_FIRST_WEIGHT, _WEIGHT_GROWTH, _MAX_WEIGHT = 0.03, 10.0, 1e6  # the steering has to settle for the aim to
-
-
-@dataclass(frozen=True, eq=False)
-class Flown:
-    spiral: Spiral
-    result: NlpResult
-    plan: Plan
-    trajectory: Trajectory
-    validation: Validation
-
-    @property
-    def error(self) -> float:
-        """The worst of what aiming off can mend."""
-        breaches = {name: size for name, size in self.validation.breaches.items() if name != "max_time_of_flight"}
-        return max(self.validation.miss, *breaches.values())
+_MAX_PASSES = 16  # only ends the loop
+_TARGET_ERROR = 0.5  # of the tolerance, so that another propagator also finds the trajectory within it
+# The proximal weight of the first correction, and its growth at each pass. The defects were measured with the last
+# steering, so they converge only if it does. Without the growth, test_a_tight_tolerance_is_met stalls.
+_FIRST_WEIGHT, _WEIGHT_GROWTH = 0.03, 10.0
 
 
-def correct_defects(scaled: ScaledProblem, program: SegmentProgram, spiral: Spiral, result: NlpResult) -> Flown:
-    """Fly, offset each segment by its own miss, and solve again, until the flight arrives. Returns the nearest."""
-    problem, flights, weight = scaled.problem, [], _FIRST_WEIGHT
-    for count in range(1, _MAX_PASSES + 1):
-        plan = build_plan(scaled, spiral)
-        whole = trajectory = problem.fly(plan)
+def correct_defects(
+    scaled: ScaledProblem, program: SegmentProgram, first: SegmentSolution
+) -> Propagated[SegmentSolution]:
+    """Propagate the steering, add each segment's measured defect to its equations and solve again, until it arrives."""
+    problem = scaled.problem
+    whole_arcs: list[Trajectory] = []  # for each pass, the thrust arc to its last knot, whatever the time of flight
+
+    def propagate(solution: SegmentSolution) -> Propagated[SegmentSolution]:
+        plan = build_plan(scaled, solution.spiral)
+        whole_arcs.append(trajectory := problem.fly(plan))
         if problem.fixed_time_s:
-            trajectory = problem.fly(plan := replace(plan, duration_s=problem.fixed_time_s))
-        flights.append(flown := Flown(spiral, result, plan, trajectory, validate_trajectory(problem, trajectory)))
-        lateness = abs(whole.duration_s / trajectory.duration_s - 1)
-        if max(flown.error, lateness) <= _TARGET_ERROR * problem.tolerance:
-            return flown
-        progress.stage(f"aiming off after flight {count}, which missed by {flown.error:.1g}")
-        _, nodes = at_longitudes(scaled, whole, plan.legs[0].knots)  # type: ignore[union-attr]
-        offsets = nodes[1:] - advance_each(scaled, nodes[:-1], spiral.steering)
-        spiral, result = program.solve(spiral, weight, offsets, warm=result)
-        if not result.converged:
-            break
-        weight = min(weight * _WEIGHT_GROWTH, _MAX_WEIGHT)
-    return min(flights, key=lambda flown: flown.error)
+            plan = replace(plan, duration_s=problem.fixed_time_s)
+            trajectory = problem.fly(plan)
+        validation = validate_trajectory(problem, trajectory)
+        breaches = [size for name, size in validation.breaches.items() if name != "max_time_of_flight"]
+        # An arc that does not last the fixed time is worth another pass, but is no reason to reject the trajectory.
+        time_error = min(abs(whole_arcs[-1].duration_s / trajectory.duration_s - 1), problem.tolerance)
+        return Propagated(solution, plan, trajectory, max(validation.miss, *breaches, time_error) / problem.tolerance)
+
+    def update(latest: Propagated[SegmentSolution]) -> SegmentSolution | None:
+        spiral, result = latest.solution
+        defects = measure_defects(scaled, spiral, latest.plan, whole_arcs[-1])
+        weight = _FIRST_WEIGHT * _WEIGHT_GROWTH ** (len(whole_arcs) - 1)
+        corrected = program.solve(spiral, weight, defects, warm=result)
+        return corrected if corrected.result.converged else None
+
+    return propagate_and_correct(first, propagate, update, max_passes=_MAX_PASSES, target_error=_TARGET_ERROR)
+
+
+def measure_defects(scaled: ScaledProblem, spiral: Spiral, plan: Plan, trajectory: Trajectory) -> Array:
+    """For each segment, the propagated node at its end, less what the model gives from the one at its start."""
+    (arc,) = plan.legs
+    assert isinstance(arc, ThrustArc)
+    rows = trajectory.at(times_on_arc(arc, trajectory, arc.knots))
+    nodes = nodes_along(scaled, rows, spiral.nodes[0, LONGITUDE] + arc.knots)
+    return nodes[1:] - advance_each(scaled, nodes[:-1], spiral.steering)
 
 
 def build_plan(scaled: ScaledProblem, spiral: Spiral) -> Plan:
-    """The steering goes by longitude, so that it stays in step with the orbit whatever the error in time."""
-    problem, (first, *_) = scaled.problem, spiral.nodes[:1]
-    r, v = (x[0] for x in _states(scaled, first[None])) if problem.free_departure else problem.initial_state()
+    """The plan of a spiral. It steers by true longitude, to stay in step with the orbit whatever the error in time."""
+    problem, first = scaled.problem, spiral.nodes[0]
+    r, v = _cartesian(scaled, first) if problem.free_departure else problem.initial_state()
     steering = np.stack([np.column_stack([alpha, spiral.beta]) for alpha in (spiral.alpha[:-1], spiral.alpha[1:])], 1)
     knots = np.maximum.accumulate(spiral.nodes[:, LONGITUDE] - first[LONGITUDE])
-    dry = problem.spacecraft.dry_mass_kg
-    mass = dry * (1 - scaled.mass_flow * first[CLOCK]) if dry and scaled.sized_backwards else None
-    return Plan(r, v, [ThrustArc(knots, steering, law="angles", pole=scaled.axes[:, 2])], mass)
+    mass_kg = problem.spacecraft_model.known_mass_kg * scaled.mass(first[CLOCK]) if scaled.sized_backwards else None
+    return Plan(r, v, [ThrustArc(knots, steering, law="angles", pole=scaled.axes[:, 2])], mass_kg)
 
 
-def build_design(scaled: ScaledProblem, flown: Flown) -> Design:
-    """The histories have two rows to a segment, as β and k jump. The prediction is the model's, without offsets."""
-    spiral, time_s = flown.spiral, scaled.units.time_s
-    t_s = (spiral.nodes[:, CLOCK] - spiral.nodes[0, CLOCK]) * time_s
-    over = np.cos(spiral.beta) < 0  # the same direction has β within ±90° and α half a turn on
-    alpha = np.column_stack([spiral.alpha[:-1], spiral.alpha[1:]]) + np.pi * over[:, None]
-    histories = {
+def build_design(scaled: ScaledProblem, propagated: Propagated[SegmentSolution]) -> Design:
+    """The design of a corrected spiral. Its prediction is the segment model's, without the corrections."""
+    (spiral, result), trajectory = propagated.solution, propagated.trajectory
+    uncorrected = replace(spiral, nodes=chain_segments(scaled, spiral))
+    t_s = uncorrected.times * scaled.units.time_s
+    within = t_s <= trajectory.duration_s
+    return Design(
+        propagated.plan,
+        {"segments": len(spiral.beta)},
+        histories=_steering_histories(spiral, spiral.times * scaled.units.time_s),
+        prediction=Prediction(t_s[within], _cartesian(scaled, uncorrected.nodes[within])[0]),
+        trajectory=trajectory,
+        nlp=result,
+    )
+
+
+def _steering_histories(spiral: Spiral, t_s: Array) -> dict[str, Array]:
+    """The paper's α, β and k = -dα/dt, in two rows to a segment, because β and k jump at the nodes."""
+    flipped = np.cos(spiral.beta) < 0  # the same direction has β within ±90°, and α half a turn on
+    alpha = np.column_stack([spiral.alpha[:-1], spiral.alpha[1:]]) + np.pi * flipped[:, None]
+    return {
         "t_s": np.repeat(t_s, 2)[1:-1],
         "alpha_deg": np.degrees(wrap(alpha.ravel())),
         "beta_deg": np.repeat(np.degrees(np.arcsin(np.sin(spiral.beta))), 2),
         "k_deg_s": np.repeat(np.degrees(-np.diff(spiral.alpha)) / np.diff(t_s), 2),
     }
-    nodes = chain_segments(scaled, spiral)
-    nodes = nodes[nodes[:, CLOCK] - nodes[0, CLOCK] <= flown.trajectory.duration_s / time_s]
-    prediction = Prediction((nodes[:, CLOCK] - nodes[0, CLOCK]) * time_s, _states(scaled, nodes)[0])
-    summary = {"segments": len(spiral.beta)}
-    return Design(
-        flown.plan, summary, histories=histories, prediction=prediction, trajectory=flown.trajectory, nlp=flown.result
-    )
 
 
-def _states(scaled: ScaledProblem, nodes: Array) -> tuple[Array, Array]:
-    r, v = equinoctial_to_cartesian(Equinoctial(np.exp(nodes[:, 0]), *nodes[:, 1:CLOCK].T), 1.0)
+def _cartesian(scaled: ScaledProblem, nodes: Array) -> tuple[Array, Array]:
+    """The inertial position in km and velocity in km/s at a node, or at each of many."""
+    r, v = equinoctial_to_cartesian(Equinoctial(np.exp(nodes[..., 0]), *nodes[..., 1:CLOCK].T), 1.0)
     return (scaled.axes @ r).T * scaled.units.length_km, (scaled.axes @ v).T * scaled.units.speed_km_s
