@@ -1,4 +1,4 @@
-"""Hill segments: growth with their number, evaluation against integration, and the paper's case 3 as a process."""
+"""Hill segments: the paper's case 3 against collocation, growth with their number, and their cost against DOP853."""
 
 import math
 
@@ -19,7 +19,7 @@ STRONGER = {"spacecraft.accel_m_s2": 0.00981}  # ten times the paper's, for 41 r
 FEW, MANY = 400, 4000
 
 
-def position(node: Array) -> tuple[Array, Array]:
+def cartesian(node: Array) -> tuple[Array, Array]:
     return equinoctial_to_cartesian(Equinoctial(math.exp(node[0]), *node[1:CLOCK]), 1.0)
 
 
@@ -36,21 +36,21 @@ def integrate(spiral: Spiral, nodes: Array, accel: float) -> Array:
         ay = radial * y + along * (hz * x - hx * z) + normal * hy
         return [u, v, w, ax, ay, radial * z + along * (hx * y - hy * x) + normal * hz]
 
-    state = np.concatenate(position(nodes[0]))
+    state = np.concatenate(cartesian(nodes[0]))
     for duration, (_, alpha, last, beta) in zip(np.diff(nodes[:, CLOCK]), spiral.steering.tolist(), strict=True):
         steering = alpha, (alpha - last) / duration, beta
-        flown = solve_ivp(
+        integrated = solve_ivp(
             rates, (0, duration), state, "DOP853", rtol=1e-9, atol=1e-12, args=steering, first_step=duration
         )
-        state = flown.y[:, -1]
+        state = integrated.y[:, -1]
     return state
 
 
 def main() -> None:
     # Processes come first: a child's peak memory starts from what its parent held.
-    whole = process(solve_command(CASE), 1)
-    show("Hill case 3 as a process, against the guide: time", whole.seconds, 30, "s", 1)
-    show("Hill case 3 as a process, against the guide: peak memory", whole.megabytes, 1024, "MB", 1)
+    hill, collocation = (process(solve_command(CASE, "--method", method), 1) for method in ("hill", "collocation"))
+    show("Hill case 3 as a process, against collocation: time", hill.seconds, collocation.seconds, "s", 1)
+    show("Hill case 3 as a process, against collocation: peak memory", hill.megabytes, collocation.megabytes, "MB", 1)
     settings = [word for key, value in STRONGER.items() for word in ("--set", f"{key}={value}")]
     few, many = (
         process(solve_command(CASE, *settings, "--set", f"options.segments={n}"), 1).megabytes for n in (FEW, MANY)
@@ -67,7 +67,7 @@ def main() -> None:
     ours = seconds(lambda: chain_segments(scaled, spiral), 10)
     theirs = seconds(lambda: integrate(spiral, nodes, scaled.known_accel))
     show(f"Evaluating {FEW} Hill segments against DOP853 at rtol 1e-9", 1e3 * ours, 1e3 * theirs, "ms", 1 / 20)
-    radii = [np.linalg.norm(r) for r in (position(nodes[-1])[0], integrate(spiral, nodes, scaled.known_accel)[:3])]
+    radii = [np.linalg.norm(r) for r in (cartesian(nodes[-1])[0], integrate(spiral, nodes, scaled.known_accel)[:3])]
     if not math.isclose(*radii, rel_tol=0.01):
         raise RuntimeError(f"the two did not follow the same spiral: they end at radii {radii}")
 
