@@ -58,7 +58,9 @@ def test_a_free_kick_is_no_larger_than_the_time_needs_unless_prices_favour_it():
 
 def test_a_time_too_short_for_any_kick_is_refused_before_fuel_is_searched(monkeypatch):
     aims, run = [], Search.run
-    monkeypatch.setattr(Search, "run", lambda search, sketch: aims.append(search.transfer.aim) or run(search, sketch))
+    monkeypatch.setattr(
+        Search, "run", lambda search, sketch: aims.append(search.transfer.objective_kind) or run(search, sketch)
+    )
     with pytest.raises(NoSolution, match="max_time_of_flight_days: 2 is too little") as refused:
         trajopt.solve(hybrid(method="collocation", max_time_of_flight_days=2))
     assert aims == ["time"]

@@ -8,13 +8,13 @@ import numpy as np
 from trajopt.base import progress
 from trajopt.base.maths import TAU
 from trajopt.optim.program import split_blocks
-from trajopt.solvers.collocation.controls import ROUNDING, Kind
-from trajopt.solvers.collocation.guess.initial_guess import Sketch
+from trajopt.solvers.collocation.controls import ROUNDING, ControlKind
+from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.guess.straight_line import MAX_E
-from trajopt.solvers.collocation.mesh import along_longitude, averaged, changes
-from trajopt.solvers.collocation.rendezvous import Meeting
-from trajopt.solvers.collocation.scaled_problem import TIME, Transfer
-from trajopt.solvers.collocation.transcription import Answer, Setting, Transcription
+from trajopt.solvers.collocation.meshing import along_longitude, averaged, changes
+from trajopt.solvers.collocation.rendezvous import RendezvousTarget
+from trajopt.solvers.collocation.scaled_problem import TIME, ScaledProblem
+from trajopt.solvers.collocation.transcription import DiscreteSolution, SolveContext, Transcription
 
 _E_CAPS = (0.8, 0.93, MAX_E + 0.003)  # each needs more phases to average than the last, so is used only if reached
 FEW_REVOLUTIONS = 25  # below this the averaged optimum is only roughly the true one
@@ -32,11 +32,13 @@ _LATER_ENDS = (0.0, 0.5, 1.0, 2.0)  # revolutions
 _LENGTHEN_FROM = 10  # revolutions: stretching fewer gives a start so wild that IPOPT's first factorisation turns dense
 
 
-def _first_kind(transfer: Transfer) -> Kind:
+def _first_kind(transfer: ScaledProblem) -> ControlKind:
     return "unlimited" if transfer.is_power_limited else "smooth" if transfer.is_throttled else "full"
 
 
-def solve_averaged(setting: Setting, sketch: Sketch, meeting: Meeting | None, phased: bool) -> Answer:
+def solve_averaged(
+    setting: SolveContext, sketch: InitialGuess, meeting: RendezvousTarget | None, phased: bool
+) -> DiscreteSolution:
     progress.stage("the averaged problem")
     caps = [cap for cap in _E_CAPS if cap > sketch.greatest_e + 0.02] or _E_CAPS[-1:]
     for cap in caps:
@@ -54,49 +56,54 @@ def solve_averaged(setting: Setting, sketch: Sketch, meeting: Meeting | None, ph
 
 
 def solve_full(
-    setting: Setting, sketch: Sketch, meeting: Meeting | None, fineness: float = 1.0, *, is_close: bool = False
-) -> Answer:
+    setting: SolveContext,
+    sketch: InitialGuess,
+    meeting: RendezvousTarget | None,
+    fineness: float = 1.0,
+    *,
+    is_close: bool = False,
+) -> DiscreteSolution:
     """`is_close` says that the sketch already has nearly the right steering."""
     progress.stage(f"{sketch.revolutions:.1f} revolutions")
     transfer = setting.transfer
-    if transfer.aim != "fuel":
-        answer = _settled(setting, _first_kind(transfer), sketch, meeting, fineness)
+    if transfer.objective_kind != "fuel":
+        answer = solve_with_remeshing(setting, _first_kind(transfer), sketch, meeting, fineness)
         for rounding in _FINE_ROUNDINGS if transfer.is_throttled and answer.is_feasible else ():
             answer.program.round_flow(rounding)
             answer = answer.program.solve(answer)
         return answer
     if is_close or sketch.revolutions >= _SMOOTH_FIRST_BELOW:
-        answer = _settled(setting, "switched", sketch, meeting, fineness)
+        answer = solve_with_remeshing(setting, "switched", sketch, meeting, fineness)
         if answer.is_feasible:
             return answer
-    smooth = _settled(setting, "smooth", sketch, meeting, fineness, rough=True)
+    smooth = solve_with_remeshing(setting, "smooth", sketch, meeting, fineness, rough=True)
     if not smooth.is_feasible:
         return smooth
-    return _settled(setting, "switched", _sharpened(smooth).sketch(), meeting, fineness)
+    return solve_with_remeshing(setting, "switched", _sharpened(smooth).sketch(), meeting, fineness)
 
 
-def refined(answer: Answer, fineness: float) -> Answer:
+def refined(answer: DiscreteSolution, fineness: float) -> DiscreteSolution:
     """On a finer mesh. An optimum that only just existed can vanish there, and the next lies later in the orbit."""
     setting, sketch, meeting = replace(answer.program.setting, is_rival=False), answer.sketch(), answer.program.meeting
-    may_lengthen = setting.transfer.aim == "time" and meeting is None and setting.window[1] == math.inf
+    may_lengthen = setting.transfer.objective_kind == "time" and meeting is None and setting.window[1] == math.inf
     for turns in _LATER_ENDS if may_lengthen and sketch.revolutions > _LENGTHEN_FROM else (0.0,):
-        longer = sketch.stretched(sketch.longitudes[0], sketch.sweep + TAU * turns)
+        longer = sketch.stretched(sketch.longitudes[0], sketch.longitude_span + TAU * turns)
         if (answer := solve_full(setting, longer, meeting, fineness, is_close=True)).is_feasible:
             break
     return answer
 
 
-def gathered(answer: Answer, fineness: float) -> Answer:
+def merge_burns(answer: DiscreteSolution, fineness: float) -> DiscreteSolution:
     """Where fuel may be burnt anywhere at one cost, as between circles, every interval burns a little: join those."""
     program, is_part = answer.program, np.abs(answer.duty - 0.5) < _PART_DUTY
     if program.drive.kind != "switched" or (is_part[:-2] & is_part[1:-1] & is_part[2:]).mean() < _SCATTERED:
         return answer
     setting = replace(program.setting, gathers=True, is_rival=True)
-    whole = _settled(setting, "switched", answer.sketch(), program.meeting, fineness)
+    whole = solve_with_remeshing(setting, "switched", answer.sketch(), program.meeting, fineness)
     return whole if whole.rank < answer.rank * (1 + _TIDINESS) else answer
 
 
-def aligned(answer: Answer) -> Answer:
+def align_burns(answer: DiscreteSolution) -> DiscreteSolution:
     """Move each part burn to the end of its interval that is next to the better neighbour, until none wants to move."""
     program = answer.program
     for _ in range(_MAX_ALIGNMENTS if program.drive.kind == "switched" else 0):
@@ -114,13 +121,17 @@ def aligned(answer: Answer) -> Answer:
     return answer
 
 
-def _with_true_flow(averaged: Answer) -> Answer:
+def _with_true_flow(averaged: DiscreteSolution) -> DiscreteSolution:
     """A long least-fuel spiral is switched straight from its averaged answer, so that has to know where to burn.
 
     A throttle that is even all round the orbit has nothing to learn: fuel then costs the same everywhere.
     """
     program = averaged.program
-    if program.setting.transfer.aim != "fuel" or not averaged.is_feasible or averaged.revolutions < _SMOOTH_FIRST_BELOW:
+    if (
+        program.setting.transfer.objective_kind != "fuel"
+        or not averaged.is_feasible
+        or averaged.revolutions < _SMOOTH_FIRST_BELOW
+    ):
         return averaged
     throttle = np.linalg.norm(averaged.steering, axis=1).reshape(program.mesh.count, -1)
     for rounding in _FINE_ROUNDINGS if np.ptp(throttle, axis=1).max() > _EVEN else ():
@@ -131,7 +142,7 @@ def _with_true_flow(averaged: Answer) -> Answer:
     return averaged
 
 
-def _sharpened(smooth: Answer) -> Answer:
+def _sharpened(smooth: DiscreteSolution) -> DiscreteSolution:
     """A strong engine hardly opens its smooth throttle, whose flow is then far too low: round that off less."""
     rounding, weights = ROUNDING, smooth.program.mesh.weights
     for _ in range(_MAX_SHARPENINGS):
@@ -145,9 +156,14 @@ def _sharpened(smooth: Answer) -> Answer:
     return smooth
 
 
-def _settled(
-    setting: Setting, kind: Kind, sketch: Sketch, meeting: Meeting | None, fineness: float, rough: bool = False
-) -> Answer:
+def solve_with_remeshing(
+    setting: SolveContext,
+    kind: ControlKind,
+    sketch: InitialGuess,
+    meeting: RendezvousTarget | None,
+    fineness: float,
+    rough: bool = False,
+) -> DiscreteSolution:
     """Solve, and lay the mesh afresh for as long as the answer outgrows it."""
     mesh, best = along_longitude(setting.transfer, sketch, fineness, at_burns=kind == "switched"), None
     for _ in range(_MAX_LAYOUTS):
@@ -155,7 +171,7 @@ def _settled(
         answer = program.solve()
         may_release = not (rough or setting.is_held or kind == "switched")
         if may_release and answer.is_consistent and answer.revolutions < FEW_REVOLUTIONS:
-            answer = program.released(answer)
+            answer = program.drop_proximal_term(answer)
         is_cramped = program.is_cramped(answer)
         if is_cramped and setting.is_rival and not answer.is_feasible:
             break

@@ -16,9 +16,9 @@ import numpy as np
 
 from trajopt.base.maths import Array, Expr, unit
 from trajopt.solvers.backend.block_nlp import BlockNlp, Index
-from trajopt.solvers.collocation.mesh import Mesh
+from trajopt.solvers.collocation.meshing import Mesh
 
-Kind = Literal["full", "smooth", "switched", "unlimited"]
+ControlKind = Literal["full", "smooth", "switched", "unlimited"]
 
 ROUNDING = 0.25  # of full thrust: below this a `smooth` engine's flow is quadratic. Sharper, and Newton overshoots
 _INSIDE = 0.95  # of its limit, where a guessed thrust starts: an interior-point method needs room
@@ -26,17 +26,19 @@ _LEAST_DUTY = 0.05
 
 
 @dataclass(frozen=True, eq=False)
-class Drive:
+class ControlParameterization:
     """`steering` and `duty` index the variables, and `given` the parameters, with a row for each point."""
 
-    kind: Kind
+    kind: ControlKind
     steering: Index
     duty: Index
     given: Index
     frames: Array | None = None  # of each point's coordinates: two axes across the guess, then the guess
 
     @classmethod
-    def declare(cls, nlp: BlockNlp, kind: Kind, mesh: Mesh, guess: Array, is_horizontal: bool) -> "Drive":
+    def declare(
+        cls, nlp: BlockNlp, kind: ControlKind, mesh: Mesh, guess: Array, is_horizontal: bool
+    ) -> "ControlParameterization":
         bound = np.array([0 if is_horizontal else np.inf, np.inf, np.inf])
         guess = np.clip(guess, -bound, bound)
         size = np.linalg.norm(guess, axis=1, keepdims=True)

@@ -7,19 +7,19 @@ import numpy as np
 from trajopt.base.errors import NoSolution
 from trajopt.base.units import DAY_S, HOUR_S
 from trajopt.mission.low_thrust import LowThrustProblem
-from trajopt.solvers.collocation.correction import Flown
-from trajopt.solvers.collocation.guess.initial_guess import Sketch
-from trajopt.solvers.collocation.limits import broken_at_departure
+from trajopt.solvers.collocation.defect_correction import Flown
+from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.revolutions import Search
-from trajopt.solvers.collocation.scaled_problem import SLOW, SPENT, Transfer
-from trajopt.solvers.collocation.transcription import Answer
+from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SLOW, ScaledProblem
+from trajopt.solvers.collocation.transcription import DiscreteSolution
+from trajopt.solvers.collocation.user_constraints import broken_at_departure
 
 _SPARE = 1.002  # of the least time, so that the time that is advised can be solved for
 _BINDING = 1e-2  # a multiplier, summed along the path and for each point of the mesh, from which a limit is in the way
 _OWN = ("motion", "initial", "thrust limit")  # constraints of the transcription, which a user cannot relax
 
 
-def check_departure(transfer: Transfer, seed: Sketch) -> None:
+def check_departure(transfer: ScaledProblem, seed: InitialGuess) -> None:
     if not transfer.problem.overrides("path_constraints"):
         return
     if names := broken_at_departure(transfer, np.append(transfer.start[SLOW], seed.states[0, SLOW.stop :])):
@@ -55,15 +55,15 @@ def none_found(search: Search) -> str:
     )
 
 
-def too_strong(transfer: Transfer, seed: Sketch) -> list[str]:
+def too_strong(transfer: ScaledProblem, seed: InitialGuess) -> list[str]:
     """A sentence for a failure with an engine that is stronger than the method is made for; else nothing."""
     ends = seed.states[[0, -1]]
-    ratio = 0.0 if transfer.is_power_limited else np.max(transfer.accel(ends[:, SPENT]) * np.exp(2 * ends[:, 0]))
+    ratio = 0.0 if transfer.is_power_limited else np.max(transfer.accel(ends[:, CONSUMPTION]) * np.exp(2 * ends[:, 0]))
     advice = "try the problem finite-burn, hohmann or impulsive-rendezvous"
     return [f"The thrust reaches {ratio:.2g} times gravity, which is not low thrust: {advice}."] * int(ratio > 1)
 
 
-def _in_the_way(answer: Answer) -> list[str]:
+def _in_the_way(answer: DiscreteSolution) -> list[str]:
     multipliers, points = answer.result.multipliers, len(answer.program.mesh.places)
     names = [name for name in (*answer.program.path, "time_of_flight") if name in multipliers]
     return [name for name in names if np.abs(multipliers[name]).sum() > _BINDING * points]

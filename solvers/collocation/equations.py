@@ -4,17 +4,17 @@ import casadi as ca
 
 from trajopt.base.maths import Expr
 from trajopt.models.orbit_point import OrbitPoint
-from trajopt.solvers.collocation.scaled_problem import SPENT, TIME, Transfer, equinoctial
+from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, TIME, ScaledProblem, equinoctial
 
 # In the model the engine keeps this share of its thrust in shadow, so that the steering there is still defined.
-_GLIMMER = 0.01
+_SHADOW_THRUST_FLOOR = 0.01
 
 
 class Point(OrbitPoint):
     """The spacecraft at one longitude, in symbols."""
 
-    def __init__(self, transfer: Transfer, state: ca.SX, longitude: ca.SX) -> None:
-        elements, mass_kg = equinoctial(state, longitude), transfer.mass_kg(state[SPENT])
+    def __init__(self, transfer: ScaledProblem, state: ca.SX, longitude: ca.SX) -> None:
+        elements, mass_kg = equinoctial(state, longitude), transfer.mass_kg(state[CONSUMPTION])
         super().__init__(transfer.problem.body, transfer.units, transfer.axes, elements, state[TIME], mass_kg)
         self._force_model = transfer.problem.force_model
 
@@ -26,4 +26,4 @@ class Point(OrbitPoint):
     def sunlight(self, blur: Expr) -> Expr:
         """The share of thrust that the shadow leaves."""
         shadow = self._force_model.shadow
-        return 1.0 if shadow is None else 1 - (1 - _GLIMMER) * shadow.smoothed(self, blur)
+        return 1.0 if shadow is None else 1 - (1 - _SHADOW_THRUST_FLOOR) * shadow.smoothed(self, blur)

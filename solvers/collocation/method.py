@@ -15,14 +15,14 @@ from trajopt.propagation.propagate import propagate
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.result import Result
 from trajopt.results.validation import validate_trajectory
-from trajopt.solvers.collocation.continuation import FEW_REVOLUTIONS, aligned, gathered, refined
-from trajopt.solvers.collocation.correction import Flown, corrected, trimmed
+from trajopt.solvers.collocation.continuation import FEW_REVOLUTIONS, align_burns, merge_burns, refined
+from trajopt.solvers.collocation.defect_correction import Flown, corrected, trimmed
 from trajopt.solvers.collocation.diagnostics import check_departure, none_found, too_little_time, too_strong
-from trajopt.solvers.collocation.guess.initial_guess import Sketch, from_flight
+from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, from_flight
 from trajopt.solvers.collocation.guess.straight_line import seed
 from trajopt.solvers.collocation.revolutions import Search
-from trajopt.solvers.collocation.scaled_problem import SPENT, TIME, Transfer, equinoctial
-from trajopt.solvers.collocation.transcription import Answer
+from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, TIME, ScaledProblem, equinoctial
+from trajopt.solvers.collocation.transcription import DiscreteSolution
 from trajopt.solvers.parametric import optimality_notes
 
 _REFINEMENTS = (2.0, 4.0)  # of the mesh, where correcting alone does not make an answer fly
@@ -42,7 +42,7 @@ class CollocationOptions(NlpOptions):
 
 
 def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result | None) -> Design:
-    transfer = Transfer.of(problem)
+    transfer = ScaledProblem.of(problem)
     search = Search(transfer, options.ipopt, options.revolutions, options.fineness)
     first, busy = seed(transfer)
     if first.revolutions > _SEED_ERROR * MAX_REVOLUTIONS:
@@ -75,7 +75,7 @@ def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result
     )
 
 
-def _idle(transfer: Transfer) -> Design | None:
+def _idle(transfer: ScaledProblem) -> Design | None:
     """Doing nothing, where that arrives."""
     problem = transfer.problem
     if problem.objective_kind in ("size", "cost") or transfer.given_kick:
@@ -96,7 +96,7 @@ def _idle(transfer: Transfer) -> Design | None:
     )
 
 
-def _guessed_flight(transfer: Transfer, guess: Result | None) -> Trajectory | None:
+def _guessed_flight(transfer: ScaledProblem, guess: Result | None) -> Trajectory | None:
     """The user's guess or, for a power-limited transfer, the reference orbits' answer."""
     if guess is not None:
         if guess.problem.force_model.frame != transfer.problem.force_model.frame:
@@ -113,9 +113,11 @@ def _guessed_flight(transfer: Transfer, guess: Result | None) -> Trajectory | No
         return None
 
 
-def _solve(search: Search, first: Sketch, busy: float) -> Flown:
+def _solve(search: Search, first: InitialGuess, busy: float) -> Flown:
     transfer = search.transfer
-    can_be_late = transfer.duration is not None and transfer.aim in ("fuel", "cost") and not transfer.is_power_limited
+    can_be_late = (
+        transfer.duration is not None and transfer.objective_kind in ("fuel", "cost") and not transfer.is_power_limited
+    )
     is_tight = can_be_late and busy > (1 if transfer.has_free_kick else _TIGHT)  # the seed's kick just leaves time
     quickest = _quickest(search, only_if_tight=True) if is_tight else None
     rough = search.roughly(first)
@@ -140,7 +142,7 @@ def _quickest(search: Search, only_if_tight: bool = False) -> Flown | None:
     """The least time that would do. Raises `NoSolution` if that is more than there is."""
     transfer = search.transfer
     assert transfer.duration is not None
-    hurried = replace(search, transfer=replace(transfer, aim="time", duration=None), guess=None, tried=[])
+    hurried = replace(search, transfer=replace(transfer, objective_kind="time", duration=None), guess=None, tried=[])
     rough = hurried.roughly(seed(hurried.transfer)[0])
     if only_if_tight and rough.duration < 0.95 * transfer.duration:
         return None
@@ -157,7 +159,7 @@ def _best_flown(search: Search) -> Flown | None:
     """The best answer that can be made to fly, or else the one that comes nearest."""
     flights = []
     for answer in search.ranked[: 1 + _RUNNERS_UP]:
-        answer = gathered(answer, search.fineness)
+        answer = merge_burns(answer, search.fineness)
         for refinement in (1.0, *_REFINEMENTS):
             if refinement > 1:
                 if 2 * answer.program.mesh.count > _MAX_INTERVALS:
@@ -165,7 +167,7 @@ def _best_flown(search: Search) -> Flown | None:
                 answer = refined(answer, refinement * search.fineness)
                 if not answer.is_feasible:
                     break
-            if flown := corrected(aligned(answer), may_refine=refinement < _REFINEMENTS[-1]):
+            if flown := corrected(align_burns(answer), may_refine=refinement < _REFINEMENTS[-1]):
                 if flown.miss <= 1:
                     return flown
                 flights.append(flown)
@@ -173,24 +175,24 @@ def _best_flown(search: Search) -> Flown | None:
     return min(flights, key=lambda flown: flown.miss, default=None)
 
 
-def _attempt(began: float, is_guess: bool, answer: Answer) -> dict[str, Any]:
+def _attempt(began: float, is_guess: bool, answer: DiscreteSolution) -> dict[str, Any]:
     """A row of the table of what was tried, by the mesh's own figures."""
     transfer = answer.program.setting.transfer
     row: dict[str, Any] = {"start": "guess" if is_guess else "search", "from_revolutions": round(began, 2)}
     if not answer.is_feasible:
         return row | {"outcome": "no transfer"}
-    units, spent = transfer.units, answer.states[-1, SPENT] - answer.states[0, SPENT]
+    units, spent = transfer.units, answer.states[-1, CONSUMPTION] - answer.states[0, CONSUMPTION]
     row |= {"revolutions": round(answer.revolutions, 2), "time_of_flight_s": answer.states[-1, TIME] * units.time_s}
     if transfer.is_power_limited:
         row["cost_m2_s3"] = 1e6 * spent * units.speed_km_s * units.accel_km_s2
     else:
         row["delta_v_km_s"] = (spent + abs(answer.kick)) * units.speed_km_s
-    if transfer.aim == "size" and answer.rank > 0:
+    if transfer.objective_kind == "size" and answer.rank > 0:
         row["final_a_km"] = units.length_km / answer.rank
     return row | {"outcome": "converged" if answer.result.converged else "feasible"}
 
 
-def _prediction(answer: Answer) -> Prediction:
+def _prediction(answer: DiscreteSolution) -> Prediction:
     transfer, kept = answer.program.setting.transfer, slice(None, None, len(answer.nodes) // _MAX_PREDICTED + 1)
     states = answer.states[kept]
     r = transfer.axes @ equinoctial_to_cartesian(equinoctial(states.T, answer.nodes[kept]), 1.0)[0]

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trajopt.base.maths import TAU, Array, Expr, wrap
-from trajopt.solvers.collocation.scaled_problem import SLOW, Transfer, mean_longitude
+from trajopt.solvers.collocation.scaled_problem import SLOW, ScaledProblem, mean_longitude
 
 _INSTANT = 1e-3  # radians of the target's orbit, over which its present rates are measured
 
 
 @dataclass(frozen=True, eq=False)
-class Meeting:
+class RendezvousTarget:
     """`elements` are the five slow ones and a phase, at `time`; the whole turns in the phase are the count flown.
 
     The phase is the mean longitude where the target moves on an ellipse, for that is linear in time; else the true.
@@ -24,7 +24,7 @@ class Meeting:
     is_mean: bool
 
     @classmethod
-    def near(cls, transfer: Transfer, time: float, *, secular: bool = True) -> "Meeting":
+    def near(cls, transfer: ScaledProblem, time: float, *, secular: bool = True) -> "RendezvousTarget":
         """With the target's rates averaged over one of its orbits, or with those of the moment."""
         here = _target(transfer, time)
         if transfer.is_fixed_time or transfer.problem.target.at == "arrival":
@@ -52,12 +52,12 @@ class Meeting:
     def at(numbers: Expr, time: Expr) -> Expr:
         return numbers[1:7] + numbers[7:] * (time - numbers[0])
 
-    def turned(self, turns: int) -> "Meeting":
+    def turned(self, turns: int) -> "RendezvousTarget":
         return replace(self, elements=self.elements + np.eye(6)[5] * TAU * turns)
 
-    def moved_to(self, transfer: Transfer, time: float, *, secular: bool) -> "Meeting":
+    def moved_to(self, transfer: ScaledProblem, time: float, *, secular: bool) -> "RendezvousTarget":
         """The same count of turns, stated afresh about another time."""
-        fresh = Meeting.near(transfer, time, secular=secular)
+        fresh = RendezvousTarget.near(transfer, time, secular=secular)
         return fresh.turned(round((self.at(self.numbers, time)[5] - fresh.elements[5]) / TAU))
 
     def mean_phase(self, time: float) -> float:
@@ -78,5 +78,5 @@ def mean_or_true(state: Array, longitude: float) -> float:
     return float(mean_longitude(state, longitude)) if state[1] ** 2 + state[2] ** 2 < 1 else longitude
 
 
-def _target(transfer: Transfer, time: float) -> Array:
+def _target(transfer: ScaledProblem, time: float) -> Array:
     return transfer.elements(*transfer.problem.target_state(time * transfer.units.time_s))

@@ -11,11 +11,11 @@ from trajopt.base.maths import TAU
 from trajopt.mission.low_thrust import check_revolutions
 from trajopt.solvers.collocation.continuation import FEW_REVOLUTIONS, solve_averaged, solve_full
 from trajopt.solvers.collocation.guess.escape import escape_seed
-from trajopt.solvers.collocation.guess.initial_guess import Sketch
+from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.guess.phasing import can_phase, phasing_seed
-from trajopt.solvers.collocation.rendezvous import Meeting, mean_or_true
-from trajopt.solvers.collocation.scaled_problem import TIME, Transfer
-from trajopt.solvers.collocation.transcription import Answer, Setting
+from trajopt.solvers.collocation.rendezvous import RendezvousTarget, mean_or_true
+from trajopt.solvers.collocation.scaled_problem import TIME, ScaledProblem
+from trajopt.solvers.collocation.transcription import DiscreteSolution, SolveContext
 
 _AVERAGE_FROM = 1.0  # revolutions, under which there is nothing to average
 _AS_AVERAGED = 0.01  # a least time this near the averaged one shows that the count of revolutions hardly matters
@@ -30,27 +30,27 @@ _DEPARTURES = 4  # points tried where the departure is free
 class Attempt(NamedTuple):
     revolutions: float  # that it began from
     is_guess: bool
-    answer: Answer
+    answer: DiscreteSolution
 
 
 @dataclass
 class Search:
     """Holds every full answer in the order tried, those that failed too."""
 
-    transfer: Transfer
+    transfer: ScaledProblem
     ipopt: Mapping[str, Any]
     revolutions: int | None = None  # the user's choice
     fineness: float = 1.0
-    guess: Sketch | None = None  # until it has been tried
+    guess: InitialGuess | None = None  # until it has been tried
     trusts_guess: bool = False  # to stand in for the search's own start at its count
-    is_held: bool = False  # as in `Setting`
+    is_held: bool = False  # as in `SolveContext`
     tried: list[Attempt] = field(default_factory=list)
 
     @property
-    def ranked(self) -> list[Answer]:
+    def ranked(self) -> list[DiscreteSolution]:
         return sorted((answer for *_, answer in self.tried if answer.is_feasible), key=lambda answer: answer.rank)
 
-    def roughly(self, seed: Sketch) -> Sketch:
+    def roughly(self, seed: InitialGuess) -> InitialGuess:
         """The averaged optimum, for a rendezvous without regard to phase; the seed itself if none is found."""
         if escape := escape_seed(self.transfer):
             check_revolutions(escape.revolutions)
@@ -61,21 +61,27 @@ class Search:
         check_revolutions(answer.revolutions if answer.is_feasible else seed.revolutions)
         return answer.sketch() if answer.is_feasible else seed
 
-    def run(self, sketch: Sketch) -> None:
+    def run(self, sketch: InitialGuess) -> None:
         """Try the sketch's own count, and then its neighbours for as long as they do better."""
         problem = self.transfer.problem
         if problem.arrival == "point" and not problem.free_departure:
             self._meet(sketch)
             return
-        sweep = max(sketch.sweep, _LEAST_SWEEP) if self.revolutions is None else TAU * (self.revolutions + 0.5)
+        longitude_span = (
+            max(sketch.longitude_span, _LEAST_SWEEP) if self.revolutions is None else TAU * (self.revolutions + 0.5)
+        )
         setting = self._setting(sketch)
         if problem.free_departure and problem.arrival == "orbit" and sketch.revolutions < FEW_REVOLUTIONS:
             turns = TAU * np.arange(_DEPARTURES) / _DEPARTURES
-            answers = [self._try(setting, sketch.stretched(sketch.longitudes[0] + turn, sweep)) for turn in turns]
+            answers = [
+                self._try(setting, sketch.stretched(sketch.longitudes[0] + turn, longitude_span)) for turn in turns
+            ]
         else:
-            answers = [self._try(setting, sketch.stretched(sketch.longitudes[0], sweep))]
+            answers = [self._try(setting, sketch.stretched(sketch.longitudes[0], longitude_span))]
         best = min(answers, key=lambda answer: answer.rank)
-        first, centre = (best.nodes[0], TAU * best.revolutions) if best.is_feasible else (sketch.longitudes[0], sweep)
+        first, centre = (
+            (best.nodes[0], TAU * best.revolutions) if best.is_feasible else (sketch.longitudes[0], longitude_span)
+        )
 
         def neighbour(turns: float) -> float:
             if centre + TAU * turns < _LEAST_SWEEP:
@@ -84,30 +90,30 @@ class Search:
 
         if self.revolutions is not None:
             return
-        as_averaged = self.transfer.aim == "time" and abs(best.rank / sketch.duration - 1) < _AS_AVERAGED
+        as_averaged = self.transfer.objective_kind == "time" and abs(best.rank / sketch.duration - 1) < _AS_AVERAGED
         if sketch.revolutions >= FEW_REVOLUTIONS:
             _climb(neighbour, {0: best.rank}, until_found=True)
             if self._may_have_lost_a_burn(best, sketch):
-                neighbour(0.5 if centre < sweep else -0.5)
+                neighbour(0.5 if centre < longitude_span else -0.5)
         elif as_averaged:  # the only rival to an optimum so near is the next node or apsis, across the averaged count
-            _climb(lambda step: neighbour(step / 2), {0: best.rank}, sides=(1 if centre < sweep else -1,))
+            _climb(lambda step: neighbour(step / 2), {0: best.rank}, sides=(1 if centre < longitude_span else -1,))
         else:
             _climb(neighbour, {0: best.rank})
 
-    def _may_have_lost_a_burn(self, answer: Answer, averaged: Sketch) -> bool:
+    def _may_have_lost_a_burn(self, answer: DiscreteSolution, averaged: InitialGuess) -> bool:
         """By ending half a turn out of step with the burns, which shows as more fuel than the average promised."""
-        if self.transfer.aim != "fuel" or self.transfer.kick or not answer.is_feasible:
+        if self.transfer.objective_kind != "fuel" or self.transfer.kick or not answer.is_feasible:
             return False
         return answer.revolutions < _COUNTLESS and answer.rank > (1 + _AS_AVERAGED) * averaged.spent
 
-    def _meet(self, sketch: Sketch) -> None:
+    def _meet(self, sketch: InitialGuess) -> None:
         """Each whole number of extra turns in the target's phase is a problem of its own."""
         meeting = self._meeting(sketch)
         assert meeting is not None
         start = sketch.longitudes[0]
-        reached = mean_or_true(sketch.states[0], start) + sketch.sweep
+        reached = mean_or_true(sketch.states[0], start) + sketch.longitude_span
         turns = (reached - meeting.mean_phase(sketch.duration)) / TAU
-        starts: dict[int, tuple[Sketch, Meeting]] = {}
+        starts: dict[int, tuple[InitialGuess, RendezvousTarget]] = {}
 
         def averaged(count: int) -> float:
             """The averaged objective, where averaging means anything; it leaves the start for the full problem."""
@@ -146,7 +152,7 @@ class Search:
                 if fully(nearest + step) < math.inf:
                     break
 
-    def try_guess(self, sketch: Sketch) -> None:
+    def try_guess(self, sketch: InitialGuess) -> None:
         """At its own count, unless the search has been there or the count is nothing like the sketch's."""
         if self.guess is None or not 1 / _UNLIKE < (self.guess.revolutions + 1) / (sketch.revolutions + 1) < _UNLIKE:
             return
@@ -156,7 +162,9 @@ class Search:
                 meeting = meeting.turned(round((guess.longitudes[-1] - meeting.longitude(guess.duration)) / TAU))
             self._try_guess(self._setting(sketch), sketch, meeting)
 
-    def _try(self, setting: Setting, sketch: Sketch, meeting: Meeting | None = None) -> Answer:
+    def _try(
+        self, setting: SolveContext, sketch: InitialGuess, meeting: RendezvousTarget | None = None
+    ) -> DiscreteSolution:
         if meeting is None and (meeting := self._meeting(sketch)):  # from a free departure point, leave in phase
             lead = meeting.longitude(sketch.duration) - sketch.longitudes[-1]
             sketch = replace(sketch, longitudes=sketch.longitudes + lead)
@@ -167,26 +175,30 @@ class Search:
                 guessed = self._try_guess(setting, sketch, meeting)
         return guessed if guessed and guessed.is_feasible else self._solve(setting, sketch, meeting)
 
-    def _try_guess(self, setting: Setting, own: Sketch, meeting: Meeting | None) -> Answer:
+    def _try_guess(
+        self, setting: SolveContext, own: InitialGuess, meeting: RendezvousTarget | None
+    ) -> DiscreteSolution:
         assert self.guess is not None
         guess, self.guess = self.guess.coasting_like(own), None
         start = guess.longitudes[0] if self.transfer.problem.free_departure else self.transfer.start[5]
-        sweep = max(meeting.longitude(guess.duration) - start, 0.1) if meeting else guess.sweep
-        return self._solve(setting, guess.stretched(start, sweep), meeting, is_guess=True)
+        longitude_span = max(meeting.longitude(guess.duration) - start, 0.1) if meeting else guess.longitude_span
+        return self._solve(setting, guess.stretched(start, longitude_span), meeting, is_guess=True)
 
-    def _solve(self, setting: Setting, sketch: Sketch, meeting: Meeting | None, is_guess: bool = False) -> Answer:
+    def _solve(
+        self, setting: SolveContext, sketch: InitialGuess, meeting: RendezvousTarget | None, is_guess: bool = False
+    ) -> DiscreteSolution:
         setting = replace(setting, is_rival=bool(self.ranked))
         answer = solve_full(setting, sketch, meeting, self.fineness)
         self.tried.append(Attempt(sketch.revolutions, is_guess, answer))
         return answer
 
-    def _setting(self, sketch: Sketch) -> Setting:
-        return replace(Setting.like(sketch, self.transfer, self.ipopt, self.revolutions), is_held=self.is_held)
+    def _setting(self, sketch: InitialGuess) -> SolveContext:
+        return replace(SolveContext.like(sketch, self.transfer, self.ipopt, self.revolutions), is_held=self.is_held)
 
-    def _meeting(self, sketch: Sketch) -> Meeting | None:
+    def _meeting(self, sketch: InitialGuess) -> RendezvousTarget | None:
         if self.transfer.problem.arrival != "point":
             return None
-        return Meeting.near(self.transfer, self.transfer.duration or float(sketch.states[-1, TIME]))
+        return RendezvousTarget.near(self.transfer, self.transfer.duration or float(sketch.states[-1, TIME]))
 
 
 def _climb(

@@ -23,26 +23,26 @@ from trajopt.models.state import State
 from trajopt.propagation.trajectory import Sample
 
 # The state: log p, f, g, h, k, time, and what has been spent: Δv or, for a power-limited engine, half of ∫a² dt.
-SLOW, TIME, SPENT, SIZE = slice(0, 5), 5, 6, 7
+SLOW, TIME, CONSUMPTION, SIZE = slice(0, 5), 5, 6, 7
 
 _NEAR_ANTIPOLE = -0.95  # cosine to the working pole, past which the elements grow too large to serve
 
 
 @dataclass(frozen=True, eq=False)
-class Transfer:
-    """`aim` and `duration` are the problem's own, except while the least time that would do is being sought.
+class ScaledProblem:
+    """`objective_kind` and `duration` are the problem's own, except while the least time that would do is being sought.
 
     `axes` are the working axes as columns, in the scenario's frame.
     """
 
     problem: LowThrustProblem
-    aim: ObjectiveKind
+    objective_kind: ObjectiveKind
     duration: float | None  # fixed, or the longest allowed
     units: Units
     axes: Array
 
     @classmethod
-    def of(cls, problem: LowThrustProblem) -> "Transfer":
+    def of(cls, problem: LowThrustProblem) -> "ScaledProblem":
         start = problem.initial_orbit.elements(problem.body)
         seconds = problem.fixed_time_s or problem.max_time_s
         if problem.arrival == "point":
@@ -69,7 +69,7 @@ class Transfer:
     @property
     def is_throttled(self) -> bool:
         """Whether the engine has a limit and may run below it."""
-        return self.aim in ("fuel", "cost") and not self.is_power_limited
+        return self.objective_kind in ("fuel", "cost") and not self.is_power_limited
 
     @property
     def kick(self) -> DepartureImpulse | None:

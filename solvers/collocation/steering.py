@@ -11,9 +11,9 @@ from trajopt.mission.departure_impulse import tangential_impulse
 from trajopt.propagation.arcs import times_on_arc
 from trajopt.propagation.plan import Leg, Plan, ThrustArc
 from trajopt.propagation.trajectory import Sample, Trajectory
-from trajopt.solvers.collocation.mesh import GAUSS_POINTS
-from trajopt.solvers.collocation.scaled_problem import SPENT, Transfer, equinoctial
-from trajopt.solvers.collocation.transcription import Answer
+from trajopt.solvers.collocation.meshing import GAUSS_POINTS
+from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, ScaledProblem, equinoctial
+from trajopt.solvers.collocation.transcription import DiscreteSolution
 
 _SLIVER = 1e-3  # of an interval: a shorter burn or coast is what the barrier leaves, not what the optimum wants
 _THROTTLED = 0.98  # an engine that is always on is flown at full thrust unless the answer runs it below this
@@ -26,7 +26,7 @@ _TO_FINE = np.vander(_FINELY, 4) @ np.linalg.inv(np.vander(np.linspace(0, 1, 4))
 Flight = tuple[ThrustArc, Trajectory]
 
 
-def plan_of(answer: Answer) -> Plan:
+def plan_of(answer: DiscreteSolution) -> Plan:
     """Its last leg is one thrust arc, with a knot at every node."""
     transfer = answer.program.setting.transfer
     units, problem = transfer.units, transfer.problem
@@ -34,14 +34,14 @@ def plan_of(answer: Answer) -> Plan:
     if problem.free_departure:
         r, v = (transfer.axes @ x for x in equinoctial_to_cartesian(equinoctial(transfer.start, answer.nodes[0]), 1.0))
         r, v = r * units.length_km, v * units.speed_km_s
-    kick, mass = answer.kick * units.speed_km_s, transfer.mass_kg(answer.states[0, SPENT])
+    kick, mass = answer.kick * units.speed_km_s, transfer.mass_kg(answer.states[0, CONSUMPTION])
     legs: list[Leg] = []
     if transfer.kick is not None:
         legs, mass = [tangential_impulse(kick)], mass / transfer.kick.mass_ratio(kick)
     return Plan(r, v, [*legs, _arc(answer)], mass if transfer.ends_dry else None)
 
 
-def projected(plan: Plan, transfer: Transfer, earlier: Flight | None) -> Plan:
+def projected(plan: Plan, transfer: ScaledProblem, earlier: Flight | None) -> Plan:
     """With the forbidden directions, which a cubic strays into, taken out of the steering along an earlier flight."""
     project, arc = transfer.projector, plan.legs[-1]
     if project is None or earlier is None:
@@ -61,7 +61,7 @@ def is_rounded(duty: Array) -> NDArray[np.bool_]:
     return np.minimum(duty, 1 - duty) < _SLIVER
 
 
-def burns(answer: Answer) -> tuple[Array, Array]:
+def burns(answer: DiscreteSolution) -> tuple[Array, Array]:
     """The longitudes past the first node at which each interval's burn begins and ends."""
     knots, at_end = answer.nodes - answer.nodes[0], answer.program.alignment > 0.5
     duty = np.where(is_rounded(answer.duty), np.round(answer.duty), answer.duty)
@@ -70,7 +70,7 @@ def burns(answer: Answer) -> tuple[Array, Array]:
     return np.where(at_end, switch, knots[:-1]), np.where(at_end, knots[1:], switch)
 
 
-def _at_longitudes(transfer: Transfer, arc: ThrustArc, trajectory: Trajectory, longitudes: Array) -> Sample:
+def _at_longitudes(transfer: ScaledProblem, arc: ThrustArc, trajectory: Trajectory, longitudes: Array) -> Sample:
     """By Newton's method, from times that are only interpolated. The longitudes count from the arc's start."""
     rows = trajectory.at(times_on_arc(arc, trajectory, longitudes))
     first = transfer.elements(trajectory.initial.r_km, trajectory.initial.v_km_s)[5]
@@ -81,7 +81,7 @@ def _at_longitudes(transfer: Transfer, arc: ThrustArc, trajectory: Trajectory, l
     return rows
 
 
-def _arc(answer: Answer) -> ThrustArc:
+def _arc(answer: DiscreteSolution) -> ThrustArc:
     transfer, kind = answer.program.setting.transfer, answer.program.drive.kind
     nodes, (begins, ends) = answer.nodes - answer.nodes[0], burns(answer)
     size = np.linalg.norm(answer.steering, axis=1, keepdims=True)

@@ -11,15 +11,15 @@ from trajopt.base.maths import TAU, Array, evaluate
 from trajopt.optim.program import NlpResult, split_blocks
 from trajopt.solvers.backend.block_nlp import BlockFunction, BlockNlp, Index
 from trajopt.solvers.backend.ipopt import Ipopt
-from trajopt.solvers.collocation.conditions import Layout, constrain_ends, constrain_path
-from trajopt.solvers.collocation.controls import Drive, Kind
-from trajopt.solvers.collocation.guess.initial_guess import Sketch, history_law, table_law
+from trajopt.solvers.collocation.constraints import Layout, constrain_ends, constrain_path
+from trajopt.solvers.collocation.controls import ControlKind, ControlParameterization
+from trajopt.solvers.collocation.dynamics import Motion, Scales
+from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, history_law, table_law
 from trajopt.solvers.collocation.guess.straight_line import greatest_kick
-from trajopt.solvers.collocation.mesh import Mesh
-from trajopt.solvers.collocation.motion import Motion, Scales
+from trajopt.solvers.collocation.meshing import Mesh
 from trajopt.solvers.collocation.objective import cost_scale, gather, minimize_at_arrival, rank, tether
-from trajopt.solvers.collocation.rendezvous import Meeting
-from trajopt.solvers.collocation.scaled_problem import SIZE, SLOW, Transfer
+from trajopt.solvers.collocation.rendezvous import RendezvousTarget
+from trajopt.solvers.collocation.scaled_problem import SIZE, SLOW, ScaledProblem
 
 # A pull towards the guess keeps the first steps sane, and stops a drift along directions that hardly matter.
 _TETHER = {"full": 0.1, "smooth": 0.1, "switched": 0.003, "unlimited": 0.01}
@@ -56,10 +56,10 @@ _TUNING = {
 
 
 @dataclass(frozen=True, eq=False)
-class Setting:
+class SolveContext:
     """What the programs of one search share. They keep its scales, so that they can share their kernels too."""
 
-    transfer: Transfer
+    transfer: ScaledProblem
     scales: Scales
     ipopt: Mapping[str, Any]
     window: tuple[float, float] = (0.0, math.inf)  # the sweep that the user allows
@@ -69,16 +69,18 @@ class Setting:
     kernels: dict[Hashable, BlockFunction] = field(default_factory=dict)
 
     @classmethod
-    def like(cls, sketch: Sketch, transfer: Transfer, ipopt: Mapping[str, Any], revolutions: int | None) -> "Setting":
-        cost = cost_scale(transfer, sketch) if transfer.aim == "cost" else 1.0
+    def like(
+        cls, sketch: InitialGuess, transfer: ScaledProblem, ipopt: Mapping[str, Any], revolutions: int | None
+    ) -> "SolveContext":
+        cost = cost_scale(transfer, sketch) if transfer.objective_kind == "cost" else 1.0
         delta_v = math.sqrt(2 * sketch.spent * sketch.duration) if transfer.is_power_limited else sketch.spent
-        scales = Scales(sketch.duration, max(sketch.spent, 1e-12), sketch.sweep, cost, delta_v)
+        scales = Scales(sketch.duration, max(sketch.spent, 1e-12), sketch.longitude_span, cost, delta_v)
         window = (0.0, math.inf) if revolutions is None else (TAU * revolutions, TAU * (revolutions + 1))
         return cls(transfer, scales, ipopt, window)
 
 
 @dataclass(frozen=True, eq=False)
-class Answer:
+class DiscreteSolution:
     """Where IPOPT stopped on one transcription, in canonical units."""
 
     program: "Transcription"
@@ -117,15 +119,15 @@ class Answer:
             else math.inf
         )
 
-    def sketch(self) -> Sketch:
-        mesh, first, sweep = self.program.mesh, self.nodes[0], self.nodes[-1] - self.nodes[0]
+    def sketch(self) -> InitialGuess:
+        mesh, first, longitude_span = self.program.mesh, self.nodes[0], self.nodes[-1] - self.nodes[0]
         thrust = self.steering * np.maximum(self.duty, 1e-3)[mesh.intervals, None]  # a coast keeps its direction
         if mesh.is_averaged:
-            shares = ((self.nodes[1:] + self.nodes[:-1]) / 2 - first) / sweep
+            shares = ((self.nodes[1:] + self.nodes[:-1]) / 2 - first) / longitude_span
             law = table_law(shares, thrust.reshape(mesh.count, -1, 3))
         else:
-            law = history_law(mesh.between(self.nodes), thrust, first, sweep)
-        return Sketch(self.nodes, self.states, law, self.kick)
+            law = history_law(mesh.between(self.nodes), thrust, first, longitude_span)
+        return InitialGuess(self.nodes, self.states, law, self.kick)
 
 
 class Transcription:
@@ -136,11 +138,11 @@ class Transcription:
 
     def __init__(
         self,
-        setting: Setting,
-        kind: Kind,
+        setting: SolveContext,
+        kind: ControlKind,
         mesh: Mesh,
-        sketch: Sketch,
-        meeting: Meeting | None,
+        sketch: InitialGuess,
+        meeting: RendezvousTarget | None,
         *,
         rough: bool = False,
         phased: bool = True,
@@ -151,16 +153,20 @@ class Transcription:
         self._level = scales.accel if kind == "unlimited" else 1.0
         guess = sketch.states_at(mesh.nodes) / scales.state
         if mesh.is_averaged:  # the angle swept is then one more state
-            guess = np.column_stack([guess, (mesh.nodes - mesh.nodes[0]) / scales.sweep])
-        states, moves = nlp.variable("states", guess), self._declare_moves(nlp)
+            guess = np.column_stack([guess, (mesh.nodes - mesh.nodes[0]) / scales.longitude_span])
+        states, endpoint_shifts = nlp.variable("states", guess), self._declare_moves(nlp)
         thrust = sketch.law(sketch.share(mesh.between(mesh.nodes)), mesh.longitudes) / self._level
-        self.drive = Drive.declare(nlp, kind, mesh, thrust, transfer.problem.thrust_direction == "horizontal")
+        self.drive = ControlParameterization.declare(
+            nlp, kind, mesh, thrust, transfer.problem.thrust_direction == "horizontal"
+        )
         self._meeting, self._alignment = (
             nlp.parameter(meeting.numbers if meeting else []),
             nlp.parameter(np.zeros(mesh.count)),
         )
-        Motion(transfer, scales, mesh, self.drive).declare(nlp, states, moves, self._alignment, setting.kernels)
-        layout = Layout(transfer, mesh, scales, sketch, states, moves, self._declare_kick(nlp, sketch))
+        Motion(transfer, scales, mesh, self.drive).declare(
+            nlp, states, endpoint_shifts, self._alignment, setting.kernels
+        )
+        layout = Layout(transfer, mesh, scales, sketch, states, endpoint_shifts, self._declare_kick(nlp, sketch))
         constrain_ends(nlp, layout, meeting, self._meeting, phased)
         self.path = constrain_path(nlp, layout)
         minimize_at_arrival(nlp, layout)
@@ -178,16 +184,20 @@ class Transcription:
             size = np.linalg.norm(sketch.law(sketch.share(mesh.nodes), mesh.nodes), axis=1)
             self.align(1.0 * (np.diff(size) > 0))
 
-    def solve(self, warm: Answer | None = None, bounds: Mapping[str, tuple[Array, Array]] | None = None) -> Answer:
+    def solve(
+        self, warm: DiscreteSolution | None = None, bounds: Mapping[str, tuple[Array, Array]] | None = None
+    ) -> DiscreteSolution:
         result = self.solver.solve(parameters=self._parameters, warm=warm.result if warm else None, bounds=bounds)
         values, mesh, scales = result.values, self.mesh, self.setting.scales
-        nodes = mesh.nodes + mesh.slides @ [values.get("first_end", 0.0), values.get("last_end", 0.0)]
+        nodes = mesh.nodes + mesh.node_sensitivity @ [values.get("first_end", 0.0), values.get("last_end", 0.0)]
         if mesh.is_averaged:
-            nodes = mesh.nodes[0] + scales.sweep * values["states"][:, SIZE]
+            nodes = mesh.nodes[0] + scales.longitude_span * values["states"][:, SIZE]
         states, steering = values["states"][:, :SIZE] * scales.state, self.drive.directions(values) * self._level
-        return Answer(self, result, nodes, states, steering, values.get("duty", np.ones(mesh.count)), values["kick"])
+        return DiscreteSolution(
+            self, result, nodes, states, steering, values.get("duty", np.ones(mesh.count)), values["kick"]
+        )
 
-    def released(self, answer: Answer) -> Answer:
+    def drop_proximal_term(self, answer: DiscreteSolution) -> DiscreteSolution:
         """Solve again with the pull towards the guess all but gone, if that does better."""
         held = self._parameters.copy()
         self._parameters[~self._anchor], self._parameters[~self._tether] = answer.states[:, SLOW], _SLACK_TETHER
@@ -197,13 +207,13 @@ class Transcription:
         self._parameters = held
         return answer
 
-    def defects(self, answer: Answer, states: Array) -> Array:
+    def defects(self, answer: DiscreteSolution, states: Array) -> Array:
         """What the equations of motion leave over when the answer's thrust is joined to other states."""
         program, x = self.solver.program, answer.result.raw["x"].copy()
         x[: states.size] = (states / self.setting.scales.state).ravel()
         return split_blocks(program.constraints, evaluate(program.nlp, x[None], self._parameters[None])[1][0])["motion"]
 
-    def aim_at(self, meeting: Meeting) -> None:
+    def aim_at(self, meeting: RendezvousTarget) -> None:
         self.meeting = meeting
         self._parameters[~self._meeting] = meeting.numbers
 
@@ -218,33 +228,36 @@ class Transcription:
     def align(self, alignment: Array) -> None:
         self._parameters[~self._alignment] = alignment
 
-    def is_cramped(self, answer: Answer) -> bool:
+    def is_cramped(self, answer: DiscreteSolution) -> bool:
         """Whether an end of the mesh wanted to move further than it could."""
         blocks, values = answer.result.program.variables, answer.result.values
-        moves = [(blocks[name], values[name]) for name in ("first_end", "last_end") if name in values]
-        at_limit = any(min(at - b.lower, b.upper - at) < 0.01 * (b.upper - b.lower) for b, at in moves)
+        endpoint_shifts = [(blocks[name], values[name]) for name in ("first_end", "last_end") if name in values]
+        at_limit = any(min(at - b.lower, b.upper - at) < 0.01 * (b.upper - b.lower) for b, at in endpoint_shifts)
         return at_limit and min(abs(TAU * answer.revolutions - edge) for edge in self.setting.window) > 0.01 * TAU
 
     def _declare_moves(self, nlp: BlockNlp) -> Index:
         """A row for each node: the variables that move the two ends, or a fixed zero where it does not slide."""
         mesh, meeting = self.mesh, self.meeting
-        moves = np.tile(nlp.parameter(0.0), (mesh.count + 1, 2))
+        endpoint_shifts = np.tile(nlp.parameter(0.0), (mesh.count + 1, 2))
         if mesh.is_averaged:
-            moves[:, 1] = nlp.variable("last_end", 0.0, -0.99, 1e3)
-            return moves
-        slides = np.pad(mesh.slides, ((1, 1), (0, 0)))
-        near, free = slides[:-2] + slides[1:-1] + slides[2:] > 0, self.setting.transfer.problem.free_departure
+            endpoint_shifts[:, 1] = nlp.variable("last_end", 0.0, -0.99, 1e3)
+            return endpoint_shifts
+        node_sensitivity = np.pad(mesh.node_sensitivity, ((1, 1), (0, 0)))
+        near, free = (
+            node_sensitivity[:-2] + node_sensitivity[1:-1] + node_sensitivity[2:] > 0,
+            self.setting.transfer.problem.free_departure,
+        )
         shrink = _SHRINK * mesh.reach / (1 + free)
         if free:
             first = nlp.variable("first_end", 0.0, -shrink, shrink)
-            moves[:, 0] = np.where(near[:, 0], first, nlp.variable("unmoved first", 0.0, 0.0, 0.0))
+            endpoint_shifts[:, 0] = np.where(near[:, 0], first, nlp.variable("unmoved first", 0.0, 0.0, 0.0))
         if meeting is None or meeting.is_moving:
             least, most = np.array(self.setting.window) - (mesh.nodes[-1] - mesh.nodes[0])
             last = nlp.variable("last_end", 0.0, min(max(-shrink, least), 0), max(min(_GROW * mesh.reach, most), 0))
-            moves[:, 1] = np.where(near[:, 1], last, nlp.variable("unmoved last", 0.0, 0.0, 0.0))
-        return moves
+            endpoint_shifts[:, 1] = np.where(near[:, 1], last, nlp.variable("unmoved last", 0.0, 0.0, 0.0))
+        return endpoint_shifts
 
-    def _declare_kick(self, nlp: BlockNlp, sketch: Sketch) -> Index:
+    def _declare_kick(self, nlp: BlockNlp, sketch: InitialGuess) -> Index:
         transfer = self.setting.transfer
         if transfer.has_free_kick:
             return nlp.variable("kick", sketch.kick, *sorted([0.0, greatest_kick(transfer)]))

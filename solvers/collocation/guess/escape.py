@@ -9,14 +9,14 @@ from trajopt.models.spacecraft import Spacecraft, SpacecraftModel
 from trajopt.propagation.plan import Plan, ThrustArc
 from trajopt.propagation.propagate import propagate, with_duration
 from trajopt.propagation.trajectory import Trajectory
-from trajopt.solvers.collocation.guess.initial_guess import Sketch, from_flight
-from trajopt.solvers.collocation.scaled_problem import Transfer
+from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, from_flight
+from trajopt.solvers.collocation.scaled_problem import ScaledProblem
 
 _SAMPLES = 4000  # in time, among which the moment of reaching the target's energy is sought
 _FITTINGS = 3  # of the throttle to a given time, which is nearly inverse to it
 
 
-def escape_seed(transfer: Transfer) -> Sketch | None:
+def escape_seed(transfer: ScaledProblem) -> InitialGuess | None:
     """`None` unless the energy has to rise to that of an open orbit."""
     problem = transfer.problem
     if problem.arrival != "orbit" or transfer.kick:
@@ -39,7 +39,7 @@ def escape_seed(transfer: Transfer) -> Sketch | None:
     return from_flight(transfer, trajectory)
 
 
-def _until(transfer: Transfer, c3: float, enough_km_s: float, throttle: float) -> Trajectory:
+def _until(transfer: ScaledProblem, c3: float, enough_km_s: float, throttle: float) -> Trajectory:
     """A power-limited engine is given the acceleration that spends `enough_km_s` in the time as its limit."""
     problem, craft, force_model = transfer.problem, transfer.problem.spacecraft, transfer.problem.force_model
     model = problem.spacecraft_model

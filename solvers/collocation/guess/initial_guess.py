@@ -7,14 +7,14 @@ import numpy as np
 
 from trajopt.base.maths import TAU, Array, local_axes, unit
 from trajopt.propagation.trajectory import Trajectory, coarse_rows
-from trajopt.solvers.collocation.scaled_problem import SPENT, TIME, Transfer
+from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, TIME, ScaledProblem
 
-_WHISPER = 1e-6  # of the engine's limit
+_COAST_DIRECTION_EPS = 1e-6  # of the engine's limit
 _ALONG_TRACK = np.array([0, 1e-12, 0])
 
 
 @dataclass(frozen=True, eq=False)
-class Sketch:
+class InitialGuess:
     """States at rising longitudes, and a law for the thrust.
 
     `law(share, longitude)` is the local thrust at a share of the whole sweep and at that phase of the orbit, so that
@@ -27,12 +27,12 @@ class Sketch:
     kick: float = 0.0
 
     @property
-    def sweep(self) -> float:
+    def longitude_span(self) -> float:
         return float(self.longitudes[-1] - self.longitudes[0])
 
     @property
     def revolutions(self) -> float:
-        return self.sweep / TAU
+        return self.longitude_span / TAU
 
     @property
     def duration(self) -> float:
@@ -40,26 +40,26 @@ class Sketch:
 
     @property
     def spent(self) -> float:
-        return float(self.states[-1, SPENT] - self.states[0, SPENT])
+        return float(self.states[-1, CONSUMPTION] - self.states[0, CONSUMPTION])
 
     @property
     def greatest_e(self) -> float:
         return float(np.hypot(self.states[:, 1], self.states[:, 2]).max())
 
     def share(self, longitudes: Array) -> Array:
-        return (longitudes - self.longitudes[0]) / self.sweep
+        return (longitudes - self.longitudes[0]) / self.longitude_span
 
     def states_at(self, longitudes: Array) -> Array:
         return interpolate(longitudes, self.longitudes, self.states)
 
-    def stretched(self, first: float, sweep: float) -> "Sketch":
-        return replace(self, longitudes=first + sweep * self.share(self.longitudes))
+    def stretched(self, first: float, longitude_span: float) -> "InitialGuess":
+        return replace(self, longitudes=first + longitude_span * self.share(self.longitudes))
 
-    def coasting_like(self, other: "Sketch") -> "Sketch":
+    def coasting_like(self, other: "InitialGuess") -> "InitialGuess":
         """A flown coast has no direction of thrust, without which no burn can open there: give it the other's."""
 
         def law(share: Array, longitude: Array) -> Array:
-            return self.law(share, longitude) + _WHISPER * unit(other.law(share, longitude) + _ALONG_TRACK)
+            return self.law(share, longitude) + _COAST_DIRECTION_EPS * unit(other.law(share, longitude) + _ALONG_TRACK)
 
         return replace(self, law=law)
 
@@ -85,17 +85,23 @@ def table_law(shares: Array, thrust: Array) -> Callable[[Array, Array], Array]:
     return law
 
 
-def history_law(longitudes: Array, thrust: Array, first: float, sweep: float) -> Callable[[Array, Array], Array]:
+def history_law(
+    longitudes: Array, thrust: Array, first: float, longitude_span: float
+) -> Callable[[Array, Array], Array]:
     """From the thrust along one trajectory: each phase is taken from the revolution that is nearest in share."""
 
     def law(share: Array, longitude: Array) -> Array:
-        wanted = np.clip(first + share * sweep, first + min(TAU, sweep) / 2, first + max(sweep - np.pi, sweep / 2))
+        wanted = np.clip(
+            first + share * longitude_span,
+            first + min(TAU, longitude_span) / 2,
+            first + max(longitude_span - np.pi, longitude_span / 2),
+        )
         return interpolate(longitude + TAU * np.round((wanted - longitude) / TAU), longitudes, thrust)
 
     return law
 
 
-def from_flight(transfer: Transfer, trajectory: Trajectory) -> Sketch | None:
+def from_flight(transfer: ScaledProblem, trajectory: Trajectory) -> InitialGuess | None:
     """What was flown, whatever method planned it; `None` if it swept no angle or turned over."""
     units = transfer.units
     if trajectory.revolutions < 1e-3:
@@ -121,4 +127,4 @@ def from_flight(transfer: Transfer, trajectory: Trajectory) -> Sketch | None:
         thrust /= np.maximum(size, transfer.accel(spent) if transfer.is_throttled else 1e-300)[:, None]
     longitudes += TAU * np.round((transfer.start[5] - longitudes[0]) / TAU)
     law = history_law(longitudes, thrust, longitudes[0], longitudes[-1] - longitudes[0])
-    return Sketch(longitudes[int(kick != 0) :], states, law, kick)
+    return InitialGuess(longitudes[int(kick != 0) :], states, law, kick)

@@ -6,15 +6,15 @@ from dataclasses import replace
 import numpy as np
 
 from trajopt.base.maths import Array
-from trajopt.solvers.collocation.guess.initial_guess import Sketch, interpolate
-from trajopt.solvers.collocation.rendezvous import Meeting, mean_or_true
-from trajopt.solvers.collocation.scaled_problem import SPENT, TIME, Transfer
+from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, interpolate
+from trajopt.solvers.collocation.rendezvous import RendezvousTarget, mean_or_true
+from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, TIME, ScaledProblem
 
 _SAMPLES = 49
 _MAX_DETOUR = 0.35  # of the circular speed, in a seed
 
 
-def can_phase(transfer: Transfer, sketch: Sketch, meeting: Meeting) -> bool:
+def can_phase(transfer: ScaledProblem, sketch: InitialGuess, meeting: RendezvousTarget) -> bool:
     """False where even running the engine one way and then the other, for nothing but phase, would not do."""
     duration = transfer.duration or sketch.duration
     if not meeting.is_moving and meeting.longitude(duration) < sketch.longitudes[0] + 1e-3:
@@ -22,17 +22,17 @@ def can_phase(transfer: Transfer, sketch: Sketch, meeting: Meeting) -> bool:
     if not transfer.is_fixed_time or transfer.is_power_limited or transfer.kick or sketch.greatest_e > 0.9:
         return True
     speeds, e = _speeds(sketch.states), min(sketch.greatest_e + 0.2, 0.95)
-    accel = transfer.accel(sketch.states[-1, SPENT] + sketch.spent) / math.sqrt(1 - e * e)
+    accel = transfer.accel(sketch.states[-1, CONSUMPTION] + sketch.spent) / math.sqrt(1 - e * e)
     t = np.linspace(0, duration, _SAMPLES)
     fastest = np.minimum(speeds[0] + accel * t, speeds[-1] + accel * (duration - t))
     slowest = np.maximum(np.maximum(speeds[0] - accel * t, speeds[-1] - accel * (duration - t)), 0)
     radial = 2 * transfer.accel(0.0) * duration / speeds.min()  # what thrust along the radius adds to the phase
-    excess = _wanted(sketch, meeting, duration) - sketch.sweep
-    along = ((fastest if excess > 0 else slowest) ** 3).mean() * duration - sketch.sweep
+    excess = _wanted(sketch, meeting, duration) - sketch.longitude_span
+    along = ((fastest if excess > 0 else slowest) ** 3).mean() * duration - sketch.longitude_span
     return abs(excess) <= math.hypot(along, radial)
 
 
-def phasing_seed(transfer: Transfer, sketch: Sketch, meeting: Meeting) -> Sketch:
+def phasing_seed(transfer: ScaledProblem, sketch: InitialGuess, meeting: RendezvousTarget) -> InitialGuess:
     """The sketch with a bulge in its size that makes up the phase, and with the time for that where time is free."""
     share = np.linspace(0, 1, _SAMPLES)
     states = interpolate(share * sketch.duration, sketch.states[:, TIME], sketch.states)
@@ -41,7 +41,7 @@ def phasing_seed(transfer: Transfer, sketch: Sketch, meeting: Meeting) -> Sketch
     gain = 3 * (speeds**2 * bulge).mean()  # of phase, for a unit of time and a unit of speed in the bulge
 
     def detour(duration: float) -> float:
-        short = _wanted(sketch, meeting, duration) - sketch.sweep * duration / sketch.duration
+        short = _wanted(sketch, meeting, duration) - sketch.longitude_span * duration / sketch.duration
         return float(np.clip(short / (gain * duration), -_MAX_DETOUR * speeds.min(), _MAX_DETOUR * speeds.min()))
 
     duration = sketch.duration
@@ -56,7 +56,7 @@ def phasing_seed(transfer: Transfer, sketch: Sketch, meeting: Meeting) -> Sketch
     states[:, 0] -= 2 * np.log(faster)
     states[:, TIME] *= slower
     extra = 2 * abs(size) if not transfer.is_power_limited else 8 / 3 * size**2 / duration
-    states[:, SPENT] += (math.hypot(sketch.spent, extra) - sketch.spent) * (share - transfer.ends_dry)
+    states[:, CONSUMPTION] += (math.hypot(sketch.spent, extra) - sketch.spent) * (share - transfer.ends_dry)
     swept = np.cumsum(np.diff(longitudes) * slower * ((faster[1:] + faster[:-1]) / 2) ** 3)
     push = 4 * size / duration / (1.0 if transfer.is_power_limited else transfer.accel(0.0))
 
@@ -71,5 +71,5 @@ def _speeds(states: Array) -> Array:
     return np.sqrt(np.maximum(1 - states[:, 1] ** 2 - states[:, 2] ** 2, 1e-3) * np.exp(-states[:, 0]))
 
 
-def _wanted(sketch: Sketch, meeting: Meeting, duration: float) -> float:
+def _wanted(sketch: InitialGuess, meeting: RendezvousTarget, duration: float) -> float:
     return meeting.mean_phase(duration) - mean_or_true(sketch.states[0], sketch.longitudes[0])

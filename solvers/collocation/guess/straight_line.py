@@ -8,9 +8,9 @@ import numpy as np
 from trajopt.astro.elements import cartesian_to_classical, equinoctial_to_cartesian
 from trajopt.astro.gauss import gauss
 from trajopt.base.maths import TAU, Array
-from trajopt.solvers.collocation.guess.initial_guess import Sketch, interpolate, table_law
-from trajopt.solvers.collocation.limits import cheaper_end, meeting_end_constraints
-from trajopt.solvers.collocation.scaled_problem import SLOW, Transfer, equinoctial
+from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, interpolate, table_law
+from trajopt.solvers.collocation.scaled_problem import SLOW, ScaledProblem, equinoctial
+from trajopt.solvers.collocation.user_constraints import cheaper_end, meeting_end_constraints
 
 _LEGS, _PHASES = 24, 32
 MAX_E = 0.985  # of an orbit that can be averaged; the seed stands an ellipse in for anything more open
@@ -25,7 +25,7 @@ _FARTHEST_DESCENT = 0.3  # in the elements: how far the seed follows a user's fi
 _KICKS = 12  # tried between none and the one that reaches the target
 
 
-def seed(transfer: Transfer) -> tuple[Sketch, float]:
+def seed(transfer: ScaledProblem) -> tuple[InitialGuess, float]:
     """A sketch, and the share of its time for which the engine runs. A free kick is the least that leaves time."""
     if not transfer.has_free_kick:
         return _straight(transfer, transfer.given_kick)
@@ -33,7 +33,7 @@ def seed(transfer: Transfer) -> tuple[Sketch, float]:
     return next((pair for pair in tries if pair[1] < 1), min(tries, key=lambda pair: pair[1]))
 
 
-def greatest_kick(transfer: Transfer) -> float:
+def greatest_kick(transfer: ScaledProblem) -> float:
     """Signed: nearly to escape for a raising, and to a grazing periapsis for a lowering."""
     r, v = equinoctial_to_cartesian(equinoctial(transfer.start, transfer.start[5]), 1.0)
     radius, speed = float(np.linalg.norm(r)), float(np.linalg.norm(v))
@@ -43,7 +43,7 @@ def greatest_kick(transfer: Transfer) -> float:
     return min(math.sqrt(2 * floor / radius / (radius + floor)) - speed, -_LEAST_DELTA_V)
 
 
-def _straight(transfer: Transfer, kick: float) -> tuple[Sketch, float]:
+def _straight(transfer: ScaledProblem, kick: float) -> tuple[InitialGuess, float]:
     first = _closed(transfer, transfer.kicked(transfer.start[5], kick))
     if transfer.duration is None and _is_helped_by_waiting(transfer):
         transfer = replace(transfer, duration=_soonest(transfer, first, kick))
@@ -58,17 +58,17 @@ def _straight(transfer: Transfer, kick: float) -> tuple[Sketch, float]:
     else:
         thrust *= min(busy, 1) / np.maximum(np.linalg.norm(thrust, axis=2, keepdims=True), 1e-12)
     law = table_law((swept[1:] + swept[:-1]) / 2 / swept[-1], thrust)
-    return Sketch(transfer.start[5] + swept, np.column_stack([slow, times, spent]), law, kick), busy
+    return InitialGuess(transfer.start[5] + swept, np.column_stack([slow, times, spent]), law, kick), busy
 
 
-def _course(transfer: Transfer, first: Array, kick: float) -> tuple[Array, Array, Array, Array, float]:
+def _course(transfer: ScaledProblem, first: Array, kick: float) -> tuple[Array, Array, Array, Array, float]:
     """Orbits at even steps of Δv, without J2's turning; that Δv; and then as `_schedule`."""
     times = np.linspace(0, transfer.duration or 0.0, _LEGS + 1)
     slow = np.tile(first, (_LEGS + 1, 1))
     for _ in range(3 if transfer.problem.force_model.zonals or transfer.problem.arrival == "point" else 1):
         drift = _drift(transfer, slow, times)
         last = _closed(transfer, _destination(transfer, _turned(first[None], drift[-1:])[0], times[-1]))
-        line = _line(first, _turned(last[None], -drift[-1:])[0], transfer.aim == "fuel")
+        line = _line(first, _turned(last[None], -drift[-1:])[0], transfer.objective_kind == "fuel")
         delta_v = _following(transfer, line)[0]
         even = np.linspace(0, delta_v[-1], _LEGS + 1)
         slow = interpolate(even, delta_v, line)
@@ -76,7 +76,7 @@ def _course(transfer: Transfer, first: Array, kick: float) -> tuple[Array, Array
     return slow, even, spent, times, busy
 
 
-def _is_helped_by_waiting(transfer: Transfer) -> bool:
+def _is_helped_by_waiting(transfer: ScaledProblem) -> bool:
     """Whether J2 turns the orbit with respect to a node or an apse line that has to be met."""
     problem = transfer.problem
     if not problem.force_model.zonals or problem.arrival == "point":
@@ -85,7 +85,7 @@ def _is_helped_by_waiting(transfer: Transfer) -> bool:
     return (goal.raan is not None and not goal.is_equatorial) or (goal.argp is not None and not goal.is_circular)
 
 
-def _soonest(transfer: Transfer, first: Array, kick: float) -> float:
+def _soonest(transfer: ScaledProblem, first: Array, kick: float) -> float:
     """The first time that is enough for what J2 has by then left to the engine.
 
     What is left falls and rises again as the orbit turns past the target's, so no step may skip far in that angle.
@@ -109,14 +109,14 @@ def _inverse_a(slow: Array) -> Array:
     return (1 - slow[..., 1] ** 2 - slow[..., 2] ** 2) * np.exp(-slow[..., 0])
 
 
-def _destination(transfer: Transfer, first: Array, time: float) -> Array:
+def _destination(transfer: ScaledProblem, first: Array, time: float) -> Array:
     problem, units = transfer.problem, transfer.units
     if problem.arrival == "point":
         return transfer.elements(*problem.target_state(time * units.time_s))[SLOW]
     r, v = (transfer.axes @ x for x in equinoctial_to_cartesian(equinoctial(first, 0.0), 1.0))
     start = cartesian_to_classical(r * units.length_km, v * units.speed_km_s, problem.mu)
     last = transfer.elements_of(problem.target_elements.nearest(start))[SLOW]
-    if transfer.aim == "size" and transfer.duration:
+    if transfer.objective_kind == "size" and transfer.duration:
         gained = transfer.accel(0.0) * transfer.duration / math.sqrt(_inverse_a(first))
         last[0] -= 2 * math.log(max(1 - gained, 0.2))
         last[0] = min(last[0], max(first[0] + 0.5, math.log(_STRONG_THRUST / transfer.accel(0.0)) / 2))
@@ -128,7 +128,7 @@ def _destination(transfer: Transfer, first: Array, time: float) -> Array:
     return last
 
 
-def _closed(transfer: Transfer, slow: Array) -> Array:
+def _closed(transfer: ScaledProblem, slow: Array) -> Array:
     """The same orbit, or for an open one an ellipse from which the engine soon escapes."""
     e = math.hypot(slow[1], slow[2])
     if e <= MAX_E:
@@ -154,7 +154,7 @@ def _line(first: Array, last: Array, may_coast: bool) -> Array:
     return line
 
 
-def _following(transfer: Transfer, line: Array, drift: Array | None = None) -> tuple[Array, Array]:
+def _following(transfer: ScaledProblem, line: Array, drift: Array | None = None) -> tuple[Array, Array]:
     """The Δv along a line of orbits, and the least-squares thrust `[leg, phase]` that follows it, of mean size 1."""
     middle, change = (line[1:] + line[:-1]) / 2, np.diff(line, axis=0)
     if drift is not None:
@@ -174,7 +174,7 @@ def _following(transfer: Transfer, line: Array, drift: Array | None = None) -> t
     return np.append(0, np.cumsum(legs)), thrust / size[:, None, None]
 
 
-def _schedule(transfer: Transfer, delta_v: Array, kick: float) -> tuple[Array, Array, float]:
+def _schedule(transfer: ScaledProblem, delta_v: Array, kick: float) -> tuple[Array, Array, float]:
     """What has been spent and the time at each Δv, and the share of the time for which the engine runs."""
     if transfer.is_power_limited:
         assert transfer.duration is not None
@@ -187,7 +187,7 @@ def _schedule(transfer: Transfer, delta_v: Array, kick: float) -> tuple[Array, A
     return spent, times * transfer.duration / times[-1], times[-1] / transfer.duration
 
 
-def _drift(transfer: Transfer, slow: Array, times: Array) -> Array:
+def _drift(transfer: ScaledProblem, slow: Array, times: Array) -> Array:
     """How far J2 has turned the apse line and the node about the working pole, at each time."""
     force_model = transfer.problem.force_model
     if not force_model.zonals or abs(force_model.body_pole @ transfer.axes[:, 2]) < 1 - 1e-9:

@@ -20,10 +20,10 @@ from trajopt.propagation.propagate import with_duration
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.backend.block_nlp import Index
-from trajopt.solvers.collocation.limits import end_bounds
-from trajopt.solvers.collocation.scaled_problem import SLOW, SPENT, TIME, Transfer
+from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SLOW, TIME, ScaledProblem
 from trajopt.solvers.collocation.steering import burns, is_rounded, plan_of, projected
-from trajopt.solvers.collocation.transcription import Answer
+from trajopt.solvers.collocation.transcription import DiscreteSolution
+from trajopt.solvers.collocation.user_constraints import end_bounds
 
 _MAX_PASSES = 12
 _STALLED_PASSES = 3  # without halving the miss, after which a finer mesh is the better remedy
@@ -38,19 +38,19 @@ Bounds = dict[str, tuple[Array, Array]]
 
 @dataclass(frozen=True, eq=False)
 class Flown:
-    answer: Answer
+    answer: DiscreteSolution
     plan: Plan
     trajectory: Trajectory
     miss: float  # the worst of everything that is judged, over the tolerance
 
 
-def corrected(answer: Answer, may_refine: bool) -> Flown | None:
+def corrected(answer: DiscreteSolution, may_refine: bool) -> Flown | None:
     """The best of the passes; `None` if the answer cannot be flown at all.
 
     Where the mesh `may_refine`, a short one that is far off is not corrected, for its optimum would be off as well.
     """
     program, best, stalled = answer.program, None, 0
-    transfer, aim = program.setting.transfer, _AIM if program.mesh.count < _LONG else _AIM_WHEN_LONG
+    transfer, objective_kind = program.setting.transfer, _AIM if program.mesh.count < _LONG else _AIM_WHEN_LONG
     bounds: Bounds = {}
     earlier = None
     for _ in range(_MAX_PASSES):
@@ -62,7 +62,7 @@ def corrected(answer: Answer, may_refine: bool) -> Flown | None:
         flown = _judged(answer, plan, trajectory)
         stalled = 0 if best is None or flown.miss < best.miss / 2 else stalled + 1
         best = flown if best is None or flown.miss < best.miss else best
-        if best.miss <= aim or stalled >= (1 if best.miss <= _AIM_WHEN_LONG else _STALLED_PASSES):
+        if best.miss <= objective_kind or stalled >= (1 if best.miss <= _AIM_WHEN_LONG else _STALLED_PASSES):
             break
         if may_refine and program.mesh.count < _SHORT and best.miss * transfer.problem.tolerance > _FAR_OFF:
             break
@@ -81,7 +81,7 @@ def corrected(answer: Answer, may_refine: bool) -> Flown | None:
     return best
 
 
-def _solved_again(answer: Answer, bounds: Bounds, is_near: bool) -> Answer:
+def _solved_again(answer: DiscreteSolution, bounds: Bounds, is_near: bool) -> DiscreteSolution:
     """Near the target, the duties that the plan rounds off stay as they are: a change in them would not be flown."""
     program, held = answer.program, is_rounded(answer.duty)
     if is_near and program.drive.kind == "switched":
@@ -107,7 +107,7 @@ def trimmed(flown: Flown) -> Flown:
     return replace(flown, plan=replace(flown.plan, duration_s=cutoff_s), trajectory=trajectory)
 
 
-def _judged(answer: Answer, plan: Plan, trajectory: Trajectory) -> Flown:
+def _judged(answer: DiscreteSolution, plan: Plan, trajectory: Trajectory) -> Flown:
     transfer = answer.program.setting.transfer
     problem = transfer.problem
     seconds = problem.fixed_time_s or problem.max_time_s
@@ -129,17 +129,21 @@ def _judged(answer: Answer, plan: Plan, trajectory: Trajectory) -> Flown:
     )
 
 
-def _flown_states(answer: Answer, arc: ThrustArc, trajectory: Trajectory) -> Array:
+def _flown_states(answer: DiscreteSolution, arc: ThrustArc, trajectory: Trajectory) -> Array:
     transfer = answer.program.setting.transfer
     flown, units = states_at_knots(arc, trajectory, answer.nodes - answer.nodes[0]), transfer.units
     spent = flown[:, cartesian.DELTA_V] / units.speed_km_s
     if transfer.is_power_limited:
         spent = flown[:, cartesian.QUADRATIC_COST] / (units.speed_km_s * units.accel_km_s2)
     slow = transfer.elements(flown[:, cartesian.R], flown[:, cartesian.V])[:, SLOW]
-    return np.column_stack([slow, flown[:, cartesian.TIME] / units.time_s, spent - spent[0] + answer.states[0, SPENT]])
+    return np.column_stack(
+        [slow, flown[:, cartesian.TIME] / units.time_s, spent - spent[0] + answer.states[0, CONSUMPTION]]
+    )
 
 
-def _path_bounds(answer: Answer, arc: ThrustArc, trajectory: Trajectory, states: Array, held: Bounds) -> Bounds:
+def _path_bounds(
+    answer: DiscreteSolution, arc: ThrustArc, trajectory: Trajectory, states: Array, held: Bounds
+) -> Bounds:
     """A path constraint is held at the nodes: tighten each node's bounds by how far the flight peaks beside it."""
     program, count = answer.program, answer.program.mesh.count
     transfer, found = program.setting.transfer, {}
@@ -168,9 +172,9 @@ def _path_bounds(answer: Answer, arc: ThrustArc, trajectory: Trajectory, states:
     return found
 
 
-def _along(transfer: Transfer, limit: ca.Function, trajectory: Trajectory, times_s: Array, states: Array) -> Array:
+def _along(transfer: ScaledProblem, limit: ca.Function, trajectory: Trajectory, times_s: Array, states: Array) -> Array:
     rows = trajectory.at(times_s)
-    spent = np.interp(times_s / transfer.units.time_s, states[:, TIME], states[:, SPENT])
+    spent = np.interp(times_s / transfer.units.time_s, states[:, TIME], states[:, CONSUMPTION])
     return evaluate(limit, transfer.states(rows, spent), transfer.elements(rows.r_km, rows.v_km_s)[:, 5])[0]
 
 

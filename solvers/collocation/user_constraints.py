@@ -10,7 +10,7 @@ from trajopt.astro.elements import equinoctial_axes
 from trajopt.base.maths import TAU, Array, evaluate
 from trajopt.models.state import EndState, State
 from trajopt.solvers.collocation.equations import Point
-from trajopt.solvers.collocation.scaled_problem import SIZE, SLOW, Transfer
+from trajopt.solvers.collocation.scaled_problem import SIZE, SLOW, ScaledProblem
 
 Hook = Literal["path_constraints", "end_constraints"]
 
@@ -34,7 +34,7 @@ class StateLimit(NamedTuple):
         return np.nan_to_num(values - np.clip(values, self.lower, self.upper), nan=1.0)
 
 
-def limits_of(transfer: Transfer, hook: Hook, typical: Array, kind: type[State] = State) -> dict[str, StateLimit]:
+def limits_of(transfer: ScaledProblem, hook: Hook, typical: Array, kind: type[State] = State) -> dict[str, StateLimit]:
     if not transfer.problem.overrides(hook):
         return {}
     state, longitude = ca.SX.sym("state", SIZE), ca.SX.sym("longitude")
@@ -47,7 +47,7 @@ def limits_of(transfer: Transfer, hook: Hook, typical: Array, kind: type[State] 
     return found
 
 
-def end_bounds(transfer: Transfer, state: Array, longitude: float) -> dict[str, tuple[Array, Array]]:
+def end_bounds(transfer: ScaledProblem, state: Array, longitude: float) -> dict[str, tuple[Array, Array]]:
     """The bounds under which the rounded end constraints say, near this end, what the exact ones do."""
     exact, rounded = (limits_of(transfer, "end_constraints", state, kind) for kind in (State, EndState))
     shifts = {name: rounded[name].function(state, longitude) - exact[name].function(state, longitude) for name in exact}
@@ -57,7 +57,7 @@ def end_bounds(transfer: Transfer, state: Array, longitude: float) -> dict[str, 
     }
 
 
-def on_goal(transfer: Transfer, state: ca.SX) -> ca.SX:
+def on_goal(transfer: ScaledProblem, state: ca.SX) -> ca.SX:
     x, y, pole = (ca.DM(transfer.axes) @ axis for axis in equinoctial_axes(state[3], state[4]))
     goal = transfer.problem.target_elements.scaled(transfer.units.length_km)
     return ca.vertcat(ca.SX(0, 1), *goal.residuals(ca.exp(state[0]), state[1] * x + state[2] * y, pole, x).values())
@@ -69,7 +69,7 @@ def best_phase(limits: Mapping[str, StateLimit], state: Array) -> float:
     return float(_PHASES[np.argmin(np.vecdot(excess, excess))])
 
 
-def meeting_end_constraints(transfer: Transfer, state: Array) -> Array:
+def meeting_end_constraints(transfer: ScaledProblem, state: Array) -> Array:
     """The slow elements nearest to these that meet both the target and the user's end constraints, or nearly do."""
     from scipy.optimize import least_squares
 
@@ -87,7 +87,7 @@ def meeting_end_constraints(transfer: Transfer, state: Array) -> Array:
     return least_squares(residuals, first + _OFF_SYMMETRY, max_nfev=50).x[SLOW]
 
 
-def cheaper_end(transfer: Transfer, state: Array, distance: float) -> Array:
+def cheaper_end(transfer: ScaledProblem, state: Array, distance: float) -> Array:
     """The slow elements `distance` from these, down the slope of the user's final cost and along the target."""
     slow = ca.SX.sym("slow", 5)
     moved = ca.vertcat(slow, state[SLOW.stop :])
@@ -100,7 +100,7 @@ def cheaper_end(transfer: Transfer, state: Array, distance: float) -> Array:
     return state[SLOW] + distance * free / np.linalg.norm(free)
 
 
-def broken_at_departure(transfer: Transfer, state: Array) -> list[str]:
+def broken_at_departure(transfer: ScaledProblem, state: Array) -> list[str]:
     """The user's path constraints that do not hold where the flight starts, or anywhere that it might."""
     problem = transfer.problem
     longitudes = TAU * np.arange(360) / 360 if problem.free_departure else transfer.start[5:]

@@ -7,8 +7,8 @@ import numpy as np
 
 from trajopt.base.maths import TAU, Array
 from trajopt.solvers.backend.block_nlp import Index
-from trajopt.solvers.collocation.guess.initial_guess import Sketch, interpolate
-from trajopt.solvers.collocation.scaled_problem import SLOW, SPENT, TIME, Transfer
+from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, interpolate
+from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SLOW, TIME, ScaledProblem
 
 GAUSS_POINTS = (1 + np.array([-1, 1]) / math.sqrt(3)) / 2
 
@@ -35,11 +35,11 @@ class Mesh:
     """States are linear between nodes. Thrust is given at points, each standing for `weights` of its interval.
 
     An averaged interval has one point at each of many phases, all halfway along it, and its weights are time and not
-    longitude. Moving the first or last end by an angle shifts each node by that times its row of `slides`.
+    longitude. Moving the first or last end by an angle shifts each node by that times its row of `node_sensitivity`.
     """
 
     nodes: Array  # longitudes
-    slides: Array
+    node_sensitivity: Array
     intervals: Index
     places: Array  # of each point in its interval, from 0 to 1
     longitudes: Array
@@ -63,10 +63,12 @@ class Mesh:
     @property
     def reach(self) -> float:
         """The sweep of the part that stretches."""
-        return float(np.diff(self.nodes)[np.diff(self.slides[:, 1]) > 0].sum())
+        return float(np.diff(self.nodes)[np.diff(self.node_sensitivity[:, 1]) > 0].sum())
 
 
-def along_longitude(transfer: Transfer, sketch: Sketch, fineness: float = 1.0, *, at_burns: bool = False) -> Mesh:
+def along_longitude(
+    transfer: ScaledProblem, sketch: InitialGuess, fineness: float = 1.0, *, at_burns: bool = False
+) -> Mesh:
     """Two Gauss points to an interval, closer where the orbit is slow or changes fast."""
     grid = np.linspace(sketch.longitudes[0], sketch.longitudes[-1], max(int(48 * sketch.revolutions), 400))
     if sketch.greatest_e >= 1:  # far out, much of the flight lies within one step of that grid
@@ -83,15 +85,18 @@ def along_longitude(transfer: Transfer, sketch: Sketch, fineness: float = 1.0, *
     nodes = _spread(grid, steps, math.ceil(fineness * count))
     if at_burns:
         _move_to_peaks(nodes, grid, np.linalg.norm(sketch.law(sketch.share(grid), grid), axis=1))
-    reach = min(TAU * max(_STRETCHED_REVOLUTIONS, _STRETCHED_SHARE * sketch.revolutions), sketch.sweep)
-    slides = np.clip(1 - np.column_stack([nodes - nodes[0], nodes[-1] - nodes]) / reach, 0, 1)
+    reach = min(TAU * max(_STRETCHED_REVOLUTIONS, _STRETCHED_SHARE * sketch.revolutions), sketch.longitude_span)
+    node_sensitivity = np.clip(1 - np.column_stack([nodes - nodes[0], nodes[-1] - nodes]) / reach, 0, 1)
     intervals, places = np.repeat(np.arange(len(nodes) - 1), 2), np.tile(GAUSS_POINTS, len(nodes) - 1)
-    widths, stretches = np.diff(nodes)[intervals], np.diff(slides, axis=0)[intervals]
-    longitudes, point_slides = nodes[intervals] + places * widths, slides[intervals] + places[:, None] * stretches
-    return Mesh(nodes, slides, intervals, places, longitudes, widths / 2, point_slides, stretches / 2)
+    widths, stretches = np.diff(nodes)[intervals], np.diff(node_sensitivity, axis=0)[intervals]
+    longitudes, point_slides = (
+        nodes[intervals] + places * widths,
+        node_sensitivity[intervals] + places[:, None] * stretches,
+    )
+    return Mesh(nodes, node_sensitivity, intervals, places, longitudes, widths / 2, point_slides, stretches / 2)
 
 
-def averaged(sketch: Sketch, greatest_e: float) -> Mesh:
+def averaged(sketch: InitialGuess, greatest_e: float) -> Mesh:
     """Its last end moves by a share of the duration, and not by an angle."""
     least, most = _AVERAGED_INTERVALS
     change = np.linalg.norm(np.diff(sketch.states[:, SLOW], axis=0), axis=1).sum() / _LARGEST_AVERAGED_CHANGE
@@ -114,7 +119,7 @@ def changes(longitudes: Array, states: Array) -> Array:
     return np.linalg.norm(change, axis=1) / _LARGEST_CHANGE
 
 
-def _for_oblateness(transfer: Transfer, states: Array) -> Array:
+def _for_oblateness(transfer: ScaledProblem, states: Array) -> Array:
     """The intervals to a revolution at which J2's wobble does not pass for thrust."""
     force_model = transfer.problem.force_model
     if not force_model.zonals or transfer.is_power_limited:
@@ -123,7 +128,7 @@ def _for_oblateness(transfer: Transfer, states: Array) -> Array:
     poles = np.column_stack([2 * k, -2 * h, 1 - h * h - k * k]) / (1 + h * h + k * k)[:, None]
     tilt = 1 - (poles @ (force_model.body_pole @ transfer.axes)) ** 2
     wobble = force_model.zonals[0] * (force_model.body.radius_km / transfer.units.length_km / p) ** 2 * tilt
-    gain = 2 * TAU * transfer.accel(states[:, SPENT]) * p**2
+    gain = 2 * TAU * transfer.accel(states[:, CONSUMPTION]) * p**2
     return np.minimum((_OBLATE_DRIFT * wobble**2 / (_DRIFT_SHARE * gain)) ** 0.25, _MAX_OBLATE)
 
 

@@ -9,14 +9,14 @@ import numpy as np
 from trajopt.base.maths import TAU
 from trajopt.models.state import EndState, PathState, State
 from trajopt.solvers.backend.block_nlp import BlockNlp, Index
+from trajopt.solvers.collocation.dynamics import Scales
 from trajopt.solvers.collocation.equations import Point
-from trajopt.solvers.collocation.guess.initial_guess import Sketch
+from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.guess.straight_line import MAX_E
-from trajopt.solvers.collocation.limits import AT_ARRIVAL, StateLimit, best_phase, limits_of, on_goal
-from trajopt.solvers.collocation.mesh import Mesh
-from trajopt.solvers.collocation.motion import Scales
-from trajopt.solvers.collocation.rendezvous import Meeting, mean_or_true
-from trajopt.solvers.collocation.scaled_problem import SIZE, SLOW, SPENT, TIME, Transfer, mean_longitude
+from trajopt.solvers.collocation.meshing import Mesh
+from trajopt.solvers.collocation.rendezvous import RendezvousTarget, mean_or_true
+from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SIZE, SLOW, TIME, ScaledProblem, mean_longitude
+from trajopt.solvers.collocation.user_constraints import AT_ARRIVAL, StateLimit, best_phase, limits_of, on_goal
 
 FLOOR = "min_altitude_km"
 _FLOOR_SLACK = 0.2  # of the tolerance, so that an orbit may lie on the floor itself
@@ -32,55 +32,60 @@ _ROUNDED_E = 1e-3  # below this an averaged eccentricity is rounded off, so that
 class Layout:
     """The variables that the conditions are written in."""
 
-    transfer: Transfer
+    transfer: ScaledProblem
     mesh: Mesh
     scales: Scales
-    sketch: Sketch
+    sketch: InitialGuess
     states: Index
-    moves: Index
+    endpoint_shifts: Index
     kick: Index
 
     def state(self, scaled: ca.SX) -> ca.SX:
         return ca.DM(self.scales.state) * scaled[:SIZE]
 
-    def last_longitude(self, scaled: ca.SX, moves: ca.SX) -> ca.SX:
+    def last_longitude(self, scaled: ca.SX, endpoint_shifts: ca.SX) -> ca.SX:
         if self.mesh.is_averaged:
-            return self.mesh.nodes[0] + self.scales.sweep * scaled[SIZE]
-        return self.mesh.nodes[-1] + moves[1]
+            return self.mesh.nodes[0] + self.scales.longitude_span * scaled[SIZE]
+        return self.mesh.nodes[-1] + endpoint_shifts[1]
 
 
-def constrain_ends(nlp: BlockNlp, layout: Layout, meeting: Meeting | None, numbers: Index, phased: bool) -> None:
+def constrain_ends(
+    nlp: BlockNlp, layout: Layout, meeting: RendezvousTarget | None, numbers: Index, phased: bool
+) -> None:
     transfer, mesh = layout.transfer, layout.mesh
-    first, last = (layout.states[:1], layout.moves[:1], layout.kick), (layout.states[-1:], layout.moves[-1:])
+    first, last = (
+        (layout.states[:1], layout.endpoint_shifts[:1], layout.kick),
+        (layout.states[-1:], layout.endpoint_shifts[-1:]),
+    )
 
-    def departure(scaled: ca.SX, moves: ca.SX, kick: ca.SX) -> ca.SX:
-        slow = transfer.kicked(mesh.nodes[0] + moves[0], kick)
+    def departure(scaled: ca.SX, endpoint_shifts: ca.SX, kick: ca.SX) -> ca.SX:
+        slow = transfer.kicked(mesh.nodes[0] + endpoint_shifts[0], kick)
         if mesh.is_averaged and np.hypot(*transfer.kicked(mesh.nodes[0], layout.sketch.kick)[1:3]) > MAX_E:
             slow = layout.sketch.states[0, SLOW]  # the ellipse that stands in for an open orbit
-        spent = [] if transfer.ends_dry else [scaled[SPENT] - transfer.spent_at_start(kick) / layout.scales.spent]
+        spent = [] if transfer.ends_dry else [scaled[CONSUMPTION] - transfer.spent_at_start(kick) / layout.scales.spent]
         return ca.vertcat(scaled[SLOW] - slow, scaled[TIME], *spent, scaled[SIZE:] if mesh.is_averaged else [])
 
-    def arrival(scaled: ca.SX, moves: ca.SX, target: ca.SX) -> ca.SX:
-        state, longitude = layout.state(scaled), layout.last_longitude(scaled, moves)
+    def arrival(scaled: ca.SX, endpoint_shifts: ca.SX, target: ca.SX) -> ca.SX:
+        state, longitude = layout.state(scaled), layout.last_longitude(scaled, endpoint_shifts)
         if mesh.is_averaged and _is_open(transfer, meeting):
             return state[SLOW] - layout.sketch.states[-1, SLOW]
         if meeting is None:
             return on_goal(transfer, state)
-        wanted = Meeting.at(target, state[TIME])
+        wanted = RendezvousTarget.at(target, state[TIME])
         if not mesh.is_averaged:
             phase = mean_longitude(state, longitude) if meeting.is_mean else longitude
             return ca.vertcat(
-                state[SLOW] - wanted[SLOW], *[(phase - wanted[5]) / layout.sketch.sweep] * meeting.is_moving
+                state[SLOW] - wanted[SLOW], *[(phase - wanted[5]) / layout.sketch.longitude_span] * meeting.is_moving
             )
         phase = longitude - mesh.nodes[0] + mean_or_true(layout.sketch.states[0], mesh.nodes[0])
         lead = wanted[5] if meeting.is_mean else mean_longitude(wanted, wanted[5])
-        return ca.vertcat(state[SLOW] - wanted[SLOW], *[(phase - lead) / layout.sketch.sweep] * phased)
+        return ca.vertcat(state[SLOW] - wanted[SLOW], *[(phase - lead) / layout.sketch.longitude_span] * phased)
 
     nlp.constrain("initial", departure, *first)
     target = nlp.constrain("target", arrival, *last, numbers[None])
     _relax(nlp, layout, np.concatenate([rows.ravel() for rows in (target, *_constrain_arrival(nlp, layout))]))
     if transfer.ends_dry:
-        nlp.constrain("spacecraft.dry_mass_kg", lambda spent: spent, layout.states[-1, SPENT])
+        nlp.constrain("spacecraft.dry_mass_kg", lambda spent: spent, layout.states[-1, CONSUMPTION])
     if transfer.duration is not None:
         latest = transfer.duration / layout.scales.duration
         earliest = latest if transfer.is_fixed_time else -math.inf
@@ -95,7 +100,7 @@ def _constrain_arrival(nlp: BlockNlp, layout: Layout) -> list[Index]:
         phase = best_phase(limits, last)
         base, move = 0.0, nlp.variable("arrival phase", phase, phase - math.pi, phase + math.pi)
     else:
-        base, move = layout.mesh.nodes[-1], layout.moves[-1, 1]
+        base, move = layout.mesh.nodes[-1], layout.endpoint_shifts[-1, 1]
     for name, (limit, lower, upper, _) in limits.items():
 
         def value(scaled: ca.SX, move: ca.SX, limit: ca.Function = limit) -> ca.SX:
@@ -146,15 +151,19 @@ def constrain_path(nlp: BlockNlp, layout: Layout) -> dict[str, tuple[ca.Function
         nodes = np.repeat(np.arange(1, mesh.count + 1), phases)
         longitudes = mesh.nodes[nodes] + TAU / phases * (np.arange(len(nodes)) % phases)
 
-        def value(scaled: ca.SX, moves: ca.SX, base: ca.SX, slides: ca.SX, limit: ca.Function = limit) -> ca.SX:
-            return limit(layout.state(scaled), base + ca.dot(slides, moves))
+        def value(
+            scaled: ca.SX, endpoint_shifts: ca.SX, base: ca.SX, node_sensitivity: ca.SX, limit: ca.Function = limit
+        ) -> ca.SX:
+            return limit(layout.state(scaled), base + ca.dot(node_sensitivity, endpoint_shifts))
 
-        given = nlp.parameter(longitudes), nlp.parameter(mesh.slides[nodes])
-        nlp.constrain(name, value, layout.states[nodes], layout.moves[nodes], *given, lower=lower, upper=upper)
+        given = nlp.parameter(longitudes), nlp.parameter(mesh.node_sensitivity[nodes])
+        nlp.constrain(
+            name, value, layout.states[nodes], layout.endpoint_shifts[nodes], *given, lower=lower, upper=upper
+        )
     return {name: (limit.function, exact.get(name, limit).function) for name, limit in limits.items()}
 
 
-def _is_open(transfer: Transfer, meeting: Meeting | None) -> bool:
+def _is_open(transfer: ScaledProblem, meeting: RendezvousTarget | None) -> bool:
     """Whether the target is too open to average, so that the seed's ellipse stands in for it."""
     goal = transfer.problem.target_elements
     if meeting is not None:
