@@ -1,12 +1,11 @@
 """Reach an orbit under low thrust."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import ClassVar
 
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
-from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
-from trajopt.propagation.trajectory import Trajectory
+from trajopt.mission.low_thrust import LowThrustProblem
 
 
 class Insertion(LowThrustProblem):
@@ -29,6 +28,3 @@ class Insertion(LowThrustProblem):
         has_own_target = self.overrides("end_constraints") or self.overrides("final_cost")
         if self.target_elements == TargetElements() and not has_own_target:
             raise InputError("is required, with at least one element to reach", "target")
-
-    def report(self, flight: Trajectory) -> dict[str, Any]:
-        return final_orbit(flight, self.mu)

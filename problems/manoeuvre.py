@@ -36,7 +36,7 @@ class Manoeuvre(Problem):
         """The distances from the centre that the scenario states, each with its key."""
         radii = []
         for table, orbit in (
-            ("initial", TargetElements.whole(stated_elements(self, "initial"))),
+            ("initial", TargetElements.from_elements(stated_elements(self, "initial"))),
             ("target", self.target_elements),
         ):
             sizes = [orbit.p, orbit.periapsis, orbit.apoapsis]

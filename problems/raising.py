@@ -1,13 +1,12 @@
 """The largest orbit in a fixed time."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 from trajopt.base.errors import InputError
-from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
+from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.orbit import size_key
 from trajopt.mission.problem import MAX_TIME_KEYS
-from trajopt.propagation.trajectory import Trajectory
 
 
 class Raising(LowThrustProblem):
@@ -33,6 +32,3 @@ class Raising(LowThrustProblem):
             raise InputError("is required (or time_of_flight_s, time_of_flight_h)", "time_of_flight_days")
         if (key := size_key(self.target_orbit)) not in ("", "e"):
             raise InputError("raising finds the size; the target may give only e and the angles", f"target.{key}")
-
-    def report(self, flight: Trajectory) -> dict[str, Any]:
-        return final_orbit(flight, self.mu)

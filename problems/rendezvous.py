@@ -1,11 +1,11 @@
 """Meet a moving point under low thrust."""
 
 from collections.abc import Mapping
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
 from trajopt.astro.target_elements import state_misses
 from trajopt.base.errors import InputError
-from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
+from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.propagation.trajectory import Trajectory
 
 
@@ -34,6 +34,3 @@ class Rendezvous(LowThrustProblem):
 
     def misses(self, flight: Trajectory) -> dict[str, float]:
         return state_misses(flight.final.r_km, flight.final.v_km_s, *self.target_state(flight.duration_s))
-
-    def report(self, flight: Trajectory) -> dict[str, Any]:
-        return final_orbit(flight, self.mu)

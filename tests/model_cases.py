@@ -83,7 +83,7 @@ def propagator_rates(problem, units, axes, elements, time, mass_kg, thrust, law=
     y[cartesian.R], y[cartesian.V] = r * units.length_km, v * units.speed_km_s
     y[cartesian.TIME], y[cartesian.MASS] = time * units.time_s, mass_kg
     throttle = None if law == "acceleration" else [[np.linalg.norm(thrust)]]
-    form, (piece,) = cartesian.pieces_of(ThrustArc([0, 1], [[thrust]], throttle, law))
+    form, (piece,) = cartesian.segment_table(ThrustArc([0, 1], [[thrust]], throttle, law))
     rate = cartesian.equations(problem.force_model, problem.spacecraft_model.engine, form)(y, piece, 1)[0].full()[:, 0]
 
     def change(step):

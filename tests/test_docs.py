@@ -23,9 +23,9 @@ def _shell(line):
     _subprocess.run(["bash", "-o", "pipefail", "-c", line], check=True)
 
 def _solve(text, name):
-    import trajopt, trajopt.catalogue
-    if name not in trajopt.catalogue.problem_names():
-        trajopt.catalogue.load_file(f"examples/{name.replace('-', '_')}.py")
+    import trajopt, trajopt.io.registry
+    if name not in trajopt.io.registry.problem_names():
+        trajopt.io.registry.load_file(f"examples/{name.replace('-', '_')}.py")
     _pathlib.Path("snippet.toml").write_text(text, encoding="utf-8")
     trajopt.solve(trajopt.load_scenario("snippet.toml"))
 """

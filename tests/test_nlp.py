@@ -66,14 +66,14 @@ def test_ctrl_c_stops_ipopt_and_is_raised_again():
         os.kill(os.getpid(), signal.SIGINT)
 
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    with progress.watching(None, interrupt), pytest.raises(KeyboardInterrupt):
+    with progress.monitor_solve(None, interrupt), pytest.raises(KeyboardInterrupt):
         Ipopt(chain(50)).solve()
     signal.signal(signal.SIGINT, previous)
     assert len(lines) <= 2
 
 
 def test_the_time_limit_stops_ipopt():
-    with pytest.raises(NoSolution, match="max_wall_time_s"), progress.watching(1e-9, None):
+    with pytest.raises(NoSolution, match="max_wall_time_s"), progress.monitor_solve(1e-9, None):
         Ipopt(chain(50)).solve()
 
 

@@ -17,9 +17,9 @@ from trajopt.astro.lambert import LambertArcs
 from trajopt.optim.program import NlpResult
 from trajopt.propagation.trajectory import Burn, Sample
 from trajopt.results.validation import Validation
+from trajopt.studies.launch_windows import Porkchop
 from trajopt.studies.sweeping import Sweep
 from trajopt.studies.table import Results
-from trajopt.studies.windows import Porkchop
 
 PAGE = (Path(__file__).parent.parent / "docs" / "api.md").read_text(encoding="utf-8")
 
@@ -189,7 +189,7 @@ def public_callables():
     """Every public function, documented method and shared hook, and every class that a user calls without a schema."""
     found = {name: getattr(symbolic if name in symbolic.__all__ else trajopt, name) for name in SIGNATURES}
     found |= {name: getattr(trajopt, name) for name in CONSTRUCTED.split()}
-    owners = MEMBERS | {problems.Insertion: HOOKS}
+    owners = MEMBERS | {problems.Insertion: HOOKS, problems.PowerLimited: "forbidden_directions"}
     members = (getattr(cls, name, None) for cls, names in owners.items() for name in names.split())
     return found | {member.__qualname__: member for member in members if inspect.isfunction(member)}
 

@@ -34,8 +34,8 @@ if TYPE_CHECKING:
     from trajopt.propagation.trajectory import Trajectory as Trajectory
     from trajopt.results.primer import Primer as Primer
     from trajopt.studies.comparing import compare as compare
+    from trajopt.studies.launch_windows import porkchop as porkchop
     from trajopt.studies.sweeping import sweep as sweep
-    from trajopt.studies.windows import porkchop as porkchop
 
 _MODULES = {
     "Body": "models.bodies",
@@ -59,7 +59,7 @@ _MODULES = {
     "compare": "studies.comparing",
     "load_result": "api.solution",
     "load_scenario": "io.scenario",
-    "porkchop": "studies.windows",
+    "porkchop": "studies.launch_windows",
     "problems": "",
     "solve": "api.solve",
     "solve_lambert": "astro.lambert",

@@ -1,7 +1,7 @@
-"""Large sparse programs made of one small block repeated, such as the intervals of a mesh.
+"""Large sparse NLPs that are made of small functions repeated many times, as over the intervals of a mesh.
 
-The derivatives of each block are built once and mapped over its repeats, so the cost of setting up a program barely
-depends on its length.
+The Jacobian and the Hessian of each small function, a block, are built once and mapped over its repeats. The cost of
+setting up an NLP then barely depends on its length. `optim.nlp.Nlp` is the plain way to state a small one.
 """
 
 import math
@@ -21,30 +21,34 @@ from trajopt.optim.program import Block, Program, flatten_blocks
 
 Index: TypeAlias = NDArray[np.intp]
 
-_WORTH_A_THREAD = 200_000  # operations in one evaluation of all repeats; starting a thread costs about as many
+_OPERATIONS_PER_THREAD = 200_000  # in one evaluation; starting a thread costs about as many
 _SHARED: dict[Hashable, "BlockFunction"] = {}
 
 
 class BlockFunction:
     """A block and its derivatives, as functions of its variables and its parameters. Programs may share one.
 
-    `mix`, if given, turns the arguments into fewer, linear in the variables, before `block` sees them. The block is
-    then differentiated with respect to those alone.
+    `linear_map`, if given, turns the arguments into fewer before `block` sees them, as interpolation turns two nodes
+    into one point. It has to be linear in the variables. The block is differentiated with respect to its results
+    alone, and the chain rule does the rest.
     """
 
     def __init__(
-        self, block: Callable[..., Expr], arguments: Sequence[Index], mix: Callable[..., Sequence[Expr]] | None = None
+        self,
+        block: Callable[..., Expr],
+        arguments: Sequence[Index],
+        linear_map: Callable[..., Sequence[Expr]] | None = None,
     ) -> None:
         tables = [_table(argument) for argument in arguments]
         symbols = [ca.SX.sym(f"a{n}", table.shape[1]) for n, table in enumerate(tables)]
         self.is_variable = np.concatenate([(table >= 0).all(axis=0) for table in tables])
-        self._local, self._given = (
+        self._variables, self._parameters = (
             _chosen(ca.vertcat(*symbols), mask) for mask in (self.is_variable, ~self.is_variable)
         )
-        mixed = [ca.SX(value) for value in mix(*symbols)] if mix else symbols
-        inner = [ca.SX.sym(f"m{n}", value.numel()) for n, value in enumerate(mixed)]
-        self._inner, self._mixed = ca.vertcat(*inner), ca.densify(ca.vertcat(*mixed))
-        chain = ca.jacobian(self._mixed, self._local)
+        mapped = [ca.SX(value) for value in linear_map(*symbols)] if linear_map else symbols
+        inner = [ca.SX.sym(f"m{n}", value.numel()) for n, value in enumerate(mapped)]
+        self._inner, self._inner_values = ca.vertcat(*inner), ca.densify(ca.vertcat(*mapped))
+        chain = ca.jacobian(self._inner_values, self._variables)
         varies = np.bincount(np.array(chain.sparsity().row(), np.intp), minlength=self._inner.numel()) > 0
         self._varied, self._chain = _chosen(self._inner, varies), chain[np.flatnonzero(varies).tolist(), :]
         self._value = ca.cse(ca.densify(ca.vec(ca.SX(block(*inner)))))
@@ -67,15 +71,15 @@ class BlockFunction:
         return self._function(ca.triu(self._chain.T @ hessian @ self._chain), lam)
 
     def _function(self, matrix: ca.SX, *extra: ca.SX) -> tuple[ca.Function, Index, Index]:
-        nonzeros = ca.substitute(ca.vec(matrix.nz[:]), self._inner, self._mixed)
+        nonzeros = ca.substitute(ca.vec(matrix.nz[:]), self._inner, self._inner_values)
         rows, columns = matrix.sparsity().get_triplet()
-        function = ca.Function("block", [self._local, self._given, *extra], [nonzeros], {"cse": True})
+        function = ca.Function("block", [self._variables, self._parameters, *extra], [nonzeros], {"cse": True})
         return function, np.array(rows, np.intp), np.array(columns, np.intp)
 
 
 @dataclass(frozen=True, eq=False)
 class _Term:
-    """A kernel's repeats: for each, the indices of its variables, its parameters and the rows that it adds to."""
+    """The repeats of a block: for each, the indices of its variables, its parameters and the rows that it adds to."""
 
     block_function: BlockFunction
     variables: Index
@@ -84,8 +88,9 @@ class _Term:
 
 
 class BlockNlp:
-    """`variable` and `parameter` return arrays of indices, to be sliced into the arguments of `constrain`.
+    """An NLP under construction, whose constraints and objective are sums of repeated blocks.
 
+    `variable` and `parameter` return arrays of indices, to be sliced into the arguments of a block.
     Each argument has a row for each repeat, or a single row that all share; a flat array is one number per repeat.
     The block is a Python function that gets a column of SX symbols for each argument, or a `BlockFunction` made from
     one. Work in units of order 1.
@@ -99,17 +104,21 @@ class BlockNlp:
         self._costs: list[_Term] = []
 
     def variable(self, name: str, guess: ArrayLike, lower: ArrayLike = -math.inf, upper: ArrayLike = math.inf) -> Index:
+        """Add variables of the guess's shape, and return their indices."""
         start = np.asarray(guess, float)
         first = sum(block.guess.size for block in self._variables.values())
         self._variables[name] = _block(lower, upper, start)
         return first + np.arange(start.size).reshape(start.shape)
 
     def parameter(self, values: ArrayLike) -> Index:
-        """Numbers that are not optimised. A later solve can replace them all, flat and in the order declared."""
+        """Add numbers that are not optimised, but that a later solve can replace.
+
+        Their indices are negative, to tell them from variables: `~index` is the place in the vector of parameters.
+        """
         array = np.asarray(values, float)
         first = sum(map(len, self._parameters))
         self._parameters.append(array.ravel())
-        return ~(first + np.arange(array.size).reshape(array.shape))  # negative, to tell them from variables
+        return ~(first + np.arange(array.size).reshape(array.shape))
 
     def constrain(
         self,
@@ -137,6 +146,7 @@ class BlockNlp:
             self._costs.append(term)
 
     def program(self) -> Program:
+        """Assemble the finished NLP, with its gradient, Jacobian and Hessian."""
         parameters = np.concatenate(self._parameters)
         x, p = ca.MX.sym("x", len(flatten_blocks(self._variables, "guess"))), ca.MX.sym("p", len(parameters))
         build = _Assembly(x, p, self._rows, self._costs, len(flatten_blocks(self._constraints, "guess")))
@@ -159,12 +169,12 @@ def _chosen(column: ca.SX, mask: NDArray[np.bool_]) -> ca.SX:
 
 
 def signature(arguments: Sequence[Index]) -> tuple[bytes, ...]:
-    """The widths of the arguments and which of their columns are variables. A kernel serves one signature only."""
+    """The widths of the arguments and which of their columns are variables. A block function serves one only."""
     return tuple((_table(argument) >= 0).all(axis=0).tobytes() for argument in arguments)
 
 
 def _block_function(block: Callable[..., Expr], tables: Sequence[Index]) -> BlockFunction:
-    """A function that captures nothing is the same in every program, so its derivatives are built once for all."""
+    """Differentiate a block. A function that captures nothing is the same in every NLP, so it is cached."""
     if not isinstance(block, FunctionType) or block.__closure__ or block.__defaults__ or block.__kwdefaults__:
         return BlockFunction(block, tables)
     key = block.__code__, signature(tables)
@@ -183,14 +193,14 @@ def _term(block: Callable[..., Expr] | BlockFunction, arguments: Sequence[Index]
 
 
 def threads() -> int:
-    """`TRAJOPT_THREADS`, or the cores that this process may use."""
+    """The threads to evaluate with: `TRAJOPT_THREADS`, or else the cores that this process may use, up to 8."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     setting = os.environ.get("TRAJOPT_THREADS", "")
     return max(int(setting), 1) if setting.isdecimal() else min(cores, 8)
 
 
 class _Assembly:
-    """The whole program's functions, from each term's own."""
+    """Builds the functions of the whole NLP by summing those of its terms."""
 
     def __init__(self, x: ca.MX, p: ca.MX, rows: list[_Term], costs: list[_Term], height: int) -> None:
         self._x, self._p, self._rows, self._costs, self._height = x, p, rows, costs, height
@@ -220,7 +230,10 @@ class _Assembly:
         return ca.Function("nlp_jac_g", [self._x, self._p], outputs, ["x", "p"], ["g", "jac_g_x"])
 
     def hessian(self) -> ca.Function:
-        """The upper triangle. No repeat may name one variable twice where the two meet nonlinearly."""
+        """The upper triangle of the Lagrangian's Hessian.
+
+        No repeat may name one variable twice where the two meet nonlinearly.
+        """
         lam_f, lam_g = ca.MX.sym("lam_f"), ca.MX.sym("lam_g", self._height)
         entries = []
         for term in self._rows + self._costs:
@@ -235,7 +248,7 @@ class _Assembly:
     def _mapped(self, term: _Term, function: ca.Function, *extra: ca.MX) -> ca.MX:
         """The function's values at every repeat, in one column."""
         repeats = len(term.variables)
-        workers = min(threads(), repeats, 1 + repeats * function.n_instructions() // _WORTH_A_THREAD)
+        workers = min(threads(), repeats, 1 + repeats * function.n_instructions() // _OPERATIONS_PER_THREAD)
         mapped = function.map(repeats, "thread", workers) if workers > 1 else function.map(repeats)
         return ca.vec(mapped(*self._inputs[term], *extra))
 

@@ -25,7 +25,7 @@ _DEFAULTS = {
     "bound_relax_factor": 0.0,  # a coast of -1e-8 s is no coast
     "constr_mult_init_max": 1e10,  # weak thrust makes multipliers large, and past this limit they start at zero
 }
-_WARM = {
+_WARM = {  # a warm start is not pushed away from its bounds
     "warm_start_init_point": "yes",
     "mu_init": 1e-9,
     "warm_start_bound_push": 1e-12,
@@ -33,6 +33,15 @@ _WARM = {
     "warm_start_slack_bound_push": 1e-12,
     "warm_start_slack_bound_frac": 1e-12,
     "warm_start_mult_bound_push": 1e-12,
+}
+# For the NLP of a mesh, whose matrices are banded but for a few dense columns.
+BANDED_OPTIONS: dict[str, Any] = {
+    "max_hessian_perturbation": 1e7,  # past this the solve has jammed, and each factorisation turns dense
+    "mumps_pivot_order": 6,  # QAMD, because the shifts of the ends are dense columns
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivtolmax": 1e-5,  # stricter pivoting fills the band in, and one step then takes seconds
+    "mumps_mem_percent": 100,
 }
 _LINEAR_SOLVERS = ("mumps", "spral")  # those in CasADi's wheel; asking for another can crash the process
 # A scenario is data: these would have IPOPT write a file, read one or load a library.
@@ -63,7 +72,7 @@ class _Monitor(ca.Callback):
         return [int(self.stop is not None)]
 
     @contextmanager
-    def watching(self) -> Iterator[None]:
+    def monitoring(self) -> Iterator[None]:
         """IPOPT would swallow a KeyboardInterrupt, so Ctrl-C is held back until it has stopped."""
         self.iteration, self.stop = 0, None
         catch = threading.current_thread() is threading.main_thread()
@@ -109,7 +118,7 @@ class Ipopt:
         """
         program = self.program
         variables, constraints = (
-            _rebounded(blocks, bounds or {}) for blocks in (program.variables, program.constraints)
+            _with_bounds(blocks, bounds or {}) for blocks in (program.variables, program.constraints)
         )
         for name, value in (guess or {}).items():
             variables[name] = variables[name]._replace(guess=_scaled(value, variables[name]))
@@ -121,7 +130,7 @@ class Ipopt:
             inputs |= {"lam_x0": warm.raw["lam_x"], "lam_g0": warm.raw["lam_g"]}
             inputs |= {} if guess else {"x0": warm.raw["x"]}
         solver = self._solver(warm is not None)
-        with self._monitor.watching():
+        with self._monitor.monitoring():
             raw, stats = _call(solver, inputs)
         solved = Program(program.nlp, variables, constraints, values, program.derivatives, program.objective_scale)
         return NlpResult(solved, raw, float(raw["f"][0]) * program.objective_scale, stats)
@@ -139,7 +148,7 @@ class Ipopt:
 
 
 def _call(solver: ca.Function, inputs: Mapping[str, Array]) -> tuple[dict[str, Array], dict[str, Any]]:
-    """Through buffers: converting long vectors to CasADi's matrices and back would cost as much as an iteration."""
+    """Run the solver through buffers, as converting long vectors to CasADi and back costs as much as an iteration."""
     buffer, run = solver.buffer()
     held = {name: np.ascontiguousarray(vector, float) for name, vector in inputs.items() if vector.size}
     raw = {name: np.full(solver.nnz_out(name), np.nan) for name in ("x", "f", "g", "lam_x", "lam_g")}
@@ -156,7 +165,7 @@ def _scaled(value: ArrayLike, block: Block) -> Array:
     return np.broadcast_to(np.asarray(value, float), block.lower.shape) / block.scale
 
 
-def _rebounded(blocks: Mapping[str, Block], bounds: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> dict[str, Block]:
+def _with_bounds(blocks: Mapping[str, Block], bounds: Mapping[str, tuple[ArrayLike, ArrayLike]]) -> dict[str, Block]:
     changed = dict(blocks)
     for name in bounds.keys() & blocks.keys():
         lower, upper = (_scaled(bound, blocks[name]) for bound in bounds[name])

@@ -1,4 +1,15 @@
-"""Optimal low-thrust transfers with no guess: average, search the revolutions, collocate, and correct by flying."""
+"""Optimal low-thrust transfers by direct collocation, with no guess from the user.
+
+`method.design` runs the steps:
+
+1. `scaled_problem` restates the problem in canonical units and equinoctial elements.
+2. `guess` draws a straight line through the elements, and `continuation` solves the orbit-averaged problem from it.
+3. `revolutions` tries counts of revolutions around the averaged optimum's. For each, `continuation` solves the full
+   problem on a mesh from `meshing`.
+4. `steering` turns the best solution into a plan, and `defect_correction` corrects it until it arrives when propagated.
+
+`transcription` builds the NLP of both problems, from `controls`, `dynamics`, `constraints` and `objective`.
+"""
 
 from trajopt.mission.method import Method
 from trajopt.solvers.collocation.method import CollocationOptions, design

@@ -1,6 +1,5 @@
-"""Solving for one count of revolutions: on averaged orbits, and then in full."""
+"""The sequence of NLPs for one count of revolutions, each of which gives the guess for the next."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -8,177 +7,181 @@ import numpy as np
 from trajopt.base import progress
 from trajopt.base.maths import TAU
 from trajopt.optim.program import split_blocks
-from trajopt.solvers.collocation.controls import ROUNDING, ControlKind
+from trajopt.solvers.collocation.context import SolveContext
+from trajopt.solvers.collocation.controls import SMOOTHING, ControlKind
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
-from trajopt.solvers.collocation.guess.straight_line import MAX_E
-from trajopt.solvers.collocation.meshing import along_longitude, averaged, changes
+from trajopt.solvers.collocation.guess.straight_line import MAX_AVERAGED_E
+from trajopt.solvers.collocation.meshing import averaged_mesh, element_changes, full_mesh
 from trajopt.solvers.collocation.rendezvous import RendezvousTarget
-from trajopt.solvers.collocation.scaled_problem import TIME, ScaledProblem
-from trajopt.solvers.collocation.transcription import DiscreteSolution, SolveContext, Transcription
+from trajopt.solvers.collocation.scaled_problem import SLOW, TIME, ScaledProblem
+from trajopt.solvers.collocation.transcription import DiscreteSolution, Transcription
 
-_E_CAPS = (0.8, 0.93, MAX_E + 0.003)  # each needs more phases to average than the last, so is used only if reached
-FEW_REVOLUTIONS = 25  # below this the averaged optimum is only roughly the true one
-_MAX_LAYOUTS = 5  # times that a mesh is laid afresh for one count
-_SMOOTH_FIRST_BELOW = 12  # revolutions, under which an averaged answer is too far off to switch from directly
-_OUTGROWN = 1.6  # times the intervals that a mesh has, past which its answer is not to be trusted
-_JUMP = 6.0  # and likewise, times the change that one interval should hold
-_FINE_ROUNDINGS = (0.08, 0.025)  # of the flow in turn, where the throttle stays smooth
-_EVEN = 0.02  # of full thrust
-_FAITHFUL_FLOW, _MAX_SHARPENINGS = 0.5, 4  # share of the true flow that a smooth throttle should have
-_PART_DUTY, _SCATTERED = 0.49, 0.1  # from a half; and the share of intervals, in runs of such, that is too many
-_TIDINESS = 2e-4  # share of the fuel that may be given for whole burns
-_MAX_ALIGNMENTS = 3
-_LATER_ENDS = (0.0, 0.5, 1.0, 2.0)  # revolutions
-_LENGTHEN_FROM = 10  # revolutions: stretching fewer gives a start so wild that IPOPT's first factorisation turns dense
-
-
-def _first_kind(transfer: ScaledProblem) -> ControlKind:
-    return "unlimited" if transfer.is_power_limited else "smooth" if transfer.is_throttled else "full"
+FEW_REVOLUTIONS = 25  # below this count the averaged optimum is only roughly the true one.
+# Caps on the averaged eccentricity. Each needs more quadrature points than the last, so it is used only if needed.
+_ECCENTRICITY_CAPS = (0.8, 0.93, MAX_AVERAGED_E + 0.003)
+_MAX_MESHES = 5  # that are built for one count of revolutions.
+# A solution has outgrown its mesh if it wants this many times the intervals, or if one interval holds this many times
+# the change that it should.
+_MAX_COUNT_RATIO, _MAX_CHANGE_RATIO = 1.6, 6.0
+_MIN_DIRECT_REVOLUTIONS = 12  # from which bang-bang starts from the averaged solution directly.
+_FINE_SMOOTHINGS = (0.08, 0.025)  # the homotopy in the smoothing, where no bang-bang solve follows.
+_UNIFORM_THROTTLE = 0.02  # a throttle that varies by less than this around the orbit needs no homotopy.
+# The smoothing is cut until the smoothed flow is this share of the true one, at most so many times.
+_MIN_FLOW_SHARE, _MAX_SHARPENINGS = 0.5, 4
+# Burns are merged if this share of the intervals lies in runs of partial duty, and for at most this share more fuel.
+# test_between_circles_the_burns_are_gathered_and_cost_no_more_than_a_spiral needs it.
+_SCATTERED_SHARE, _MAX_MERGING_COST = 0.1, 2e-4
+_MAX_ALIGNMENTS = 3  # solves in `align_burns`.
+# Revolutions by which a refined least-time transfer is lengthened in turn, and the count that it must have first.
+# Stretching fewer gives so poor a guess that IPOPT's first factorisation turns dense.
+_EXTRA_REVOLUTIONS, _MIN_LENGTHENED = (0.0, 0.5, 1.0, 2.0), 10
 
 
 def solve_averaged(
-    setting: SolveContext, sketch: InitialGuess, meeting: RendezvousTarget | None, phased: bool
+    context: SolveContext, guess: InitialGuess, target: RendezvousTarget | None, match_phase: bool
 ) -> DiscreteSolution:
+    """Solve the orbit-averaged problem, and again with a higher cap on the eccentricity if it reaches one."""
     progress.stage("the averaged problem")
-    caps = [cap for cap in _E_CAPS if cap > sketch.greatest_e + 0.02] or _E_CAPS[-1:]
-    for cap in caps:
-        mesh, kind = averaged(sketch, cap), _first_kind(setting.transfer)
-        program = Transcription(setting, kind, mesh, sketch, meeting, rough=True, phased=phased)
-        answer = _with_true_flow(program.solve())
-        if meeting and meeting.rates[:5].any() and answer.is_feasible and setting.transfer.problem.force_model.zonals:
+    transfer = context.transfer
+    for cap in [cap for cap in _ECCENTRICITY_CAPS if cap > guess.max_eccentricity + 0.02] or _ECCENTRICITY_CAPS[-1:]:
+        mesh = averaged_mesh(guess, cap)
+        program = Transcription(
+            context, _first_kind(transfer), mesh, guess, target, rough=True, match_phase=match_phase
+        )
+        solution = _sharpen_averaged(program.solve())
+        if target and target.rates[SLOW].any() and solution.is_feasible and transfer.problem.force_model.perturbations:
             for _ in range(2):  # a precessing target is linear in time only near the time of arrival
-                program.aim_at(meeting := meeting.moved_to(setting.transfer, answer.states[-1, TIME], secular=True))
-                answer = program.solve(answer)
-        if not answer.is_feasible or answer.sketch().greatest_e < cap - 0.01:
+                program.set_target(target := target.relinearise(transfer, solution.states[-1, TIME], secular=True))
+                solution = program.solve(solution)
+        if not solution.is_feasible or (guess := solution.as_guess()).max_eccentricity < cap - 0.01:
             break
-        sketch = answer.sketch()
-    return answer
+    return solution
 
 
 def solve_full(
-    setting: SolveContext,
-    sketch: InitialGuess,
-    meeting: RendezvousTarget | None,
-    fineness: float = 1.0,
-    *,
-    is_close: bool = False,
+    context: SolveContext, guess: InitialGuess, target: RendezvousTarget | None, *, is_close: bool = False
 ) -> DiscreteSolution:
-    """`is_close` says that the sketch already has nearly the right steering."""
-    progress.stage(f"{sketch.revolutions:.1f} revolutions")
-    transfer = setting.transfer
+    """Solve the full problem. Least fuel goes by way of a smoothed throttle, unless the guess `is_close` already."""
+    progress.stage(f"{guess.revolutions:.1f} revolutions")
+    transfer = context.transfer
     if transfer.objective_kind != "fuel":
-        answer = solve_with_remeshing(setting, _first_kind(transfer), sketch, meeting, fineness)
-        for rounding in _FINE_ROUNDINGS if transfer.is_throttled and answer.is_feasible else ():
-            answer.program.round_flow(rounding)
-            answer = answer.program.solve(answer)
-        return answer
-    if is_close or sketch.revolutions >= _SMOOTH_FIRST_BELOW:
-        answer = solve_with_remeshing(setting, "switched", sketch, meeting, fineness)
-        if answer.is_feasible:
-            return answer
-    smooth = solve_with_remeshing(setting, "smooth", sketch, meeting, fineness, rough=True)
-    if not smooth.is_feasible:
-        return smooth
-    return solve_with_remeshing(setting, "switched", _sharpened(smooth).sketch(), meeting, fineness)
+        solution = _solve_with_remeshing(context, _first_kind(transfer), guess, target)
+        for smoothing in _FINE_SMOOTHINGS if transfer.is_throttled and solution.is_feasible else ():
+            solution.program.set_smoothing(smoothing)
+            solution = solution.program.solve(solution)
+        return solution
+    if is_close or guess.revolutions >= _MIN_DIRECT_REVOLUTIONS:
+        solution = _solve_with_remeshing(context, "bang_bang", guess, target)
+        if solution.is_feasible:
+            return solution
+    smoothed = _solve_with_remeshing(context, "smoothed", guess, target, rough=True)
+    if not smoothed.is_feasible:
+        return smoothed
+    return _solve_with_remeshing(context, "bang_bang", _sharpen_full(smoothed).as_guess(), target)
 
 
-def refined(answer: DiscreteSolution, fineness: float) -> DiscreteSolution:
-    """On a finer mesh. An optimum that only just existed can vanish there, and the next lies later in the orbit."""
-    setting, sketch, meeting = replace(answer.program.setting, is_rival=False), answer.sketch(), answer.program.meeting
-    may_lengthen = setting.transfer.objective_kind == "time" and meeting is None and setting.window[1] == math.inf
-    for turns in _LATER_ENDS if may_lengthen and sketch.revolutions > _LENGTHEN_FROM else (0.0,):
-        longer = sketch.stretched(sketch.longitudes[0], sketch.longitude_span + TAU * turns)
-        if (answer := solve_full(setting, longer, meeting, fineness, is_close=True)).is_feasible:
-            break
-    return answer
+def refine_mesh(solution: DiscreteSolution) -> DiscreteSolution:
+    """Solve again on a mesh twice as fine.
 
-
-def merge_burns(answer: DiscreteSolution, fineness: float) -> DiscreteSolution:
-    """Where fuel may be burnt anywhere at one cost, as between circles, every interval burns a little: join those."""
-    program, is_part = answer.program, np.abs(answer.duty - 0.5) < _PART_DUTY
-    if program.drive.kind != "switched" or (is_part[:-2] & is_part[1:-1] & is_part[2:]).mean() < _SCATTERED:
-        return answer
-    setting = replace(program.setting, gathers=True, is_rival=True)
-    whole = solve_with_remeshing(setting, "switched", answer.sketch(), program.meeting, fineness)
-    return whole if whole.rank < answer.rank * (1 + _TIDINESS) else answer
-
-
-def align_burns(answer: DiscreteSolution) -> DiscreteSolution:
-    """Move each part burn to the end of its interval that is next to the better neighbour, until none wants to move."""
-    program = answer.program
-    for _ in range(_MAX_ALIGNMENTS if program.drive.kind == "switched" else 0):
-        pull = split_blocks(answer.result.program.variables, answer.result.raw["lam_x"])["duty"]
-        merit = np.pad(answer.duty + 1e-3 * np.tanh(pull), 1, "edge")
-        before, wanted = program.alignment, (merit[2:] > merit[:-2]).astype(float)
-        if (wanted == before)[np.abs(np.diff(merit[:-1])) + np.abs(np.diff(merit[1:])) > 0.02].all():
-            break
-        program.align(wanted)
-        moved = program.solve(answer)
-        if moved.rank > answer.rank + 1e-5 * abs(answer.rank):
-            program.align(before)
-            break
-        answer = moved
-    return answer
-
-
-def _with_true_flow(averaged: DiscreteSolution) -> DiscreteSolution:
-    """A long least-fuel spiral is switched straight from its averaged answer, so that has to know where to burn.
-
-    A throttle that is even all round the orbit has nothing to learn: fuel then costs the same everywhere.
+    A least time that only just existed can vanish there, and the next one lies later in the orbit.
     """
-    program = averaged.program
-    if (
-        program.setting.transfer.objective_kind != "fuel"
-        or not averaged.is_feasible
-        or averaged.revolutions < _SMOOTH_FIRST_BELOW
-    ):
-        return averaged
-    throttle = np.linalg.norm(averaged.steering, axis=1).reshape(program.mesh.count, -1)
-    for rounding in _FINE_ROUNDINGS if np.ptp(throttle, axis=1).max() > _EVEN else ():
-        program.round_flow(rounding)
-        if not (sharper := program.solve(averaged)).is_feasible:
+    before, guess, target = solution.program.context, solution.as_guess(), solution.program.target
+    context = replace(before, mesh_density=2 * before.mesh_density, is_alternative=False)
+    may_lengthen = context.transfer.objective_kind == "time" and target is None and context.revolutions is None
+    for turns in _EXTRA_REVOLUTIONS if may_lengthen and guess.revolutions > _MIN_LENGTHENED else (0.0,):
+        longer = guess.stretched(guess.longitudes[0], guess.longitude_span + TAU * turns)
+        if (solution := solve_full(context, longer, target, is_close=True)).is_feasible:
             break
-        averaged = sharper
-    return averaged
+    return solution
 
 
-def _sharpened(smooth: DiscreteSolution) -> DiscreteSolution:
-    """A strong engine hardly opens its smooth throttle, whose flow is then far too low: round that off less."""
-    rounding, weights = ROUNDING, smooth.program.mesh.weights
+def merge_burns(solution: DiscreteSolution) -> DiscreteSolution:
+    """Merge partial burns into whole ones.
+
+    Between coplanar circles the least-fuel control is not unique, and IPOPT returns a partial duty in every interval.
+    Solve again with a small penalty on thrust away from two opposite longitudes, and keep that if it costs little more.
+    """
+    program, partial = solution.program, np.abs(solution.duty - 0.5) < 0.49
+    if program.kind != "bang_bang" or (partial[:-2] & partial[1:-1] & partial[2:]).mean() < _SCATTERED_SHARE:
+        return solution
+    context = replace(program.context, merges_burns=True, is_alternative=True)
+    merged = _solve_with_remeshing(context, "bang_bang", solution.as_guess(), program.target)
+    return merged if merged.objective_value < solution.objective_value * (1 + _MAX_MERGING_COST) else solution
+
+
+def align_burns(solution: DiscreteSolution) -> DiscreteSolution:
+    """Move each partial burn to the end of its interval that adjoins the neighbour of higher duty, and solve again."""
+    program = solution.program
+    for _ in range(_MAX_ALIGNMENTS if program.kind == "bang_bang" else 0):
+        multipliers = split_blocks(solution.result.program.variables, solution.result.raw["lam_x"])["duty"]
+        merit = np.pad(solution.duty + 1e-3 * np.tanh(multipliers), 1, "edge")  # the multipliers break a tie at 0 or 1
+        before, wanted = program.alignment, (merit[2:] > merit[:-2]).astype(float)
+        at_a_switch = np.abs(np.diff(merit[:-1])) + np.abs(np.diff(merit[1:])) > 0.02
+        if (wanted == before)[at_a_switch].all():
+            break
+        program.alignment = wanted
+        moved = program.solve(solution)
+        if moved.objective_value > solution.objective_value + 1e-5 * abs(solution.objective_value):
+            program.alignment = before
+            break
+        solution = moved
+    return solution
+
+
+def _first_kind(transfer: ScaledProblem) -> ControlKind:
+    if transfer.is_throttled:
+        return "smoothed"
+    return "constant_thrust" if transfer.engine.is_limited else "power_limited"
+
+
+def _sharpen_averaged(solution: DiscreteSolution) -> DiscreteSolution:
+    """Lower the smoothing of a long least-fuel spiral, whose bang-bang solve has to learn from it where to burn."""
+    is_long = solution.is_feasible and solution.revolutions >= _MIN_DIRECT_REVOLUTIONS
+    if solution.transfer.objective_kind != "fuel" or not is_long:
+        return solution
+    throttle = np.linalg.norm(solution.controls, axis=1).reshape(solution.program.mesh.count, -1)
+    for smoothing in _FINE_SMOOTHINGS if np.ptp(throttle, axis=1).max() > _UNIFORM_THROTTLE else ():
+        solution.program.set_smoothing(smoothing)
+        if not (sharper := solution.program.solve(solution)).is_feasible:
+            break
+        solution = sharper
+    return solution
+
+
+def _sharpen_full(solution: DiscreteSolution) -> DiscreteSolution:
+    """Lower the smoothing for a strong engine, which hardly opens its throttle and so is charged far too little."""
+    smoothing, weights = SMOOTHING, solution.program.mesh.weights
     for _ in range(_MAX_SHARPENINGS):
-        size = np.linalg.norm(smooth.steering, axis=1)
-        if (np.hypot(size, rounding) - rounding) @ weights > _FAITHFUL_FLOW * size @ weights:
+        throttle = np.linalg.norm(solution.controls, axis=1)
+        if (np.hypot(throttle, smoothing) - smoothing) @ weights > _MIN_FLOW_SHARE * throttle @ weights:
             break
-        smooth.program.round_flow(rounding := rounding / 3)
-        if not (sharper := smooth.program.solve(smooth)).is_feasible:
+        solution.program.set_smoothing(smoothing := smoothing / 3)
+        if not (sharper := solution.program.solve(solution)).is_feasible:
             break
-        smooth = sharper
-    return smooth
+        solution = sharper
+    return solution
 
 
-def solve_with_remeshing(
-    setting: SolveContext,
-    kind: ControlKind,
-    sketch: InitialGuess,
-    meeting: RendezvousTarget | None,
-    fineness: float,
-    rough: bool = False,
+def _solve_with_remeshing(
+    context: SolveContext, kind: ControlKind, guess: InitialGuess, target: RendezvousTarget | None, rough: bool = False
 ) -> DiscreteSolution:
-    """Solve, and lay the mesh afresh for as long as the answer outgrows it."""
-    mesh, best = along_longitude(setting.transfer, sketch, fineness, at_burns=kind == "switched"), None
-    for _ in range(_MAX_LAYOUTS):
-        program = Transcription(setting, kind, mesh, sketch, meeting, rough=rough)
-        answer = program.solve()
-        may_release = not (rough or setting.is_held or kind == "switched")
-        if may_release and answer.is_consistent and answer.revolutions < FEW_REVOLUTIONS:
-            answer = program.drop_proximal_term(answer)
-        is_cramped = program.is_cramped(answer)
-        if is_cramped and setting.is_rival and not answer.is_feasible:
+    """Solve, and again on a new mesh for as long as an end is at its bound or the solution outgrows the mesh."""
+    transfer, density, is_bang_bang = context.transfer, context.mesh_density, kind == "bang_bang"
+    mesh, feasible = full_mesh(transfer, guess, density, nodes_at_burns=is_bang_bang), None
+    for _ in range(_MAX_MESHES):
+        program = Transcription(context, kind, mesh, guess, target, rough=rough)
+        solution = program.solve()
+        may_drop = not (rough or context.keeps_proximal_term or is_bang_bang)
+        if may_drop and solution.is_consistent and solution.revolutions < FEW_REVOLUTIONS:
+            solution = program.drop_proximal_term(solution)
+        at_bound = program.is_end_at_bound(solution)
+        if solution.is_feasible:
+            feasible = solution
+        elif context.is_alternative or not (at_bound and solution.is_consistent):
             break
-        if not (answer.is_feasible or (is_cramped and answer.is_consistent)):
+        guess = solution.as_guess()
+        mesh = full_mesh(transfer, guess, density, nodes_at_burns=is_bang_bang)
+        is_fine = element_changes(solution.nodes, solution.states).max() < _MAX_CHANGE_RATIO
+        if not at_bound and is_fine and mesh.count < _MAX_COUNT_RATIO * program.mesh.count:
             break
-        best, sketch = answer if answer.is_feasible else best, answer.sketch()
-        count, mesh = mesh.count, along_longitude(setting.transfer, sketch, fineness, at_burns=kind == "switched")
-        if not is_cramped and mesh.count < _OUTGROWN * count and changes(answer.nodes, answer.states).max() < _JUMP:
-            break
-    return best or answer
+    return feasible or solution

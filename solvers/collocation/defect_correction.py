@@ -1,187 +1,134 @@
-"""Making an answer fly: defect correction.
+"""Defect correction: making a discrete solution arrive when it is propagated.
 
-The flight shows what the mesh gets wrong in each interval. That is put into the equations as a known term, and the
-program is solved again, warm. The answer then holds for the true motion, and its objective is off only to second order.
+The propagated states show what the mesh gets wrong in each interval. That error is put into the equations as a known
+term, and the NLP is solved again, warm. The solution then holds for the true motion, and its objective is off only to
+second order.
 """
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 
-import casadi as ca
 import numpy as np
-from numpy.typing import NDArray
 
-from trajopt.base import progress
 from trajopt.base.errors import NoSolution
-from trajopt.base.maths import Array, evaluate
+from trajopt.base.maths import Array
 from trajopt.propagation import cartesian
-from trajopt.propagation.arcs import states_at_knots, times_on_arc
-from trajopt.propagation.plan import Plan, ThrustArc
+from trajopt.propagation.arcs import consumption_along, states_at_knots, times_on_arc
 from trajopt.propagation.propagate import with_duration
-from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.validation import validate_trajectory
-from trajopt.solvers.backend.block_nlp import Index
-from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SLOW, TIME, ScaledProblem
-from trajopt.solvers.collocation.steering import burns, is_rounded, plan_of, projected
+from trajopt.solvers.collocation.path_margins import end_bounds, path_bounds
+from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SLOW, TIME
+from trajopt.solvers.collocation.steering import arc_of, burn_limits, is_rounded, plan_of, project_steering
 from trajopt.solvers.collocation.transcription import DiscreteSolution
-from trajopt.solvers.collocation.user_constraints import end_bounds
+from trajopt.solvers.transcription.correction import Propagated, propagate_and_correct
+from trajopt.solvers.transcription.phase import DEFECTS
+
+Flown = Propagated[DiscreteSolution]
 
 _MAX_PASSES = 12
-_STALLED_PASSES = 3  # without halving the miss, after which a finer mesh is the better remedy
-_AIM, _AIM_WHEN_LONG = 0.05, 0.5  # of the tolerance: a pass is cheap on a short mesh, so there it buys a margin
-_SHORT, _LONG = 200, 2000  # intervals
-_NEAR, _FAR_OFF = 1e-3, 0.02  # misses
-_OVERSHOOT = 1.1  # a peak moves when its node does, so its margin is given a little to spare
-_SAMPLES = 12  # to an interval, in the search for a path constraint's peaks
-
-Bounds = dict[str, tuple[Array, Array]]
-
-
-@dataclass(frozen=True, eq=False)
-class Flown:
-    answer: DiscreteSolution
-    plan: Plan
-    trajectory: Trajectory
-    miss: float  # the worst of everything that is judged, over the tolerance
+_MAX_STALLED_PASSES = 3  # in a row that fail to halve the miss, after which a finer mesh is the remedy.
+# The share of the tolerance to come within. A pass is cheap on a mesh of fewer intervals than `_LONG_MESH`, so there
+# it buys a margin for another propagator.
+_TARGET_ERROR, _TARGET_ERROR_ON_LONG_MESH, _LONG_MESH = 0.05, 0.5, 2000
+# A mesh of fewer intervals than this is refined and not corrected if it misses by this much, as its optimum would be
+# off too.
+_SHORT_MESH, _LARGE_MISS = 200, 0.02
+_SMALL_MISS = 1e-3  # below which the duties that the plan rounds off are held fixed.
 
 
-def corrected(answer: DiscreteSolution, may_refine: bool) -> Flown | None:
-    """The best of the passes; `None` if the answer cannot be flown at all.
+def correct_defects(first: DiscreteSolution, may_refine: bool) -> Flown | None:
+    """The pass that comes nearest to the target, or `None` if the solution cannot be propagated at all."""
+    transfer, count = first.transfer, first.program.mesh.count
+    latest: Flown | None = None
 
-    Where the mesh `may_refine`, a short one that is far off is not corrected, for its optimum would be off as well.
-    """
-    program, best, stalled = answer.program, None, 0
-    transfer, objective_kind = program.setting.transfer, _AIM if program.mesh.count < _LONG else _AIM_WHEN_LONG
-    bounds: Bounds = {}
-    earlier = None
-    for _ in range(_MAX_PASSES):
-        plan = projected(plan_of(answer), transfer, earlier)
-        try:
-            trajectory = transfer.problem.fly(plan)
-        except NoSolution:
-            break
-        flown = _judged(answer, plan, trajectory)
-        stalled = 0 if best is None or flown.miss < best.miss / 2 else stalled + 1
-        best = flown if best is None or flown.miss < best.miss else best
-        if best.miss <= objective_kind or stalled >= (1 if best.miss <= _AIM_WHEN_LONG else _STALLED_PASSES):
-            break
-        if may_refine and program.mesh.count < _SHORT and best.miss * transfer.problem.tolerance > _FAR_OFF:
-            break
-        progress.stage(f"correcting a miss of {flown.miss * transfer.problem.tolerance:.1e}")
-        arc = plan.legs[-1]
-        assert isinstance(arc, ThrustArc)
-        states, earlier = _flown_states(answer, arc, trajectory), (arc, trajectory)
-        defects = program.defects(answer, states)
-        bounds |= {"motion": (defects, defects)} | _path_bounds(answer, arc, trajectory, states, bounds)
-        bounds |= end_bounds(transfer, states[-1], answer.nodes[-1])
-        if program.meeting is not None and program.meeting.is_moving:
-            program.aim_at(program.meeting.moved_to(transfer, answer.states[-1, TIME], secular=False))
-        answer = _solved_again(answer, bounds, is_near=flown.miss * transfer.problem.tolerance < _NEAR)
-        if not answer.is_feasible:
-            break
-    return best
+    def propagate(solution: DiscreteSolution) -> Flown:
+        nonlocal latest
+        plan = plan_of(solution)
+        if latest and transfer.problem.overrides("forbidden_directions"):
+            plan = project_steering(transfer, plan, latest.plan, latest.trajectory)
+        latest = Propagated(solution, plan, transfer.problem.fly(plan), 0.0)
+        return _measure(latest)
+
+    def give_up(errors: Sequence[float]) -> bool:
+        best = np.minimum.accumulate(errors)
+        patience = 1 if best[-1] <= _TARGET_ERROR_ON_LONG_MESH else _MAX_STALLED_PASSES
+        is_stalled = len(best) > patience and all(best[-patience:] >= best[-patience - 1 : -1] / 2)
+        return is_stalled or (
+            may_refine and count < _SHORT_MESH and best[-1] * transfer.problem.tolerance > _LARGE_MISS
+        )
+
+    def update(measured: Flown) -> DiscreteSolution | None:
+        assert latest is not None  # it has the whole trajectory, which `measured` may have cut to the given time
+        solution = _solve_again(latest, is_near=measured.error * transfer.problem.tolerance < _SMALL_MISS)
+        return solution if solution.is_feasible else None
+
+    target = _TARGET_ERROR if count < _LONG_MESH else _TARGET_ERROR_ON_LONG_MESH
+    try:
+        return propagate_and_correct(
+            first, propagate, update, max_passes=_MAX_PASSES, target_error=target, give_up=give_up
+        )
+    except NoSolution:
+        return None
 
 
-def _solved_again(answer: DiscreteSolution, bounds: Bounds, is_near: bool) -> DiscreteSolution:
-    """Near the target, the duties that the plan rounds off stay as they are: a change in them would not be flown."""
-    program, held = answer.program, is_rounded(answer.duty)
-    if is_near and program.drive.kind == "switched":
-        duties = np.where(held, answer.duty, 0.0), np.where(held, answer.duty, 1.0)
-        if (steady := program.solve(answer, bounds | {"duty": duties})).is_feasible:
-            return steady
-    return program.solve(answer, bounds)
-
-
-def trimmed(flown: Flown) -> Flown:
-    """Where the time is only bounded, end with the last burn, if the flight has arrived by then."""
-    answer, arc = flown.answer, flown.plan.legs[-1]
-    problem = answer.program.setting.transfer.problem
-    if answer.program.drive.kind != "switched" or problem.fixed_time_s or not isinstance(arc, ThrustArc):
+def drop_final_coast(flown: Flown) -> Flown:
+    """Where the time is only bounded, end with the last burn, if the trajectory has arrived by then."""
+    problem = flown.solution.transfer.problem
+    if flown.solution.program.kind != "bang_bang" or problem.fixed_time_s:
         return flown
-    begins, ends = burns(answer)
-    (cutoff_s,) = times_on_arc(arc, flown.trajectory, ends[ends > begins].max(keepdims=True, initial=0.0))
+    begins, ends = burn_limits(flown.solution)
+    (cutoff_s,) = times_on_arc(
+        arc_of(flown.plan), flown.trajectory, ends[ends > begins].max(keepdims=True, initial=0.0)
+    )
     if not 0 < cutoff_s < flown.trajectory.duration_s:
         return flown
-    trajectory = with_duration(cutoff_s, flown.trajectory, problem.force_model, problem.spacecraft_model)
-    if not validate_trajectory(problem, trajectory).passed:
-        return flown
-    return replace(flown, plan=replace(flown.plan, duration_s=cutoff_s), trajectory=trajectory)
+    shortened = _lasting(flown, cutoff_s)
+    return shortened if validate_trajectory(problem, shortened.trajectory).passed else flown
 
 
-def _judged(answer: DiscreteSolution, plan: Plan, trajectory: Trajectory) -> Flown:
-    transfer = answer.program.setting.transfer
-    problem = transfer.problem
-    seconds = problem.fixed_time_s or problem.max_time_s
-    late = 0.0
-    if transfer.duration is not None and seconds and (transfer.is_fixed_time or trajectory.duration_s > seconds):
-        late = max(trajectory.duration_s / seconds - 1, 0.0)  # cutting a flight short would hide it
-        plan, trajectory = (
-            replace(plan, duration_s=seconds),
-            with_duration(seconds, trajectory, problem.force_model, problem.spacecraft_model),
-        )
-    verdict = validate_trajectory(problem, trajectory)
-    breaches = [size for name, size in verdict.breaches.items() if "time_of_flight" not in name]
-    return Flown(
-        answer,
-        plan,
-        trajectory,
-        max(verdict.miss, late, *(size / 5 if size < problem.tolerance / 4 else size for size in breaches))
-        / problem.tolerance,
-    )
+def _lasting(flown: Flown, duration_s: float) -> Flown:
+    problem = flown.solution.transfer.problem
+    trajectory = with_duration(duration_s, flown.trajectory, problem.force_model, problem.spacecraft_model)
+    return replace(flown, plan=replace(flown.plan, duration_s=duration_s), trajectory=trajectory)
 
 
-def _flown_states(answer: DiscreteSolution, arc: ThrustArc, trajectory: Trajectory) -> Array:
-    transfer = answer.program.setting.transfer
-    flown, units = states_at_knots(arc, trajectory, answer.nodes - answer.nodes[0]), transfer.units
-    spent = flown[:, cartesian.DELTA_V] / units.speed_km_s
-    if transfer.is_power_limited:
-        spent = flown[:, cartesian.QUADRATIC_COST] / (units.speed_km_s * units.accel_km_s2)
-    slow = transfer.elements(flown[:, cartesian.R], flown[:, cartesian.V])[:, SLOW]
+def _measure(flown: Flown) -> Flown:
+    """Make a pass last the given time, and find its error."""
+    transfer, problem = flown.solution.transfer, flown.solution.transfer.problem
+    seconds, lateness = problem.fixed_time_s or problem.max_time_s, 0.0
+    if transfer.duration is not None and seconds and (transfer.is_fixed_time or flown.trajectory.duration_s > seconds):
+        lateness = max(flown.trajectory.duration_s / seconds - 1, 0.0)  # which cutting the trajectory would hide
+        flown = _lasting(flown, seconds)
+    validation = validate_trajectory(problem, flown.trajectory)
+    breaches = [size for name, size in validation.breaches.items() if "time_of_flight" not in name]
+    # The least radius gives way on purpose by a fifth of the tolerance, so a breach that small must not cost a pass.
+    breaches = [size / 5 if size < problem.tolerance / 4 else size for size in breaches]
+    return replace(flown, error=max(validation.miss, lateness, *breaches) / problem.tolerance)
+
+
+def _solve_again(flown: Flown, is_near: bool) -> DiscreteSolution:
+    """Solve with the measured defects, and with the path and end constraints tightened by what the trajectory shows."""
+    solution, program, transfer = flown.solution, flown.solution.program, flown.solution.transfer
+    states = _propagated_states(flown)
+    defects = program.phase.defects(solution.result, states / program.context.scales.state)
+    bounds = {DEFECTS: (defects, defects)} | path_bounds(flown, states)
+    bounds |= end_bounds(transfer, states[-1], solution.nodes[-1])
+    if program.target is not None and program.target.is_moving:
+        program.set_target(program.target.relinearise(transfer, solution.states[-1, TIME], secular=False))
+    if is_near and program.kind == "bang_bang":  # a change in a duty that the plan rounds off would not be flown
+        fixed = is_rounded(solution.duty)
+        duty = np.where(fixed, solution.duty, 0.0), np.where(fixed, solution.duty, 1.0)
+        if (steady := program.solve(solution, bounds | {"duty": duty})).is_feasible:
+            return steady
+    return program.solve(solution, bounds)
+
+
+def _propagated_states(flown: Flown) -> Array:
+    """The states of the trajectory at the longitudes of the solution's nodes."""
+    solution, transfer = flown.solution, flown.solution.transfer
+    rows = states_at_knots(arc_of(flown.plan), flown.trajectory, solution.nodes - solution.nodes[0])
+    slow = transfer.elements(rows[:, cartesian.R], rows[:, cartesian.V])[:, SLOW]
+    consumed = consumption_along(transfer.engine.model, rows) / transfer.engine.consumption_unit
     return np.column_stack(
-        [slow, flown[:, cartesian.TIME] / units.time_s, spent - spent[0] + answer.states[0, CONSUMPTION]]
+        [slow, rows[:, cartesian.TIME] / transfer.units.time_s, solution.states[0, CONSUMPTION] + consumed]
     )
-
-
-def _path_bounds(
-    answer: DiscreteSolution, arc: ThrustArc, trajectory: Trajectory, states: Array, held: Bounds
-) -> Bounds:
-    """A path constraint is held at the nodes: tighten each node's bounds by how far the flight peaks beside it."""
-    program, count = answer.program, answer.program.mesh.count
-    transfer, found = program.setting.transfer, {}
-    longitudes = np.interp(np.arange(count * _SAMPLES + 1) / _SAMPLES, np.arange(count + 1), answer.nodes)
-    times = times_on_arc(arc, trajectory, longitudes - longitudes[0])
-    for name, (rounded, limit) in program.path.items():
-        block = program.solver.program.constraints[name]
-        lower, upper = (bound.copy() for bound in held.get(name, (block.lower, block.upper)))
-        (at_nodes,), (exactly,) = (evaluate(function, states, answer.nodes) for function in (rounded, limit))
-        for sign, bound, original in ((1, upper, block.upper[0]), (-1, lower, block.lower[0])):
-            for column in np.flatnonzero(np.isfinite(original) & (block.lower[0] < block.upper[0])):
-                series = sign * at_nodes[:, column]
-                room = sign * original[column] - series
-                bend = np.abs(np.pad(np.diff(series, 2), 1, "edge"))
-                near = np.flatnonzero(np.convolve(room < bend + 1e-3, np.ones(3), "same"))
-                around = np.clip(near[:, None] * _SAMPLES + np.arange(-7, 8), 0, len(times) - 1)
-                samples = np.flatnonzero(np.bincount(around.ravel()))
-                values = sign * _along(transfer, limit, trajectory, times[samples], states)[:, column]
-                places, peaks = _peaks(times[samples], values, np.diff(samples) == 1)
-                nodes = np.maximum(np.rint(samples[places] / _SAMPLES).astype(int), 1)
-                margins = sign * (original[column] - bound[:, column])  # they only grow, so that the passes settle
-                np.maximum.at(margins, nodes - 1, _OVERSHOOT * (peaks - series[nodes]))
-                margins = np.maximum(margins, (sign * exactly[:, column] - series)[1:])
-                bound[:, column] = original[column] - sign * margins
-        found[name] = (lower, upper)
-    return found
-
-
-def _along(transfer: ScaledProblem, limit: ca.Function, trajectory: Trajectory, times_s: Array, states: Array) -> Array:
-    rows = trajectory.at(times_s)
-    spent = np.interp(times_s / transfer.units.time_s, states[:, TIME], states[:, CONSUMPTION])
-    return evaluate(limit, transfer.states(rows, spent), transfer.elements(rows.r_km, rows.v_km_s)[:, 5])[0]
-
-
-def _peaks(t: Array, values: Array, is_adjacent: NDArray[np.bool_]) -> tuple[Index, Array]:
-    """The place of each local maximum, and its height by the parabola through it and its two neighbours."""
-    slopes = np.diff(values) / np.diff(t)
-    n = np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] <= 0) & is_adjacent[:-1] & is_adjacent[1:])
-    bend = (slopes[n + 1] - slopes[n]) / (t[n + 2] - t[n])
-    slope = slopes[n] + bend * (t[n + 1] - t[n])
-    return n + 1, values[n + 1] - slope**2 / (4 * bend)

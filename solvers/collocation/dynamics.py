@@ -1,140 +1,118 @@
-"""The equations of motion on a mesh: over each interval, the change of state equals the sum over its points."""
+"""The equations of motion over true longitude, as the integrands of a phase.
 
-import math
-from collections.abc import Hashable
+The orbit-averaged problem has the same integrands. Its points lie at many longitudes of one orbit, and the longitude
+that it sweeps is one more state.
+"""
+
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import casadi as ca
-import numpy as np
-from numpy.typing import ArrayLike
 
-from trajopt.base.maths import TAU, Array, Expr
-from trajopt.solvers.backend.block_nlp import BlockFunction, BlockNlp, Index, signature
-from trajopt.solvers.collocation.controls import ControlParameterization
-from trajopt.solvers.collocation.equations import Point
-from trajopt.solvers.collocation.meshing import Mesh
-from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SIZE, TIME, ScaledProblem
+from trajopt.base.maths import TAU, Expr
+from trajopt.models.orbit_point import OrbitPoint
+from trajopt.solvers.backend.block_nlp import Index
+from trajopt.solvers.collocation.context import SolveContext
+from trajopt.solvers.collocation.controls import ControlKind, ControlParameterization, control_and_throttle
+from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, TIME, inverse_a
+from trajopt.solvers.transcription.phase import BlockCache, Phase, QuadraturePoint
 
-_BLUR = 1.2  # of a shadow's edge, over the spacing of the points: any sharper and the mesh shows through
-_TWO_BODY_KERNELS: dict[Hashable, BlockFunction] = {}  # shared by every such solve, as in a sweep
+_SHADOW_BLUR = 1.2  # the width of a shadow's edge, over the spacing of the points.
+_SHADOW_THRUST_FLOOR = 0.01  # share of the thrust left in shadow, so that the steering is defined there.
+_TWO_BODY_BLOCKS: BlockCache = {}  # shared by every solve in the process, as in a sweep
 
 
-@dataclass(frozen=True)
-class Scales:
-    """Typical sizes of the whole transfer, by which the program's variables are divided."""
+class _Inputs(NamedTuple):
+    """What the integrands take besides the point: as indices into the NLP, or as the symbols of one point."""
 
-    duration: float
-    spent: float
-    longitude_span: float
-    cost: float
-    delta_v: float  # over the circular speed, and so about the change in the elements
+    scales: Expr  # of the time, the consumption and the swept longitude
+    engine: Expr  # `ScaledEngine.parameters`
+    spacing: Expr  # of the longitudes of an averaged orbit
+    points: Expr  # their number on the whole mesh
+    alignment: Expr  # 0 if a `bang_bang` burn starts its interval, and 1 if it ends it
+    steering: Expr
+    duty: Expr
+    given: Expr
 
-    @property
-    def state(self) -> Array:
-        return np.array([1, 1, 1, 1, 1, self.duration, self.spent])
 
-    @property
-    def accel(self) -> float:
-        """Of a power-limited engine."""
-        return math.sqrt(2 * self.spent / self.duration)
+def add_dynamics(
+    phase: Phase, context: SolveContext, controls: ControlParameterization, alignment: Index, is_averaged: bool
+) -> None:
+    """Constrain the phase to follow the equations of motion, and add any running cost of the user's."""
+    transfer, scales, mesh = context.transfer, context.scales, phase.mesh
+    numbers: tuple[Any, ...] = (
+        [[scales.duration, scales.consumption, scales.longitude_span]],
+        [transfer.engine.parameters(scales.control)],
+        [TAU * mesh.count / len(mesh.points)],
+        [len(mesh.points)],
+    )
+    inputs = (
+        *map(phase.nlp.parameter, numbers),
+        alignment[mesh.intervals],
+        controls.steering,
+        controls.duty,
+        controls.given,
+    )
+    dynamics, key = Dynamics(context, controls.kind, is_averaged), (controls.kind, is_averaged)
+    # Without forces or hooks, a closed-form engine's integrand holds nothing of its problem but through `inputs`.
+    is_generic = transfer.engine.model.has_closed_form and not (transfer.problem.force_model.keys or dynamics.projects)
+    phase.constrain_dynamics(dynamics.change, inputs, _TWO_BODY_BLOCKS if is_generic else context.blocks, key)
+    if transfer.objective_kind == "cost" and transfer.problem.overrides("running_cost"):
+        phase.minimize_integral(dynamics.running_cost, inputs, context.blocks, ("cost", *key))
 
 
 @dataclass(frozen=True, eq=False)
-class Motion:
-    transfer: ScaledProblem
-    scales: Scales
-    mesh: Mesh
-    drive: ControlParameterization
+class Dynamics:
+    """The integrands of one kind of control, on the full mesh or the averaged one."""
 
-    def declare(
-        self,
-        nlp: BlockNlp,
-        states: Index,
-        endpoint_shifts: Index,
-        alignment: Index,
-        kernels: dict[Hashable, BlockFunction],
-    ) -> None:
-        mesh, drive, here = self.mesh, self.drive, self.mesh.intervals
-        spacing = [TAU * mesh.count / len(here)]
-        numbers: tuple[ArrayLike, ...] = (
-            mesh.places,
-            mesh.longitudes,
-            mesh.weights,
-            mesh.point_slides,
-            mesh.weight_slides,
-            [self._sizes],
-            spacing,
-            [len(here)],
-        )
-        ends = states[here, :SIZE], states[here + 1, :SIZE], endpoint_shifts[here]
-        arguments = *ends, *map(nlp.parameter, numbers), alignment[here], drive.steering, drive.duty, drive.given
-
-        kernels = _TWO_BODY_KERNELS if self._is_two_body else kernels
-
-        def kernel(name: str, output: int) -> BlockFunction:
-            if (key := (name, drive.kind, mesh.is_averaged, signature(arguments))) not in kernels:
-                kernels[key] = BlockFunction(
-                    lambda *symbols: self._point(*symbols)[output], arguments, self._interpolated
-                )
-            return kernels[key]
-
-        rows = nlp.constrain("motion", lambda before, after: before - after, states[:-1], states[1:])
-        nlp.add(rows[here], kernel("motion", 0), *arguments)
-        if self.transfer.objective_kind == "cost" and self.transfer.problem.overrides("running_cost"):
-            nlp.minimize(kernel("cost", 1), *arguments)
+    context: SolveContext
+    kind: ControlKind
+    is_averaged: bool
 
     @property
-    def _is_two_body(self) -> bool:
-        """Whether a point depends on the transfer through `_sizes` alone."""
-        transfer = self.transfer
-        has_forces = transfer.problem.force_model.keys
-        return not (has_forces or transfer.is_power_limited or transfer.objective_kind == "cost")
+    def projects(self) -> bool:
+        """Whether the user has forbidden directions of thrust."""
+        return self.context.transfer.problem.overrides("forbidden_directions")
 
-    @property
-    def _sizes(self) -> list[float]:
-        """Three scales, then the full acceleration with nothing spent and the rate of its exponential growth."""
-        transfer, scales = self.transfer, self.scales
-        if transfer.is_power_limited:
-            return [scales.duration, scales.spent, scales.longitude_span, scales.accel, 0.0]
-        craft = transfer.problem.spacecraft
-        growth = transfer.units.speed_km_s / craft.exhaust_km_s if craft.exhaust_km_s and not craft.accel_m_s2 else 0.0
-        return [scales.duration, scales.spent, scales.longitude_span, transfer.accel(0.0), growth]
+    def change(self, at: QuadraturePoint, *symbols: ca.SX) -> ca.SX:
+        """What one point adds to the scaled state over its interval."""
+        inputs = _Inputs(*symbols)
+        _, _, rates, weight = self._evaluate(at, inputs)
+        scaled = rates / _state_scales(inputs)
+        return (ca.vertcat(scaled, 1 / inputs.scales[2]) if self.is_averaged else scaled) * weight
 
-    def _interpolated(self, *symbols: ca.SX) -> list[ca.SX]:
-        """The state, the longitude and the weight of a point, which are linear in the variables; then the rest."""
-        before, after, endpoint_shifts, place, longitude, weight, slide, stretch, sizes, *rest = symbols
-        state = _state_scales(sizes) * (before + place * (after - before))
-        return [
-            state,
-            longitude + ca.dot(slide, endpoint_shifts),
-            weight + ca.dot(stretch, endpoint_shifts),
-            place,
-            sizes,
-            *rest,
-        ]
+    def running_cost(self, at: QuadraturePoint, *symbols: ca.SX) -> Expr:
+        """What one point adds to the user's running cost, scaled like the rest of the objective."""
+        transfer, inputs = self.context.transfer, _Inputs(*symbols)
+        point, thrust, rates, weight = self._evaluate(at, inputs)
+        cost = transfer.problem.running_cost(point.state(), point.to_inertial(thrust) * transfer.units.accel_km_s2)
+        return cost * rates[TIME] * weight * (inputs.points * transfer.units.time_s / self.context.scales.user_cost)
 
-    def _point(self, *symbols: ca.SX) -> tuple[ca.SX, Expr]:
-        """What one point adds to the state over its interval, and to the user's running cost."""
-        state, longitude, weight, place, sizes, spacing, points, alignment, steering, duty, given = symbols
-        transfer, is_averaged, is_switched = self.transfer, self.mesh.is_averaged, self.drive.kind == "switched"
-        point = Point(transfer, state, longitude + is_switched * (1 - duty) * (alignment - place) * 2 * weight)
-        lit = point.sunlight(_BLUR * (spacing if is_averaged else weight))
-        thrust, spending = self.drive.symbols(steering, duty, given)
-        level = sizes[3] if transfer.is_power_limited else sizes[3] * ca.exp(sizes[4] * state[CONSUMPTION])
-        if transfer.projector is not None:
-            thrust = point.to_rtn(transfer.projector(point.state()) @ point.to_inertial(thrust))
-        push = lit * level * thrust
-        rates = point.rates(push, lit * level ** (1 + transfer.is_power_limited) * spending)
-        if is_switched:  # the burn is sampled where it is, and the coasting motion over the whole interval
-            rates += Point(transfer, state, longitude).rates(0, 0) - point.rates(0, 0)
-        if is_averaged:
-            weight = weight * ((1 - ca.sumsqr(state[1:3])) * ca.exp(-state[0])) ** 1.5
-        change = ca.vertcat(rates / _state_scales(sizes), *[1 / sizes[2]] * is_averaged) * weight
-        if transfer.objective_kind != "cost":
-            return change, 0.0
-        running = transfer.problem.running_cost(point.state(), point.to_inertial(push) * transfer.units.accel_km_s2)
-        return change, running * rates[TIME] * weight * (points * transfer.units.time_s / self.scales.cost)
+    def _evaluate(self, at: QuadraturePoint, inputs: _Inputs) -> tuple[OrbitPoint, ca.SX, ca.SX, ca.SX]:
+        """The point, its mean thrust acceleration, the state's rates over longitude, and its weight in longitude."""
+        transfer, state, longitude = self.context.transfer, _state_scales(inputs) * at.state, at.independent
+        share = 1.0  # of the time for which the engine is on
+        if self.kind == "bang_bang":  # the point moves into the part of its interval that burns
+            share = inputs.duty
+            longitude += (1 - inputs.duty) * (inputs.alignment - at.fraction) * 2 * at.weight
+        point = transfer.point(state, longitude)
+        if (shadow := transfer.problem.force_model.shadow) is not None:
+            blur = _SHADOW_BLUR * (inputs.spacing if self.is_averaged else at.weight)
+            share *= 1 - (1 - _SHADOW_THRUST_FLOOR) * shadow.smoothed(point, blur)
+        control, throttle = control_and_throttle(self.kind, inputs.steering, inputs.given)
+        thrust, consumption_rate = transfer.engine.rates(point, state[CONSUMPTION], inputs.engine, control, throttle)
+        if self.projects:
+            thrust = point.to_rtn(transfer.problem.thrust_projector(point.state()) @ point.to_inertial(thrust))
+        rates = self._rates(point, share * thrust, share * consumption_rate)
+        if self.kind == "bang_bang":  # the coasting part of the motion is still sampled over the whole interval
+            rates += self._rates(transfer.point(state, at.independent), 0, 0) - self._rates(point, 0, 0)
+        # An averaged weight is a time, which the mean motion turns into longitude.
+        return point, share * thrust, rates, at.weight * inverse_a(state) ** 1.5 if self.is_averaged else at.weight
+
+    def _rates(self, point: OrbitPoint, thrust: Expr, consumption_rate: Expr) -> ca.SX:
+        slow, longitude_rate = self.context.transfer.problem.force_model.element_rates(point, thrust)
+        return ca.vertcat(slow[0] / point.elements.p, slow[1:], 1, consumption_rate) / longitude_rate
 
 
-def _state_scales(sizes: ca.SX) -> ca.SX:
-    return ca.vertcat(ca.DM.ones(TIME), sizes[:2])
+def _state_scales(inputs: _Inputs) -> ca.SX:
+    return ca.vertcat(ca.DM.ones(TIME), inputs.scales[:2])

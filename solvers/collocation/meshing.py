@@ -1,151 +1,116 @@
-"""Where the states and the thrust are placed: along the true longitude, or over averaged orbits."""
+"""Choosing the mesh for a guess: over true longitude for the full problem, and over time for the averaged one."""
 
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from trajopt.astro.elements import equinoctial_axes
 from trajopt.base.maths import TAU, Array
-from trajopt.solvers.backend.block_nlp import Index
-from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, interpolate
+from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SLOW, TIME, ScaledProblem
+from trajopt.solvers.transcription.mesh import Mesh, equidistribute, gauss_mesh
 
-GAUSS_POINTS = (1 + np.array([-1, 1]) / math.sqrt(3)) / 2
-
-_MIN_INTERVALS = 60
-_PER_REVOLUTION = (6, 14)  # intervals on a circular orbit: for a long spiral, and for a short one
-_LONG_SPIRAL = 400  # intervals, past which a mesh thins out towards the first of those
-_LARGEST_CHANGE = 0.04  # of the elements in one interval
-_MAX_CROWDING = 3  # times the intervals that turning alone needs: on a nearly straight fall the changes have no bound
-# Only the revolutions at an end stretch when that end moves, so that the others stay in step with their apsides.
+_MIN_INTERVALS = 60  # of a full mesh.
+# Intervals to a revolution of a circular orbit. A mesh thins out from the most to the least once it would have more
+# than `_LONG_MESH`, as the error that matters in a long spiral is averaged out.
+_MIN_PER_REVOLUTION, _MAX_PER_REVOLUTION, _LONG_MESH = 6, 14, 400
+_MAX_CHANGE = 0.04  # of the slow elements in one interval.
+_MAX_CROWDING = 3  # times the intervals that turning alone needs, as the changes have no bound on a straight fall
+# Only the revolutions near an end stretch when that end shifts, so that the others stay in step with their apsides:
+# this many, or this share of all if that is more.
 _STRETCHED_REVOLUTIONS, _STRETCHED_SHARE = 3.0, 0.03
-# Under J2, n intervals to a revolution let p drift each turn by this times (J2 (R/p)² sin²i)² / n⁴: a measured figure.
-_OBLATE_DRIFT = 2.2e4
-_DRIFT_SHARE = 0.002  # of what the engine changes in a turn: the most that the drift may be
-_MAX_OBLATE = 24  # intervals to a revolution
-_SHORT_BURN = 0.95  # a smooth throttle that peaks below this may become a burn shorter than an interval
-_AVERAGED_INTERVALS = (12, 40)  # for a short spiral, and for one of a thousand revolutions
-_LARGEST_AVERAGED_CHANGE = 0.2
-_MIN_PHASES = 16
-_PHASE_DIGITS = 11.0  # the error of an average over n phases falls as exp(-n arcosh(1/e)); this is that exponent
+# Under J2 the quadrature error makes p drift, which the optimiser would exploit as free thrust. With n intervals to a
+# revolution it is `_J2_DRIFT` (J2 (R/p)² sin²i)² / n⁴ a revolution, as measured. It is kept under a share of what the
+# engine changes, with a cap on n.
+_J2_DRIFT, _MAX_J2_DRIFT_SHARE, _MAX_J2_PER_REVOLUTION = 2.2e4, 0.002, 24
+_SHORT_BURN = 0.95  # a smoothed throttle that peaks below this may become a burn shorter than an interval.
+_MIN_AVERAGED, _MAX_AVERAGED = 12, 40  # intervals, for a short spiral and for 1,000 revolutions.
+_MAX_AVERAGED_CHANGE = 0.2  # of the slow elements in one averaged interval
+# An average over n equally spaced longitudes is in error by exp(−n arcosh(1/e)). This is the exponent to reach.
+_AVERAGING_EXPONENT = 11.0
 
 
 @dataclass(frozen=True, eq=False)
-class Mesh:
-    """States are linear between nodes. Thrust is given at points, each standing for `weights` of its interval.
+class AveragedMesh(Mesh):
+    """The mesh of the orbit-averaged problem.
 
-    An averaged interval has one point at each of many phases, all halfway along it, and its weights are time and not
-    longitude. Moving the first or last end by an angle shifts each node by that times its row of `node_sensitivity`.
+    Its intervals are uniform in time, and the NLP scales them all by one factor to free the final time. Each has its
+    points halfway along it, at equally spaced true longitudes. Its weights are times, and its nodes only record the
+    longitudes of the guess.
     """
 
-    nodes: Array  # longitudes
-    node_sensitivity: Array
-    intervals: Index
-    places: Array  # of each point in its interval, from 0 to 1
-    longitudes: Array
-    weights: Array
-    point_slides: Array
-    weight_slides: Array
-    greatest_e: float = math.inf  # that the phases of an averaged mesh can resolve
-
-    @property
-    def count(self) -> int:
-        return len(self.nodes) - 1
-
-    @property
-    def is_averaged(self) -> bool:
-        return self.greatest_e < math.inf
-
-    def between(self, values: Array) -> Array:
-        """At each point, from values at the nodes."""
-        return values[self.intervals] + self.places * np.diff(values)[self.intervals]
-
-    @property
-    def reach(self) -> float:
-        """The sweep of the part that stretches."""
-        return float(np.diff(self.nodes)[np.diff(self.node_sensitivity[:, 1]) > 0].sum())
+    max_eccentricity: float  # up to which the points are enough for the average
 
 
-def along_longitude(
-    transfer: ScaledProblem, sketch: InitialGuess, fineness: float = 1.0, *, at_burns: bool = False
-) -> Mesh:
-    """Two Gauss points to an interval, closer where the orbit is slow or changes fast."""
-    grid = np.linspace(sketch.longitudes[0], sketch.longitudes[-1], max(int(48 * sketch.revolutions), 400))
-    if sketch.greatest_e >= 1:  # far out, much of the flight lies within one step of that grid
-        grid = np.union1d(grid, sketch.longitudes)
-    states = sketch.states_at(grid)
-    e = np.minimum(np.hypot(states[:, 1], states[:, 2]), 0.995)
-    w = _nearness(grid, states)
-    least, most = _PER_REVOLUTION
-    base = np.maximum(np.clip(_LONG_SPIRAL / sketch.revolutions, least, most), _for_oblateness(transfer, states))
-    density = np.maximum(base, least / (1 - e * e) ** 0.5) / TAU * np.sqrt(np.sqrt(1 - e * e) / w)
-    turning = (density[1:] + density[:-1]) / 2 * np.diff(grid)
-    steps = np.hypot(turning, changes(grid, states))
-    count = np.clip(steps.sum(), _MIN_INTERVALS, _MAX_CROWDING * max(turning.sum(), _MIN_INTERVALS))
-    nodes = _spread(grid, steps, math.ceil(fineness * count))
-    if at_burns:
-        _move_to_peaks(nodes, grid, np.linalg.norm(sketch.law(sketch.share(grid), grid), axis=1))
-    reach = min(TAU * max(_STRETCHED_REVOLUTIONS, _STRETCHED_SHARE * sketch.revolutions), sketch.longitude_span)
-    node_sensitivity = np.clip(1 - np.column_stack([nodes - nodes[0], nodes[-1] - nodes]) / reach, 0, 1)
-    intervals, places = np.repeat(np.arange(len(nodes) - 1), 2), np.tile(GAUSS_POINTS, len(nodes) - 1)
-    widths, stretches = np.diff(nodes)[intervals], np.diff(node_sensitivity, axis=0)[intervals]
-    longitudes, point_slides = (
-        nodes[intervals] + places * widths,
-        node_sensitivity[intervals] + places[:, None] * stretches,
-    )
-    return Mesh(nodes, node_sensitivity, intervals, places, longitudes, widths / 2, point_slides, stretches / 2)
+def full_mesh(transfer: ScaledProblem, guess: InitialGuess, density: float, *, nodes_at_burns: bool) -> Mesh:
+    """A mesh over true longitude, which is finer where the orbit is slow or its elements change fast."""
+    grid = np.linspace(guess.longitudes[0], guess.longitudes[-1], max(int(48 * guess.revolutions), 400))
+    if guess.max_eccentricity >= 1:  # far out on an open orbit, much of the time lies within one step of that grid
+        grid = np.union1d(grid, guess.longitudes)
+    states = guess.states_at(grid)
+    root = np.sqrt(1 - np.minimum(np.hypot(states[:, 1], states[:, 2]), 0.995) ** 2)  # √(1 − e²)
+    circular = np.clip(_LONG_MESH / guess.revolutions, _MIN_PER_REVOLUTION, _MAX_PER_REVOLUTION)
+    per_revolution = np.maximum(np.maximum(circular, _for_oblateness(transfer, states)), _MIN_PER_REVOLUTION / root)
+    per_radian = per_revolution / TAU * np.sqrt(root / _p_over_r(grid, states))
+    for_turning = (per_radian[1:] + per_radian[:-1]) / 2 * np.diff(grid)
+    wanted = np.hypot(for_turning, element_changes(grid, states))
+    count = np.clip(wanted.sum(), _MIN_INTERVALS, _MAX_CROWDING * max(for_turning.sum(), _MIN_INTERVALS))
+    nodes = equidistribute(grid, wanted, math.ceil(density * count))
+    if nodes_at_burns:
+        _move_to_peaks(nodes, grid, np.linalg.norm(guess.control_at(grid), axis=1))
+    stretched = min(TAU * max(_STRETCHED_REVOLUTIONS, _STRETCHED_SHARE * guess.revolutions), guess.longitude_span)
+    return gauss_mesh(nodes, np.clip(1 - np.column_stack([nodes - nodes[0], nodes[-1] - nodes]) / stretched, 0, 1))
 
 
-def averaged(sketch: InitialGuess, greatest_e: float) -> Mesh:
-    """Its last end moves by a share of the duration, and not by an angle."""
-    least, most = _AVERAGED_INTERVALS
-    change = np.linalg.norm(np.diff(sketch.states[:, SLOW], axis=0), axis=1).sum() / _LARGEST_AVERAGED_CHANGE
-    count = math.ceil(max(least + (most - least) * min(sketch.revolutions / 1000, 1) ** 0.5, change))
-    times = np.linspace(0, sketch.duration, count + 1)
-    nodes = interpolate(times, sketch.states[:, TIME], sketch.longitudes[:, None])[:, 0]
-    phases = max(_MIN_PHASES, math.ceil(_PHASE_DIGITS / math.acosh(1 / greatest_e)))
-    intervals, longitudes = np.repeat(np.arange(count), phases), np.tile(TAU * np.arange(phases) / phases, count)
-    weights = np.full(len(intervals), sketch.duration / len(intervals))
-    still, stretches = np.zeros((len(intervals), 2)), np.column_stack([0 * weights, weights])
-    return Mesh(
-        nodes, still[: count + 1], intervals, 0.5 + 0 * weights, longitudes, weights, still, stretches, greatest_e
+def averaged_mesh(guess: InitialGuess, max_eccentricity: float) -> AveragedMesh:
+    """The averaged mesh for a guess, with enough longitudes for eccentricities up to `max_eccentricity`."""
+    for_change = np.linalg.norm(np.diff(guess.states[:, SLOW], axis=0), axis=1).sum() / _MAX_AVERAGED_CHANGE
+    for_length = _MIN_AVERAGED + (_MAX_AVERAGED - _MIN_AVERAGED) * min(guess.revolutions / 1000, 1) ** 0.5
+    count = math.ceil(max(for_length, for_change))
+    nodes = np.interp(np.linspace(0, guess.duration, count + 1), guess.states[:, TIME], guess.longitudes)
+    each = math.ceil(_AVERAGING_EXPONENT / math.acosh(1 / max_eccentricity))
+    weights, fixed = np.full(count * each, guess.duration / (count * each)), np.zeros((count * each, 2))
+    return AveragedMesh(
+        nodes=nodes,
+        node_sensitivity=fixed[: count + 1],
+        intervals=np.repeat(np.arange(count), each),
+        fractions=np.full(count * each, 0.5),
+        points=np.tile(TAU * np.arange(each) / each, count),
+        point_sensitivity=fixed,
+        weights=weights,
+        weight_sensitivity=weights[:, None] * [0, 1],
+        max_eccentricity=max_eccentricity,
     )
 
 
-def changes(longitudes: Array, states: Array) -> Array:
-    """From each state to the next, over what one interval should hold. Far out, the shape counts for more."""
-    change, w = np.diff(states[:, SLOW], axis=0), _nearness(longitudes, states)
-    change[:, 1:3] /= np.minimum(w[1:] + w[:-1], 1)[:, None]
-    return np.linalg.norm(change, axis=1) / _LARGEST_CHANGE
+def element_changes(longitudes: Array, states: Array) -> Array:
+    """The change from each state to the next, over what one interval should hold. Far out, f and g count for more."""
+    change, p_over_r = np.diff(states[:, SLOW], axis=0), _p_over_r(longitudes, states)
+    change[:, 1:3] /= np.minimum(p_over_r[1:] + p_over_r[:-1], 1)[:, None]
+    return np.linalg.norm(change, axis=1) / _MAX_CHANGE
 
 
 def _for_oblateness(transfer: ScaledProblem, states: Array) -> Array:
-    """The intervals to a revolution at which J2's wobble does not pass for thrust."""
-    force_model = transfer.problem.force_model
-    if not force_model.zonals or transfer.is_power_limited:
+    """The intervals to a revolution that keep the quadrature error of J2 well below the effect of the thrust."""
+    model = transfer.problem.force_model
+    if not (model.zonals and transfer.engine.is_limited):
         return np.zeros(len(states))
-    h, k, p = states[:, 3], states[:, 4], np.exp(states[:, 0])
-    poles = np.column_stack([2 * k, -2 * h, 1 - h * h - k * k]) / (1 + h * h + k * k)[:, None]
-    tilt = 1 - (poles @ (force_model.body_pole @ transfer.axes)) ** 2
-    wobble = force_model.zonals[0] * (force_model.body.radius_km / transfer.units.length_km / p) ** 2 * tilt
-    gain = 2 * TAU * transfer.accel(states[:, CONSUMPTION]) * p**2
-    return np.minimum((_OBLATE_DRIFT * wobble**2 / (_DRIFT_SHARE * gain)) ** 0.25, _MAX_OBLATE)
+    p, poles = np.exp(states[:, 0]), equinoctial_axes(states[:, 3], states[:, 4])[2]
+    sin_i_squared = 1 - (model.body_pole @ transfer.axes @ poles) ** 2
+    amplitude = model.zonals[0] * (model.body.radius_km / transfer.units.length_km / p) ** 2 * sin_i_squared
+    by_thrust = 2 * TAU * transfer.engine.rated_accel(states[:, CONSUMPTION]) * p**2  # the change of log p
+    return np.minimum((_J2_DRIFT * amplitude**2 / (_MAX_J2_DRIFT_SHARE * by_thrust)) ** 0.25, _MAX_J2_PER_REVOLUTION)
 
 
-def _nearness(longitudes: Array, states: Array) -> Array:
-    """p/r."""
+def _p_over_r(longitudes: Array, states: Array) -> Array:
     return np.maximum(1 + states[:, 1] * np.cos(longitudes) + states[:, 2] * np.sin(longitudes), 0.005)
 
 
 def _move_to_peaks(nodes: Array, grid: Array, throttle: Array) -> None:
-    """Both ends of a burn are free only if it holds a node, so one is put where each short burn will be."""
+    """Move a node to the middle of each short burn, since both ends of a burn are free only if it holds a node."""
     inner = throttle[1:-1]
     peaks = grid[1:-1][(inner > 1.0001 * throttle[:-2]) & (inner >= throttle[2:]) & (inner < _SHORT_BURN)]
     nearest = np.rint(np.interp(peaks, nodes, np.arange(len(nodes)))).astype(int)
     alone = (np.diff(nearest, prepend=-1) > 1) & (nearest < len(nodes) - 1)
     nodes[nearest[alone]] = peaks[alone]
-
-
-def _spread(grid: Array, steps: Array, count: int) -> Array:
-    total = np.append(0, np.cumsum(steps))
-    return np.interp(np.linspace(0, total[-1], count + 1), total, grid)

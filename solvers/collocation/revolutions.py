@@ -1,4 +1,4 @@
-"""The search over the count of revolutions, which decides the answer and which IPOPT does not change."""
+"""The search over the count of revolutions. Each count has a local optimum of its own, which IPOPT does not leave."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -9,212 +9,216 @@ import numpy as np
 
 from trajopt.base.maths import TAU
 from trajopt.mission.low_thrust import check_revolutions
+from trajopt.solvers.collocation.context import Scales, SolveContext
 from trajopt.solvers.collocation.continuation import FEW_REVOLUTIONS, solve_averaged, solve_full
-from trajopt.solvers.collocation.guess.escape import escape_seed
+from trajopt.solvers.collocation.guess.escape import escape_guess
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
-from trajopt.solvers.collocation.guess.phasing import can_phase, phasing_seed
+from trajopt.solvers.collocation.guess.phasing import can_phase, phasing_guess
 from trajopt.solvers.collocation.rendezvous import RendezvousTarget, mean_or_true
-from trajopt.solvers.collocation.scaled_problem import TIME, ScaledProblem
-from trajopt.solvers.collocation.transcription import DiscreteSolution, SolveContext
+from trajopt.solvers.collocation.scaled_problem import LONGITUDE, ScaledProblem
+from trajopt.solvers.collocation.transcription import DiscreteSolution
 
-_AVERAGE_FROM = 1.0  # revolutions, under which there is nothing to average
-_AS_AVERAGED = 0.01  # a least time this near the averaged one shows that the count of revolutions hardly matters
-_COUNTLESS = 60  # revolutions, from which one burn more or less hardly shows in the fuel
-_MAX_STEPS = 6  # of one revolution, from the first count tried in either direction
-_LEAST_SWEEP = 0.3 * TAU  # that a first mesh is given: a short transfer is slower than its average says
-_WORTHWHILE = 3e-4  # relative gain for which the search goes on
-_ALIKE, _UNLIKE = 0.005, 2.0  # a guess's count against the search's own: as a share, and as a factor
-_DEPARTURES = 4  # points tried where the departure is free
+_MIN_AVERAGED_REVOLUTIONS = 1.0  # below this there is nothing to average.
+_AS_AVERAGED = 0.01  # an objective within this share of the averaged one shows that the count hardly matters.
+_MANY_BURNS = 60  # revolutions, from which one burn more or less hardly shows in the fuel.
+_MAX_STEPS = 6  # of the search, in each direction from the first count
+_MIN_SPAN = 0.3 * TAU  # of longitude in a first mesh, as a short transfer is slower than its average says.
+_MIN_GAIN = 3e-4  # share of the objective for which the search goes a step further.
+# A user's guess replaces the search's own if their counts agree to half a revolution or to this share, and is not
+# tried at all if they differ by more than this factor.
+_SAME_COUNT, _MAX_COUNT_FACTOR = 0.005, 2.0
+_DEPARTURE_POINTS = 4  # that are tried where the departure point is free.
 
 
 class Attempt(NamedTuple):
-    revolutions: float  # that it began from
-    is_guess: bool
-    answer: DiscreteSolution
+    """One solve of the full problem."""
+
+    from_revolutions: float
+    from_user_guess: bool
+    solution: DiscreteSolution
 
 
 @dataclass
 class Search:
-    """Holds every full answer in the order tried, those that failed too."""
+    """The search for one problem. `attempts` holds every solve of the full problem in order, those that failed too."""
 
     transfer: ScaledProblem
     ipopt: Mapping[str, Any]
-    revolutions: int | None = None  # the user's choice
-    fineness: float = 1.0
-    guess: InitialGuess | None = None  # until it has been tried
-    trusts_guess: bool = False  # to stand in for the search's own start at its count
-    is_held: bool = False  # as in `SolveContext`
-    tried: list[Attempt] = field(default_factory=list)
+    revolutions: int | None = None  # the user's choice, in place of a search
+    mesh_density: float = 1.0
+    user_guess: InitialGuess | None = None  # until it has been tried
+    trusts_user_guess: bool = False  # to replace the search's own guess at the same count
+    keeps_proximal_term: bool = False
+    attempts: list[Attempt] = field(default_factory=list)
 
     @property
     def ranked(self) -> list[DiscreteSolution]:
-        return sorted((answer for *_, answer in self.tried if answer.is_feasible), key=lambda answer: answer.rank)
+        """The feasible solutions, best first."""
+        feasible = (attempt.solution for attempt in self.attempts if attempt.solution.is_feasible)
+        return sorted(feasible, key=lambda solution: solution.objective_value)
 
-    def roughly(self, seed: InitialGuess) -> InitialGuess:
-        """The averaged optimum, for a rendezvous without regard to phase; the seed itself if none is found."""
-        if escape := escape_seed(self.transfer):
+    def improve_guess(self, line: InitialGuess) -> InitialGuess:
+        """The averaged optimum, for a rendezvous without regard to phase. If there is none, the straight line stays."""
+        if escape := escape_guess(self.transfer):
             check_revolutions(escape.revolutions)
             return escape
-        if seed.revolutions < _AVERAGE_FROM:
-            return seed
-        answer = solve_averaged(self._setting(seed), seed, self._meeting(seed), phased=False)
-        check_revolutions(answer.revolutions if answer.is_feasible else seed.revolutions)
-        return answer.sketch() if answer.is_feasible else seed
+        if line.revolutions < _MIN_AVERAGED_REVOLUTIONS:
+            return line
+        averaged = solve_averaged(self._context(line), line, self._target(line), match_phase=False)
+        guess = averaged.as_guess() if averaged.is_feasible else line
+        check_revolutions(guess.revolutions)
+        return guess
 
-    def run(self, sketch: InitialGuess) -> None:
-        """Try the sketch's own count, and then its neighbours for as long as they do better."""
+    def run(self, guess: InitialGuess) -> None:
+        """Solve at the guess's own count, and then at its neighbours for as long as they do better."""
         problem = self.transfer.problem
         if problem.arrival == "point" and not problem.free_departure:
-            self._meet(sketch)
+            self._run_rendezvous(guess)
             return
-        longitude_span = (
-            max(sketch.longitude_span, _LEAST_SWEEP) if self.revolutions is None else TAU * (self.revolutions + 0.5)
-        )
-        setting = self._setting(sketch)
-        if problem.free_departure and problem.arrival == "orbit" and sketch.revolutions < FEW_REVOLUTIONS:
-            turns = TAU * np.arange(_DEPARTURES) / _DEPARTURES
-            answers = [
-                self._try(setting, sketch.stretched(sketch.longitudes[0] + turn, longitude_span)) for turn in turns
-            ]
-        else:
-            answers = [self._try(setting, sketch.stretched(sketch.longitudes[0], longitude_span))]
-        best = min(answers, key=lambda answer: answer.rank)
-        first, centre = (
-            (best.nodes[0], TAU * best.revolutions) if best.is_feasible else (sketch.longitudes[0], longitude_span)
-        )
+        span = max(guess.longitude_span, _MIN_SPAN) if self.revolutions is None else TAU * (self.revolutions + 0.5)
+        context, is_short = self._context(guess), guess.revolutions < FEW_REVOLUTIONS
+        count = _DEPARTURE_POINTS if problem.free_departure and problem.arrival == "orbit" and is_short else 1
+        starts = guess.longitudes[0] + TAU * np.arange(count) / count
+        solutions = [self._attempt(context, guess.stretched(start, span)) for start in starts]
+        if self.revolutions is not None:
+            return
+        best = min(solutions, key=lambda solution: solution.objective_value)
+        first, best_span = (best.nodes[0], TAU * best.revolutions) if best.is_feasible else (starts[0], span)
+        towards_averaged = 1 if best_span < span else -1
 
         def neighbour(turns: float) -> float:
-            if centre + TAU * turns < _LEAST_SWEEP:
+            if best_span + TAU * turns < _MIN_SPAN:
                 return math.nan
-            return self._try(setting, sketch.stretched(first, centre + TAU * turns)).rank
+            return self._attempt(context, guess.stretched(first, best_span + TAU * turns)).objective_value
 
-        if self.revolutions is not None:
+        if not is_short:
+            _descend(neighbour, best.objective_value, until_feasible=True)
+            if self._may_have_lost_a_burn(best, guess):
+                neighbour(towards_averaged / 2)
+        elif self.transfer.objective_kind == "time" and abs(best.objective_value / guess.duration - 1) < _AS_AVERAGED:
+            # The only rival to so good an optimum ends at the next node or apsis, across the averaged count.
+            _descend(lambda step: neighbour(step / 2), best.objective_value, sides=(towards_averaged,))
+        else:
+            _descend(neighbour, best.objective_value)
+
+    def try_user_guess(self, own: InitialGuess) -> None:
+        """Solve from the user's guess, unless that has been done or its count is nothing like that of our `own`."""
+        guess = self.user_guess
+        if guess is None or self.revolutions not in (None, math.floor(guess.revolutions)):
             return
-        as_averaged = self.transfer.objective_kind == "time" and abs(best.rank / sketch.duration - 1) < _AS_AVERAGED
-        if sketch.revolutions >= FEW_REVOLUTIONS:
-            _climb(neighbour, {0: best.rank}, until_found=True)
-            if self._may_have_lost_a_burn(best, sketch):
-                neighbour(0.5 if centre < longitude_span else -0.5)
-        elif as_averaged:  # the only rival to an optimum so near is the next node or apsis, across the averaged count
-            _climb(lambda step: neighbour(step / 2), {0: best.rank}, sides=(1 if centre < longitude_span else -1,))
-        else:
-            _climb(neighbour, {0: best.rank})
+        if 1 / _MAX_COUNT_FACTOR < (guess.revolutions + 1) / (own.revolutions + 1) < _MAX_COUNT_FACTOR:
+            if target := self._target(guess):
+                target = target.plus_turns(round((guess.longitudes[-1] - target.true_longitude(guess.duration)) / TAU))
+            self._attempt_user_guess(self._context(own), own, target)
 
-    def _may_have_lost_a_burn(self, answer: DiscreteSolution, averaged: InitialGuess) -> bool:
-        """By ending half a turn out of step with the burns, which shows as more fuel than the average promised."""
-        if self.transfer.objective_kind != "fuel" or self.transfer.kick or not answer.is_feasible:
+    def _may_have_lost_a_burn(self, solution: DiscreteSolution, averaged: InitialGuess) -> bool:
+        """Whether it takes more fuel than the average, as when it ends half a turn out of step with its burns."""
+        if self.transfer.objective_kind != "fuel" or self.transfer.maneuver.impulse or not solution.is_feasible:
             return False
-        return answer.revolutions < _COUNTLESS and answer.rank > (1 + _AS_AVERAGED) * averaged.spent
+        return solution.revolutions < _MANY_BURNS and solution.objective_value > (1 + _AS_AVERAGED) * averaged.consumed
 
-    def _meet(self, sketch: InitialGuess) -> None:
-        """Each whole number of extra turns in the target's phase is a problem of its own."""
-        meeting = self._meeting(sketch)
-        assert meeting is not None
-        start = sketch.longitudes[0]
-        reached = mean_or_true(sketch.states[0], start) + sketch.longitude_span
-        turns = (reached - meeting.mean_phase(sketch.duration)) / TAU
-        starts: dict[int, tuple[InitialGuess, RendezvousTarget]] = {}
+    def _run_rendezvous(self, guess: InitialGuess) -> None:
+        """Search over the whole turns in the target's longitude, each number of which is a problem of its own."""
+        target, start, context = self._target(guess), guess.longitudes[0], self._context(guess)
+        assert target is not None
+        reached = mean_or_true(guess.states[0], start) + guess.longitude_span
+        nearest = round((reached - target.mean_longitude(guess.duration)) / TAU)
+        prepared: dict[int, tuple[InitialGuess, RendezvousTarget]] = {}
 
-        def averaged(count: int) -> float:
-            """The averaged objective, where averaging means anything; it leaves the start for the full problem."""
-            aimed = meeting.turned(count)
-            if not can_phase(self.transfer, sketch, aimed):
+        def averaged_objective(step: int) -> float:
+            """Prepare the guess for this many turns past the nearest. The objective is infinite if none is averaged."""
+            turned = target.plus_turns(nearest + step)
+            if not can_phase(self.transfer, guess, turned):
                 return math.nan
-            rough, rank = phasing_seed(self.transfer, sketch, aimed), math.inf
-            if rough.revolutions >= _AVERAGE_FROM:
-                answer = solve_averaged(
-                    replace(self._setting(rough), is_rival=bool(self.ranked)), rough, aimed, phased=True
-                )
-                if answer.is_feasible:
-                    rough, rank, aimed = answer.sketch(), answer.rank, answer.program.meeting or aimed
-                elif rough.revolutions > FEW_REVOLUTIONS / 5:
+            phased, objective = phasing_guess(self.transfer, guess, turned), math.inf
+            if phased.revolutions >= _MIN_AVERAGED_REVOLUTIONS:
+                own = replace(self._context(phased), is_alternative=bool(self.ranked))
+                averaged = solve_averaged(own, phased, turned, match_phase=True)
+                if averaged.is_feasible:
+                    phased, objective = averaged.as_guess(), averaged.objective_value
+                    turned = averaged.program.target or turned
+                elif phased.revolutions > FEW_REVOLUTIONS / 5:  # the average is then accurate enough to rule it out
                     return math.inf
-            starts[count] = rough.stretched(start, max(aimed.longitude(rough.duration) - start, 0.1)), aimed
-            return rank
+            prepared[step] = _ending_at_target(phased, start, turned), turned
+            return objective
 
-        def fully(count: int) -> float:
-            rank = averaged(count) if count not in starts else math.inf
-            if count not in starts:
-                return rank
-            rough, aimed = starts[count]
-            return self._try(
-                setting if setting.scales.spent > rough.spent / 3 else self._setting(rough), rough, aimed
-            ).rank
+        def full_objective(step: int) -> float:
+            objective = math.inf if step in prepared else averaged_objective(step)
+            if step not in prepared:
+                return objective
+            phased, turned = prepared[step]
+            scales_fit = context.scales.consumption > phased.consumed / 3
+            return self._attempt(context if scales_fit else self._context(phased), phased, turned).objective_value
 
-        setting, nearest = self._setting(sketch), round(turns)
         if self.revolutions is not None:
-            fully(self.revolutions - math.floor((meeting.longitude(sketch.duration) - start) / TAU))
-        elif sketch.revolutions < FEW_REVOLUTIONS:
-            _climb(lambda step: fully(nearest + step), {0: fully(nearest)})
-        else:
-            ranks = _climb(lambda step: averaged(nearest + step), {0: averaged(nearest)})
-            for step in sorted((step for step in ranks if nearest + step in starts), key=ranks.__getitem__)[:3]:
-                if fully(nearest + step) < math.inf:
+            full_objective(
+                self.revolutions - nearest - math.floor((target.true_longitude(guess.duration) - start) / TAU)
+            )
+        elif guess.revolutions < FEW_REVOLUTIONS:
+            _descend(full_objective, full_objective(0))
+        else:  # the averaged problem ranks the counts, and the best three are solved in full until one is feasible
+            objectives = _descend(averaged_objective, averaged_objective(0))
+            for step in sorted(prepared, key=objectives.__getitem__)[:3]:
+                if full_objective(step) < math.inf:
                     break
 
-    def try_guess(self, sketch: InitialGuess) -> None:
-        """At its own count, unless the search has been there or the count is nothing like the sketch's."""
-        if self.guess is None or not 1 / _UNLIKE < (self.guess.revolutions + 1) / (sketch.revolutions + 1) < _UNLIKE:
-            return
-        if self.revolutions in (None, math.floor(self.guess.revolutions)):
-            guess, meeting = self.guess, self._meeting(self.guess)
-            if meeting is not None:
-                meeting = meeting.turned(round((guess.longitudes[-1] - meeting.longitude(guess.duration)) / TAU))
-            self._try_guess(self._setting(sketch), sketch, meeting)
-
-    def _try(
-        self, setting: SolveContext, sketch: InitialGuess, meeting: RendezvousTarget | None = None
+    def _attempt(
+        self, context: SolveContext, guess: InitialGuess, target: RendezvousTarget | None = None
     ) -> DiscreteSolution:
-        if meeting is None and (meeting := self._meeting(sketch)):  # from a free departure point, leave in phase
-            lead = meeting.longitude(sketch.duration) - sketch.longitudes[-1]
-            sketch = replace(sketch, longitudes=sketch.longitudes + lead)
-        guessed = None
-        if self.guess is not None and self.trusts_guess:
-            is_alike = abs(self.guess.revolutions - sketch.revolutions) < max(0.5, _ALIKE * sketch.revolutions)
-            if is_alike and not (meeting and self.transfer.problem.free_departure):
-                guessed = self._try_guess(setting, sketch, meeting)
-        return guessed if guessed and guessed.is_feasible else self._solve(setting, sketch, meeting)
+        """Solve at this guess's count: from the user's guess if that is trusted and has it too, and else from this."""
+        if target is None and (target := self._target(guess)):  # from a free departure point, leave in phase
+            lead = target.true_longitude(guess.duration) - guess.longitudes[-1]
+            guess = replace(guess, longitudes=guess.longitudes + lead)
+        if self.user_guess and self.trusts_user_guess and not (target and self.transfer.problem.free_departure):
+            is_same = abs(self.user_guess.revolutions - guess.revolutions) < max(0.5, _SAME_COUNT * guess.revolutions)
+            if is_same and (solution := self._attempt_user_guess(context, guess, target)).is_feasible:
+                return solution
+        return self._solve(context, guess, target, from_user_guess=False)
 
-    def _try_guess(
-        self, setting: SolveContext, own: InitialGuess, meeting: RendezvousTarget | None
+    def _attempt_user_guess(
+        self, context: SolveContext, own: InitialGuess, target: RendezvousTarget | None
     ) -> DiscreteSolution:
-        assert self.guess is not None
-        guess, self.guess = self.guess.coasting_like(own), None
-        start = guess.longitudes[0] if self.transfer.problem.free_departure else self.transfer.start[5]
-        longitude_span = max(meeting.longitude(guess.duration) - start, 0.1) if meeting else guess.longitude_span
-        return self._solve(setting, guess.stretched(start, longitude_span), meeting, is_guess=True)
+        assert self.user_guess is not None
+        guess, self.user_guess = self.user_guess.with_coast_directions(own), None
+        start = guess.longitudes[0] if self.transfer.problem.free_departure else self.transfer.start[LONGITUDE]
+        guess = _ending_at_target(guess, start, target) if target else guess.stretched(start, guess.longitude_span)
+        return self._solve(context, guess, target, from_user_guess=True)
 
     def _solve(
-        self, setting: SolveContext, sketch: InitialGuess, meeting: RendezvousTarget | None, is_guess: bool = False
+        self, context: SolveContext, guess: InitialGuess, target: RendezvousTarget | None, from_user_guess: bool
     ) -> DiscreteSolution:
-        setting = replace(setting, is_rival=bool(self.ranked))
-        answer = solve_full(setting, sketch, meeting, self.fineness)
-        self.tried.append(Attempt(sketch.revolutions, is_guess, answer))
-        return answer
+        solution = solve_full(replace(context, is_alternative=bool(self.ranked)), guess, target)
+        self.attempts.append(Attempt(guess.revolutions, from_user_guess, solution))
+        return solution
 
-    def _setting(self, sketch: InitialGuess) -> SolveContext:
-        return replace(SolveContext.like(sketch, self.transfer, self.ipopt, self.revolutions), is_held=self.is_held)
+    def _context(self, guess: InitialGuess) -> SolveContext:
+        scales, options = Scales.of(self.transfer, guess), (self.ipopt, self.revolutions, self.mesh_density)
+        return SolveContext(self.transfer, scales, *options, keeps_proximal_term=self.keeps_proximal_term)
 
-    def _meeting(self, sketch: InitialGuess) -> RendezvousTarget | None:
+    def _target(self, guess: InitialGuess) -> RendezvousTarget | None:
         if self.transfer.problem.arrival != "point":
             return None
-        return RendezvousTarget.near(self.transfer, self.transfer.duration or float(sketch.states[-1, TIME]))
+        return RendezvousTarget.linearise(self.transfer, self.transfer.duration or guess.duration)
 
 
-def _climb(
-    rank_of: Callable[[int], float],
-    ranks: dict[int, float],
-    until_found: bool = False,
-    sides: tuple[int, ...] = (1, -1),
+def _ending_at_target(guess: InitialGuess, start: float, target: RendezvousTarget) -> InitialGuess:
+    return guess.stretched(start, max(target.true_longitude(guess.duration) - start, 0.1))
+
+
+def _descend(
+    objective_at: Callable[[int], float], at_zero: float, until_feasible: bool = False, sides: tuple[int, ...] = (1, -1)
 ) -> dict[int, float]:
-    """Step out both ways from 0 while the rank falls, or until anything is found. NaN marks a count that cannot be."""
-    open_ends = list(sides)
+    """Step outwards from 0 on each side for as long as the objective falls, and return its value at each step.
+
+    An infinite objective marks a failed solve, and NaN a count that cannot be. A failure 3 steps out ends a side.
+    """
+    values, open_sides = {0: at_zero}, list(sides)
     for distance in range(1, _MAX_STEPS + 1):
-        for sign in list(open_ends):
-            best = min((rank for rank in ranks.values() if not math.isnan(rank)), default=math.inf)
-            if until_found and best < math.inf:
-                return ranks
-            ranks[sign * distance] = rank = rank_of(sign * distance)
-            if (best < math.inf and not rank < best - _WORTHWHILE * abs(best)) or (rank == math.inf and distance > 2):
-                open_ends.remove(sign)
-    return ranks
+        for side in list(open_sides):
+            best = min((value for value in values.values() if not math.isnan(value)), default=math.inf)
+            if until_feasible and best < math.inf:
+                return values
+            values[side * distance] = value = objective_at(side * distance)
+            if (best < math.inf and not value < best - _MIN_GAIN * abs(best)) or (value == math.inf and distance > 2):
+                open_sides.remove(side)
+    return values

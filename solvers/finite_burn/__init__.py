@@ -1,4 +1,8 @@
-"""The method of a single finite burn: a fixed steering law about an apsis, or the optimal steering."""
+"""The method of a single finite burn: a fixed steering law about an apsis (`fixed_laws`), or the optimal steering.
+
+The optimal steering starts from the single impulses that come nearest to the target (`guess`), and minimises the burn
+time by direct transcription (`optimal`).
+"""
 
 from typing import Protocol, cast
 
@@ -6,8 +10,8 @@ from trajopt.base.errors import InputError
 from trajopt.mission.method import Design, Method, NlpOptions
 from trajopt.mission.problem import Problem
 from trajopt.propagation.plan import Plan
+from trajopt.solvers.finite_burn.burn_setup import BurnSetup
 from trajopt.solvers.finite_burn.fixed_laws import fixed_law
-from trajopt.solvers.finite_burn.setting import Setting
 
 
 class _HasSteering(Protocol):
@@ -20,14 +24,14 @@ def design(problem: Problem, options: NlpOptions, guess: None) -> Design:
     start = problem.initial_state()
     if max(problem.target_elements.misses(*start, problem.mu).values(), default=0.0) <= problem.tolerance:
         return Design(Plan(*start), notes=["The initial orbit already meets the target, so there is no burn."])
-    setting, steering = Setting(problem), cast(_HasSteering, problem).steering
+    setup, steering = BurnSetup(problem), cast(_HasSteering, problem).steering
     if steering == "optimal":
         from trajopt.solvers.finite_burn.optimal import optimal_burn
 
-        return optimal_burn(setting, options)
+        return optimal_burn(setup, options)
     if options.ipopt:
         raise InputError('is used only with steering = "optimal"', "options.ipopt")
-    return fixed_law(setting, steering)
+    return fixed_law(setup, steering)
 
 
 METHOD = Method(design, NlpOptions)

@@ -1,4 +1,4 @@
-"""Where a single burn should be centred: the impulses that meet the goal, or come nearest to it."""
+"""Where a single burn should be centred: the impulses that meet the target orbit, or come nearest to it."""
 
 from typing import NamedTuple
 
@@ -8,58 +8,60 @@ import numpy as np
 from trajopt.base.maths import Array, local_axes, wrap
 from trajopt.optim.nlp import Nlp
 from trajopt.solvers.backend.ipopt import Ipopt
-from trajopt.solvers.finite_burn.setting import Setting
+from trajopt.solvers.finite_burn.burn_setup import BurnSetup
 
-_PLACES = 6  # starts spread round the orbit
-_NUDGE = np.array([0.003, 0.02, 0.01])  # a first impulse, off the corners that e and i have at zero
-# A miss is charged and not forbidden, as a burn can reach an orbit that no impulse can. The light charge finds the
-# valley, and the heavy one its floor.
-_CHARGES = (30.0, 1e6)
-_ALIKE = 0.05  # radians between two places, and between two directions, that are taken for one
+_STARTS = 6  # true anomalies from which the search starts.
+_FIRST_IMPULSE = np.array([0.003, 0.02, 0.01])  # canonical, and off the corners that e and i have at zero
+# A miss has a quadratic penalty and is not forbidden, because a burn can reach an orbit that no impulse can. The low
+# weight finds the basin of an optimum, and the high one the optimum itself.
+_PENALTY_WEIGHTS = (30.0, 1e6)
+_SAME_ANGLE = 0.05  # radians within which two impulses' anomalies and directions are taken for the same
 
 
 class NearImpulse(NamedTuple):
-    """Canonical, in local axes."""
+    """An impulse on the initial orbit, canonical and in the RTN frame, with the miss of the target that it leaves."""
 
     anomaly: float
-    change: Array
+    delta_v: Array
     miss: float
 
     @property
-    def effort(self) -> float:
-        """About what a burn will cost: the miss has to be made good as well."""
-        return float(np.linalg.norm(self.change)) + self.miss
+    def cost(self) -> float:
+        """Roughly the Δv of a burn here, which has to make up for the miss as well."""
+        return float(np.linalg.norm(self.delta_v)) + self.miss
 
 
-def near_impulses(setting: Setting) -> list[NearImpulse]:
-    """The different local optima, most promising first."""
-    units, nlp = setting.units, Nlp()
-    anomaly = nlp.variable("anomaly", 0.0, lower=setting.earliest, upper=setting.latest)
-    change, charge = nlp.variable("change", np.zeros(3)), nlp.variable("charge", 1.0)
-    r, v = setting.state(anomaly)
+def near_impulses(setup: BurnSetup) -> list[NearImpulse]:
+    """The distinct local optima of |Δv|² plus a penalty on the miss, cheapest first."""
+    units, nlp = setup.units, Nlp()
+    anomaly = nlp.variable("anomaly", 0.0, lower=setup.earliest, upper=setup.latest)
+    delta_v, penalty = nlp.variable("delta_v", np.zeros(3)), nlp.variable("penalty", 1.0)
+    r, v = setup.state(anomaly)
     r, v = r / units.length_km, v / units.speed_km_s
-    nlp.minimize(ca.sumsqr(change) + charge * ca.sumsqr(setting.residuals(r, v + local_axes(r, v) @ change)))
+    nlp.minimize(ca.sumsqr(delta_v) + penalty * ca.sumsqr(setup.residuals(r, v + local_axes(r, v) @ delta_v)))
     solver = Ipopt(nlp.program(), tol=1e-10, max_iter=60, mu_init=1e-6)
 
-    low, high = max(setting.earliest, -np.pi), min(setting.latest, np.pi)
+    low, high = max(setup.earliest, -np.pi), min(setup.latest, np.pi)
     found: list[NearImpulse] = []
-    count = 1 if setting.is_symmetric else _PLACES
-    for place in low + (high - low) * (np.arange(count) + 0.5) / count:
+    count = 1 if setup.is_symmetric else _STARTS
+    for start in low + (high - low) * (np.arange(count) + 0.5) / count:
         for sign in (1, -1):
-            values = {"anomaly": place, "change": sign * _NUDGE}
-            for weight in _CHARGES:
-                result = solver.solve(values, bounds={"charge": (weight, weight)})
+            values = {"anomaly": start, "delta_v": sign * _FIRST_IMPULSE}
+            for weight in _PENALTY_WEIGHTS:
+                result = solver.solve(values, bounds={"penalty": (weight, weight)})
                 values = result.values
             if np.isfinite(result.objective):
-                miss = np.sqrt(max(result.objective - values["change"] @ values["change"], 0.0) / _CHARGES[-1])
-                found.append(NearImpulse(float(wrap(values["anomaly"])), values["change"], float(miss)))
+                miss = np.sqrt(
+                    max(result.objective - values["delta_v"] @ values["delta_v"], 0.0) / _PENALTY_WEIGHTS[-1]
+                )
+                found.append(NearImpulse(float(wrap(values["anomaly"])), values["delta_v"], float(miss)))
     distinct: list[NearImpulse] = []
-    for impulse in sorted(found, key=lambda impulse: impulse.effort):
-        if not any(_alike(impulse, other, setting) for other in distinct):
+    for impulse in sorted(found, key=lambda impulse: impulse.cost):
+        if not any(_is_same(impulse, other, setup) for other in distinct):
             distinct.append(impulse)
     return distinct
 
 
-def _alike(one: NearImpulse, other: NearImpulse, setting: Setting) -> bool:
-    same_place = setting.is_symmetric or abs(wrap(one.anomaly - other.anomaly)) < _ALIKE
-    return bool(same_place and np.linalg.norm(one.change - other.change) < _ALIKE * one.effort)
+def _is_same(one: NearImpulse, other: NearImpulse, setup: BurnSetup) -> bool:
+    same_place = setup.is_symmetric or abs(wrap(one.anomaly - other.anomaly)) < _SAME_ANGLE
+    return bool(same_place and np.linalg.norm(one.delta_v - other.delta_v) < _SAME_ANGLE * one.cost)

@@ -1,168 +1,209 @@
-"""The shortest single burn at full thrust that reaches the goal, by multiple shooting in equinoctial elements.
+"""The shortest single burn at full thrust that reaches the target orbit, as one phase over time.
 
-The elements are taken in the initial orbit's own axes, so the longitude at ignition is its true anomaly.
+The state is (p, f, g, h, k, L, mass): modified equinoctial elements in the initial orbit's perifocal axes, so that the
+longitude at ignition is its true anomaly, and the mass over the one that was given. The control is a unit direction in
+the RTN frame at each node, interpolated as the propagator will.
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Self
 
 import casadi as ca
 import numpy as np
 
-from trajopt.astro.elements import Equinoctial, equinoctial_to_cartesian
-from trajopt.astro.gauss import gauss
+from trajopt.astro.elements import Equinoctial, cartesian_to_equinoctial, equinoctial_to_cartesian
 from trajopt.base import progress
 from trajopt.base.errors import NoSolution
 from trajopt.base.maths import Array, Expr, unit
 from trajopt.mission.method import Design, NlpOptions
+from trajopt.models.orbit_point import OrbitPoint
 from trajopt.optim.program import NlpResult
-from trajopt.propagation.plan import ThrustArc
+from trajopt.propagation.plan import Plan, ThrustArc
+from trajopt.propagation.trajectory import Sample
 from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.backend.block_nlp import BlockNlp
-from trajopt.solvers.backend.ipopt import Ipopt
+from trajopt.solvers.backend.ipopt import BANDED_OPTIONS, Ipopt
+from trajopt.solvers.finite_burn.burn_setup import MAX_BURN_REVOLUTIONS, BurnSetup
 from trajopt.solvers.finite_burn.guess import NearImpulse, near_impulses
-from trajopt.solvers.finite_burn.setting import MAX_LAPS, Setting
 from trajopt.solvers.parametric import optimality_notes
+from trajopt.solvers.transcription.correction import Propagated, propagate_and_correct
+from trajopt.solvers.transcription.mesh import gauss_mesh
+from trajopt.solvers.transcription.penalties import add_proximal_term
+from trajopt.solvers.transcription.phase import DEFECTS, STATES, Phase, QuadraturePoint
 
-_SEGMENTS = 32  # at first; each is one Runge-Kutta step
-_SEGMENTS_PER_RADIAN = 8  # of the circular motion at periapsis, for a long burn
-_MAX_SEGMENTS = 256  # at first
-_DOUBLINGS = 5  # each cuts the flown miss about 16-fold
-_STARTS = 3
-_WORTH_TRYING = 1.5  # an impulse this much dearer than the best will not lead to a shorter burn
-_NEARLY_ALL = 0.99  # of the mass: no guess burns more
-_LONGER = (1.0, 2.0, 4.0, 10.0)  # multiples of the impulse's burn time, for an orbit that it does not reach
-_FEASIBLE = 1e-8  # the largest canonical breach of an answer
-_LEAST_COSINE = 0.5  # of the turn between two nodes: a direction that flipped would hide a coast in the segment
-_AS_SHORT = 1e-6  # of two burns this close in length, the earlier is taken
-_ANCHOR = 1e-7  # holds the ignition near its guess on a nearly circular orbit, where it hardly matters
-_MET = 1e-5  # an impulse's miss that is only the give of the charge on it
+_LONGITUDE, _MASS = 5, 6
+
+# The intervals of the first mesh: so many to a radian of the circular motion at the periapsis, within these bounds.
+_INTERVALS_PER_RADIAN, _MIN_INTERVALS, _MAX_FIRST_INTERVALS = 8, 64, 256
+# The mesh is doubled, up to this size, while the flight misses by more than this. Defect correction alone would arrive,
+# but with the optimum of too coarse a mesh.
+_MAX_INTERVALS, _LARGE_MISS = 2048, 1e-4
+_MAX_PASSES, _TARGET_ERROR = 12, 0.5  # of defect correction; the error is a share of the tolerance
+_MAX_STARTS, _MAX_START_COST = 3, 1.5  # impulses to start from, and their cost over the cheapest one's.
+_LENGTHENINGS = (
+    1.0,
+    2.0,
+    4.0,
+    10.0,
+)  # of the impulse's burn time, in turn, for an orbit that it does not reach.
+_MAX_GUESSED_PROPELLANT = 0.99  # share of the mass
+_MAX_VIOLATION = 1e-8  # of the constraints, in canonical units, in a solution
+_MIN_TURN_COSINE = 0.5  # between two nodes' directions; one that flipped would hide a coast in the interval.
+_SAME_DURATION = 1e-6  # of two burns this close in length, the earlier is taken
+_PROXIMAL_WEIGHT = 1e-7  # holds the ignition near its guess on a nearly circular orbit, where it hardly matters.
+_NO_MISS = 1e-5  # an impulse that misses by less meets the target, but for the give of its penalty
 
 
-class _Burn(NamedTuple):
-    """In canonical units, with a row for each node."""
+@dataclass(frozen=True, eq=False)
+class _Burn:
+    """A solution of the NLP, with what it takes to solve that again."""
 
-    duration: float
-    states: Array
-    directions: Array
+    phase: Phase
+    solver: Ipopt
+    result: NlpResult
+    time_unit_s: float  # of the mesh: the duration of the guess
 
-    def doubled(self) -> "_Burn":
-        states, directions = (np.insert(x, range(1, len(x)), (x[1:] + x[:-1]) / 2, axis=0) for x in self[1:])
-        return _Burn(self.duration, states, unit(directions))
+    @property
+    def knots_s(self) -> Array:
+        return self.phase.nodes_of(self.result) * self.time_unit_s
+
+    @property
+    def ignition(self) -> float:
+        return float(self.result.values[STATES][0, _LONGITUDE])
+
+    def if_feasible(self) -> Self | None:
+        return self if max(self.result.breaches.values()) <= _MAX_VIOLATION else None
 
 
-def optimal_burn(setting: Setting, options: NlpOptions) -> Design:
-    problem, impulses = setting.problem, near_impulses(setting)
-    burn, result = _shortest(setting, impulses, options)
-    met = [impulse.effort * setting.units.speed_km_s for impulse in impulses if impulse.miss < _MET]
-    for doublings in range(_DOUBLINGS + 1):
-        arc = _arc(setting, burn)
-        plan = setting.plan(burn.states[0, 5], arc)
-        trajectory = problem.fly(plan)
-        if validate_trajectory(problem, trajectory).passed or doublings == _DOUBLINGS:
+def optimal_burn(setup: BurnSetup, options: NlpOptions) -> Design:
+    """Find the shortest burn, and refine its mesh and correct its defects until it arrives."""
+    problem, impulses = setup.problem, near_impulses(setup)
+
+    def propagate(burn: _Burn) -> Propagated[_Burn]:
+        values = burn.result.values
+        arc = ThrustArc(burn.knots_s, np.stack([values["directions"][:-1], values["directions"][1:]], axis=1))
+        plan = setup.plan(burn.ignition, arc, values[STATES][0, _MASS] * setup.craft.known_mass_kg)
+        validation = validate_trajectory(problem, trajectory := problem.fly(plan))
+        return Propagated(burn, plan, trajectory, validation.miss / problem.tolerance)
+
+    def update(latest: Propagated[_Burn]) -> _Burn | None:
+        burn, trajectory = latest.solution, latest.trajectory
+        if latest.error * problem.tolerance > _LARGE_MISS and 2 * burn.phase.mesh.count <= _MAX_INTERVALS:
+            states, directions = (_with_midpoints(burn.result.values[name]) for name in (STATES, "directions"))
+            return _solve(setup, states, unit(directions), burn.knots_s[-1], options)
+        rows = trajectory.at(trajectory.duration_s - burn.knots_s[-1] + burn.knots_s)
+        defects = burn.phase.defects(burn.result, _states(setup, rows, burn.ignition))
+        result = burn.solver.solve(bounds={DEFECTS: (defects, defects)}, warm=burn.result)
+        return replace(burn, result=result).if_feasible()
+
+    first = _shortest(setup, impulses, options)
+    best = propagate_and_correct(first, propagate, update, max_passes=_MAX_PASSES, target_error=_TARGET_ERROR)
+    meeting = [impulse.cost * setup.units.speed_km_s for impulse in impulses if impulse.miss < _NO_MISS]
+    summary, result = {"impulsive_delta_v_km_s": min(meeting)} if meeting else {}, best.solution.result
+    return Design(best.plan, summary, notes=optimality_notes(result), trajectory=best.trajectory, nlp=result)
+
+
+def _shortest(setup: BurnSetup, impulses: list[NearImpulse], options: NlpOptions) -> _Burn:
+    """Solve from the best impulses, with ever longer guesses until one leads to a solution."""
+    starts = [impulse for impulse in impulses[:_MAX_STARTS] if impulse.cost <= _MAX_START_COST * impulses[0].cost]
+    time_s = setup.burn_time_s(starts[0].cost * setup.units.speed_km_s)
+    longest_s = min(_MAX_GUESSED_PROPELLANT * setup.endurance_s, 2 * MAX_BURN_REVOLUTIONS * setup.period_s)
+    for factor in _LENGTHENINGS:
+        if factor > 1 and factor * time_s > longest_s:
             break
-        progress.stage(f"refining to {2 * len(arc.steering)} segments")
-        if (finer := _solve(setting, burn.doubled(), options)) is None:
-            break
-        burn, result = finer
-    summary = {"impulsive_delta_v_km_s": min(met)} if met else {}
-    return Design(plan, summary, notes=optimality_notes(result), trajectory=trajectory, nlp=result)
-
-
-def _shortest(setting: Setting, impulses: list[NearImpulse], options: NlpOptions) -> tuple[_Burn, NlpResult]:
-    starts = [impulse for impulse in impulses[:_STARTS] if impulse.effort <= _WORTH_TRYING * impulses[0].effort]
-    speed, longest_s = setting.units.speed_km_s, _NEARLY_ALL * setting.longest_burn_s
-    found: list[tuple[_Burn, NlpResult]] = []
-    for stretch in _LONGER:
-        for impulse in starts:
-            time_s = stretch * setting.burn_time_s(starts[0].effort * speed)
-            if stretch > 1 and time_s > min(longest_s, 2 * MAX_LAPS * setting.period_s):
-                break
-            progress.stage(f"burning about the true anomaly {math.degrees(impulse.anomaly):.0f} degrees")
-            if (solved := _solve(setting, _guess(setting, impulse, time_s), options)) is not None:
-                found.append(solved)
-        if found:
-            least = min(burn.duration for burn, _ in found)
-            best = [pair for pair in found if pair[0].duration <= least * (1 + _AS_SHORT)]
-            return min(best, key=lambda pair: (pair[0].states[0, 5] - setting.orbit.true_anomaly) % math.tau)
+        burns = (_solve_from(setup, impulse, factor * time_s, options) for impulse in starts)
+        if found := [burn for burn in burns if burn]:
+            least = min(burn.knots_s[-1] for burn in found)
+            best = [burn for burn in found if burn.knots_s[-1] <= least * (1 + _SAME_DURATION)]
+            return min(best, key=lambda burn: (burn.ignition - setup.orbit.true_anomaly) % math.tau)
     raise NoSolution(
         "no single burn was found that reaches the target above min_altitude_km; orbits that do not cross need two "
         'burns, as in problem = "hohmann" or "insertion"'
     )
 
 
-def _guess(setting: Setting, impulse: NearImpulse, time_s: float) -> _Burn:
-    """The impulse's local direction, held over a burn that is centred on it."""
-    orbit, duration = setting.orbit, time_s / setting.units.time_s
-    count = int(np.clip(_SEGMENTS_PER_RADIAN * duration, _SEGMENTS, _MAX_SEGMENTS))
-    ignition = max(setting.anomaly_after(impulse.anomaly, -time_s / 2), setting.earliest)
-    ignition = orbit.true_anomaly if setting.is_symmetric else ignition
-    direction = unit(impulse.change) if impulse.change.any() else np.array([0.0, 1.0, 0.0])
-    states = [np.array([1 + orbit.e, orbit.e, 0.0, 0.0, 0.0, ignition])]
-    share = min(np.linalg.norm(impulse.change) / impulse.effort, 1.0)
-    with np.errstate(all="ignore"):
-        for n in range(count):
-            after = _step(setting, states[-1], share * direction, share * direction, duration, n / count, 1 / count)
-            states.append(after if np.isfinite(after).all() and after[0] > 0 else states[-1])
-    return _Burn(duration, np.array(states), np.tile(direction, (count + 1, 1)))
-
-
-def _step(setting: Setting, y: Expr, first: Expr, last: Expr, duration: Expr, start: Expr, share: float) -> Expr:
-    """One Runge-Kutta step over `share` of the burn, steering from `first` to `last` as the flight will."""
-    units, symbolic = setting.units, isinstance(y, ca.SX)
-    m, middle = (ca, unit(first + last)) if symbolic else (np, first)
-
-    def slope(y: Expr, direction: Expr, along: float) -> Expr:
-        mass = setting.mass_kg((start + along * share) * duration * units.time_s, duration * units.time_s)
-        accel = setting.problem.spacecraft.max_accel_km_s2(mass) / units.accel_km_s2
-        rates = gauss(y, m.cos(y[5]), m.sin(y[5])).rates(accel * direction)
-        return share * duration * (ca.vertcat(*rates) if symbolic else np.append(*rates))
-
-    k1 = slope(y, first, 0.0)
-    k2 = slope(y + k1 / 2, middle, 0.5)
-    k3 = slope(y + k2 / 2, middle, 0.5)
-    return y + (k1 + 2 * k2 + 2 * k3 + slope(y + k3, last, 1.0)) / 6
-
-
-def _solve(setting: Setting, guess: _Burn, options: NlpOptions) -> tuple[_Burn, NlpResult] | None:
-    problem, units, count = setting.problem, setting.units, len(guess.states) - 1
-    lower, upper = np.full(guess.states.shape, -np.inf), np.full(guess.states.shape, np.inf)
-    lower[:, 0] = 1e-3  # p stays under its square root
-    lower[0], upper[0] = [*guess.states[0, :5], setting.earliest], [*guess.states[0, :5], setting.latest]
-    if setting.is_symmetric:
-        lower[0] = upper[0] = guess.states[0]
-    nlp = BlockNlp()
-    states, directions = (
-        nlp.variable("states", guess.states, lower, upper),
-        nlp.variable("directions", guess.directions),
-    )
-    stretch = nlp.variable("duration", [1.0], 0.0, setting.longest_burn_s / units.time_s / guess.duration)
-
-    def defect(y0: Expr, y1: Expr, first: Expr, last: Expr, stretch: Expr, start: Expr) -> Expr:
-        return _step(setting, y0, first, last, stretch * guess.duration, start, 1 / count) - y1
-
-    def arrival(y: Expr) -> Expr:
-        r, v = (ca.DM(setting.perifocal_axes) @ x for x in equinoctial_to_cartesian(Equinoctial(*ca.vertsplit(y)), 1.0))
-        return setting.residuals(r, v)
-
-    def clearance(y: Expr) -> Expr:
-        floor = problem.min_radius_km * (1 - problem.tolerance / 10) / units.length_km  # an orbit may lie on it
-        return y[0] - floor * (1 + y[1] * ca.cos(y[5]) + y[2] * ca.sin(y[5]))
-
-    starts = nlp.parameter(np.arange(count) / count)
-    nlp.constrain("dynamics", defect, states[:-1], states[1:], directions[:-1], directions[1:], stretch, starts)
-    nlp.constrain("unit_directions", lambda direction: ca.sumsqr(direction) - 1, directions)
-    nlp.constrain("turn", ca.dot, directions[:-1], directions[1:], lower=_LEAST_COSINE, upper=np.inf)
-    nlp.constrain("target", arrival, states[-1:])
-    nlp.constrain("min_altitude_km", clearance, states, upper=np.inf)
-    nlp.minimize(lambda stretch, y: stretch + _ANCHOR * (y[5] - guess.states[0, 5]) ** 2, stretch, states[:1])
-    result = Ipopt(nlp.program(), options.ipopt, mu_init=1e-5, max_iter=300).solve()
-    if max(result.breaches.values()) > _FEASIBLE:
+def _solve_from(setup: BurnSetup, impulse: NearImpulse, time_s: float, options: NlpOptions) -> _Burn | None:
+    """Solve from a guess that holds the impulse's direction in the RTN frame for `time_s`, centred on the impulse."""
+    progress.stage(f"burning about the true anomaly {math.degrees(impulse.anomaly):.0f} degrees")
+    count = int(np.clip(_INTERVALS_PER_RADIAN * time_s / setup.units.time_s, _MIN_INTERVALS, _MAX_FIRST_INTERVALS))
+    ignition = max(setup.anomaly_after(impulse.anomaly, -time_s / 2), setup.earliest)
+    ignition = setup.orbit.true_anomaly if setup.is_symmetric else ignition
+    direction = unit(impulse.delta_v) if impulse.delta_v.any() else np.array([0.0, 1.0, 0.0])
+    throttle = min(np.linalg.norm(impulse.delta_v) / impulse.cost, 1.0)
+    arc = ThrustArc(np.array([0, time_s]), np.array([[direction, direction]]), np.array([[throttle]]))
+    mass_kg = setup.craft.known_mass_kg + (throttle * time_s * setup.flow_kg_s if setup.craft.dry_mass_kg else 0.0)
+    try:
+        rows = setup.problem.fly(Plan(*setup.state(ignition), [arc], mass_kg)).at(np.linspace(0, time_s, count + 1))
+    except NoSolution:
         return None
-    values = result.values
-    return _Burn(float(values["duration"][0]) * guess.duration, values["states"], values["directions"]), result
+    with np.errstate(all="ignore"):
+        states = _states(setup, rows, ignition)
+    if not np.isfinite(states).all():  # the guess has reversed the motion
+        return None
+    return _solve(setup, states, np.tile(direction, (count + 1, 1)), time_s, options)
 
 
-def _arc(setting: Setting, burn: _Burn) -> ThrustArc:
-    knots = np.linspace(0.0, burn.duration * setting.units.time_s, len(burn.directions))
-    return ThrustArc(knots, np.stack([burn.directions[:-1], burn.directions[1:]], axis=1))
+def _solve(setup: BurnSetup, guess: Array, steering: Array, time_s: float, options: NlpOptions) -> _Burn | None:
+    """Build and solve the NLP, from guessed states and directions at equally spaced nodes. `None` if that fails."""
+    problem, craft, duration = setup.problem, setup.craft, time_s / setup.units.time_s
+    nodes = np.linspace(0, 1, len(guess))
+    lower, upper = np.full(guess.shape, -np.inf), np.full(guess.shape, np.inf)
+    lower[:, 0], lower[:, _MASS] = 1e-3, 0.0  # p stays clear of the singularity of a straight fall
+    lower[0, :_MASS] = upper[0, :_MASS] = guess[0, :_MASS]
+    if not setup.is_symmetric:
+        lower[0, _LONGITUDE], upper[0, _LONGITUDE] = setup.earliest, setup.latest
+    known = -1 if craft.dry_mass_kg else 0
+    lower[known, _MASS] = upper[known, _MASS] = 1.0
+
+    nlp = BlockNlp()
+    phase = Phase(nlp, gauss_mesh(nodes, nodes[:, None] * [0, 1]), guess, lower, upper)
+    phase.free_end(1, -1.0, math.inf)
+    directions = nlp.variable("directions", steering)
+
+    def change(at: QuadraturePoint, before: Expr, after: Expr) -> Expr:
+        return burn_rates(setup, at.state, unit(before + at.fraction * (after - before))) * duration * at.weight
+
+    def on_target(state: Expr) -> Expr:
+        r, v = equinoctial_to_cartesian(Equinoctial(*ca.vertsplit(state[:_MASS])), 1.0)
+        return setup.residuals(ca.DM(setup.perifocal_axes) @ r, ca.DM(setup.perifocal_axes) @ v)
+
+    def clearance(state: Expr) -> Expr:
+        min_radius = problem.min_radius_km * (1 - problem.tolerance / 10) / setup.units.length_km  # may be the orbit's
+        return state[0] - min_radius * (1 + state[1] * ca.cos(state[_LONGITUDE]) + state[2] * ca.sin(state[_LONGITUDE]))
+
+    phase.constrain_dynamics(change, (directions[phase.mesh.intervals], directions[phase.mesh.intervals + 1]), {}, "")
+    nlp.constrain("unit_directions", lambda direction: ca.sumsqr(direction) - 1, directions)
+    nlp.constrain("turn", ca.dot, directions[:-1], directions[1:], lower=_MIN_TURN_COSINE, upper=np.inf)
+    nlp.constrain("target", on_target, phase.states[-1:])
+    nlp.constrain("min_altitude_km", clearance, phase.states, upper=np.inf)
+    nlp.minimize(lambda shifts: 1 + shifts[1], phase.endpoint_shifts[-1:])
+    add_proximal_term(nlp, phase.states[:1, _LONGITUDE], guess[:1, _LONGITUDE], _PROXIMAL_WEIGHT)
+    # The defects add up along the mesh, so they are held far below the tolerance of the flight.
+    tuning = BANDED_OPTIONS | {"constr_viol_tol": problem.tolerance / 1e4, "mu_init": 1e-5, "max_iter": 300}
+    solver = Ipopt(nlp.program(), options.ipopt, **tuning)
+    return _Burn(phase, solver, solver.solve(), time_s).if_feasible()
+
+
+def burn_rates(setup: BurnSetup, state: Expr, direction: Expr) -> Expr:
+    """The canonical time rates of the state, at full thrust along a direction in the RTN frame."""
+    problem, units, engine, known_kg = setup.problem, setup.units, setup.craft.engine, setup.craft.known_mass_kg
+    elements = Equinoctial(*ca.vertsplit(state[:_MASS]))
+    point = OrbitPoint(problem.body, units, setup.perifocal_axes, elements, 0.0, state[_MASS] * known_kg)
+    accel = engine.max_accel_km_s2(point.state())
+    flow = engine.mass_flow_kg_s(point.state(), accel) if engine.needs_mass else 0.0
+    rates = problem.force_model.element_rates(point, accel / units.accel_km_s2 * direction)
+    return ca.vertcat(*rates, -flow * units.time_s / known_kg)
+
+
+def _with_midpoints(rows: Array) -> Array:
+    return np.insert(rows, range(1, len(rows)), (rows[1:] + rows[:-1]) / 2, axis=0)
+
+
+def _states(setup: BurnSetup, rows: Sample, ignition: float) -> Array:
+    """The states at rows of a burn that starts at the longitude `ignition`."""
+    units, axes, craft = setup.units, setup.perifocal_axes, setup.craft
+    r, v = rows.r_km @ axes / units.length_km, rows.v_km_s @ axes / units.speed_km_s
+    *slow, longitude = cartesian_to_equinoctial(r, v, 1.0)
+    mass = rows.mass_kg / craft.known_mass_kg if craft.engine.needs_mass else np.ones(len(r))
+    return np.column_stack([*slow, np.unwrap(longitude) - longitude[0] + ignition, mass])

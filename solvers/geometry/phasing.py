@@ -74,7 +74,7 @@ def required_phase_angle(transfer: HalfRevolutionTransfer, target: Classical) ->
 def find_schedule(problem: Problem) -> PhasingSchedule:
     """Find the soonest rendezvous among the cheapest Hohmann transfers to the target's orbit."""
     start, target = closed_elements(problem, "initial"), closed_elements(problem, "target")
-    geometries = find_geometries(problem, TargetElements.whole(target))
+    geometries = find_geometries(problem, TargetElements.from_elements(target))
     if max(start.e, target.e) <= ANGLE_EPS and not geometries[0].transfer.plane_change:
         found = [_wait_for_phase(problem, geometries[0], start, target)]
     else:

@@ -126,7 +126,7 @@ def _coast_if_at_target(problem: LowThrustProblem) -> Design | None:
         misses = state_misses(r, v, *departure)
         if problem.free_departure:
             r, v = departure
-            misses = TargetElements.whole(problem.initial_orbit.elements(problem.body)).misses(r, v, problem.mu)
+            misses = TargetElements.from_elements(problem.initial_orbit.elements(problem.body)).misses(r, v, problem.mu)
     if max(misses.values(), default=0.0) > problem.tolerance:
         return None
     return Design(Plan(r, v, duration_s=duration_s), notes=["The spacecraft is already at the target."])

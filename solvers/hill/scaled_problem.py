@@ -155,7 +155,7 @@ def scale_problem(problem: LowThrustProblem) -> ScaledProblem:
     units, axes = Units(initial.p, problem.mu), orbit_axes(initial.i, initial.raan)
     is_rendezvous = problem.arrival == "point"
     if is_rendezvous:
-        target = TargetElements.whole(cartesian_to_classical(*problem.target_state(0.0), problem.mu))
+        target = TargetElements.from_elements(cartesian_to_classical(*problem.target_state(0.0), problem.mu))
     else:
         target = problem.target_elements
     final = target.nearest(initial)

@@ -114,7 +114,9 @@ def _coast_plan(problem: LowThrustProblem) -> Plan | None:
         misses = problem.target_elements.misses(r_km, v_km_s, problem.mu)
     elif problem.free_departure:
         r_km, v_km_s = kepler(*problem.target_state(duration_s), -duration_s, problem.mu)
-        misses = TargetElements.whole(problem.initial_orbit.elements(problem.body)).misses(r_km, v_km_s, problem.mu)
+        misses = TargetElements.from_elements(problem.initial_orbit.elements(problem.body)).misses(
+            r_km, v_km_s, problem.mu
+        )
     else:
         misses = state_misses(*kepler(r_km, v_km_s, duration_s, problem.mu), *problem.target_state(duration_s))
     if max(misses.values(), default=0.0) > _COAST_SHARE * problem.tolerance:

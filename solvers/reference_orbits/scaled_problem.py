@@ -90,7 +90,7 @@ def scaled_problems(problem: LowThrustProblem) -> Iterator[ScaledProblem]:
     to_point = problem.arrival == "point"
     if to_point:
         final = _orbit_of(problem, *problem.target_state(problem.fixed_time_s or 0.0), "target")
-        target = TargetElements.whole(final)
+        target = TargetElements.from_elements(final)
     else:
         target = problem.target_elements
         final = target.nearest(initial)
@@ -99,7 +99,7 @@ def scaled_problems(problem: LowThrustProblem) -> Iterator[ScaledProblem]:
     escapes = initial.e < OPEN_ECCENTRICITY <= final.e and shape_given
     arrival = _escape_point(problem, initial, final) if escapes and not to_point else final
     forward = _in_each_element_set(problem, initial, final, target, backward=False)
-    backward = _in_each_element_set(problem, arrival, initial, TargetElements.whole(initial), backward=True)
+    backward = _in_each_element_set(problem, arrival, initial, TargetElements.from_elements(initial), backward=True)
     if to_point and problem.free_departure:
         return backward
     if escapes:

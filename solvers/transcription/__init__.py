@@ -1,1 +1,5 @@
-"""What the optimising methods share, free of any orbits: meshes, the quadrature scheme and the correction loop."""
+"""Direct transcription of an optimal control problem, with no knowledge of orbits.
+
+A `phase.Phase` puts states on a `mesh.Mesh` and constrains them to follow given dynamics. `penalties` has the terms
+that steady IPOPT, and `correction` the loop that makes a discrete solution hold when it is propagated.
+"""

@@ -7,7 +7,7 @@ from typing import Any
 
 from trajopt.api.solution import Solution
 from trajopt.base.errors import InputError, NoSolution
-from trajopt.base.progress import stage, watching
+from trajopt.base.progress import monitor_solve, stage
 from trajopt.mission.method import Method, load_method
 from trajopt.mission.problem import Problem, errors_within
 from trajopt.results.summary import summarise
@@ -43,7 +43,7 @@ def solve(
     _check_supported(problem, name, chosen, guess)
     with errors_within("options"):
         settings = chosen.options(**problem.options)
-    with watching(settings.max_wall_time_s, progress):
+    with monitor_solve(settings.max_wall_time_s, progress):
         stage(name)
         design = chosen.design(problem, settings, guess)
         stage("flying the design")

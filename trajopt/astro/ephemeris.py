@@ -39,10 +39,10 @@ def planet_states(
     kernel: str | PathLike[str] | None = None,
 ) -> tuple[Array, Array]:
     """Heliocentric position (km) and velocity (km/s) at `t_s` after a UTC epoch, each shaped as `t_s` and then 3."""
-    from trajopt.astro.timescales import departure
+    from trajopt.astro.timescales import epoch_dates
 
     planet = check_planet(planet)
-    dates = departure(epoch, "sun").after(np.ravel(t_s))
+    dates = epoch_dates(epoch, "sun").after(np.ravel(t_s))
     if kernel is None:
         r, v = _from_series(planet, dates.day, dates.fraction)
     else:

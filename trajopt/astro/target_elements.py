@@ -29,7 +29,7 @@ class TargetElements:
     argp: float | None = None
 
     @classmethod
-    def whole(cls, elements: Classical) -> Self:
+    def from_elements(cls, elements: Classical) -> Self:
         """The target that fixes all five elements of this orbit, and leaves only the place on it free."""
         p, e, i, raan, argp, _ = elements
         return cls(p=p, e=e, i=i, raan=raan, argp=argp)

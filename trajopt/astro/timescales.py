@@ -86,7 +86,7 @@ class Dates:
 J2000_TDB = Dates("TDB", np.array(J2000_JD), np.array(0.0))
 
 
-def departure(epoch: datetime, body: str) -> Dates:
+def epoch_dates(epoch: datetime, body: str) -> Dates:
     """The epoch in the scale whose seconds a trajectory counts: TT about the Earth, and TDB about any other body."""
     return Dates.of(epoch).to("TT" if body == "earth" else "TDB")
 

@@ -15,7 +15,7 @@ from trajopt.astro.kepler import broadcast_rows, coast_by_anomaly, inverse_a
 from trajopt.base.maths import TAU, Array, Expr, evaluate, is_symbolic, smooth_norm
 
 
-class Coasted(NamedTuple):
+class CoastEnd(NamedTuple):
     """The state at the end, the time taken, and the least distance from the centre on the way (if χ ≥ 0)."""
 
     r: Expr
@@ -24,13 +24,13 @@ class Coasted(NamedTuple):
     lowest: Expr
 
 
-def coast(r: Expr, v: Expr, chi: Expr) -> Coasted:
+def coast(r: Expr, v: Expr, chi: Expr) -> CoastEnd:
     """Coast through the universal anomaly `chi`, for symbols or for arrays with a row for each coast."""
     if is_symbolic(r, v, chi):
-        return Coasted(*_coast_function()(r, v, chi))
+        return CoastEnd(*_coast_function()(r, v, chi))
     shape, columns = broadcast_rows(r, v, chi, 1.0)
     r1, v1, time, lowest = evaluate(_coast_function(), *columns)
-    return Coasted(r1.reshape(*shape, 3), v1.reshape(*shape, 3), time.reshape(shape), lowest.reshape(shape))
+    return CoastEnd(r1.reshape(*shape, 3), v1.reshape(*shape, 3), time.reshape(shape), lowest.reshape(shape))
 
 
 def universal_anomaly_between(r0: Array, v0: Array, r1: Array, v1: Array, time: Expr) -> Array:

@@ -65,8 +65,8 @@ class NoSolution(RuntimeError):
 class OutOfTime(Exception):
     """The solve ran past `options.max_wall_time_s`.
 
-    It is no `NoSolution`, so it passes through every search that skips failed attempts. `progress.watching` turns it
-    into one where the solve began.
+    It is no `NoSolution`, so it passes through every search that skips failed attempts. `progress.monitor_solve`
+    turns it into one where the solve began.
     """
 
 

@@ -22,7 +22,7 @@ _current: ContextVar[_Monitor | None] = ContextVar("watch", default=None)
 
 
 @contextmanager
-def watching(limit_s: float | None, listener: Callable[[str], None] | None) -> Iterator[None]:
+def monitor_solve(limit_s: float | None, listener: Callable[[str], None] | None) -> Iterator[None]:
     """Run a solve under a time limit, and send its progress to `listener`. Overrunning raises `NoSolution`.
 
     A solve inside another keeps the outer listener, and the earlier of the two deadlines.

@@ -32,22 +32,26 @@ def porkchop(
     """Map the launch window from one planet to another."""
     from trajopt.io.scenario import scenario_text, to_scenario
     from trajopt.plots.formats import picture_beside
-    from trajopt.studies import windows
+    from trajopt.studies import launch_windows
 
     plot, scenario = picture_beside(output, plot), scenario or output.parent / f"{output.stem}-best.toml"
     taken = [kernel] if kernel else []
     for path in (output, plot, scenario):
         check_writable(path, *taken)
         taken.append(path)
-    windows.check_cost(least)
-    found = windows.porkchop(origin, destination, _span(depart, "--depart"), _span(arrive, "--arrive"), kernel=kernel)
+    launch_windows.check_cost(least)
+    found = launch_windows.porkchop(
+        origin, destination, _span(depart, "--depart"), _span(arrive, "--arrive"), kernel=kernel
+    )
     found.save(output)
     found.plot(plot, least)
     with atomic_write(scenario) as scratch:
         heading = f"# From {found.origin} to {found.destination}: the porkchop's cell with the least {least}.\n"
         scratch.write_text(heading + scenario_text(to_scenario(found.problem(least))), encoding="utf-8")
-    cells = [found.best(cost) for cost in windows.COSTS]
-    print(table([["least", *windows.COSTS], *([key, *(_short(cell[key]) for cell in cells)] for key in cells[0])]))
+    cells = [found.best(cost) for cost in launch_windows.COSTS]
+    print(
+        table([["least", *launch_windows.COSTS], *([key, *(_short(cell[key]) for cell in cells)] for key in cells[0])])
+    )
     print(printable(f"wrote {output}, {plot} and {scenario}"))
 
 

@@ -78,11 +78,11 @@ class Job:
     @cached_property
     def start(self) -> Dates:
         """The date of time 0, in the time scale whose seconds the trajectory counts."""
-        from trajopt.astro.timescales import departure  # it loads ERFA, which a CSV does not need
+        from trajopt.astro.timescales import epoch_dates  # it loads ERFA, which a CSV does not need
 
         if self.problem.epoch is None:
             self.note(f"The scenario has no epoch, so time 0 is taken as {DEFAULT_EPOCH:%Y-%m-%dT%H:%M:%S} UTC.")
-        return departure(self.problem.epoch or DEFAULT_EPOCH, self.problem.body.name)
+        return epoch_dates(self.problem.epoch or DEFAULT_EPOCH, self.problem.body.name)
 
     def equatorial(self, vectors: Array) -> Array:
         """Rotate vectors, one to a row, from the scenario's frame to EME2000."""

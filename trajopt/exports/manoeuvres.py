@@ -16,7 +16,7 @@ from trajopt.base.units import G0_KM_S2
 from trajopt.exports.job import Job
 from trajopt.exports.spacing import continuous_spans, subdivide, swept_angles
 from trajopt.models.propulsion import Engine, mass_ratio
-from trajopt.propagation.cartesian import BEGIN, CLOCK, END, MASS, SIZE, TIME, R, V, pieces_of
+from trajopt.propagation.cartesian import BEGIN, END, INDEPENDENT, MASS, SIZE, TIME, R, V, segment_table
 from trajopt.propagation.integrator import integrator
 from trajopt.propagation.plan import ThrustArc
 from trajopt.propagation.trajectory import Sample, Trajectory
@@ -187,9 +187,9 @@ def _propagate_burns(job: Job, start: Array, change: Array, seconds: Array, exha
     profile = at_ignition[:, None] / (1 - burnt[:, None] * _PROFILE)
     knots = np.arange(len(size) + 1, dtype=float)
     arc = ThrustArc(knots, profile[:, :, None] * change[:, None], None, "acceleration", "inertial")
-    form, pieces = pieces_of(arc)
+    form, pieces = segment_table(arc)
     pieces[:, BEGIN], pieces[:, END] = 0.0, seconds  # each piece is a burn of its own, from its own start
     start = start.copy()
-    start[:, CLOCK] = 0.0
+    start[:, INDEPENDENT] = 0.0
     force_model = replace(job.problem.force_model, shadow=None)  # the burns already avoid the eclipses
     return integrator(force_model, Engine(None), form).advance(start, pieces, np.ones(len(size)), seconds)

@@ -1,7 +1,7 @@
 """What the low-thrust problems share, and the hooks by which a user adds to one."""
 
 from collections.abc import Callable, Mapping
-from typing import Literal
+from typing import Any, Literal
 
 import casadi as ca
 import numpy as np
@@ -86,6 +86,9 @@ class LowThrustProblem(Problem):
             raise InputError(reason, "objective")
         if self.objective_kind == "time" and self.fixed_time_s:
             raise InputError("a fixed time_of_flight cannot be shortened; give max_time_of_flight instead", "objective")
+
+    def report(self, flight: Trajectory) -> dict[str, Any]:
+        return final_orbit(flight, self.mu)
 
     def demands(self) -> set[str]:
         horizontal = {"thrust_direction"} if self.thrust_direction != "free" else set()

@@ -121,7 +121,7 @@ class Orbit(InputModel):
         """The orbit as something to reach, with each missing element free."""
         _check_stated(self)
         if self.r_km is not None:
-            return TargetElements.whole(self.elements(body))
+            return TargetElements.from_elements(self.elements(body))
         sizes = _sizes(self, body)
         if len(sizes) == 2:
             sizes = dict(zip(("p", "e"), self._conic(sizes), strict=True))

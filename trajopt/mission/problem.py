@@ -277,7 +277,7 @@ def _max_radius_km(orbit: Orbit, body: Body, is_point: bool) -> float | None:
         return float(np.linalg.norm(orbit.r_km))
     if is_point and orbit.true_anomaly_deg != "free":
         return float(np.linalg.norm(orbit.state(body)[0]))
-    elements = TargetElements.whole(orbit.elements(body)) if is_point else orbit.as_target(body)
+    elements = TargetElements.from_elements(orbit.elements(body)) if is_point else orbit.as_target(body)
     if elements.p is not None and elements.e is not None and elements.e < 1:
         return elements.p / (1 - elements.e)
     return 2 / elements.inverse_a if elements.inverse_a and elements.inverse_a > 0 else elements.apoapsis

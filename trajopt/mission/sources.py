@@ -87,7 +87,7 @@ def opm_epoch(path: str) -> datetime:
 
 def _from_opm(path: Path, epoch: datetime, gravity: ForceModel, is_target: bool) -> Readings:
     """The message's state, coasted to the scenario's epoch and turned into its frame."""
-    from trajopt.astro.timescales import departure
+    from trajopt.astro.timescales import epoch_dates
     from trajopt.mission.opm import read_opm
 
     message, body = read_opm(path), gravity.body.name
@@ -95,7 +95,7 @@ def _from_opm(path: Path, epoch: datetime, gravity: ForceModel, is_target: bool)
         raise InputError(f"its CENTER_NAME is {message.centre!r:.40}, but the scenario's body.name is {body}")
     if not np.cross(message.r_km, message.v_km_s).any():
         raise InputError("its state is no orbit: it has no motion about the centre")
-    start = departure(epoch, body)
+    start = epoch_dates(epoch, body)
     if message.first_manoeuvre and (is_target or message.first_manoeuvre.since(start) < -_SAME_TIME_S):
         remedy = "remove its MAN_ lines" if is_target else "remove its MAN_ lines, or set epoch before the first"
         raise InputError(f"it has manoeuvres, which are not flown here; {remedy}")

@@ -8,6 +8,8 @@ integrates the models then use it, and the methods that rest on closed forms ref
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.base.maths import Expr, math_module
 from trajopt.base.units import Units
@@ -58,6 +60,10 @@ class Engine:
         """The propellant flow while the engine delivers an acceleration of this magnitude."""
         return 0.0 if self.exhaust_km_s is None else state.mass_kg * accel_km_s2 / self.exhaust_km_s
 
+    def burn_time_s(self, mass_kg: float, delta_v_km_s: Expr) -> Expr:
+        """The time that a Δv takes at rated thrust, from this mass. A negative Δv counts backwards."""
+        return delta_v_km_s / self.rated_accel_km_s2(mass_kg)
+
     def consumption_unit(self, units: Units) -> float:
         """The canonical unit of the consumption."""
         return units.speed_km_s
@@ -93,6 +99,11 @@ class ConstantThrust(Engine):
 
     def rated_accel_km_s2(self, mass_kg: Expr) -> Expr:
         return self.thrust_N / 1e3 / mass_kg
+
+    def burn_time_s(self, mass_kg: float, delta_v_km_s: Expr) -> Expr:
+        assert self.exhaust_km_s is not None
+        burnt = -np.expm1(np.minimum(-delta_v_km_s / self.exhaust_km_s, 100.0))  # the cap keeps it finite
+        return burnt * self.exhaust_km_s / self.rated_accel_km_s2(mass_kg)
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,8 @@ import numpy as np
 
 from trajopt.astro.elements import cartesian_to_equinoctial
 from trajopt.base.maths import Array, wrap
-from trajopt.propagation.cartesian import CLOCK, TIME
+from trajopt.models.propulsion import Engine
+from trajopt.propagation.cartesian import DELTA_V, INDEPENDENT, MASS, QUADRATIC_COST, TIME
 from trajopt.propagation.plan import ThrustArc
 from trajopt.propagation.trajectory import Sample, Trajectory, propagated_legs
 
@@ -14,13 +15,19 @@ _NEWTON_STEPS = 2  # the error of an interpolated time is small, and each step s
 def times_on_arc(arc: ThrustArc, trajectory: Trajectory, clock: Array) -> Array:
     """The times at which the arc's independent variable had these values: exact at its knots, else interpolated."""
     states = _states_on(arc, trajectory)
-    return np.interp(clock, states[:, CLOCK], states[:, TIME])
+    return np.interp(clock, states[:, INDEPENDENT], states[:, TIME])
 
 
 def states_at_knots(arc: ThrustArc, trajectory: Trajectory, knots: Array) -> Array:
     """The propagator's state vectors, laid out as in `cartesian`, at some of the arc's knots."""
     states = _states_on(arc, trajectory)
-    return states[np.searchsorted(states[:, CLOCK], knots)]
+    return states[np.searchsorted(states[:, INDEPENDENT], knots)]
+
+
+def consumption_along(engine: Engine, states: Array) -> Array:
+    """The engine's consumption at each of the propagator's state vectors, since the first of them."""
+    since = states - states[0]
+    return engine.consumed(since[:, DELTA_V], since[:, QUADRATIC_COST], states[:, MASS] / states[0, MASS])
 
 
 def sample_at_longitudes(trajectory: Trajectory, longitudes: Array, axes: Array, near_s: Array) -> Sample:

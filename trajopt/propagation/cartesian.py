@@ -11,10 +11,10 @@ from trajopt.models.propulsion import Engine
 from trajopt.models.state import State
 from trajopt.propagation.plan import Axes, Coast, Law, ThrustArc
 
-# The layout of the state vector, in km, s and kg. CLOCK is the leg's independent variable, which its knots count: time
-# or true longitude since the leg began. QUADRATIC_COST is ½∫a² dt of the thrust acceleration.
+# The layout of the state vector, in km, s and kg. INDEPENDENT is the leg's independent variable, which its knots count:
+# time or true longitude since the leg began. QUADRATIC_COST is ½∫a² dt of the thrust acceleration.
 R, V = slice(0, 3), slice(3, 6)
-TIME, CLOCK, DELTA_V, QUADRATIC_COST, MASS = range(6, 11)
+TIME, INDEPENDENT, DELTA_V, QUADRATIC_COST, MASS = range(6, 11)
 SIZE = 11
 
 # A segment is the part of a leg between two knots. Its row in the segment table holds those knots, the pole about
@@ -42,7 +42,7 @@ class LegStructure(NamedTuple):
         return _POLYNOMIALS + self.throttle_points + self.components * self.steering_points
 
 
-def pieces_of(leg: Coast | ThrustArc) -> tuple[LegStructure, Array]:
+def segment_table(leg: Coast | ThrustArc) -> tuple[LegStructure, Array]:
     """The leg's structure and its segment table, which has a row for each segment of non-zero length."""
     if isinstance(leg, Coast):
         structure, rows = LegStructure(), np.array([[0.0, leg.duration_s, 0.0, 0.0, 1.0]])
@@ -75,7 +75,7 @@ def equations(force_model: ForceModel, engine: Engine, structure: LegStructure) 
     """Build (state, segment, sunlit) -> (the state's rate in time, the thrust acceleration)."""
     y, segment, sunlit = ca.SX.sym("y", SIZE), ca.SX.sym("segment", structure.width), ca.SX.sym("sunlit")
     state = State(y[TIME], y[R], y[V], y[MASS], force_model.body)
-    thrust, magnitude = _thrust(engine, structure, state, y[CLOCK], segment, sunlit)
+    thrust, magnitude = _thrust(engine, structure, state, y[INDEPENDENT], segment, sunlit)
     accel = force_model.acceleration(state) + thrust
     clock = _longitude_rate(y[R], y[V], accel, segment[_POLE]) if structure.by_longitude else 1
     flow = 0 if structure.law is None else engine.mass_flow_kg_s(state, magnitude)

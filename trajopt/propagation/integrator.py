@@ -18,7 +18,7 @@ from trajopt.base.maths import Array, evaluate
 from trajopt.models.force_model import ForceModel
 from trajopt.models.propulsion import Engine
 from trajopt.models.shadow import Shadow
-from trajopt.propagation.cartesian import CLOCK, END, MASS, SIZE, TIME, LegStructure, R, V, equations
+from trajopt.propagation.cartesian import END, INDEPENDENT, MASS, SIZE, TIME, LegStructure, R, V, equations
 
 _SUBSTEPS = (2, 4, 6, 8, 10)
 _TOLERANCE = 1e-11  # relative error of the order-8 result of each step; the order-10 result is kept
@@ -61,7 +61,9 @@ class Integrator:
             before = np.vstack([loop, after[:-1]])[accepted]
             found.append(np.column_stack([after[accepted, :SIZE], first + before[:, _SEGMENT], before[:, _SUNLIT]]))
             first, tried = first + int(after[-1, _SEGMENT]), tried + _BATCH
-            stalled = not (accepted.any() and after[-1, _STEP] > max(_MIN_RELATIVE_STEP * after[-1, CLOCK], 1e-200))
+            stalled = not (
+                accepted.any() and after[-1, _STEP] > max(_MIN_RELATIVE_STEP * after[-1, INDEPENDENT], 1e-200)
+            )
             if first < len(table) and (stalled or tried > MAX_STEPS):
                 raise NoSolution(_why_stopped(after[-1], start, stalled, self.structure))
             loop = after[-1].copy()
@@ -87,7 +89,9 @@ class Integrator:
 
         def rate(change: ca.SX) -> ca.SX:
             in_time = self._equations(y + change, segment, sunlit)[0]
-            return in_time * ca.if_else(by_clock, 1 / in_time[CLOCK], 1) if self.structure.by_longitude else in_time
+            return (
+                in_time * ca.if_else(by_clock, 1 / in_time[INDEPENDENT], 1) if self.structure.by_longitude else in_time
+            )
 
         first = rate(ca.SX.zeros(SIZE))
         row: list[ca.SX] = []  # of the Aitken-Neville table, which holds changes of the state to limit rounding
@@ -112,9 +116,9 @@ class Integrator:
         loop, left = ca.SX.sym("loop", SIZE + 4), ca.SX.sym("left")
         segment = ca.SX.sym("segment", self.structure.width)
         y, sunlit = loop[:SIZE], loop[_SUNLIT]
-        clock_rate = self._equations(y, segment, sunlit)[0][CLOCK]
+        clock_rate = self._equations(y, segment, sunlit)[0][INDEPENDENT]
         allowed = ca.fmin(loop[_STEP], _MAX_STEP_RAD * clock_rate / motion_rate(y[R], y[V], self._mu))
-        remaining = segment[END] - y[CLOCK]
+        remaining = segment[END] - y[INDEPENDENT]
         length = remaining / ca.fmax(ca.ceil(remaining / allowed), 1)
         if self._shadow_event is not None:
             side = 2 * sunlit - 1
@@ -133,7 +137,7 @@ class Integrator:
             proposed, accept = ca.if_else(overshot, crossing, proposed), ca.logic_and(accept, ca.logic_not(overshot))
             sunlit = ca.if_else(ca.logic_and(after <= _SHADOW_TOLERANCE, after_slope < 0), 1 - sunlit, sunlit)
         finished = length >= remaining
-        trial[CLOCK] = ca.if_else(finished, segment[END], y[CLOCK] + length)
+        trial[INDEPENDENT] = ca.if_else(finished, segment[END], y[INDEPENDENT] + length)
         kept = ca.vertcat(trial, proposed, loop[_SEGMENT] + finished, sunlit, 1)
         rejected = ca.vertcat(y, proposed, loop[_SEGMENT], loop[_SUNLIT], 0)
         result = ca.if_else(ca.logic_and(accept, loop[_SEGMENT] < left), kept, rejected)

@@ -9,7 +9,7 @@ from trajopt.base.maths import Array
 from trajopt.models.force_model import ForceModel
 from trajopt.models.propulsion import Engine, mass_ratio
 from trajopt.models.spacecraft import SpacecraftModel
-from trajopt.propagation.cartesian import CLOCK, DELTA_V, MASS, SIZE, TIME, R, V, pieces_of, to_inertial
+from trajopt.propagation.cartesian import DELTA_V, INDEPENDENT, MASS, SIZE, TIME, R, V, segment_table, to_inertial
 from trajopt.propagation.integrator import integrator
 from trajopt.propagation.plan import Coast, Gap, Impulse, Leg, Plan, ThrustArc
 from trajopt.propagation.trajectory import PropagatedLeg, Trajectory, propagated_legs, with_legs
@@ -53,11 +53,11 @@ def with_duration(
 def _propagate_leg(leg: Leg, state: Array, force_model: ForceModel, craft: SpacecraftModel) -> PropagatedLeg | None:
     """Propagate one leg from `state`. A coast or a thrust arc of no length gives `None`."""
     start = state.copy()
-    start[CLOCK] = 0.0
+    start[INDEPENDENT] = 0.0
     if isinstance(leg, Coast):
         _check_length(leg, start, force_model)
     if isinstance(leg, Coast | ThrustArc):
-        structure, table = pieces_of(leg)
+        structure, table = segment_table(leg)
         if not len(table):
             return None
         leg_integrator = integrator(force_model, craft.engine, structure)

@@ -42,7 +42,7 @@ def pitch_and_yaw_deg(r: Array, v: Array, delta_v: Array) -> tuple[float, float]
     return math.degrees(math.atan2(radial, math.hypot(along, normal))), math.degrees(math.atan2(normal, along))
 
 
-def burn_figures(burns: Sequence[Burn], body: Body) -> dict[str, Any]:
+def burn_summary(burns: Sequence[Burn], body: Body) -> dict[str, Any]:
     """The summary's `burn_` entries, each a list over the impulses. Angles are taken on the orbit before each."""
     states = [(burn.before.r_km, burn.before.v_km_s) for burn in burns]
     angles = [pitch_and_yaw_deg(*state, burn.delta_v_km_s) for state, burn in zip(states, burns, strict=True)]

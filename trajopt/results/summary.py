@@ -9,7 +9,7 @@ import numpy as np
 
 from trajopt.mission.problem import Problem
 from trajopt.propagation.trajectory import Trajectory
-from trajopt.results.burn_summary import burn_figures
+from trajopt.results.burn_summary import burn_summary
 from trajopt.results.primer import primer_of
 
 
@@ -22,7 +22,7 @@ def summarise(problem: Problem, trajectory: Trajectory, from_method: Mapping[str
         propagated["propellant_kg"] = start.mass_kg - end.mass_kg
     primer = primer_of(problem, trajectory)
     if trajectory.burns or primer is not None:
-        propagated |= burn_figures(trajectory.burns, problem.body)
+        propagated |= burn_summary(trajectory.burns, problem.body)
     if primer is not None:
         propagated |= {"primer_max": primer.max, "primer_optimal": primer.optimal, "primer_advice": primer.advice}
     return to_json_types(propagated | problem.report(trajectory) | dict(from_method) | propagated)

@@ -74,7 +74,7 @@ def _magnitudes(values: Mapping[str, float]) -> dict[str, float]:
 def _departure_miss(problem: Problem, trajectory: Trajectory) -> float:
     start, orbit = trajectory.initial, problem.initial_orbit
     if problem.free_departure:
-        initial_orbit = TargetElements.whole(orbit.elements(problem.body))
+        initial_orbit = TargetElements.from_elements(orbit.elements(problem.body))
         return max(initial_orbit.misses(start.r_km, start.v_km_s, problem.mu).values())
     if orbit.r_km is not None and orbit.v_km_s is None:
         return state_misses(start.r_km, start.v_km_s, np.array(orbit.r_km), start.v_km_s)["position"]

@@ -1,4 +1,4 @@
-"""Studies of many designs: comparisons (`comparing`), porkchops (`windows`) and sweeps (`sweeping`).
+"""Studies of many designs: comparisons (`comparing`), porkchops (`launch_windows`) and sweeps (`sweeping`).
 
 A sweep lists its cases (`grid`), hashes the inputs of each (`fingerprints`) and skips those already in its CSV file
 (`checkpoint`). It pickles the problem (`packing`) and splits the other cases into chains of warm starts (`scheduling`).

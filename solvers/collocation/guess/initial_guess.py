@@ -1,4 +1,4 @@
-"""A guess at a whole transfer, from any source, that can be laid on any mesh."""
+"""A guess at a whole transfer, from any source, that can be sampled on any mesh."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -7,24 +7,23 @@ import numpy as np
 
 from trajopt.base.maths import TAU, Array, local_axes, unit
 from trajopt.propagation.trajectory import Trajectory, coarse_rows
-from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, TIME, ScaledProblem
+from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, LONGITUDE, TIME, ScaledProblem
 
-_COAST_DIRECTION_EPS = 1e-6  # of the engine's limit
-_ALONG_TRACK = np.array([0, 1e-12, 0])
+# (progress, longitude) -> the control in the RTN frame. The progress is a share of the whole span of longitude, and the
+# longitude counts only as a place on the orbit, so a law can be stretched over more revolutions or fewer.
+ControlLaw = Callable[[Array, Array], Array]
+
+_COAST_DIRECTION_EPS = 1e-6  # the length of a control that only gives a coast a direction
 
 
 @dataclass(frozen=True, eq=False)
 class InitialGuess:
-    """States at rising longitudes, and a law for the thrust.
-
-    `law(share, longitude)` is the local thrust at a share of the whole sweep and at that phase of the orbit, so that
-    a sketch can be stretched over more revolutions or fewer. It is over the engine's limit, where there is one.
-    """
+    """States at rising true longitudes, a control law, and the departure impulse."""
 
     longitudes: Array
     states: Array
-    law: Callable[[Array, Array], Array]
-    kick: float = 0.0
+    law: ControlLaw
+    impulse: float = 0.0
 
     @property
     def longitude_span(self) -> float:
@@ -39,92 +38,84 @@ class InitialGuess:
         return float(self.states[-1, TIME])
 
     @property
-    def spent(self) -> float:
+    def consumed(self) -> float:
         return float(self.states[-1, CONSUMPTION] - self.states[0, CONSUMPTION])
 
     @property
-    def greatest_e(self) -> float:
+    def max_eccentricity(self) -> float:
         return float(np.hypot(self.states[:, 1], self.states[:, 2]).max())
 
-    def share(self, longitudes: Array) -> Array:
+    def progress(self, longitudes: Array) -> Array:
         return (longitudes - self.longitudes[0]) / self.longitude_span
 
     def states_at(self, longitudes: Array) -> Array:
         return interpolate(longitudes, self.longitudes, self.states)
 
-    def stretched(self, first: float, longitude_span: float) -> "InitialGuess":
-        return replace(self, longitudes=first + longitude_span * self.share(self.longitudes))
+    def control_at(self, longitudes: Array) -> Array:
+        return self.law(self.progress(longitudes), longitudes)
 
-    def coasting_like(self, other: "InitialGuess") -> "InitialGuess":
-        """A flown coast has no direction of thrust, without which no burn can open there: give it the other's."""
+    def stretched(self, first: float, span: float) -> "InitialGuess":
+        """The same states and law, from another first longitude and over another span."""
+        return replace(self, longitudes=first + span * self.progress(self.longitudes))
 
-        def law(share: Array, longitude: Array) -> Array:
-            return self.law(share, longitude) + _COAST_DIRECTION_EPS * unit(other.law(share, longitude) + _ALONG_TRACK)
+    def with_coast_directions(self, other: "InitialGuess") -> "InitialGuess":
+        """Give the coasts the other guess's direction of thrust. A burn cannot open where there is none."""
+
+        def law(progress: Array, longitude: Array) -> Array:
+            direction = unit(other.law(progress, longitude) + np.array([0, 1e-12, 0]))
+            return self.law(progress, longitude) + _COAST_DIRECTION_EPS * direction
 
         return replace(self, law=law)
 
 
 def interpolate(x: Array, known_x: Array, known: Array) -> Array:
+    """Linear interpolation of each column of `known`."""
     return np.column_stack([np.interp(x, known_x, column) for column in known.T])
 
 
-def table_law(shares: Array, thrust: Array) -> Callable[[Array, Array], Array]:
-    """From `thrust[share, phase]`, with the phases evenly spread from longitude 0."""
-    count, phases = thrust.shape[:2]
+def table_law(known_progress: Array, table: Array) -> ControlLaw:
+    """The bilinear interpolant of `table[progress, longitude]`, whose longitudes are equally spaced from 0."""
+    rows, columns = table.shape[:2]
 
-    def law(share: Array, longitude: Array) -> Array:
-        row, column = np.interp(share, shares, np.arange(count)), longitude / TAU * phases
-        low, left = np.minimum(row.astype(int), max(count - 2, 0)), np.floor(column).astype(int)
+    def law(progress: Array, longitude: Array) -> Array:
+        row, column = np.interp(progress, known_progress, np.arange(rows)), longitude / TAU * columns
+        low, left = np.minimum(row.astype(int), max(rows - 2, 0)), np.floor(column).astype(int)
         down, across = (row - low)[:, None], (column - left)[:, None]
-        pair = [
-            thrust[n, left % phases] * (1 - across) + thrust[n, (left + 1) % phases] * across
-            for n in (low, (low + 1) % count)
-        ]
-        return pair[0] * (1 - down) + pair[1] * down
-
-    return law
-
-
-def history_law(
-    longitudes: Array, thrust: Array, first: float, longitude_span: float
-) -> Callable[[Array, Array], Array]:
-    """From the thrust along one trajectory: each phase is taken from the revolution that is nearest in share."""
-
-    def law(share: Array, longitude: Array) -> Array:
-        wanted = np.clip(
-            first + share * longitude_span,
-            first + min(TAU, longitude_span) / 2,
-            first + max(longitude_span - np.pi, longitude_span / 2),
+        before, after = (
+            table[n, left % columns] * (1 - across) + table[n, (left + 1) % columns] * across
+            for n in (low, (low + 1) % rows)
         )
-        return interpolate(longitude + TAU * np.round((wanted - longitude) / TAU), longitudes, thrust)
+        return before * (1 - down) + after * down
 
     return law
 
 
-def from_flight(transfer: ScaledProblem, trajectory: Trajectory) -> InitialGuess | None:
-    """What was flown, whatever method planned it; `None` if it swept no angle or turned over."""
-    units = transfer.units
+def history_law(longitudes: Array, controls: Array, first: float, span: float) -> ControlLaw:
+    """The law of one trajectory: the control at the same place on the orbit, in the revolution of nearest progress."""
+
+    def law(progress: Array, longitude: Array) -> Array:
+        wanted = np.clip(first + progress * span, first + min(TAU, span) / 2, first + max(span - np.pi, span / 2))
+        return interpolate(longitude + TAU * np.round((wanted - longitude) / TAU), longitudes, controls)
+
+    return law
+
+
+def from_trajectory(transfer: ScaledProblem, trajectory: Trajectory) -> InitialGuess | None:
+    """A propagated trajectory as a guess, whatever planned it. `None` if it sweeps no angle or its plane turns over."""
     if trajectory.revolutions < 1e-3:
         return None
-    rows = coarse_rows(trajectory, 12)
-    kick = (
-        trajectory.burns[0].delta_v_km_s @ rows.v_km_s[0] / np.linalg.norm(rows.v_km_s[0])
-        if transfer.kick and trajectory.burns
-        else 0.0
-    )
+    units, engine, rows = transfer.units, transfer.engine, coarse_rows(trajectory, 12)
     with np.errstate(all="ignore"):
-        longitudes = np.maximum.accumulate(np.unwrap(transfer.elements(rows.r_km, rows.v_km_s)[:, 5]))
+        longitudes = np.maximum.accumulate(np.unwrap(transfer.elements(rows.r_km, rows.v_km_s)[:, LONGITUDE]))
     thrust = np.einsum("nij,ni->nj", local_axes(rows.r_km, rows.v_km_s), rows.thrust_km_s2) / units.accel_km_s2
-    size = np.linalg.norm(thrust, axis=1)
-    spending = size**2 / 2 if transfer.is_power_limited else size
-    spent = np.append(0, np.cumsum((spending[1:] + spending[:-1]) / 2 * np.diff(rows.t_s))) / units.time_s
-    kick /= units.speed_km_s
-    spent += -spent[-1] if transfer.ends_dry else transfer.spent_at_start(kick)
-    states = transfer.states(rows, spent)[int(kick != 0) :]
+    rate = engine.even_consumption(np.linalg.norm(thrust, axis=1), 1.0)
+    consumed = np.append(0, np.cumsum((rate[1:] + rate[:-1]) / 2 * np.diff(rows.t_s))) / units.time_s
+    impulse = transfer.maneuver.delta_v_of(trajectory)
+    consumption, after_impulse = transfer.anchor_consumption(consumed, impulse), slice(int(impulse != 0), None)
+    states = transfer.states(rows, consumption)[after_impulse]
     if not np.isfinite(states).all():
         return None
-    if not transfer.is_power_limited:
-        thrust /= np.maximum(size, transfer.accel(spent) if transfer.is_throttled else 1e-300)[:, None]
-    longitudes += TAU * np.round((transfer.start[5] - longitudes[0]) / TAU)
-    law = history_law(longitudes, thrust, longitudes[0], longitudes[-1] - longitudes[0])
-    return InitialGuess(longitudes[int(kick != 0) :], states, law, kick)
+    longitudes += TAU * np.round((transfer.start[LONGITUDE] - longitudes[0]) / TAU)
+    controls = engine.control(thrust, consumption, transfer.is_throttled)
+    law = history_law(longitudes, controls, longitudes[0], longitudes[-1] - longitudes[0])
+    return InitialGuess(longitudes[after_impulse], states, law, impulse)

@@ -14,7 +14,7 @@ from numpy.linalg import norm
 from trajopt.astro.ephemeris import check_planet, planet_states
 from trajopt.astro.frames import to_equatorial
 from trajopt.astro.lambert import solve_lambert
-from trajopt.astro.timescales import departure
+from trajopt.astro.timescales import epoch_dates
 from trajopt.base.epochs import parse_epoch
 from trajopt.base.errors import InputError, NoSolution, suggest
 from trajopt.base.maths import Array
@@ -133,8 +133,8 @@ def porkchop(
     if arrivals[-1] <= departures[0]:
         raise InputError("has no date after the first departure", "arrive")
     source = None if kernel is None else str(Path(kernel).absolute())
-    start = departure(departures[0], "sun")
-    t1, t2 = (np.array([departure(day, "sun").since(start) for day in days]) for days in (departures, arrivals))
+    start = epoch_dates(departures[0], "sun")
+    t1, t2 = (np.array([epoch_dates(day, "sun").since(start) for day in days]) for days in (departures, arrivals))
     r1, v1 = planet_states(origin, departures[0], t1, "ecliptic", source)
     r2, v2 = planet_states(destination, departures[0], t2, "ecliptic", source)
     blocks = []
