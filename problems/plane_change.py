@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import casadi as ca
 import numpy as np
 
+from trajopt.astro.elements import perifocal_axes
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, Expr, axes_about, local_axes, math_module
 from trajopt.optim.nlp import Nlp
@@ -21,7 +22,6 @@ from trajopt.solvers.geometry.burn_points import (
     closed_elements,
     departure_to,
     lowest_radius_km,
-    perifocal_axes,
     polar_state_at,
     rank_candidates,
     select_best,

@@ -78,8 +78,9 @@ def random_problem(draw, spacecraft, max_e):
     initial = Orbit(a_km=draw(9000, 12000), e=draw(0, max_e), i_deg=draw(20, 160), raan_deg=draw(0, 360), **angles)
     problem = Insertion(initial=initial, target=Orbit(a_km=initial.a_km + 1), spacecraft=spacecraft)
     axes = orbit_axes(np.radians(initial.i_deg) + draw(-0.3, 0.3), np.radians(initial.raan_deg) + draw(-0.3, 0.3))
-    scaled = replace(scale_problem(problem), axes=axes)
-    return scaled, scaled.elements(*problem.initial_state())
+    scaled = scale_problem(problem)
+    scaled = replace(scaled, frame=replace(scaled.frame, axes=axes))
+    return scaled, scaled.frame.elements(*problem.initial_state())
 
 
 @pytest.mark.parametrize(
@@ -103,7 +104,7 @@ def test_the_segment_model_matches_the_propagator(spacecraft, max_e, tolerance):
             mass_kg = 100 - spacecraft.thrust_N / (spacecraft.isp_s * 9.80665) * clock * scaled.units.time_s
             problem = problem.replace(spacecraft=Spacecraft(mass_kg=mass_kg, **ENGINE))
         final = problem.fly(build_plan(scaled, replace(spiral, nodes=np.array([first, last])))).final
-        p, *others, _ = scaled.elements(final.r_km, final.v_km_s)
+        p, *others, _ = scaled.frame.elements(final.r_km, final.v_km_s)
         propagated = [np.log(p), *others, last[LONGITUDE], clock + final.t_s / scaled.units.time_s]
         assert last == pytest.approx(propagated, rel=0, abs=tolerance * final.delta_v_km_s / scaled.units.speed_km_s)
 
@@ -118,9 +119,11 @@ def test_the_averaged_rates_match_a_propagated_revolution():
 
         knots = np.linspace(0, 2 * np.pi, 17)
         points = first[LONGITUDE] + np.linspace(knots[:-1], knots[1:], 5, axis=1)
-        arc = ThrustArc(knots, 4e-9 * harmonic_thrust(points, harmonics), law="acceleration", pole=scaled.axes[:, 2])
+        arc = ThrustArc(
+            knots, 4e-9 * harmonic_thrust(points, harmonics), law="acceleration", pole=scaled.frame.axes[:, 2]
+        )
         final = scaled.problem.fly(Plan(*scaled.problem.initial_state(), [arc])).final
-        last = scaled.elements(final.r_km, final.v_km_s)
+        last = scaled.frame.elements(final.r_km, final.v_km_s)
         change = np.append(last[0] ** -0.5, last[1:5]) - slow
         assert rates[:5] == pytest.approx(change / (final.t_s / scaled.units.time_s), abs=1e-4 * scaled.known_accel)
 

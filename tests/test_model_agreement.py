@@ -61,10 +61,11 @@ def collocation_error(problem, kind="constant_thrust", is_averaged=False):
     law, size = "direction", 1.0
     if kind == "power_limited":
         law, size, consumptions = "acceleration", SCALES.control * transfer.units.accel_km_s2, 1e-3 * consumptions
+    axes = transfer.frame.axes
     found = collocation_rates(transfer, kind, elements, times, consumptions, controls, is_averaged)
     for point, time, consumed, control, rates in zip(elements, times, consumptions, controls, found, strict=True):
         mass, mass_kg = transfer.engine.mass_kg(consumed), transfer.engine.mass_kg
-        wanted, flow = propagator_rates(problem, transfer.units, transfer.axes, point, time, mass, size * control, law)
+        wanted, flow = propagator_rates(problem, transfer.units, axes, point, time, mass, size * control, law)
         in_time = np.append(rates[:5] * [point[0], 1, 1, 1, 1], 1) / rates[5]
         mass_rate = (mass_kg(consumed + 1e-8) - mass_kg(consumed - 1e-8)) / 2e-8 * rates[6] / rates[5]
         errors += [*(in_time - wanted), (mass_rate + flow * transfer.units.time_s) / mass]
@@ -116,7 +117,7 @@ def test_the_finite_burn_has_the_rates_of_the_propagator(case):
     for elements, time, burnt, thrust in random_points(units):
         direction = thrust / np.linalg.norm(thrust)
         rates = ca.evalf(burn_rates(setup, ca.SX([*elements, 1 - burnt]), ca.SX(direction))).full()[:, 0]
-        axes, mass = setup.perifocal_axes, (1 - burnt) * known_kg
+        axes, mass = setup.frame.axes, (1 - burnt) * known_kg
         wanted, flow = propagator_rates(problem, units, axes, elements, time, mass, direction)
         mass_rate = -flow * units.time_s / known_kg if setup.craft.engine.needs_mass else 0.0  # else it is not carried
         assert rates == pytest.approx([*wanted, mass_rate], abs=AGREEMENT)

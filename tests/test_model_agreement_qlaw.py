@@ -5,6 +5,7 @@ import pytest
 from model_cases import CASES, KEYS, Dragged, Fading, propagator_rates, random_points, reverse_j2_in_the_optimisers
 
 import trajopt
+from trajopt.astro.working_frame import WorkingFrame
 from trajopt.base.maths import axes_about
 from trajopt.base.units import Units
 from trajopt.solvers.qlaw.dynamics import CONSUMPTION, DELTA_V, ELEMENTS, TIME, Dynamics
@@ -16,7 +17,7 @@ INITIAL_KG = 300.0
 def qlaw_error(problem):
     """The largest difference from the propagator in the rates of the six elements and of the log of the mass."""
     units, axes, engine = Units(8000.0, problem.mu), axes_about([0.3, -0.5, 0.8]), problem.spacecraft_model.engine
-    dynamics, errors = Dynamics(problem.force_model, engine, units, axes), []
+    dynamics, errors = Dynamics(problem.force_model, engine, WorkingFrame(units, axes)), []
     exhaust = (engine.exhaust_km_s or np.inf) / units.speed_km_s
     for elements, time, consumption, thrust in random_points(units):
         throttle, mass_kg = np.linalg.norm(thrust), INITIAL_KG * np.exp(-consumption / exhaust)

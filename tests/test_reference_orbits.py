@@ -120,11 +120,11 @@ def test_the_shooting_function_agrees_with_the_propagator(seed):
         unknowns = np.append(random.uniform(-0.03, 0.03, model.n_multipliers), [2 * math.tau, 0.0])
         nodes = model.nodes(unknowns, model.start_elements, 8000)
         t_s = (nodes[:, TIME] - nodes[0, TIME]) * scaled.units.time_s
-        r_km, v_km_s = scaled.state(nodes[0])
+        r_km, v_km_s = scaled.frame.cartesian(nodes[0])
         flight = problem.fly(replace(build_plan(model, unknowns, nodes), r_km=r_km, v_km_s=v_km_s, duration_s=t_s[-1]))
 
         rows = flight.at(t_s[::200])
-        errors = scaled.elements(rows.r_km, rows.v_km_s).T - nodes[::200, :TIME]
+        errors = scaled.frame.elements(rows.r_km, rows.v_km_s).T - nodes[::200, :TIME]
         errors[:, LONGITUDE] = wrap(errors[:, LONGITUDE])
         assert np.abs(errors).max() < 1e-6
         assert np.ptp(nodes[:, :LONGITUDE], axis=0).min() > 1e-4  # the thrust moved every element by far more

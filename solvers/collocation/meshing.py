@@ -97,7 +97,7 @@ def _for_oblateness(transfer: ScaledProblem, states: Array) -> Array:
     if not (model.zonals and transfer.engine.is_limited):
         return np.zeros(len(states))
     p, poles = np.exp(states[:, 0]), equinoctial_axes(states[:, 3], states[:, 4])[2]
-    sin_i_squared = 1 - (model.body_pole @ transfer.axes @ poles) ** 2
+    sin_i_squared = 1 - (model.body_pole @ transfer.frame.axes @ poles) ** 2
     amplitude = model.zonals[0] * (model.body.radius_km / transfer.units.length_km / p) ** 2 * sin_i_squared
     by_thrust = 2 * TAU * transfer.engine.rated_accel(states[:, CONSUMPTION]) * p**2  # the change of log p
     return np.minimum((_J2_DRIFT * amplitude**2 / (_MAX_J2_DRIFT_SHARE * by_thrust)) ** 0.25, _MAX_J2_PER_REVOLUTION)

@@ -14,10 +14,9 @@ from trajopt.astro.elements import (
     Classical,
     Equinoctial,
     cartesian_to_classical,
-    cartesian_to_equinoctial,
-    equinoctial_to_cartesian,
     orbit_axes,
 )
+from trajopt.astro.working_frame import WorkingFrame, midway_pole
 from trajopt.base.maths import Array, Expr, axes_about, math_module
 from trajopt.base.units import Units
 from trajopt.mission.low_thrust import LowThrustProblem, ObjectiveKind
@@ -42,8 +41,7 @@ class ScaledProblem:
     problem: LowThrustProblem
     objective_kind: ObjectiveKind
     duration: float | None  # fixed, or the longest allowed
-    units: Units
-    axes: Array  # that the elements refer to, as columns in the scenario's frame
+    frame: WorkingFrame
 
     @classmethod
     def of(cls, problem: LowThrustProblem) -> "ScaledProblem":
@@ -55,7 +53,12 @@ class ScaledProblem:
             end = problem.target_elements.nearest(start)
         units = Units(math.sqrt(start.p * end.p), problem.mu)
         duration = seconds / units.time_s if seconds and problem.objective_kind != "time" else None
-        return cls(problem, problem.objective_kind, duration, units, _working_axes(problem, start, end))
+        frame = WorkingFrame(units, axes_about(_working_pole(problem, start, end)))
+        return cls(problem, problem.objective_kind, duration, frame)
+
+    @property
+    def units(self) -> Units:
+        return self.frame.units
 
     @cached_property
     def engine(self) -> ScaledEngine:
@@ -90,14 +93,13 @@ class ScaledProblem:
 
     def elements(self, r_km: Array, v_km_s: Array) -> Array:
         """The slow elements and the longitude of a Cartesian state, or a row of them for each of many."""
-        r, v = r_km @ self.axes / self.units.length_km, v_km_s @ self.axes / self.units.speed_km_s
-        p, *rest = cartesian_to_equinoctial(r, v, 1.0)
-        return np.stack([np.log(p), *rest], axis=-1)
+        elements = self.frame.elements(r_km, v_km_s)
+        elements[..., 0] = np.log(elements[..., 0])
+        return elements
 
     def cartesian(self, state: Array, longitude: Expr) -> tuple[Array, Array]:
         """The inverse of `elements`, in km and km/s. For many states, each is a column of the inputs and results."""
-        r, v = equinoctial_to_cartesian(equinoctial(state, longitude), 1.0)
-        return self.axes @ r * self.units.length_km, self.axes @ v * self.units.speed_km_s
+        return self.frame.cartesian(equinoctial(state, longitude))
 
     def states(self, rows: Sample, consumption: Array) -> Array:
         """The states at rows of a trajectory."""
@@ -107,7 +109,7 @@ class ScaledProblem:
     def point(self, state: Expr, longitude: Expr) -> OrbitPoint:
         """A symbolic state as the forces, the engine and the user's hooks take it."""
         elements, mass_kg = equinoctial(state, longitude), self.engine.mass_kg(state[CONSUMPTION])
-        return OrbitPoint(self.problem.body, self.units, self.axes, elements, state[TIME], mass_kg)
+        return OrbitPoint(self.problem.body, self.frame, elements, state[TIME], mass_kg)
 
 
 def equinoctial(state: Expr, longitude: Expr) -> Equinoctial:
@@ -120,17 +122,15 @@ def inverse_a(state: Expr) -> Expr:
     return (1 - state[1] ** 2 - state[2] ** 2) * math_module(state[0]).exp(-state[0])
 
 
-def _working_axes(problem: LowThrustProblem, start: Classical, end: Classical) -> Array:
-    """Axes in which neither orbit is near the singularity at i = 180°.
+def _working_pole(problem: LowThrustProblem, start: Classical, end: Classical) -> Array:
+    """A pole from which neither orbit is inclined by nearly 180°.
 
-    Their pole is halfway between the two orbits' poles; or the body's, if the planes precess about that.
+    It is halfway between the two orbits' poles; or the body's, if the planes precess about that.
     """
-    first, last = orbit_axes(start.i, start.raan), orbit_axes(end.i, end.raan)
-    between = first[:, 2] + last[:, 2]
     if problem.force_model.zonals:
-        pole = math.copysign(1, between @ problem.force_model.body_pole) * problem.force_model.body_pole
-        if min(pole @ first[:, 2], pole @ last[:, 2]) > _NEAR_ANTIPOLE:
-            return axes_about(pole)
-    if np.linalg.norm(between) < 1e-6:  # a reversal can turn about any line, and the line of apsides is the cheapest
-        between = math.cos(start.argp) * first[:, 1] - math.sin(start.argp) * first[:, 0]
-    return axes_about(between)
+        body_pole = problem.force_model.body_pole
+        cosines = np.array([body_pole @ orbit_axes(orbit.i, orbit.raan)[:, 2] for orbit in (start, end)])
+        side = math.copysign(1, cosines.sum())
+        if min(side * cosines) > _NEAR_ANTIPOLE:
+            return side * body_pole
+    return midway_pole(start, end)

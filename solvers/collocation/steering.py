@@ -45,7 +45,7 @@ def project_steering(transfer: ScaledProblem, plan: Plan, earlier_plan: Plan, ea
     arc, first = arc_of(plan), transfer.elements(earlier.initial.r_km, earlier.initial.v_km_s)[LONGITUDE]
     swept = (arc.knots[:-1, None] + np.diff(arc.knots)[:, None] * _FINE_POINTS).ravel()
     rows = sample_at_longitudes(
-        earlier, first + swept, transfer.axes, times_on_arc(arc_of(earlier_plan), earlier, swept)
+        earlier, first + swept, transfer.frame.axes, times_on_arc(arc_of(earlier_plan), earlier, swept)
     )
     steering = allowed_thrust(transfer.problem, rows, (_TO_FINE @ arc.steering).reshape(-1, 3))
     return replace(plan, legs=[*plan.legs[:-1], replace(arc, steering=steering.reshape(-1, len(_FINE_POINTS), 3))])
@@ -67,7 +67,7 @@ def burn_limits(solution: DiscreteSolution) -> tuple[Array, Array]:
 
 def _thrust_arc(solution: DiscreteSolution) -> ThrustArc:
     transfer, kind, controls = solution.transfer, solution.program.kind, solution.controls
-    nodes, (begins, ends), pole = solution.nodes - solution.nodes[0], burn_limits(solution), transfer.axes[:, 2]
+    nodes, (begins, ends), pole = solution.nodes - solution.nodes[0], burn_limits(solution), transfer.frame.axes[:, 2]
     if kind == "power_limited":
         return ThrustArc(
             nodes, _cubics(controls, begins, ends) * transfer.units.accel_km_s2, law="acceleration", pole=pole

@@ -6,10 +6,9 @@ from typing import Literal, NamedTuple
 import casadi as ca
 import numpy as np
 
-from trajopt.astro.elements import equinoctial_axes
 from trajopt.base.maths import TAU, Array, evaluate
 from trajopt.models.state import State
-from trajopt.solvers.collocation.scaled_problem import SIZE, ScaledProblem
+from trajopt.solvers.collocation.scaled_problem import SIZE, ScaledProblem, equinoctial
 
 Hook = Literal["path_constraints", "end_constraints"]
 
@@ -49,9 +48,8 @@ def limits_of(transfer: ScaledProblem, hook: Hook, typical: Array, kind: type[St
 
 def target_residuals(transfer: ScaledProblem, state: ca.SX) -> ca.SX:
     """A column that is zero where the slow elements are on the target orbit."""
-    x, y, pole = (ca.DM(transfer.axes) @ axis for axis in equinoctial_axes(state[3], state[4]))
     target = transfer.problem.target_elements.scaled(transfer.units.length_km)
-    return ca.vertcat(ca.SX(0, 1), *target.residuals(ca.exp(state[0]), state[1] * x + state[2] * y, pole, x).values())
+    return target.equinoctial_residuals(transfer.frame.axes, equinoctial(state, 0.0))
 
 
 def best_longitude(limits: Mapping[str, StateLimit], state: Array) -> float:

@@ -4,10 +4,11 @@ import math
 
 import casadi as ca
 
-from trajopt.astro.elements import NEGLIGIBLE, classical_to_cartesian
+from trajopt.astro.elements import NEGLIGIBLE, classical_to_cartesian, perifocal_axes
 from trajopt.astro.kepler import kepler, period, time_to_anomaly
+from trajopt.astro.working_frame import WorkingFrame
 from trajopt.base.errors import InputError
-from trajopt.base.maths import Expr, local_axes, wrap
+from trajopt.base.maths import Expr, wrap
 from trajopt.base.units import Units
 from trajopt.mission.problem import Problem
 from trajopt.propagation.plan import Coast, Plan, ThrustArc
@@ -28,7 +29,7 @@ class BurnSetup:
         has_direction = (target.raan, target.argp) != (None, None) or not (target.i is None or is_equatorial)
         self.is_symmetric = self.is_circular and not has_direction
         self.units = Units(orbit.p / (1 + orbit.e), problem.mu)
-        self.perifocal_axes = local_axes(*self.state(0.0))
+        self.frame = WorkingFrame(self.units, perifocal_axes(orbit))
         self.period_s = period(*self.state(0.0), problem.mu) if orbit.e < 1 else math.inf
         # The anomalies at which a burn can start: any on an ellipse, and only those still ahead on an open orbit.
         self.latest = math.inf if orbit.e < 1 else math.acos(-1 / orbit.e)
@@ -50,7 +51,7 @@ class BurnSetup:
 
     def anomaly_after(self, anomaly: float, time_s: float) -> float:
         """The true anomaly after a coast, within half a turn of the periapsis."""
-        x, y, _ = kepler(*self.state(anomaly), time_s, self.problem.mu)[0] @ self.perifocal_axes
+        x, y, _ = kepler(*self.state(anomaly), time_s, self.problem.mu)[0] @ self.frame.axes
         return math.atan2(y, x)
 
     def burn_time_s(self, delta_v_km_s: float) -> float:

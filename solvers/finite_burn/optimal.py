@@ -12,7 +12,7 @@ from typing import Self
 import casadi as ca
 import numpy as np
 
-from trajopt.astro.elements import Equinoctial, cartesian_to_equinoctial, equinoctial_to_cartesian
+from trajopt.astro.elements import Equinoctial
 from trajopt.base import progress
 from trajopt.base.errors import NoSolution
 from trajopt.base.maths import Array, Expr, unit
@@ -165,8 +165,8 @@ def _solve(setup: BurnSetup, guess: Array, steering: Array, time_s: float, optio
         return burn_rates(setup, at.state, unit(before + at.fraction * (after - before))) * duration * at.weight
 
     def on_target(state: Expr) -> Expr:
-        r, v = equinoctial_to_cartesian(Equinoctial(*ca.vertsplit(state[:_MASS])), 1.0)
-        return setup.residuals(ca.DM(setup.perifocal_axes) @ r, ca.DM(setup.perifocal_axes) @ v)
+        r_km, v_km_s = setup.frame.cartesian(state)
+        return setup.residuals(r_km / setup.units.length_km, v_km_s / setup.units.speed_km_s)
 
     def clearance(state: Expr) -> Expr:
         min_radius = problem.min_radius_km * (1 - problem.tolerance / 10) / setup.units.length_km  # may be the orbit's
@@ -189,7 +189,7 @@ def burn_rates(setup: BurnSetup, state: Expr, direction: Expr) -> Expr:
     """The canonical time rates of the state, at full thrust along a direction in the RTN frame."""
     problem, units, engine, known_kg = setup.problem, setup.units, setup.craft.engine, setup.craft.known_mass_kg
     elements = Equinoctial(*ca.vertsplit(state[:_MASS]))
-    point = OrbitPoint(problem.body, units, setup.perifocal_axes, elements, 0.0, state[_MASS] * known_kg)
+    point = OrbitPoint(problem.body, setup.frame, elements, 0.0, state[_MASS] * known_kg)
     accel = engine.max_accel_km_s2(point.state())
     flow = engine.mass_flow_kg_s(point.state(), accel) if engine.needs_mass else 0.0
     rates = problem.force_model.element_rates(point, accel / units.accel_km_s2 * direction)
@@ -202,8 +202,6 @@ def _with_midpoints(rows: Array) -> Array:
 
 def _states(setup: BurnSetup, rows: Sample, ignition: float) -> Array:
     """The states at rows of a burn that starts at the longitude `ignition`."""
-    units, axes, craft = setup.units, setup.perifocal_axes, setup.craft
-    r, v = rows.r_km @ axes / units.length_km, rows.v_km_s @ axes / units.speed_km_s
-    *slow, longitude = cartesian_to_equinoctial(r, v, 1.0)
-    mass = rows.mass_kg / craft.known_mass_kg if craft.engine.needs_mass else np.ones(len(r))
+    *slow, longitude = setup.frame.elements(rows.r_km, rows.v_km_s).T
+    mass = rows.mass_kg / setup.craft.known_mass_kg if setup.craft.engine.needs_mass else np.ones(len(longitude))
     return np.column_stack([*slow, np.unwrap(longitude) - longitude[0] + ignition, mass])

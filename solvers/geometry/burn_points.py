@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, Protocol, TypeVar
 
-from trajopt.astro.elements import Classical, classical_to_cartesian, orbit_axes
+from trajopt.astro.elements import Classical, classical_to_cartesian, perifocal_axes
 from trajopt.astro.kepler import time_to_anomaly
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.base.maths import TAU, Array, Expr, math_module
@@ -51,11 +51,6 @@ def closed_elements(problem: Problem, table: str) -> Classical:
         reason = f"{problem.name} needs a circle or an ellipse, and e is {elements.e:.6g}"
         raise InputError(f"{reason}; single-impulse takes any conic", f"{table}.{size_key(getattr(problem, table))}")
     return elements
-
-
-def perifocal_axes(orbit: Classical) -> Array:
-    """The perifocal frame, as columns: the periapsis, the direction 90° past it, and the pole."""
-    return orbit_axes(orbit.i, orbit.raan) @ orbit_axes(0.0, orbit.argp)
 
 
 def anomaly_towards(orbit: Classical, direction: Array) -> float:

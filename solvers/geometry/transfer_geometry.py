@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.astro.elements import Classical, cartesian_to_classical, orbit_axes
+from trajopt.astro.elements import Classical, cartesian_to_classical, orbit_axes, perifocal_axes
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, unit
@@ -20,7 +20,6 @@ from trajopt.solvers.geometry.burn_points import (
     closed_elements,
     departure_to,
     lowest_radius_km,
-    perifocal_axes,
     polar_state_at,
     rank_candidates,
 )

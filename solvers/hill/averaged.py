@@ -164,7 +164,8 @@ class AveragedProgram:
         return _lead(self._scaled, gain * time, stretch * time)
 
     def _residuals(self, slow: Expr, delta_v: Expr) -> Expr:
-        return self._scaled.residuals(slow[0] ** -2, *ca.vertsplit(slow[1:])) / delta_v
+        target, axes = self._scaled.target, self._scaled.frame.axes
+        return target.equinoctial_residuals(axes, ca.vertcat(slow[0] ** -2, slow[1:])) / delta_v
 
     def _defect(self, before: Expr, after: Expr, middle: Expr, thrust: Expr, stretch: Expr, *given: Expr) -> Expr:
         """The defect of an interval: the midpoint rule for the thrust's effect, and Simpson's for the mean motion."""

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from trajopt.astro.elements import Equinoctial, equinoctial_to_cartesian
 from trajopt.base.maths import Array, wrap
 from trajopt.mission.method import Design, Prediction
 from trajopt.propagation.arcs import times_on_arc
@@ -69,7 +68,7 @@ def build_plan(scaled: ScaledProblem, spiral: Spiral) -> Plan:
     steering = np.stack([np.column_stack([alpha, spiral.beta]) for alpha in (spiral.alpha[:-1], spiral.alpha[1:])], 1)
     knots = np.maximum.accumulate(spiral.nodes[:, LONGITUDE] - first[LONGITUDE])
     mass_kg = problem.spacecraft_model.known_mass_kg * scaled.mass(first[CLOCK]) if scaled.sized_backwards else None
-    return Plan(r, v, [ThrustArc(knots, steering, law="angles", pole=scaled.axes[:, 2])], mass_kg)
+    return Plan(r, v, [ThrustArc(knots, steering, law="angles", pole=scaled.frame.axes[:, 2])], mass_kg)
 
 
 def build_design(scaled: ScaledProblem, propagated: Propagated[SegmentSolution]) -> Design:
@@ -82,7 +81,7 @@ def build_design(scaled: ScaledProblem, propagated: Propagated[SegmentSolution])
         propagated.plan,
         {"segments": len(spiral.beta)},
         histories=_steering_histories(spiral, spiral.times * scaled.units.time_s),
-        prediction=Prediction(t_s[within], _cartesian(scaled, uncorrected.nodes[within])[0]),
+        prediction=Prediction(t_s[within], _cartesian(scaled, uncorrected.nodes[within])[0].T),
         trajectory=trajectory,
         nlp=result,
     )
@@ -101,6 +100,5 @@ def _steering_histories(spiral: Spiral, t_s: Array) -> dict[str, Array]:
 
 
 def _cartesian(scaled: ScaledProblem, nodes: Array) -> tuple[Array, Array]:
-    """The inertial position in km and velocity in km/s at a node, or at each of many."""
-    r, v = equinoctial_to_cartesian(Equinoctial(np.exp(nodes[..., 0]), *nodes[..., 1:CLOCK].T), 1.0)
-    return (scaled.axes @ r).T * scaled.units.length_km, (scaled.axes @ v).T * scaled.units.speed_km_s
+    """The inertial position in km and velocity in km/s at a node, or a column of them for each of many."""
+    return scaled.frame.cartesian([np.exp(nodes[..., 0]), *nodes[..., 1:CLOCK].T])

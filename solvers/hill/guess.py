@@ -61,16 +61,16 @@ def guess_from_trajectory(scaled: ScaledProblem, trajectory: Trajectory, segment
     # To count the whole turns, sample the longitude at steps of less than π.
     max_rate = math.sqrt(2 * scaled.problem.mu / trajectory.lowest_radius_km**3)
     rows = trajectory.at(np.linspace(0, trajectory.duration_s, math.ceil(trajectory.duration_s * max_rate / 2) + 33))
-    sampled = np.unwrap(scaled.elements(rows.r_km, rows.v_km_s)[:, LONGITUDE])
+    sampled = np.unwrap(scaled.frame.elements(rows.r_km, rows.v_km_s)[:, LONGITUDE])
     longitudes = np.linspace(sampled[0], sampled[-1], 2 * count + 1)
-    rows = sample_at_longitudes(trajectory, longitudes, scaled.axes, np.interp(longitudes, sampled, rows.t_s))
+    rows = sample_at_longitudes(trajectory, longitudes, scaled.frame.axes, np.interp(longitudes, sampled, rows.t_s))
     thrust = np.einsum("nij,ni->nj", local_axes(rows.r_km, rows.v_km_s), rows.thrust_km_s2)
     return _full_thrust_spiral(nodes_along(scaled, rows, longitudes), thrust / norm(thrust, axis=1).max())
 
 
 def nodes_along(scaled: ScaledProblem, rows: Sample, longitudes: Array) -> Array:
     """The nodes at rows that span a whole trajectory, given their true longitudes with the whole turns included."""
-    elements = scaled.elements(rows.r_km, rows.v_km_s)
+    elements = scaled.frame.elements(rows.r_km, rows.v_km_s)
     elements[:, LONGITUDE] = longitudes
     times = rows.t_s / scaled.units.time_s
     return as_nodes(elements, scaled.departure_clock(times[-1]) + times)

@@ -138,7 +138,7 @@ def _matches_problem(scaled: ScaledProblem, trajectory: Trajectory) -> bool:
     if not duration or trajectory.burns:
         return False
     errors = [
-        *(scaled.elements(initial.r_km, initial.v_km_s) - scaled.start)[:LONGITUDE],
+        *(scaled.frame.elements(initial.r_km, initial.v_km_s) - scaled.start)[:LONGITUDE],
         *problem.misses(trajectory).values(),
         trajectory.final.delta_v_km_s / scaled.units.speed_km_s / scaled.delta_v(duration) - 1,
         duration / (scaled.fixed_time or duration) - 1,
@@ -152,7 +152,7 @@ def _slow_elements_along(scaled: ScaledProblem, trajectory: Trajectory) -> Array
     """A trajectory as a guess for the averaged transfer, or `None` if it is far from circular."""
     rows = trajectory.at(TIME_GRID * trajectory.duration_s)
     with np.errstate(all="ignore"):
-        p, f, g, h, k, _ = scaled.elements(rows.r_km, rows.v_km_s).T
+        p, f, g, h, k, _ = scaled.frame.elements(rows.r_km, rows.v_km_s).T
         path = np.column_stack([p**-0.5, f, g, h, k])
     return path if np.isfinite(path).all() and np.hypot(f, g).max() < MAX_PATH_ECCENTRICITY else None
 

@@ -121,8 +121,8 @@ class SegmentProgram:
 
     def _residuals(self, first: Expr, last: Expr) -> Expr:
         """The terminal constraints. A rendezvous ends as many whole turns ahead of its target as the guess does."""
-        scaled = self._scaled
-        orbit = scaled.residuals(ca.exp(last[0]), *ca.vertsplit(last[1:LONGITUDE])) / self._segment_delta_v
+        scaled, slow = self._scaled, ca.vertcat(ca.exp(last[0]), last[1:LONGITUDE])
+        orbit = scaled.target.equinoctial_residuals(scaled.frame.axes, slow) / self._segment_delta_v
         if scaled.target_longitude is None:
             return orbit
 

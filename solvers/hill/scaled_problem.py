@@ -4,20 +4,18 @@ import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
-import casadi as ca
 import numpy as np
 
 from trajopt.astro.edelbaum import COST_OF_ECCENTRICITY, Edelbaum
 from trajopt.astro.elements import (
     Classical,
     cartesian_to_classical,
-    cartesian_to_equinoctial,
     classical_to_cartesian,
-    equinoctial_axes,
     mean_longitude,
     orbit_axes,
 )
 from trajopt.astro.target_elements import TargetElements
+from trajopt.astro.working_frame import WorkingFrame
 from trajopt.base.errors import InputError
 from trajopt.base.maths import TAU, Array, Expr
 from trajopt.base.units import Units
@@ -42,14 +40,13 @@ class TargetLongitude(NamedTuple):
 class ScaledProblem:
     """A low-thrust problem in units in which μ and the initial semi-latus rectum are 1.
 
-    Orbits are modified equinoctial elements (p, f, g, h, k, true longitude) in `axes`. Time is read on a *clock* that
+    Orbits are modified equinoctial elements (p, f, g, h, k, true longitude) in `frame`. Time is read on a *clock* that
     is 0 where the mass is known: at departure or, given a dry mass, at arrival. The mass is then a linear function of
     the clock alone, so sizing the propellant backwards couples no segment to a distant one.
     """
 
     problem: LowThrustProblem
-    units: Units
-    axes: Array
+    frame: WorkingFrame
     start: Array  # the initial orbit
     end: Array  # one orbit that satisfies `target`, for guesses
     target: TargetElements
@@ -57,6 +54,10 @@ class ScaledProblem:
     fixed_time: float | None
     known_accel: float  # when the clock reads 0
     mass_flow: float  # the share of the known mass that is burnt in unit time; 0 at constant acceleration
+
+    @property
+    def units(self) -> Units:
+        return self.frame.units
 
     @property
     def sized_backwards(self) -> bool:
@@ -127,21 +128,13 @@ class ScaledProblem:
         """The same problem with another target, which is given in canonical units."""
         initial = self.problem.initial_orbit.elements(self.problem.body)._replace(p=1.0)
         r, v = classical_to_cartesian(target.nearest(initial), 1.0)
-        return replace(self, target=target, end=self.elements(r * self.units.length_km, v * self.units.speed_km_s))
-
-    def residuals(self, p: Expr, f: Expr, g: Expr, h: Expr, k: Expr) -> Expr:
-        """The terminal constraints on the orbit: a column of symbols that are zero on the target."""
-        x, y, pole = (ca.DM(self.axes) @ axis for axis in equinoctial_axes(h, k))
-        return ca.vertcat(ca.SX(0, 1), *self.target.residuals(p, f * x + g * y, pole, x).values())
+        end = self.frame.elements(r * self.units.length_km, v * self.units.speed_km_s)
+        return replace(self, target=target, end=end)
 
     def lead(self, longitude: Expr, time: Expr) -> Expr:
         """The angle by which a mean longitude is ahead of the rendezvous target's, at a time since departure."""
         assert self.target_longitude is not None
         return longitude - self.target_longitude.start - self.target_longitude.rate * time
-
-    def elements(self, r_km: Array, v_km_s: Array) -> Array:
-        """The elements of an inertial state, or a row of them for each of many."""
-        return _elements(r_km, v_km_s, self.axes, self.units)
 
 
 def mean_motion(p: Expr, f: Expr, g: Expr) -> Expr:
@@ -152,7 +145,8 @@ def scale_problem(problem: LowThrustProblem) -> ScaledProblem:
     """Restate a problem in canonical units. Raises `InputError` if it is outside the domain of the method."""
     initial = problem.initial_orbit.elements(problem.body)
     _check_near_circular(initial, "initial")
-    units, axes = Units(initial.p, problem.mu), orbit_axes(initial.i, initial.raan)
+    units = Units(initial.p, problem.mu)
+    frame = WorkingFrame(units, orbit_axes(initial.i, initial.raan))
     is_rendezvous = problem.arrival == "point"
     if is_rendezvous:
         target = TargetElements.from_elements(cartesian_to_classical(*problem.target_state(0.0), problem.mu))
@@ -161,9 +155,9 @@ def scale_problem(problem: LowThrustProblem) -> ScaledProblem:
     final = target.nearest(initial)
     _check_near_circular(final, "target")
     arrival = problem.target_state(0.0) if is_rendezvous else classical_to_cartesian(final, problem.mu)
-    if np.cross(*arrival) @ axes[:, 2] < -np.linalg.norm(np.cross(*arrival)) / 2:  # the poles are over 120° apart
+    if np.cross(*arrival) @ frame.axes[:, 2] < -np.linalg.norm(np.cross(*arrival)) / 2:  # the poles are over 120° apart
         raise InputError(f"Hill segments cannot turn the plane this far; {_USE_COLLOCATION}", "target")
-    start, end = (_elements(r, v, axes, units) for r, v in (problem.initial_state(), arrival))
+    start, end = frame.elements(*problem.initial_state()), frame.elements(*arrival)
     longitude = None
     if is_rendezvous:
         rate = 0.0 if problem.target_orbit.at == "arrival" else float(mean_motion(*end[:3]))
@@ -175,14 +169,9 @@ def scale_problem(problem: LowThrustProblem) -> ScaledProblem:
         flow = accel * units.speed_km_s / engine.exhaust_km_s
     time = problem.fixed_time_s and problem.fixed_time_s / units.time_s
     target = target.scaled(units.length_km)
-    scaled = ScaledProblem(problem, units, axes, start, end, target, longitude, time, accel, flow)
+    scaled = ScaledProblem(problem, frame, start, end, target, longitude, time, accel, flow)
     _check_spiral(scaled)
     return scaled
-
-
-def _elements(r_km: Array, v_km_s: Array, axes: Array, units: Units) -> Array:
-    r, v = r_km @ axes / units.length_km, v_km_s @ axes / units.speed_km_s
-    return np.stack(cartesian_to_equinoctial(r, v, 1.0), axis=-1)
 
 
 def _check_near_circular(orbit: Classical, key: str) -> None:

@@ -6,9 +6,10 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from trajopt.astro.elements import Equinoctial, equinoctial_axes
+from trajopt.astro.elements import Equinoctial, equinoctial_axes, orbit_vectors
 from trajopt.astro.gauss import gauss
-from trajopt.base.maths import Array, Expr
+from trajopt.astro.working_frame import WorkingFrame
+from trajopt.base.maths import Expr
 from trajopt.base.units import Units
 from trajopt.models.force_model import ForceModel
 from trajopt.models.forces import ZonalHarmonics
@@ -26,15 +27,18 @@ _QUADRATURE_POINTS = 12  # Gauss-Legendre, over a revolution, in which J2's rate
 
 @dataclass(frozen=True, eq=False)
 class Dynamics:
-    """The problem's force model and engine, acting on elements that refer to `axes` (columns in the scenario's frame).
+    """The problem's force model and engine, acting on elements in a working frame.
 
     Throughout, `initial_kg` is the mass at which the consumption is zero.
     """
 
     force_model: ForceModel
     engine: Engine
-    units: Units
-    axes: Array
+    frame: WorkingFrame
+
+    @property
+    def units(self) -> Units:
+        return self.frame.units
 
     @cached_property
     def rates(self) -> ca.Function:
@@ -84,13 +88,13 @@ class Dynamics:
         return elements + drift(elements, longitude + angle * ca.DM((nodes + 1) / 2).T) @ weights * angle / 2
 
     def orbit(self, elements: Expr) -> OrbitVectors:
-        x, y, pole = (ca.sparsify(ca.DM(self.axes)) @ axis for axis in equinoctial_axes(elements[3], elements[4]))
-        return OrbitVectors(elements[0], elements[1] * x + elements[2] * y, pole + ca.DM([0, -_NODE_TILT, 0]), x)
+        p, e_vector, pole, in_plane = orbit_vectors(self.frame.axes, elements)
+        return OrbitVectors(p, e_vector, pole + ca.DM([0, -_NODE_TILT, 0]), in_plane)
 
     def sun_direction(self, time: Expr) -> Expr:
-        """The unit vector to the Sun, in `axes`."""
+        """The unit vector to the Sun, in the working axes."""
         assert self.force_model.shadow is not None
-        return ca.DM(self.axes.T) @ self.force_model.shadow.sun.direction(time * self.units.time_s)
+        return ca.DM(self.frame.axes.T) @ self.force_model.shadow.sun.direction(time * self.units.time_s)
 
     def sunlight(self, elements: Expr, cos: Expr, sin: Expr, sun: Expr) -> Expr:
         """The shadow's event function at the longitude with this cosine and sine. It is positive in sunlight."""
@@ -102,4 +106,4 @@ class Dynamics:
     def _point(self, y: Expr, longitude: Expr, initial_kg: Expr) -> OrbitPoint:
         elements = Equinoctial._make([*ca.vertsplit(y[ELEMENTS]), longitude])
         mass_kg = self.engine.mass_after(initial_kg, y[CONSUMPTION] * self.units.speed_km_s)
-        return OrbitPoint(self.force_model.body, self.units, self.axes, elements, y[TIME], mass_kg)
+        return OrbitPoint(self.force_model.body, self.frame, elements, y[TIME], mass_kg)

@@ -7,6 +7,7 @@ import numpy as np
 
 from trajopt.astro.elements import Classical, cartesian_to_classical, orbit_axes
 from trajopt.astro.gauss import gauss
+from trajopt.astro.working_frame import WorkingFrame
 from trajopt.base.maths import Array, axes_about, unit
 from trajopt.base.units import Units
 from trajopt.mission.low_thrust import LowThrustProblem
@@ -30,7 +31,8 @@ class Guidance:
 
     def __init__(self, problem: LowThrustProblem, options: QlawOptions) -> None:
         units = Units(float(np.linalg.norm(problem.initial_state()[0])), problem.mu)
-        self.dynamics = Dynamics(problem.force_model, problem.spacecraft_model.engine, units, _working_axes(problem))
+        frame = WorkingFrame(units, _working_axes(problem))
+        self.dynamics = Dynamics(problem.force_model, problem.spacecraft_model.engine, frame)
         self.target = problem.target_elements.scaled(units.length_km)
         self.min_radius = problem.min_radius_km / units.length_km
 

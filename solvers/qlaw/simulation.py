@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trajopt.astro.elements import cartesian_to_equinoctial
 from trajopt.base import progress
 from trajopt.base.maths import TAU, Array, evaluate
 from trajopt.base.units import DAY_S
@@ -72,7 +71,8 @@ class Run:
         steps = steps[burns | np.append(burns[1:], True)]
         knots = np.append(0.0, steps[:, law.LONGITUDE] - self.rows[0, law.LONGITUDE])
         steering = np.stack([steps[:, law.START_DIRECTION], steps[:, law.END_DIRECTION]], axis=1)
-        return [ThrustArc(knots, steering, throttle_scale * steps[:, [law.THROTTLE]], pole=self.dynamics.axes[:, 2])]
+        throttle = throttle_scale * steps[:, [law.THROTTLE]]
+        return [ThrustArc(knots, steering, throttle, pole=self.dynamics.frame.axes[:, 2])]
 
 
 class Simulator:
@@ -92,10 +92,8 @@ class Simulator:
 
     def row_at(self, r_km: Array, v_km_s: Array) -> Array:
         """The first row of a run that starts from this position and velocity."""
-        axes, units = self._dynamics.axes, self._dynamics.units
-        elements = cartesian_to_equinoctial(r_km @ axes / units.length_km, v_km_s @ axes / units.speed_km_s, 1.0)
-        row = np.zeros(law.ROW_SIZE)
-        row[ELEMENTS], row[law.LONGITUDE] = elements[:5], elements.longitude % TAU
+        elements, row = self._dynamics.frame.elements(r_km, v_km_s), np.zeros(law.ROW_SIZE)
+        row[ELEMENTS], row[law.LONGITUDE] = elements[:5], elements[5] % TAU
         row[law.MISS] = float(self.guidance.miss(row[ELEMENTS]))
         return row
 

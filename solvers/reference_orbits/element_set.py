@@ -17,14 +17,16 @@ from trajopt.astro.elements import (
     classical_to_cartesian,
     equinoctial_axes,
     orbit_axes,
+    orbit_vectors,
+    perifocal_axes,
 )
 from trajopt.astro.target_elements import TargetElements
+from trajopt.astro.working_frame import midway_pole
 from trajopt.base.maths import Array, Expr, axes_about, wrap
 
 # Under this e or sin i, the oscillation within a revolution can carry ω or Ω right round. It is also the width over
 # which e is smoothed at zero: at 0.001, raising a circle's periapsis costs 45% more ("periapsis_radius_km0").
 _NEAR_SINGULAR = 0.05
-_OPPOSITE_POLES = 1e-6  # the length under which the sum of two poles no longer says which way to turn
 _SOFTENING = 1e-6  # goes under a square root, so that the rotation of the plane has a derivative at zero
 
 
@@ -71,8 +73,8 @@ def _element_set(
 
     slow = ca.SX.sym("slow", 5)
     p, f, g, h, k = ca.vertsplit(slow)
-    x, y, pole = (ca.DM(axes) @ axis for axis in equinoctial_axes(h, k))
-    apse, e = f * x + g * y, ca.sqrt(f * f + g * g)
+    _, apse, pole, _ = orbit_vectors(axes, slow)
+    e = ca.sqrt(f * f + g * g)
     vector_shape = not classical_shape and (argp_given or target.e is not None)
     elements: dict[str, Expr] = {}
     unsmoothed: dict[str, Expr] = {}
@@ -137,21 +139,13 @@ def _slow_elements(orbit: Classical, axes: Array) -> Array:
     return equinoctial_in(axes, orbit._replace(true_anomaly=0.0))[:5]
 
 
-def _periapsis_direction(orbit: Classical) -> Array:
-    return orbit_axes(orbit.i, orbit.raan) @ [math.cos(orbit.argp), math.sin(orbit.argp), 0.0]
-
-
-def _pole(orbit: Classical) -> Array:
-    return orbit_axes(orbit.i, orbit.raan)[:, 2]
-
-
 def _choose_free_node(start: Classical, end: Classical, target: TargetElements) -> Classical:
     """From an equatorial start, put a free node of `end` where the line of apsides need not move."""
     if math.sin(start.i) > NEGLIGIBLE or target.axes is not None:
         return end
     if target.i is None:  # the orbit stays on the equator, where the node is the x axis whatever is asked
         return end._replace(raan=0.0)
-    x, y, _ = _periapsis_direction(start)
+    x, y, _ = perifocal_axes(start)[:, 0]
     return end._replace(raan=math.atan2(y, x) - (target.argp or 0.0) * math.copysign(1, math.cos(start.i)))
 
 
@@ -159,7 +153,8 @@ def _choose_free_periapsis(start: Classical, end: Classical, axes: Array) -> Cla
     """Carry the periapsis of `start` along with the plane or, from a circle, put it where the two planes meet."""
     first, second, _ = equinoctial_axes(*_slow_elements(end, axes)[3:])
     _, f, g, _, _ = _slow_elements(start, axes)
-    direction = axes @ (f * first + g * second) if start.e > NEGLIGIBLE else np.cross(_pole(start), _pole(end))
+    node = np.cross(perifocal_axes(start)[:, 2], perifocal_axes(end)[:, 2])
+    direction = axes @ (f * first + g * second) if start.e > NEGLIGIBLE else node
     x, y, _ = direction @ orbit_axes(end.i, end.raan)
     return end._replace(argp=math.atan2(y, x))
 
@@ -168,7 +163,4 @@ def _middle_axes(start: Classical, end: Classical, classical_plane: bool) -> Arr
     """Axes about the pole of the halfway orbit, in which the transfer stays clear of the singularity at i = 180°."""
     if classical_plane:
         return orbit_axes((start.i + end.i) / 2, start.raan + wrap(end.raan - start.raan) / 2)
-    middle = _pole(start) + _pole(end)
-    if np.linalg.norm(middle) <= _OPPOSITE_POLES:
-        middle = np.cross(_periapsis_direction(start), _pole(start))
-    return axes_about(middle)
+    return axes_about(midway_pole(start, end))

@@ -10,14 +10,12 @@ import numpy as np
 
 from trajopt.astro.elements import (
     Classical,
-    Equinoctial,
     cartesian_to_classical,
-    cartesian_to_equinoctial,
-    equinoctial_to_cartesian,
 )
 from trajopt.astro.target_elements import TargetElements
+from trajopt.astro.working_frame import WorkingFrame
 from trajopt.base.errors import InputError
-from trajopt.base.maths import Array, Expr, local_axes
+from trajopt.base.maths import Array, local_axes
 from trajopt.base.units import Units
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.models.state import State
@@ -60,23 +58,16 @@ class ScaledProblem:
         """The canonical unit of the cost J, which is a power-limited engine's consumption."""
         return self.problem.spacecraft_model.engine.consumption_unit(self.units)
 
-    def elements(self, r_km: Array, v_km_s: Array) -> Array:
-        """The equinoctial elements of a state, in canonical units and the element set's axes."""
-        axes, units = self.element_set.axes, self.units
-        return np.array(cartesian_to_equinoctial(r_km @ axes / units.length_km, v_km_s @ axes / units.speed_km_s, 1.0))
-
-    def state(self, elements: Expr) -> tuple[Expr, Expr]:
-        """The inverse of `elements`: position in km and velocity in km/s. It takes symbols, or a column per state."""
-        r, v = equinoctial_to_cartesian(Equinoctial(*(elements[n] for n in range(6))), 1.0)
-        axes = ca.DM(self.element_set.axes) if isinstance(r, ca.SX) else self.element_set.axes
-        return self.units.length_km * (axes @ r), self.units.speed_km_s * (axes @ v)
+    @property
+    def frame(self) -> WorkingFrame:
+        return WorkingFrame(self.units, self.element_set.axes)
 
     def project_thrust(self, thrust: ca.SX, elements: ca.SX, time: ca.SX) -> ca.SX:
         """Remove the forbidden directions from a thrust in the RTN frame. This is the paper's projector P."""
         problem = self.problem
         if not problem.overrides("forbidden_directions"):
             return ca.vertcat(0, thrust[1:]) if problem.thrust_direction == "horizontal" else thrust
-        r, v = self.state(elements)
+        r, v = self.frame.cartesian(elements)
         mass, rtn = ca.SX.sym("mass"), local_axes(r, v)
         projector = problem.thrust_projector(State(time * self.units.time_s, r, v, mass, problem.body))
         if ca.depends_on(projector, mass):

@@ -38,7 +38,7 @@ def build_plan(model: ShootingModel, unknowns: Array, nodes: Array, previous: Tr
     if previous is not None and problem.overrides("forbidden_directions"):
         reached = grid <= nodes[-1, independent]
         t_s = np.clip(points[reached, TIME] * units.time_s, 0, previous.duration_s)
-        axes = scaled.element_set.axes
+        axes = scaled.frame.axes
         rows = sample_at_longitudes(previous, grid[reached], axes, t_s) if by_longitude else previous.at(t_s)
         thrust[reached] = allowed_thrust(problem, rows, thrust[reached])
 
@@ -46,10 +46,10 @@ def build_plan(model: ShootingModel, unknowns: Array, nodes: Array, previous: Tr
         (knots - knots[0]) * (1.0 if by_longitude else units.time_s),
         thrust.reshape(-1, _POINTS_PER_PIECE, 3),
         law="acceleration",
-        pole=scaled.element_set.axes[:, 2] if by_longitude else None,
+        pole=scaled.frame.axes[:, 2] if by_longitude else None,
     )
     initial = model.end_elements if scaled.backward else model.start_elements
-    r_km, v_km_s = scaled.state([*initial[:5], nodes[0, LONGITUDE]])
+    r_km, v_km_s = scaled.frame.cartesian([*initial[:5], nodes[0, LONGITUDE]])
     if not problem.free_departure:
         r_km, v_km_s = problem.initial_state()
     cost_km2_s3 = 1e-6 * previous.cost_m2_s3 if previous else np.ptp(nodes[:, COST]) * scaled.cost_unit_km2_s3

@@ -78,7 +78,7 @@ def _worst_miss(problem: LowThrustProblem, trajectory: Trajectory) -> float:
 def _target_offset(model: ShootingModel, trajectory: Trajectory) -> Array:
     """The change of the NLP's parameters that cancels a miss. Backward in time, the target is the start elements."""
     scaled = model.scaled
-    reached = scaled.elements(trajectory.final.r_km, trajectory.final.v_km_s)
+    reached = scaled.frame.elements(trajectory.final.r_km, trajectory.final.v_km_s)
     if not scaled.backward:
         return np.append(np.zeros(6), model.residuals(np.append(reached, [scaled.duration, 0.0])))
     offset = model.start_elements - reached
@@ -89,4 +89,4 @@ def _target_offset(model: ShootingModel, trajectory: Trajectory) -> Array:
 def _prediction(scaled: ScaledProblem, nodes: Array) -> Prediction:
     chosen = nodes[np.linspace(0, len(nodes) - 1, min(_PREDICTED_POINTS, len(nodes))).round().astype(int)]
     t_s = np.clip(chosen[:, TIME] * scaled.units.time_s, 0, scaled.problem.fixed_time_s)
-    return Prediction(t_s, scaled.state(chosen.T)[0].T)
+    return Prediction(t_s, scaled.frame.cartesian(chosen.T)[0].T)

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import casadi as ca
 import numpy as np
 
 from trajopt.base.maths import TAU, Array, Expr, math_module, stack, unit
@@ -51,6 +52,11 @@ def orbit_axes(i: float, raan: float) -> Array:
     )
 
 
+def perifocal_axes(orbit: Classical) -> Array:
+    """The perifocal frame, as columns: the periapsis, the direction 90° past it, and the pole."""
+    return orbit_axes(orbit.i, orbit.raan) @ orbit_axes(0.0, orbit.argp)
+
+
 def classical_to_cartesian(elements: Classical, mu: float) -> tuple[Expr, Expr]:
     """Position and velocity from classical elements. All but `i` and `raan` may be symbols."""
     p, e, i, raan, argp, anomaly = elements
@@ -96,6 +102,12 @@ def equinoctial_axes(h: Expr, k: Expr) -> tuple[Expr, Expr, Expr]:
         scale * stack(2 * h * k, 1 - h * h + k * k, 2 * h),
         scale * stack(2 * k, -2 * h, 1 - h * h - k * k),
     )
+
+
+def orbit_vectors(axes: Array, slow: Expr) -> tuple[Expr, Expr, Expr, Expr]:
+    """From symbolic (p, f, g, h, k) about `axes`: p, the eccentricity vector, the pole and a unit in-plane vector."""
+    x, y, pole = (ca.DM(axes) @ axis for axis in equinoctial_axes(slow[3], slow[4]))
+    return slow[0], slow[1] * x + slow[2] * y, pole, x
 
 
 def equinoctial_to_cartesian(elements: Equinoctial, mu: float) -> tuple[Expr, Expr]:

@@ -7,7 +7,14 @@ from typing import Self
 import casadi as ca
 import numpy as np
 
-from trajopt.astro.elements import NEGLIGIBLE, Classical, cartesian_to_classical, eccentricity_vector, orbit_axes
+from trajopt.astro.elements import (
+    NEGLIGIBLE,
+    Classical,
+    cartesian_to_classical,
+    eccentricity_vector,
+    orbit_axes,
+    orbit_vectors,
+)
 from trajopt.astro.kepler import inverse_a
 from trajopt.base.maths import Array, Expr, smooth_norm, unit, wrap
 
@@ -80,6 +87,10 @@ class TargetElements:
         """
         size, shape = self._size_residuals(p, e_vector), self._shape_residuals(e_vector, pole, in_plane)
         return size | shape | self._plane_residuals(pole)
+
+    def equinoctial_residuals(self, axes: Array, slow: Expr) -> Expr:
+        """The `residuals` of symbolic (p, f, g, h, k) about `axes`, as one column."""
+        return ca.vertcat(ca.SX(0, 1), *self.residuals(*orbit_vectors(axes, slow)).values())
 
     def state_residuals(self, r: Expr, v: Expr, mu: float) -> dict[str, Expr]:
         """The `residuals` of a symbolic position and velocity.

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import casadi as ca
 
-from trajopt.astro.elements import Equinoctial, equinoctial_axes, equinoctial_to_cartesian
-from trajopt.base.maths import Array, Expr
-from trajopt.base.units import Units
+from trajopt.astro.elements import Equinoctial, equinoctial_axes
+from trajopt.astro.working_frame import WorkingFrame
+from trajopt.base.maths import Expr
 from trajopt.models.bodies import Body
 from trajopt.models.state import State
 
@@ -16,16 +16,15 @@ class OrbitPoint:
 
     Args:
         body: the central body.
-        units: the canonical units of `elements` and `time`.
-        axes: the working axes that the elements refer to, as columns in the scenario's frame.
+        frame: the units of `elements` and `time`, and the axes that the elements refer to.
         elements: modified equinoctial elements, as CasADi symbols.
         time: canonical time since departure.
         mass_kg: the spacecraft's mass.
     """
 
-    def __init__(self, body: Body, units: Units, axes: Array, elements: Equinoctial, time: Expr, mass_kg: Expr) -> None:
-        self.body, self.units, self.axes, self.elements = body, units, axes, elements
-        self.t_s, self.mass_kg = time * units.time_s, mass_kg
+    def __init__(self, body: Body, frame: WorkingFrame, elements: Equinoctial, time: Expr, mass_kg: Expr) -> None:
+        self.body, self.frame, self.units, self.elements = body, frame, frame.units, elements
+        self.t_s, self.mass_kg = time * self.units.time_s, mass_kg
         self.cos, self.sin = ca.cos(elements.longitude), ca.sin(elements.longitude)
 
     @cached_property
@@ -34,12 +33,11 @@ class OrbitPoint:
 
     def state(self, kind: type[State] = State) -> State:
         """Position and velocity in km and km/s, in the scenario's frame."""
-        r, v = (ca.DM(self.axes) @ vector for vector in equinoctial_to_cartesian(self.elements, 1.0))
-        return kind(self.t_s, r * self.units.length_km, v * self.units.speed_km_s, self.mass_kg, self.body)
+        return kind(self.t_s, *self.frame.cartesian(self.elements), self.mass_kg, self.body)
 
     def to_rtn(self, vector: Expr) -> ca.SX:
         """Turn a vector from the scenario's frame into the RTN frame: radial, along-track and normal."""
-        working = ca.sparsify(ca.DM(self.axes.T), 1e-15) @ vector  # exact zeros keep the derivatives short
+        working = ca.sparsify(ca.DM(self.frame.axes.T), 1e-15) @ vector  # exact zeros keep the derivatives short
         x, y, z = (ca.dot(axis, working) for axis in equinoctial_axes(self.elements.h, self.elements.k))
         return ca.vertcat(x * self.cos + y * self.sin, y * self.cos - x * self.sin, z)
 

@@ -177,7 +177,7 @@ def _follow_line(transfer: ScaledProblem, line: Array, precession: Array | None 
 def _precession(transfer: ScaledProblem, slow: Array, times: Array) -> Array:
     """The secular change under J2 of the longitudes of the periapsis and of the node, at each time."""
     model = transfer.problem.force_model
-    if not model.zonals or abs(model.body_pole @ transfer.axes[:, 2]) < 1 - 1e-9:
+    if not model.zonals or abs(model.body_pole @ transfer.frame.axes[:, 2]) < 1 - 1e-9:
         return np.zeros((len(times), 2))
     middle = (slow[1:] + slow[:-1]).T / 2
     tan_squared = middle[3] ** 2 + middle[4] ** 2  # of half the inclination
