@@ -11,7 +11,7 @@ from numpy.linalg import norm
 
 from trajopt.astro.target_elements import TargetElements, state_misses
 from trajopt.base.errors import InputError
-from trajopt.base.maths import Array, Expr, local_axes, unit
+from trajopt.base.maths import Array, Expr, to_rtn, unit
 from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
 from trajopt.mission.problem import MAX_TIME_KEYS
 from trajopt.models.propulsion import PowerLimitedEngine
@@ -111,7 +111,7 @@ class PowerLimited(LowThrustProblem):
     def thrust_histories(self, trajectory: Trajectory) -> dict[str, Array]:
         """The thrust acceleration, its in-plane angle from the velocity (positive outward), and its elevation."""
         rows = _samples(trajectory)
-        along, inward, normal = np.einsum("nij,ni->jn", local_axes(rows.v_km_s, -rows.r_km), rows.thrust_km_s2)
+        along, inward, normal = to_rtn(rows.v_km_s, -rows.r_km, rows.thrust_km_s2).T
         return {
             "t_s": rows.t_s,
             "accel_m_s2": 1e3 * norm(rows.thrust_km_s2, axis=1),

@@ -11,7 +11,7 @@ import numpy as np
 from trajopt.astro.edelbaum import MAX_PLANE_CHANGE, Edelbaum, spiral_between
 from trajopt.astro.elements import Classical, cartesian_to_classical
 from trajopt.base.errors import InputError, NoSolution
-from trajopt.base.maths import TAU, Array, local_axes
+from trajopt.base.maths import TAU, Array, local_axes, midpoints, running_sum
 from trajopt.base.units import DAY_S
 from trajopt.mission.low_thrust import LowThrustProblem, check_revolutions
 from trajopt.mission.method import Design, Method, Options
@@ -43,8 +43,7 @@ def sample_spiral(spiral: Edelbaum, engine: Engine, mass_kg: float, mu: float) -
     durations = np.diff(delta_v) / 6 * (1 / accel[:-1:2] + 4 / accel[1::2] + 1 / accel[2::2])  # Simpson's rule
     speed = spiral.speed(delta_v)
     mean_motion = speed**3 / mu
-    angles = durations * (mean_motion[1:] + mean_motion[:-1]) / 2
-    t_s, angle = (np.append(0.0, np.cumsum(steps)) for steps in (durations, angles))
+    t_s, angle = running_sum(durations), running_sum(durations * midpoints(mean_motion))
     return SpiralSamples(delta_v, t_s, angle, accel[::2] / np.maximum(mean_motion * speed, 1e-150))
 
 
@@ -100,7 +99,7 @@ def _yaw_arc(spiral: Edelbaum, samples: SpiralSamples, past_node: float, pole: A
     total = samples.angle[-1] + extra
     flips = np.arange((math.pi / 2 - past_node) % math.pi, total, math.pi) if spiral.turn else np.empty(0)
     knots = np.concatenate([[0.0], flips, [total]])
-    sign = np.sign(np.cos(past_node + (knots[:-1] + knots[1:]) / 2))[:, None]
+    sign = np.sign(np.cos(past_node + midpoints(knots)))[:, None]
     clock = samples.angle
     if pole is None:
         knots, clock = np.interp(knots, samples.angle, samples.t_s), samples.t_s

@@ -7,7 +7,7 @@ from typing import ClassVar
 import casadi as ca
 import numpy as np
 
-from trajopt.base.maths import Array, Expr
+from trajopt.base.maths import Array, Expr, midpoints, running_sum
 from trajopt.base.units import Units
 from trajopt.models.orbit_point import OrbitPoint
 from trajopt.models.propulsion import Engine, PowerLimitedEngine
@@ -77,9 +77,7 @@ class ScaledEngine:
 
     def schedule(self, consumption: Array, duration: float | None) -> tuple[Array, float]:
         """The time at each consumption, and the duty: the share of a given duration for which the engine has to run."""
-        burning = np.append(
-            0, np.cumsum(np.diff(consumption) / self.rated_accel((consumption[1:] + consumption[:-1]) / 2))
-        )
+        burning = running_sum(np.diff(consumption) / self.rated_accel(midpoints(consumption)))
         return (burning, 1.0) if duration is None else (burning * duration / burning[-1], burning[-1] / duration)
 
     def control(self, thrust: Array, consumption: Expr, is_throttled: bool) -> Array:

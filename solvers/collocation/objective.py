@@ -5,7 +5,7 @@ import math
 import casadi as ca
 import numpy as np
 
-from trajopt.base.maths import Array, Expr
+from trajopt.base.maths import Array, Expr, midpoints
 from trajopt.models.state import EndState
 from trajopt.solvers.backend.block_nlp import Index
 from trajopt.solvers.collocation.constraints import Variables
@@ -61,6 +61,6 @@ def penalize_scattered_burns(variables: Variables, duty: Index) -> None:
     states: Array = variables.guess.states_at(nodes)
     accel = variables.transfer.engine.rated_accel(states[1:, CONSUMPTION])
     fuel = np.diff(states[:, TIME]) * accel / variables.scales.consumption
-    penalty = _SCATTER_PENALTY * np.sin((nodes[1:] + nodes[:-1]) / 2 - nodes[0]) ** 2
+    penalty = _SCATTER_PENALTY * np.sin(midpoints(nodes) - nodes[0]) ** 2
     weights = phase.nlp.parameter(len(phase.mesh.points) * fuel * penalty)
     phase.nlp.minimize(lambda duty, weight: duty * weight, duty, weights)

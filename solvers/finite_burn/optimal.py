@@ -15,7 +15,7 @@ import numpy as np
 from trajopt.astro.elements import Equinoctial
 from trajopt.base import progress
 from trajopt.base.errors import NoSolution
-from trajopt.base.maths import Array, Expr, unit
+from trajopt.base.maths import Array, Expr, midpoints, unit
 from trajopt.mission.method import Design, NlpOptions
 from trajopt.models.orbit_point import OrbitPoint
 from trajopt.optim.program import NlpResult
@@ -197,7 +197,7 @@ def burn_rates(setup: BurnSetup, state: Expr, direction: Expr) -> Expr:
 
 
 def _with_midpoints(rows: Array) -> Array:
-    return np.insert(rows, range(1, len(rows)), (rows[1:] + rows[:-1]) / 2, axis=0)
+    return np.insert(rows, range(1, len(rows)), midpoints(rows), axis=0)
 
 
 def _states(setup: BurnSetup, rows: Sample, ignition: float) -> Array:

@@ -15,7 +15,7 @@ import numpy as np
 
 from trajopt.astro.elements import mean_longitude
 from trajopt.astro.gauss import gauss
-from trajopt.base.maths import TAU, Array, Expr
+from trajopt.base.maths import TAU, Array, Expr, midpoints, running_sum
 from trajopt.solvers.backend.block_nlp import BlockNlp
 from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.hill.scaled_problem import MAX_PATH_ECCENTRICITY, ScaledProblem, mean_motion
@@ -125,7 +125,7 @@ class AveragedProgram:
             burnout = 0.999 / scaled.mass_flow if scaled.mass_flow and not scaled.sized_backwards else np.inf
             time = min(max(time, min_time), 0.9 * burnout)
             bounds["stretch"] = (min(min_time / time, 1), burnout / time)
-        guess = {"slow": path, "middle": (path[1:] + path[:-1]) / 2, "gain": _longitude_gain(path), "stretch": 1.0}
+        guess = {"slow": path, "middle": midpoints(path), "gain": _longitude_gain(path), "stretch": 1.0}
         parameters = np.append([time, min(scaled.delta_v(time), 1.0)], _INTERVALS)
         result = self._ipopt.solve(guess, parameters=parameters, bounds=bounds)
         if not result.converged:
@@ -210,7 +210,7 @@ def _lead(scaled: ScaledProblem, longitude_gain: Expr, duration: Expr) -> Expr:
 def _longitude_gain(path: Array) -> Array:
     """The mean longitude gained along a path of slow elements that takes unit time."""
     motion = mean_motion(path[:, 0] ** -2, path[:, 1], path[:, 2])
-    return np.append(0, np.cumsum((motion[1:] + motion[:-1]) / 2 * _WIDTHS))
+    return running_sum(midpoints(motion) * _WIDTHS)
 
 
 def _edelbaum_path(scaled: ScaledProblem) -> Array:

@@ -7,7 +7,7 @@ from numpy.linalg import norm
 
 from trajopt.astro.elements import mean_longitude, true_longitude
 from trajopt.base.errors import InputError
-from trajopt.base.maths import TAU, Array, local_axes
+from trajopt.base.maths import TAU, Array, interpolate, to_rtn
 from trajopt.propagation.arcs import sample_at_longitudes
 from trajopt.propagation.trajectory import Sample, Trajectory
 from trajopt.solvers.hill.averaged import QUADRATURE_NODES, TIME_GRID, AveragedSolution
@@ -46,10 +46,10 @@ def guess_from_average(
     arrival = true_longitude(slow[-1, 1], slow[-1, 2], grid_longitudes[-1])
     count = segment_count((arrival - departure) / TAU, segments)
     longitudes = np.linspace(departure, arrival, 2 * count + 1)  # at the ends and the middle of every segment
-    f, g = (np.interp(longitudes, grid_longitudes, slow[:, n]) for n in (1, 2))
+    f, g = interpolate(longitudes, grid_longitudes, slow[:, 1:3]).T
     times = np.array(np.interp(mean_longitude(f, g, longitudes), grid_longitudes, TIME_GRID))  # over the duration
     times[[0, -1]] = 0, 1
-    speed, *others = (np.interp(times, TIME_GRID, column) for column in slow.T)
+    speed, *others = interpolate(times, TIME_GRID, slow).T
     clock = scaled.departure_clock(averaged.duration) + times * averaged.duration
     nodes = as_nodes(np.column_stack([speed**-2, *others, longitudes]), clock)
     return _full_thrust_spiral(nodes, _interpolate_thrust(averaged, times, longitudes))
@@ -64,7 +64,7 @@ def guess_from_trajectory(scaled: ScaledProblem, trajectory: Trajectory, segment
     sampled = np.unwrap(scaled.frame.elements(rows.r_km, rows.v_km_s)[:, LONGITUDE])
     longitudes = np.linspace(sampled[0], sampled[-1], 2 * count + 1)
     rows = sample_at_longitudes(trajectory, longitudes, scaled.frame.axes, np.interp(longitudes, sampled, rows.t_s))
-    thrust = np.einsum("nij,ni->nj", local_axes(rows.r_km, rows.v_km_s), rows.thrust_km_s2)
+    thrust = to_rtn(rows.r_km, rows.v_km_s, rows.thrust_km_s2)
     return _full_thrust_spiral(nodes_along(scaled, rows, longitudes), thrust / norm(thrust, axis=1).max())
 
 

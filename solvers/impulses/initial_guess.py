@@ -14,7 +14,7 @@ from trajopt.astro.kepler import inverse_a, kepler
 from trajopt.astro.lambert import Branch, solve_lambert
 from trajopt.astro.universal_coast import coast, universal_anomaly_between
 from trajopt.base import progress
-from trajopt.base.maths import TAU, Array, local_axes, unit
+from trajopt.base.maths import TAU, Array, local_axes, to_rtn, unit
 from trajopt.solvers.impulses.sequence import ImpulseSequence, ScaledProblem
 
 # The size of the search. A tenth of the samples doubles IPOPT's work on a random pair of ellipses in the tests, and no
@@ -133,11 +133,11 @@ class _Decoder:
             v0, v1 = self._solve_arc(r0, r1, time, np.cross(r0, v), genes[:, _CONTINUOUS + 3 * n :])
             anomaly = universal_anomaly_between(r0, v0, r1, v1, time)
             anomalies.insert(-1, anomaly)
-            impulses.append(_rtn_impulse(r0, v, v0))
+            impulses.append(to_rtn(r0, v, v0 - v))
             lowest = np.minimum(lowest, coast(r0, v0, anomaly).lowest)
             swept = swept + _angle_swept(r0, v0, r1, anomaly)
             v = v1
-        impulses.append(_rtn_impulse(last.r, v, -last.v))
+        impulses.append(to_rtn(last.r, v, -last.v - v))
 
         depth = np.maximum(problem.min_radius - lowest, 0)
         cost = np.nan_to_num(norm(impulses, axis=2).sum(axis=0) + _DEPTH_PENALTY * depth, nan=np.inf)
@@ -170,10 +170,6 @@ class _Decoder:
                 r0[rows], r1[rows], time[rows], 1.0, revolutions=revolutions[rows], branch=branch, pole=pole[rows]
             )[:2]
         return velocities[0], velocities[1]
-
-
-def _rtn_impulse(r: Array, before: Array, after: Array) -> Array:
-    return np.einsum("nij,ni->nj", local_axes(r, before), after - before)
 
 
 def _angle_swept(r0: Array, v0: Array, r1: Array, anomaly: Array | float) -> Array:

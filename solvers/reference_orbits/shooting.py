@@ -19,6 +19,7 @@ from trajopt.base import progress
 from trajopt.base.maths import Array, Expr, evaluate, wrap
 from trajopt.solvers.reference_orbits.element_set import energy, equinoctial_in
 from trajopt.solvers.reference_orbits.scaled_problem import OPEN_ECCENTRICITY, ScaledProblem
+from trajopt.solvers.transcription.mesh import GAUSS_POINTS
 
 # A node is the state between two subintervals: (p, f, g, h, k), then these.
 LONGITUDE, TIME, COST = 5, 6, 7
@@ -31,7 +32,6 @@ _RADIAL_WEIGHT = 0.5  # the weight in dσ of the relative change of radius: "fas
 _THRUST_WEIGHT = 8.0  # the weight in dσ of Δv over circular speed; without it reference-escape costs 2% more
 _MAX_COARSE_STEP = 0.6  # the Δσ of a coarse solution, a tenth of a revolution; at 1.2 reference-escape costs 0.4% more
 _MIN_SUBINTERVALS = 64  # the fewest in a coarse solution, however short the transfer
-_GAUSS_NODES = (0.5 - math.sqrt(3) / 6, 0.5 + math.sqrt(3) / 6)
 _BLOCK, _STORED_BLOCK = 16, 200  # subintervals to a call into CasADi, when the last node or every node is wanted
 
 
@@ -140,7 +140,7 @@ class ShootingModel:
         euler = angle * rates
         reference = node + euler / 2
         costate = self._costate(reference[:5], reference[TIME], lambda_)
-        for share in _GAUSS_NODES:
+        for share in GAUSS_POINTS:
             at = longitude + share * euler[LONGITUDE], time + share * euler[TIME]
             node = node + angle / 2 * self._rates(reference[:5], costate, *at)[0]
         carried = ca.densify(ca.vertcat(node, costate, stretch, lambda_, step))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from trajopt.astro.gauss import gauss
-from trajopt.base.maths import Array
+from trajopt.base.maths import Array, interpolate
 from trajopt.mission.low_thrust import allowed_thrust
 from trajopt.propagation.arcs import sample_at_longitudes
 from trajopt.propagation.plan import Plan, ThrustArc
@@ -31,7 +31,7 @@ def build_plan(model: ShootingModel, unknowns: Array, nodes: Array, previous: Tr
     knots = np.interp(np.linspace(0, len(nodes) - 1, pieces + 1), np.arange(len(nodes)), nodes[:, independent])
     knots = np.append(knots, knots[-1] + _OVERRUN * (knots[-1] - knots[-2]))
     grid = np.linspace(knots[:-1], knots[1:], _POINTS_PER_PIECE, axis=1).ravel()
-    points = np.column_stack([np.interp(grid, nodes[:, independent], column) for column in nodes.T[: TIME + 1]])
+    points = interpolate(grid, nodes[:, independent], nodes[:, : TIME + 1])
     points[:, independent] = grid
     thrust = units.accel_km_s2 * model.thrust(unknowns, points)
 

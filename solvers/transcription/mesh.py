@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trajopt.base.maths import Array
+from trajopt.base.maths import Array, running_sum
 from trajopt.solvers.backend.block_nlp import Index
 
 GAUSS_POINTS = (1 + np.array([-1, 1]) / math.sqrt(3)) / 2  # of two-point Gauss-Legendre quadrature on [0, 1]
@@ -50,5 +50,5 @@ def gauss_mesh(nodes: Array, node_sensitivity: Array) -> Mesh:
 
 def equidistribute(grid: Array, costs: Array, count: int) -> Array:
     """The nodes of `count` intervals that share the cost equally, given the cost of each step of a fine grid."""
-    total = np.append(0, np.cumsum(costs))
+    total = running_sum(costs)
     return np.interp(np.linspace(0, total[-1], count + 1), total, grid)

@@ -70,12 +70,32 @@ def local_axes(r: Expr, v: Expr) -> Expr:
     return np.stack([radial, np.cross(normal, radial), normal], axis=-1)
 
 
+def to_rtn(r: Array, v: Array, vectors: Array) -> Array:
+    """The radial, along-track and normal components of a vector, or of a row of `vectors` at each row of states."""
+    return np.einsum("...ij,...i->...j", local_axes(r, v), vectors)
+
+
 def axes_about(pole: Array) -> Array:
     """Right-handed axes, as columns, whose third is `pole`; the identity where that is z."""
     pole = unit(np.asarray(pole, float))
     reference = np.eye(3)[0 if abs(pole[0]) < 0.9 else 1]
     first = unit(reference - (reference @ pole) * pole)
     return np.column_stack([first, np.cross(pole, first), pole])
+
+
+def running_sum(steps: Array) -> Array:
+    """The sum of the steps at each of their boundaries, starting with 0."""
+    return np.append(0.0, np.cumsum(steps))
+
+
+def midpoints(values: Array) -> Array:
+    """The mean of each two consecutive values, or rows. Times the steps between them, it is the trapezoidal rule."""
+    return (values[1:] + values[:-1]) / 2
+
+
+def interpolate(x: Array, known_x: Array, known: Array) -> Array:
+    """Linear interpolation of each column of `known`."""
+    return np.column_stack([np.interp(x, known_x, column) for column in known.T])
 
 
 def locate_extrema(slope: Callable[[Array], Array], low: Array, high: Array, at_low: Array, at_high: Array) -> Array:

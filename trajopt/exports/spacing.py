@@ -3,11 +3,11 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.linalg import norm
 from numpy.typing import NDArray
 
+from trajopt.astro.kepler import motion_rate
 from trajopt.base.errors import InputError
-from trajopt.base.maths import Array
+from trajopt.base.maths import Array, midpoints, running_sum
 from trajopt.propagation.trajectory import MAX_ROWS, Sample, Trajectory
 
 Indices = NDArray[np.intp]
@@ -29,9 +29,7 @@ def continuous_spans(trajectory: Trajectory, min_duration_s: float) -> Spans:
 
 def swept_angles(rows: Sample, mu: float) -> Array:
     """About the angle in radians from each row to the next. The speed counts as at least the circular speed."""
-    radius = norm(rows.r_km, axis=1)
-    rate = np.maximum(norm(rows.v_km_s, axis=1), np.sqrt(mu / radius)) / radius
-    return np.diff(rows.t_s) * (rate[:-1] + rate[1:]) / 2
+    return np.diff(rows.t_s) * midpoints(motion_rate(rows.r_km, rows.v_km_s, mu))
 
 
 def subdivide(spans: Spans, t_s: Array, costs: Array, min_parts: int) -> tuple[Indices, Array]:
@@ -40,7 +38,7 @@ def subdivide(spans: Spans, t_s: Array, costs: Array, min_parts: int) -> tuple[I
     `costs` has the cost of each interval of the times `t_s`. Returns the span of each cut and its time, including both
     ends of every span.
     """
-    total = np.append(0.0, np.cumsum(costs * (np.diff(t_s) > 0)))
+    total = running_sum(costs * (np.diff(t_s) > 0))
     first, last = (np.interp(times, t_s, total) for times in spans)
     parts = np.maximum(np.ceil(last - first), min_parts)
     span_of, place = number_points(parts, "")

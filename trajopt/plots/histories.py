@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.linalg import norm
 
-from trajopt.base.maths import Array, local_axes
+from trajopt.base.maths import Array, to_rtn
 from trajopt.plots.curves import Panel, break_at_wraps, heat_map, line_panel, suits_a_map
 from trajopt.plots.plot_data import PlotData
 from trajopt.plots.style import AMBER, GREY, INK, escape_text, label, name_and_unit, time_scale
@@ -84,7 +84,7 @@ def steering(data: PlotData) -> Iterator[Panel]:
     if not data.thrusting.any():
         return
     rows = data.rows
-    radial, along, normal = np.einsum("nij,ni->jn", local_axes(rows.r_km, rows.v_km_s), rows.thrust_km_s2)
+    radial, along, normal = to_rtn(rows.r_km, rows.v_km_s, rows.thrust_km_s2).T
     pitch, yaw = (
         np.where(data.thrusting, np.degrees(angle), np.nan)
         for angle in (np.arctan2(radial, along), np.arctan2(normal, np.hypot(radial, along)))

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator
 from numpy.linalg import norm
 
 from trajopt.astro.elements import Classical, cartesian_to_classical, orbit_axes
-from trajopt.base.maths import TAU, Array, unit
+from trajopt.base.maths import TAU, Array, running_sum, unit
 from trajopt.plots.plot_data import PlotData
 from trajopt.plots.style import AMBER, BLUE, GREEN, GREY, INK, RED
 
@@ -165,7 +165,7 @@ def _arrows(data: PlotData, size: float) -> Iterator[tuple[Array, Array, dict[st
         places = np.array([burn.before.r_km for burn in burns]) / data.length.size
         yield places, 0.1 * size * unit(np.array([b.delta_v_km_s for b in burns])), {"width": 0.004, "zorder": 3}
     if data.thrusting.any() and data.revolutions <= _MAX_REVOLUTIONS_WITH_ARROWS:
-        along = np.append(0.0, np.cumsum(norm(np.diff(rows.r_km, axis=0), axis=1))) / data.length.size
+        along = running_sum(norm(np.diff(rows.r_km, axis=0), axis=1)) / data.length.size
         spacing = max(along[-1] / (_ARROWS * max(data.revolutions, 1) ** 0.5), 0.04 * size)
         picked = np.searchsorted(along, np.arange(min(spacing, along[-1]) / 2, along[-1], spacing))
         if len(picked := picked[data.thrusting[picked]]):

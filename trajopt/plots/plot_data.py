@@ -10,7 +10,7 @@ from numpy.linalg import norm
 from numpy.typing import NDArray
 
 from trajopt.astro.elements import Classical, cartesian_to_classical
-from trajopt.base.maths import TAU, Array, axes_about, evaluate
+from trajopt.base.maths import TAU, Array, axes_about, evaluate, running_sum
 from trajopt.base.units import AU_KM
 from trajopt.mission.problem import Problem
 from trajopt.models.state import State
@@ -117,7 +117,7 @@ class PlotData:
         """The longitude in the mean plane, in revolutions. It is unwrapped, and never decreases."""
         x, y, _ = (self.rows.r_km @ self.plane).T
         angle = np.arctan2(y, x)
-        return (angle[0] + np.append(0.0, np.cumsum(np.abs(np.diff(np.unwrap(angle)))))) / TAU
+        return (angle[0] + running_sum(np.abs(np.diff(np.unwrap(angle))))) / TAU
 
     @property
     def revolutions(self) -> float:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from trajopt.base.maths import TAU, Array, local_axes, unit
+from trajopt.base.maths import TAU, Array, interpolate, midpoints, running_sum, to_rtn, unit
 from trajopt.propagation.trajectory import Trajectory, coarse_rows
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, LONGITUDE, TIME, ScaledProblem
 
@@ -68,11 +68,6 @@ class InitialGuess:
         return replace(self, law=law)
 
 
-def interpolate(x: Array, known_x: Array, known: Array) -> Array:
-    """Linear interpolation of each column of `known`."""
-    return np.column_stack([np.interp(x, known_x, column) for column in known.T])
-
-
 def table_law(known_progress: Array, table: Array) -> ControlLaw:
     """The bilinear interpolant of `table[progress, longitude]`, whose longitudes are equally spaced from 0."""
     rows, columns = table.shape[:2]
@@ -107,9 +102,9 @@ def from_trajectory(transfer: ScaledProblem, trajectory: Trajectory) -> InitialG
     units, engine, rows = transfer.units, transfer.engine, coarse_rows(trajectory, 12)
     with np.errstate(all="ignore"):
         longitudes = np.maximum.accumulate(np.unwrap(transfer.elements(rows.r_km, rows.v_km_s)[:, LONGITUDE]))
-    thrust = np.einsum("nij,ni->nj", local_axes(rows.r_km, rows.v_km_s), rows.thrust_km_s2) / units.accel_km_s2
+    thrust = to_rtn(rows.r_km, rows.v_km_s, rows.thrust_km_s2) / units.accel_km_s2
     rate = engine.even_consumption(np.linalg.norm(thrust, axis=1), 1.0)
-    consumed = np.append(0, np.cumsum((rate[1:] + rate[:-1]) / 2 * np.diff(rows.t_s))) / units.time_s
+    consumed = running_sum(midpoints(rate) * np.diff(rows.t_s)) / units.time_s
     impulse = transfer.maneuver.delta_v_of(trajectory)
     consumption, after_impulse = transfer.anchor_consumption(consumed, impulse), slice(int(impulse != 0), None)
     states = transfer.states(rows, consumption)[after_impulse]

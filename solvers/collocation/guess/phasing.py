@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from trajopt.base.maths import Array
-from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, interpolate
+from trajopt.base.maths import Array, interpolate, midpoints, running_sum
+from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.rendezvous import RendezvousTarget, mean_or_true
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, TIME, ScaledProblem
 from trajopt.solvers.transcription.mesh import GAUSS_POINTS
@@ -58,12 +58,12 @@ def phasing_guess(transfer: ScaledProblem, guess: InitialGuess, target: Rendezvo
     peak_accel = 4 * detour / duration  # the thrust of the detour runs linearly from minus this to this
     extra = transfer.engine.even_consumption(abs(peak_accel) * GAUSS_POINTS, duration).mean()  # exact for a ramp
     states[:, CONSUMPTION] += (math.hypot(guess.consumed, extra) - guess.consumed) * (share - transfer.ends_dry)
-    swept = np.cumsum(np.diff(longitudes) * stretch * ((speed_ratio[1:] + speed_ratio[:-1]) / 2) ** 3)
+    swept = running_sum(np.diff(longitudes) * stretch * midpoints(speed_ratio) ** 3)
 
     def law(progress: Array, longitude: Array) -> Array:
         return guess.law(progress, longitude) / stretch + np.outer(peak_accel / accel * (2 * progress - 1), [0, 1, 0])
 
-    return replace(guess, longitudes=longitudes[0] + np.append(0, swept), states=states, law=law)
+    return replace(guess, longitudes=longitudes[0] + swept, states=states, law=law)
 
 
 def _circular_speeds(states: Array) -> Array:

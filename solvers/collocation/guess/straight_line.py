@@ -11,9 +11,9 @@ import numpy as np
 
 from trajopt.astro.elements import equinoctial_to_cartesian
 from trajopt.astro.gauss import gauss
-from trajopt.base.maths import TAU, Array
+from trajopt.base.maths import TAU, Array, interpolate, midpoints, running_sum
 from trajopt.solvers.collocation.guess.final_orbit import final_orbit
-from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, interpolate, table_law
+from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, table_law
 from trajopt.solvers.collocation.scaled_problem import LONGITUDE, SLOW, ScaledProblem, equinoctial, inverse_a
 
 MAX_AVERAGED_E = 0.985  # the most eccentric orbit that is averaged; an ellipse stands in for any more open one
@@ -68,9 +68,9 @@ def _guess_after(transfer: ScaledProblem, impulse: float) -> tuple[InitialGuess,
     spiral = _spiral(transfer, first, impulse)
     precession = _precession(transfer, spiral.slow, spiral.times)
     slow, control = _precess(spiral.slow, precession), _follow_line(transfer, spiral.slow, precession)[1]
-    swept = np.append(0, np.cumsum(inverse_a((slow[1:] + slow[:-1]).T / 2) ** 1.5 * np.diff(spiral.times)))
+    swept = running_sum(inverse_a(midpoints(slow).T) ** 1.5 * np.diff(spiral.times))
     control = min(spiral.duty, 1) * engine.control(control * spiral.delta_v / spiral.times[-1], 0.0, False)
-    law = table_law((swept[1:] + swept[:-1]) / 2 / swept[-1], control)
+    law = table_law(midpoints(swept) / swept[-1], control)
     states = np.column_stack([slow, spiral.times, spiral.consumption])
     return InitialGuess(start[LONGITUDE] + swept, states, law, impulse), spiral.duty
 
@@ -156,9 +156,9 @@ def _follow_line(transfer: ScaledProblem, line: Array, precession: Array | None 
     The thrust is the one of least mean square, B'λ, where B is the matrix of Gauss's equations and λ comes from its
     Gramian over the orbit.
     """
-    middle, change = (line[1:] + line[:-1]) / 2, np.diff(line, axis=0)
+    middle, change = midpoints(line), np.diff(line, axis=0)
     if precession is not None:
-        middle, change = (_precess(rows, (precession[1:] + precession[:-1]) / 2) for rows in (middle, change))
+        middle, change = (_precess(rows, midpoints(precession)) for rows in (middle, change))
     longitudes = TAU * np.arange(_LONGITUDES) / _LONGITUDES
     elements = equinoctial(np.broadcast_to(middle.T[..., None], (5, len(middle), _LONGITUDES)), longitudes)
     terms = gauss(elements, np.cos(longitudes), np.sin(longitudes))
@@ -171,7 +171,7 @@ def _follow_line(transfer: ScaledProblem, line: Array, precession: Array | None 
     thrust = np.einsum("ailp,li->lpa", matrix, costate)
     mean_length = np.maximum((np.linalg.norm(thrust, axis=2) * dwell).sum(axis=1), 1e-12)
     steps = np.maximum(np.vecdot(costate, change) / mean_length, _MIN_DELTA_V / len(change))
-    return np.append(0, np.cumsum(steps)), thrust / mean_length[:, None, None]
+    return running_sum(steps), thrust / mean_length[:, None, None]
 
 
 def _precession(transfer: ScaledProblem, slow: Array, times: Array) -> Array:
@@ -179,7 +179,7 @@ def _precession(transfer: ScaledProblem, slow: Array, times: Array) -> Array:
     model = transfer.problem.force_model
     if not model.zonals or abs(model.body_pole @ transfer.frame.axes[:, 2]) < 1 - 1e-9:
         return np.zeros((len(times), 2))
-    middle = (slow[1:] + slow[:-1]).T / 2
+    middle = midpoints(slow).T
     tan_squared = middle[3] ** 2 + middle[4] ** 2  # of half the inclination
     cos_i, radius = (1 - tan_squared) / (1 + tan_squared), model.body.radius_km / transfer.units.length_km
     angle = 1.5 * model.zonals[0] * radius**2 * np.exp(-2 * middle[0]) * inverse_a(middle) ** 1.5 * np.diff(times)
