@@ -36,7 +36,7 @@ class AeroAssist(EntryManoeuvre):
     def check(self) -> None:
         super().check()
         target = closed_elements(self, "target")
-        self._check_above_interface("target", target.p / (1 + target.e))
+        self._check_above_interface("target", target.periapsis)
         # The length of the pass is unknown, so the target has to accept any periapsis: two opposite ones are tried.
         for argp in (0.0, math.pi):
             end = closed_elements(self, "initial")._replace(p=target.p, e=target.e, argp=argp)

@@ -68,20 +68,17 @@ class SingleImpulse(Manoeuvre):
         wait_s = departure_to(self, start, anomaly).wait_s
         return _Candidate(crossing, r, before, after, wait_s, lowest_radius_km(self, start, anomaly))
 
-    def _miss(self, r: Array, v: Array) -> float:
-        return max(self.target_elements.misses(r, v, self.mu).values())
-
     @cached_property
     def _candidates(self) -> list[_Candidate]:
         """Every crossing, cheapest first. Raises `NoSolution` if there is none."""
-        start = stated_elements(self, "initial")
-        if self._miss(*self.initial_state()) < _MISS_EPS:
+        start, target, mu = stated_elements(self, "initial"), self.target_elements, self.mu
+        if target.miss(*self.initial_state(), mu) < _MISS_EPS:
             return [self._candidate_at(Crossing(start.true_anomaly, start, 0.0))]
         if start.e >= 1 and self.free_departure:
             start = start._replace(true_anomaly=-math.pi)  # so that the whole orbit lies ahead
-        near = [self._candidate_at(crossing) for crossing in find_crossings(start, self.target_elements, self.mu)]
+        near = [self._candidate_at(crossing) for crossing in find_crossings(start, target, mu)]
         limit = _NEAR_MISS * self.tolerance
-        met = [one for one in near if one.crossing.gap < limit and self._miss(one.r_km, one.after_km_s) < limit]
+        met = [one for one in near if one.crossing.gap < limit and target.miss(one.r_km, one.after_km_s, mu) < limit]
         if not met:
             gaps = [one.crossing.gap * norm(one.r_km) for one in near]
             how = f": where they share a plane, their radii differ by {min(gaps):.4g} km or more" if gaps else ""

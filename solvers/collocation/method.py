@@ -82,10 +82,9 @@ def _coast_if_enough(transfer: ScaledProblem) -> Design | None:
     problem = transfer.problem
     if problem.objective_kind in ("size", "cost") or transfer.maneuver.given_delta_v:
         return None
-    if problem.arrival == "orbit" and not problem.force_model.perturbations:  # the orbit cannot change by itself
-        misses = problem.target_elements.misses(*problem.initial_state(), problem.mu)
-        if max(misses.values(), default=0.0) > problem.tolerance:
-            return None
+    keeps_orbit = problem.arrival == "orbit" and not problem.force_model.perturbations
+    if keeps_orbit and problem.target_elements.miss(*problem.initial_state(), problem.mu) > problem.tolerance:
+        return None
     plan = Plan(*problem.initial_state(), [Coast(problem.fixed_time_s or 0.0)])
     try:
         trajectory = problem.fly(plan)

@@ -22,7 +22,7 @@ class _HasSteering(Protocol):
 
 def design(problem: Problem, options: NlpOptions, guess: None) -> Design:
     start = problem.initial_state()
-    if max(problem.target_elements.misses(*start, problem.mu).values(), default=0.0) <= problem.tolerance:
+    if problem.target_elements.miss(*start, problem.mu) <= problem.tolerance:
         return Design(Plan(*start), notes=["The initial orbit already meets the target, so there is no burn."])
     setup, steering = BurnSetup(problem), cast(_HasSteering, problem).steering
     if steering == "optimal":

@@ -28,7 +28,7 @@ class BurnSetup:
         target, is_equatorial = problem.target_elements, abs(math.sin(orbit.i)) < NEGLIGIBLE
         has_direction = (target.raan, target.argp) != (None, None) or not (target.i is None or is_equatorial)
         self.is_symmetric = self.is_circular and not has_direction
-        self.units = Units(orbit.p / (1 + orbit.e), problem.mu)
+        self.units = Units(orbit.periapsis, problem.mu)
         self.frame = WorkingFrame(self.units, perifocal_axes(orbit))
         self.period_s = period(*self.state(0.0), problem.mu) if orbit.e < 1 else math.inf
         # The anomalies at which a burn can start: any on an ellipse, and only those still ahead on an open orbit.

@@ -47,7 +47,7 @@ def _apsis_impulse(setup: BurnSetup) -> tuple[float, float]:
         radius, speed = float(np.linalg.norm(r)), float(np.linalg.norm(v))
         for p in _semi_latus_recta(target, radius):
             wanted = math.sqrt(problem.mu * p) / radius
-            if p and max(target.misses(r, v * wanted / speed, problem.mu).values()) <= problem.tolerance:
+            if p and target.miss(r, v * wanted / speed, problem.mu) <= problem.tolerance:
                 found.append((abs(wanted - speed), anomaly, wanted - speed))
     if not found:
         reason = (

@@ -10,7 +10,7 @@ from typing import Self
 import casadi as ca
 import numpy as np
 
-from trajopt.astro.kepler import time_to_anomaly
+from trajopt.astro.kepler import apsis_speed, time_to_anomaly
 from trajopt.base.maths import Array, Expr, math_module
 from trajopt.optim.nlp import Nlp
 from trajopt.propagation.plan import Coast, Impulse, Leg
@@ -49,8 +49,7 @@ class HalfRevolutionTransfer:
         """A row for each impulse: the radial speed that it adds, and the horizontal speed before and after it."""
         horizontal = [self.departure.horizontal_km_s]
         for here, there in pairwise(self._radii_km):
-            momentum = math.sqrt(2 * self.mu * here * there / (here + there))
-            horizontal += [momentum / here, momentum / there]
+            horizontal += [apsis_speed(here, there, self.mu), apsis_speed(there, here, self.mu)]
         horizontal.append(self.arrival.horizontal_km_s)
         outward = np.array(self.radial_km_s or [0.0] * (len(self._radii_km) - 1))
         added = np.append(outward, self.arrival.radial_km_s) - np.append(self.departure.radial_km_s, -outward)

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from trajopt.astro.elements import Classical, cartesian_to_classical
-from trajopt.astro.kepler import period, time_to_anomaly
+from trajopt.astro.kepler import apsis_speed, period, time_to_anomaly
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import NoSolution
 from trajopt.base.maths import TAU, Array, local_axes
@@ -143,7 +143,7 @@ def _count_periapsis_passage(schedule: PhasingSchedule, start: Classical, mu: fl
     """Lower the least radius to the initial orbit's periapsis, if the wait lasts a whole revolution."""
     if schedule.wait_s < orbital_period(start, mu):
         return schedule
-    lowest_km = min(schedule.lowest_km, start.p / (1 + start.e))
+    lowest_km = min(schedule.lowest_km, start.periapsis)
     return replace(schedule, geometry=replace(schedule.geometry, lowest_km=lowest_km))
 
 
@@ -160,7 +160,7 @@ def _period_range(transfer: HalfRevolutionTransfer, min_radius_km: float) -> tup
     if abs(v[0]) < ANGLE_EPS * v[1] and 0 < -v @ impulse < impulse @ impulse:
         # At an apsis, a part of a plane change slows the spacecraft. That is of use until the periapsis is too low.
         slowest = v - (v @ impulse) / (impulse @ impulse) * impulse
-        grazing = np.array([0.0, math.sqrt(2 * mu * min_radius_km / (r[0] * (r[0] + min_radius_km))), 0.0])
+        grazing = np.array([0.0, apsis_speed(r[0], min_radius_km, mu), 0.0])
         return min(max(period(r, slowest, mu), period(r, grazing, mu)), *periods), max(periods)
     return min(periods), max(periods)
 
@@ -180,4 +180,4 @@ def _phasing_periapsis_km(transfer: HalfRevolutionTransfer, period_s: float) -> 
     r, v = _departure_state(transfer)
     first, _ = split_first_impulse(transfer, transfer.best_impulses[0], period_s)
     orbit = cartesian_to_classical(r, v + first, transfer.mu)
-    return float(orbit.p / (1 + orbit.e))
+    return float(orbit.periapsis)

@@ -134,7 +134,7 @@ def nearest_plane(start: Classical, target: TargetElements) -> Array:
     if target.i is not None:
         return orbit_axes(target.i, raan)
     i = math.atan2(max(math.sin(start.i) * math.cos(raan - start.raan), 0.0), math.cos(start.i))
-    if math.sin(i) < ANGLE_EPS and target.raan is not None and target.argp is not None and not target.is_circular:
+    if math.sin(i) < ANGLE_EPS and target.raan is not None and target.fixes_apsides:
         reason = "is required here: the nearest plane is the equator, which has no node to count argp_deg from"
         raise InputError(reason, "target.i_deg")
     return orbit_axes(i, raan)

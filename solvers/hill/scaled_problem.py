@@ -11,6 +11,7 @@ from trajopt.astro.elements import (
     Classical,
     cartesian_to_classical,
     classical_to_cartesian,
+    equinoctial_inverse_a,
     mean_longitude,
     orbit_axes,
 )
@@ -138,7 +139,7 @@ class ScaledProblem:
 
 
 def mean_motion(p: Expr, f: Expr, g: Expr) -> Expr:
-    return ((1 - f * f - g * g) / p) ** 1.5
+    return equinoctial_inverse_a(p, f, g) ** 1.5
 
 
 def scale_problem(problem: LowThrustProblem) -> ScaledProblem:

@@ -9,12 +9,13 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from trajopt.astro.elements import equinoctial_inverse_a
 from trajopt.astro.gauss import gauss
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.maths import TAU, Expr
 from trajopt.solvers.qlaw.dynamics import ELEMENTS, STATE_SIZE, TIME, Dynamics
 from trajopt.solvers.qlaw.guidance import Guidance
-from trajopt.solvers.qlaw.quotient import target_inverse_a, targeted_elements
+from trajopt.solvers.qlaw.quotient import targeted_elements
 
 # A step's row: the state and longitude at its end, its throttle, Q at its start, the miss at its end, and the thrust
 # directions at its start and end.
@@ -147,7 +148,7 @@ def _proximity(target: TargetElements, elements: Expr, accel: Expr, q: Expr) -> 
 
     It is 0 on the way to an escape or from a capture, where a coast to a better place could last for years.
     """
-    inverse_a, wanted = (1 - ca.sumsqr(elements[1:3])) / elements[0], target_inverse_a(target)
+    inverse_a, wanted = equinoctial_inverse_a(*ca.vertsplit(elements[:3])), target.implied_inverse_a
     if wanted is not None and (wanted <= 0 or targeted_elements(target) == ["a"]):
         return 0
     proximity = ca.fmin(accel * ca.fmax(inverse_a, TINY) ** -1.5 / ca.sqrt(q + TINY), 1)

@@ -63,9 +63,9 @@ def _correct_arrival(search: Search, trial: Trial, arrival_miss: float) -> Propa
 
     def errors(end: Sample) -> tuple[float, float]:
         """The miss over `arrival_miss`, and the error of the dry mass over half of the tolerance."""
-        misses = problem.target_elements.misses(end.r_km, end.v_km_s, problem.mu)
+        miss = problem.target_elements.miss(end.r_km, end.v_km_s, problem.mu)
         mass_error = abs(end.mass_kg / search.dry_mass_kg - 1) if search.dry_mass_kg else 0.0
-        return max(misses.values(), default=0.0) / arrival_miss, mass_error / (problem.tolerance / 2)
+        return miss / arrival_miss, mass_error / (problem.tolerance / 2)
 
     def propagate(run: Run) -> Propagated[Run]:
         plan = _build_plan(search, run, trial.impulse_km_s)

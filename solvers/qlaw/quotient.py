@@ -62,20 +62,14 @@ def quotient(
 def targeted_elements(target: TargetElements) -> list[str]:
     """The elements that the target fixes, named as their weights are."""
     size = any(value is not None for value in (target.p, target.inverse_a, target.periapsis, target.apoapsis))
-    node = target.raan is not None and not target.is_equatorial
-    apsides = target.argp is not None and not target.is_circular
-    fixed = (size, target.e is not None, target.i is not None, node, apsides)
+    fixed = (size, target.e is not None, target.i is not None, target.fixes_node, target.fixes_apsides)
     return [name for name, is_fixed in zip(Weights.model_fields, fixed, strict=True) if is_fixed]
-
-
-def target_inverse_a(target: TargetElements) -> float | None:
-    return target.inverse_a if target.p is None or target.e is None else (1 - target.e**2) / target.p
 
 
 def miss(orbit: OrbitVectors, target: TargetElements) -> Expr:
     """The largest of `TargetElements.misses`, as a symbol. An open orbit's energy is held at least as tightly."""
     names, misses = targeted_elements(target), [0.0, _size_error(orbit, target)]
-    if (wanted := target_inverse_a(target)) is not None:
+    if (wanted := target.implied_inverse_a) is not None:
         misses.append((orbit.inverse_a - wanted) / (abs(wanted) or _PARABOLA_C3 * 4 / orbit.p))
     if "e" in names:
         misses.append(orbit.e - target.e)
@@ -109,7 +103,7 @@ def _size_term(orbit: OrbitVectors, frozen: OrbitVectors, target: TargetElements
     """The Δv to go in size. For a, it is the change of energy over the mean speed, which is exact between circles."""
     if "a" not in targeted_elements(target):
         return {}
-    wanted = target_inverse_a(target)
+    wanted = target.implied_inverse_a
     if wanted is None:
         return {"a": _size_error(orbit, target) / (2 if target.p else 4) / ca.sqrt(frozen.p)}
     delta_v = (orbit.inverse_a - wanted) / (1 / ca.sqrt(orbit.p) + max(wanted, 0.0) ** 0.5)

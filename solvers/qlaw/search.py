@@ -151,10 +151,9 @@ def _impulse_grid(problem: LowThrustProblem) -> list[float]:
     if end.e < 1:
         prograde = delta_v_to_apsis(r, v, problem.mu, _MAX_APSIS_FACTOR * max(end.p / (1 - end.e), radius)) or 0.0
     else:
-        prograde = math.sqrt(problem.mu * (2 / radius + (end.e**2 - 1) / end.p)) - float(np.linalg.norm(v))
+        prograde = math.sqrt(problem.mu * (2 / radius - end.inverse_a)) - float(np.linalg.norm(v))
     extremes = [max(prograde, 0.0)]
-    start_periapsis, end_periapsis = start.p / (1 + start.e), end.p / (1 + end.e)
-    if (1 - end.e**2) / end.p > (1 - start.e**2) / start.p or end_periapsis < start_periapsis:
-        lowest = max(min(start_periapsis, end_periapsis) / _MAX_APSIS_FACTOR, problem.min_radius_km)
+    if end.inverse_a > start.inverse_a or end.periapsis < start.periapsis:
+        lowest = max(min(start.periapsis, end.periapsis) / _MAX_APSIS_FACTOR, problem.min_radius_km)
         extremes.append(min(delta_v_to_apsis(r, v, problem.mu, lowest) or 0.0, 0.0))
     return sorted({float(impulse) for extreme in extremes for impulse in np.linspace(0, extreme, _GRID_POINTS)})

@@ -87,7 +87,7 @@ def match_arrival_point(model: ShootingModel, solution: CoarseSolution) -> list[
 def _untimed_solutions(model: ShootingModel, coast: Array) -> Iterator[CoarseSolution | None]:
     """Try each way of reaching the end orbit in any time, starting with the likeliest to lead to the right time."""
     start, end, duration = model.scaled.start, model.scaled.end, model.scaled.duration
-    mean_motions = [(max(1 - orbit.e**2, 0) / orbit.p) ** 1.5 for orbit in (start, end)]
+    mean_motions = [max(orbit.inverse_a, 0) ** 1.5 for orbit in (start, end)]
     if end.e < OPEN_ECCENTRICITY <= start.e and "energy" in model.scaled.element_set.names:
         guesses = (_capture_guess(model, _with(coast, SPAN, span)) for span in _CAPTURE_SPANS)
         yield from (_solve_in_span(model, guess) for guess in guesses if guess is not None)
@@ -97,7 +97,7 @@ def _untimed_solutions(model: ShootingModel, coast: Array) -> Iterator[CoarseSol
         likely = np.clip(duration * math.sqrt(math.prod(mean_motions)), *_FIRST_SPAN_BOUNDS)
         yield from (_solve_in_span(model, _with(coast, SPAN, span)) for span in (likely, _LONG_SPAN))
     for periods in _FIRST_PERIODS:
-        if (time := periods * TAU * (start.p / (1 + start.e)) ** 1.5) < duration:
+        if (time := periods * TAU * start.periapsis**1.5) < duration:
             yield _solve_from_timed_coast(model, coast, time / duration)
 
 

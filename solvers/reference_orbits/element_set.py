@@ -16,6 +16,7 @@ from trajopt.astro.elements import (
     cartesian_to_equinoctial,
     classical_to_cartesian,
     equinoctial_axes,
+    equinoctial_inverse_a,
     orbit_axes,
     orbit_vectors,
     perifocal_axes,
@@ -61,8 +62,7 @@ def _element_set(
 
     A vector cannot leave its angle free, so there `end` is given an angle that is cheap to reach.
     """
-    argp_given = target.argp is not None and not target.is_circular
-    if argp_given and not (classical_shape and classical_plane):
+    if target.fixes_apsides and not (classical_shape and classical_plane):
         classical_plane = classical_plane and target.axes is not None
         classical_shape = False
     if not classical_plane:
@@ -75,7 +75,7 @@ def _element_set(
     p, f, g, h, k = ca.vertsplit(slow)
     _, apse, pole, _ = orbit_vectors(axes, slow)
     e = ca.sqrt(f * f + g * g)
-    vector_shape = not classical_shape and (argp_given or target.e is not None)
+    vector_shape = not classical_shape and (target.fixes_apsides or target.e is not None)
     elements: dict[str, Expr] = {}
     unsmoothed: dict[str, Expr] = {}
 
@@ -83,7 +83,7 @@ def _element_set(
         elements |= {"f": f, "g": g}
     elif target.e is not None:
         elements["e"] = e
-    if classical_shape and argp_given:
+    if classical_shape and target.fixes_apsides:
         elements["argp"] = _angle_from_middle(apse[2], pole[0] * apse[1] - pole[1] * apse[0], start.argp, end.argp)
 
     if classical_plane:
@@ -91,7 +91,7 @@ def _element_set(
             elements["i"] = ca.acos(pole[2])
         if target.raan is not None:
             elements["raan"] = _angle_from_middle(pole[0], -pole[1], start.raan, end.raan)
-    elif argp_given or target.i is not None or target.raan is not None:
+    elif target.fixes_apsides or target.i is not None or target.raan is not None:
         tilt = ca.sqrt(h * h + k * k + _SOFTENING)
         elements |= {"h": 2 * ca.atan(tilt) / tilt * h, "k": 2 * ca.atan(tilt) / tilt * k}
 
@@ -103,15 +103,10 @@ def _element_set(
     elif target.p is not None and target.e is None:
         elements["p"] = -1 / p
     elif apsis or target.p is not None or target.inverse_a is not None:
-        elements["energy"] = energy(slow)
+        elements["energy"] = -equinoctial_inverse_a(p, f, g)  # twice the specific energy
 
     smooth, exact = (ca.Function("q", [slow], [ca.vertcat(*q.values())]) for q in (elements, elements | unsmoothed))
     return ElementSet(end, axes, smooth, exact, tuple(elements))
-
-
-def energy(slow: Expr) -> Expr:
-    """Twice the specific energy, −1/a, from (p, f, g, h, k)."""
-    return (slow[1] ** 2 + slow[2] ** 2 - 1) / slow[0]
 
 
 def equinoctial_in(axes: Array, orbit: Classical) -> Array:

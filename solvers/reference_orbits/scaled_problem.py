@@ -112,7 +112,7 @@ def _escape_point(problem: LowThrustProblem, initial: Classical, final: Classica
     target, p, e = problem.target_elements, final.p, final.e
     if target.p is None and target.periapsis is None:
         accel_km_s2 = math.sqrt(problem.mu / initial.a) / (problem.fixed_time_s or 1.0)
-        periapsis = max(math.sqrt(_ESCAPE_THRUST_RATIO * problem.mu / accel_km_s2), initial.p / (1 + initial.e))
+        periapsis = max(math.sqrt(_ESCAPE_THRUST_RATIO * problem.mu / accel_km_s2), initial.periapsis)
         e = 1 - periapsis * (target.inverse_a or 0.0) if target.e is None else e
         p = periapsis * (1 + e)
     return final._replace(p=p, e=e, true_anomaly=math.pi / 2)

@@ -14,10 +14,11 @@ import math
 import casadi as ca
 import numpy as np
 
+from trajopt.astro.elements import equinoctial_inverse_a
 from trajopt.astro.gauss import gauss
 from trajopt.base import progress
 from trajopt.base.maths import Array, Expr, evaluate, wrap
-from trajopt.solvers.reference_orbits.element_set import energy, equinoctial_in
+from trajopt.solvers.reference_orbits.element_set import equinoctial_in
 from trajopt.solvers.reference_orbits.scaled_problem import OPEN_ECCENTRICITY, ScaledProblem
 from trajopt.solvers.transcription.mesh import GAUSS_POINTS
 
@@ -101,7 +102,7 @@ class ShootingModel:
         slow, time, lambda_ = ca.SX.sym("slow", 5), ca.SX.sym("time"), ca.SX.sym("lambda", self.n_multipliers)
         q = self.scaled.element_set.elements(slow)
         if self.scaled.ends_at_point:
-            q = ca.vertcat(q, (time / self.scaled.duration - 0.5) * energy(slow))
+            q = ca.vertcat(q, (0.5 - time / self.scaled.duration) * equinoctial_inverse_a(slow[0], slow[1], slow[2]))
         return ca.Function("costate", [slow, time, lambda_], [ca.gradient(ca.dot(lambda_, q), slow)])
 
     def _rates(self, slow: ca.SX, costate: ca.SX, longitude: ca.SX, time: ca.SX) -> tuple[ca.SX, ca.SX, ca.SX]:

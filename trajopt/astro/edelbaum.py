@@ -61,6 +61,6 @@ def spiral_between(start: Classical, end: Classical, mu: float) -> tuple[Edelbau
     first, last = (orbit_axes(orbit.i, orbit.raan) for orbit in (start, end))
     node = np.cross(first[:, 2], last[:, 2])
     turn = math.atan2(np.linalg.norm(node), first[:, 2] @ last[:, 2])
-    leaving, arriving = (math.sqrt(mu * max(1 - orbit.e**2, 0.0) / orbit.p) for orbit in (start, end))
+    leaving, arriving = (math.sqrt(mu * max(orbit.inverse_a, 0.0)) for orbit in (start, end))
     node = unit(node) if np.linalg.norm(node) > _NO_TURN else first[:, 0]
     return Edelbaum(leaving, arriving, turn if turn > _NO_TURN else 0.0), node

@@ -28,6 +28,14 @@ class Classical(NamedTuple):
     def a(self) -> Expr:
         return np.divide(self.p, 1 - self.e**2)
 
+    @property
+    def inverse_a(self) -> Expr:
+        return (1 - self.e**2) / self.p
+
+    @property
+    def periapsis(self) -> Expr:
+        return self.p / (1 + self.e)
+
 
 class Equinoctial(NamedTuple):
     """Walker's modified equinoctial elements. They are singular at i = 180° alone: turn the axes to avoid it."""
@@ -128,6 +136,11 @@ def cartesian_to_equinoctial(r: Array, v: Array, mu: float) -> Equinoctial:
     x, y, _ = (axis.T for axis in equinoctial_axes(h, k))
     longitude = np.arctan2(np.vecdot(r, y), np.vecdot(r, x))
     return Equinoctial(size**2 / mu, np.vecdot(e_vector, x), np.vecdot(e_vector, y), h, k, longitude)
+
+
+def equinoctial_inverse_a(p: Expr, f: Expr, g: Expr) -> Expr:
+    """One over the semi-major axis. With μ = 1 it is minus twice the energy, and its power 3/2 is the mean motion."""
+    return (1 - f * f - g * g) / p
 
 
 def mean_longitude(f: Expr, g: Expr, longitude: Expr) -> Expr:

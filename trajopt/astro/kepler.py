@@ -88,6 +88,11 @@ def period(r: Array, v: Array, mu: float) -> float:
     return TAU / math.sqrt(mu * alpha**3) if alpha > 0 else math.inf
 
 
+def apsis_speed(radius: float, opposite: float, mu: float) -> float:
+    """The speed at an apsis of this radius, on the ellipse whose other apsis has the radius `opposite`."""
+    return math.sqrt(2 * mu * opposite / (radius * (radius + opposite)))
+
+
 def motion_rate(r: Expr, v: Expr, mu: float) -> Expr:
     """The inverse time scale of the motion: the speed, or the circular speed if that is greater, over the radius."""
     m = math_module(r, v)

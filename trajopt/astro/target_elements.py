@@ -50,6 +50,21 @@ class TargetElements:
         return self.i is not None and abs(math.sin(self.i)) < NEGLIGIBLE
 
     @property
+    def fixes_node(self) -> bool:
+        """Whether `raan` is given and means something, which it does not on the equator."""
+        return self.raan is not None and not self.is_equatorial
+
+    @property
+    def fixes_apsides(self) -> bool:
+        """Whether `argp` is given and means something, which it does not on a circle."""
+        return self.argp is not None and not self.is_circular
+
+    @property
+    def implied_inverse_a(self) -> float | None:
+        """1/a, whether it is given or follows from `p` and `e`."""
+        return self.inverse_a if self.p is None or self.e is None else (1 - self.e**2) / self.p
+
+    @property
     def axes(self) -> Array | None:
         """The `orbit_axes` of the target's plane, or `None` unless the plane is fixed."""
         if self.i is None or (self.raan is None and not self.is_equatorial):
@@ -62,8 +77,8 @@ class TargetElements:
         p = start.p if self.p is None else self.p
         if self.inverse_a is not None:
             if self.inverse_a * (1 - e) <= 0:  # the energy changes sign: keep the periapsis, or circularise
-                e = max(1 - self.inverse_a * start.p / (1 + start.e), 0.0)
-            p = (1 - e * e) / self.inverse_a if self.inverse_a else 2 * start.p / (1 + start.e)
+                e = max(1 - self.inverse_a * start.periapsis, 0.0)
+            p = (1 - e * e) / self.inverse_a if self.inverse_a else 2 * start.periapsis
         elif self.periapsis is not None:
             p = self.periapsis * (1 + e)
         elif self.apoapsis is not None:
@@ -145,15 +160,15 @@ class TargetElements:
         """
         actual = cartesian_to_classical(r, v, mu)
         found = {}
-        wanted = self.inverse_a if self.p is None or self.e is None else (1 - self.e**2) / self.p
-        if wanted is not None:  # on an open orbit a may be infinite, so compare energy with kinetic energy
+        if (wanted := self.implied_inverse_a) is not None:
+            # On an open orbit a may be infinite, so compare energy with kinetic energy.
             found["a"] = (inverse_a(r, v, mu) - wanted) / (wanted if wanted > 0 else v @ v / mu)
         if self.p is not None:
             found["p"] = actual.p / self.p - 1
         if self.e is not None:
             found["e"] = actual.e - self.e
         if self.periapsis is not None:
-            found["periapsis"] = actual.p / (1 + actual.e) / self.periapsis - 1
+            found["periapsis"] = actual.periapsis / self.periapsis - 1
         if self.apoapsis is not None:
             found["apoapsis"] = (1 - actual.e) * self.apoapsis / actual.p - 1
         if self.i is not None:
@@ -167,6 +182,10 @@ class TargetElements:
                 argp = math.atan2(y, x)
             found["argp"] = actual.e * wrap(argp - self.argp)
         return {name: abs(float(miss)) for name, miss in found.items()}
+
+    def miss(self, r: Array, v: Array, mu: float) -> float:
+        """The largest of the `misses`."""
+        return max(self.misses(r, v, mu).values(), default=0.0)
 
 
 def state_misses(r: Array, v: Array, wanted_r: Array, wanted_v: Array) -> dict[str, float]:

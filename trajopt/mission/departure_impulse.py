@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from trajopt.astro.kepler import apsis_speed
 from trajopt.base.maths import Array, Expr, math_module
 from trajopt.models.propulsion import mass_ratio
 from trajopt.propagation.plan import Impulse
@@ -47,7 +48,7 @@ def delta_v_to_apsis(r: Array, v: Array, mu: float, apsis_km: float) -> float | 
     radius, speed = float(np.linalg.norm(r)), float(np.linalg.norm(v))
     moment_arm = float(np.linalg.norm(np.cross(r, v))) / speed
     if radius - moment_arm <= _SAME_RADIUS * radius:
-        return math.sqrt(2 * mu * apsis_km / (radius * (radius + apsis_km))) - speed
+        return apsis_speed(radius, apsis_km, mu) - speed
     if moment_arm <= apsis_km <= radius:
         return None
     return math.sqrt(2 * mu * (1 / radius - 1 / apsis_km) / (1 - (moment_arm / apsis_km) ** 2)) - speed

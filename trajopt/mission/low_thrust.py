@@ -148,5 +148,5 @@ def check_revolutions(estimate: float) -> None:
 def final_orbit(trajectory: Trajectory, mu: float) -> dict[str, float]:
     """The summary's entries for the revolutions of a spiral and the orbit on which it ends."""
     end = cartesian_to_classical(trajectory.final.r_km, trajectory.final.v_km_s, mu)
-    size = {"final_a_km": end.a} if end.e < 1 else {"final_c3_km2_s2": mu * (end.e**2 - 1) / end.p}
+    size = {"final_a_km": end.a} if end.e < 1 else {"final_c3_km2_s2": -mu * end.inverse_a}
     return {"revolutions": trajectory.revolutions} | size | {"final_e": end.e, "final_i_deg": np.degrees(end.i)}

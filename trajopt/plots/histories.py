@@ -24,7 +24,7 @@ def elements(data: PlotData) -> Iterator[Panel]:
     """The size of the orbit, or C3 if it is ever nearly open; e and i; and the node and periapsis if they move."""
     orbit, length = data.elements, data.length
     if orbit.e.max() < _NEARLY_OPEN:
-        sizes = {"a": orbit.a, "apoapsis": orbit.p / (1 - orbit.e), "periapsis": orbit.p / (1 + orbit.e)}
+        sizes = {"a": orbit.a, "apoapsis": orbit.p / (1 - orbit.e), "periapsis": orbit.periapsis}
         if np.max(orbit.a * orbit.e) < _MIN_APSIS_SEPARATION * max(np.ptp(orbit.a), 1e-3 * orbit.a[0]):
             sizes = {"a": orbit.a}
         text = f"{'distance' if len(sizes) > 1 else 'a'} ({length.unit})"

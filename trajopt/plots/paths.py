@@ -142,7 +142,7 @@ def _orbits(data: PlotData) -> Iterator[_Line]:
             drawn = problem.target_elements.nearest(orbit) if name == "target orbit" else orbit
             conic = _conic(drawn, data.max_radius_km)
             # The orbit goes over a long spiral, under a short path, and under the body too if it cuts the surface.
-            layer = 2.1 if data.is_long else 1.7 + 0.2 * (orbit.p / (1 + orbit.e) > problem.body.radius_km)
+            layer = 2.1 if data.is_long else 1.7 + 0.2 * (orbit.periapsis > problem.body.radius_km)
             yield _Line(conic, {"label": name, "color": colour, "linestyle": "--", "linewidth": 1.1, "zorder": layer})
 
 

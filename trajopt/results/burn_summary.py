@@ -78,7 +78,7 @@ def ellipse_figures(name: str, r: Array, v: Array, body: Body) -> dict[str, floa
         "i_deg": math.degrees(orbit.i),
         "raan_deg": math.degrees(orbit.raan),
         "argp_deg": math.degrees(orbit.argp),
-        "periapsis_altitude_km": orbit.p / (1 + orbit.e) - body.radius_km,
+        "periapsis_altitude_km": orbit.periapsis - body.radius_km,
         "apoapsis_altitude_km": orbit.p / (1 - orbit.e) - body.radius_km,
         "periapsis_speed_km_s": math.sqrt(mu / orbit.p) * (1 + orbit.e),
         "apoapsis_speed_km_s": math.sqrt(mu / orbit.p) * (1 - orbit.e),
@@ -98,6 +98,6 @@ def conic_figures(name: str, r: Array, v: Array, body: Body) -> dict[str, float]
         return ellipse_figures(name, r, v, body)
     else:
         angles = {f"{key}_deg": math.degrees(getattr(orbit, key)) for key in ("i", "raan", "argp")}
-        figures |= {"e": orbit.e} | angles | {"periapsis_altitude_km": orbit.p / (1 + orbit.e) - body.radius_km}
+        figures |= {"e": orbit.e} | angles | {"periapsis_altitude_km": orbit.periapsis - body.radius_km}
         figures["c3_km2_s2"] = c3
     return {f"{name}_{key}": value for key, value in figures.items()}

@@ -170,7 +170,7 @@ def _end_time(arc: _Arc, end_s: float, sense: int, free: EndConditions, mu: floa
     period_s, span = period(arc.r, arc.v, mu), abs(end_s - arc.t_s)
     further = period_s if math.isfinite(period_s) else TAU * math.sqrt(norm(arc.r) ** 3 / mu)
     orbit = cartesian_to_classical(arc.r, arc.v, mu)
-    if orbit.p / (1 + orbit.e) < free.floor_km * (1 - _ROUNDING) and math.isfinite(period_s):
+    if orbit.periapsis < free.floor_km * (1 - _ROUNDING) and math.isfinite(period_s):
         further = 0.0
     wanted, limit = (max(span, further), _MAX_FREE_PERIODS * period_s) if free.time else (span, _MAX_PERIODS * period_s)
     return end_s if wanted == span <= limit else arc.t_s + sense * min(wanted, limit)

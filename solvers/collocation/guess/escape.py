@@ -23,13 +23,11 @@ def escape_guess(transfer: ScaledProblem) -> InitialGuess | None:
     if problem.arrival != "orbit" or problem.departure_impulse:
         return None
     start = problem.initial_orbit.elements(problem.body)
-    first_c3, c3 = (
-        problem.mu * (orbit.e**2 - 1) / orbit.p for orbit in (start, problem.target_elements.nearest(start))
-    )
+    first_c3, c3 = (-problem.mu * orbit.inverse_a for orbit in (start, problem.target_elements.nearest(start)))
     if c3 < 0 or c3 <= first_c3:
         return None
     # A spiral from the periapsis to infinity, and then the excess speed, is more than the escape takes.
-    ample_km_s = math.sqrt(problem.mu * (1 + start.e) / start.p) + math.sqrt(c3)
+    ample_km_s = math.sqrt(problem.mu / start.periapsis) + math.sqrt(c3)
     seconds, throttle = (transfer.duration or 0.0) * transfer.units.time_s, 1.0
     try:
         trajectory = _spiral_out(transfer, c3, ample_km_s, throttle)

@@ -11,6 +11,7 @@ import numpy as np
 
 from trajopt.astro.elements import equinoctial_to_cartesian
 from trajopt.astro.gauss import gauss
+from trajopt.astro.kepler import apsis_speed
 from trajopt.base.maths import TAU, Array, interpolate, midpoints, running_sum
 from trajopt.solvers.collocation.guess.final_orbit import final_orbit
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, table_law
@@ -57,7 +58,7 @@ def max_impulse(transfer: ScaledProblem) -> float:
     if inverse_a(final_orbit(transfer, transfer.start[SLOW], 0.0)) <= inverse_a(transfer.start):
         return max(math.sqrt((1 + MAX_AVERAGED_E) / radius) - speed, _MIN_DELTA_V)
     periapsis = max(transfer.problem.min_radius_km / transfer.units.length_km, radius * (1 - MAX_AVERAGED_E))
-    return min(math.sqrt(2 * periapsis / radius / (radius + periapsis)) - speed, -_MIN_DELTA_V)
+    return min(apsis_speed(radius, periapsis, 1.0) - speed, -_MIN_DELTA_V)
 
 
 def _guess_after(transfer: ScaledProblem, impulse: float) -> tuple[InitialGuess, float]:
@@ -96,10 +97,7 @@ def _is_helped_by_precession(transfer: ScaledProblem) -> bool:
     problem = transfer.problem
     if not problem.force_model.zonals or problem.arrival == "point":
         return bool(problem.force_model.zonals)
-    target = problem.target_elements
-    return (target.raan is not None and not target.is_equatorial) or (
-        target.argp is not None and not target.is_circular
-    )
+    return problem.target_elements.fixes_node or problem.target_elements.fixes_apsides
 
 
 def _earliest_duration(transfer: ScaledProblem, first: Array, impulse: float) -> float:
