@@ -34,12 +34,6 @@ class BurnSetup:
         # The anomalies at which a burn can start: any on an ellipse, and only those still ahead on an open orbit.
         self.latest = math.inf if orbit.e < 1 else math.acos(-1 / orbit.e)
         self.earliest = -self.latest if orbit.e < 1 or problem.free_departure else float(wrap(orbit.true_anomaly))
-        # The flow of a constant thrust, and the time in which it would burn the whole spacecraft.
-        craft = problem.spacecraft
-        self.flow_kg_s = (
-            craft.max_thrust_N / 1e3 / craft.exhaust_km_s if craft.max_thrust_N and craft.exhaust_km_s else 0.0
-        )
-        self.endurance_s = craft.mass_kg / self.flow_kg_s if craft.mass_kg and self.flow_kg_s else math.inf
 
     def state(self, anomaly: Expr) -> tuple[Expr, Expr]:
         return classical_to_cartesian(self.orbit._replace(true_anomaly=anomaly), self.problem.mu)
@@ -56,8 +50,7 @@ class BurnSetup:
 
     def burn_time_s(self, delta_v_km_s: float) -> float:
         """The time that the engine takes for a Δv. Raises `InputError` if the burn would be a spiral."""
-        signed = -delta_v_km_s if self.craft.dry_mass_kg else delta_v_km_s  # from a dry mass, count backwards
-        time_s = abs(float(self.craft.engine.burn_time_s(self.craft.known_mass_kg, signed)))
+        time_s = self.craft.burn_time_s(delta_v_km_s)
         if time_s > MAX_BURN_REVOLUTIONS * self.period_s:
             reason = (
                 f"the burn would last {time_s / self.period_s:.3g} revolutions, and the limit is "

@@ -108,7 +108,9 @@ def _shortest(setup: BurnSetup, impulses: list[NearImpulse], options: NlpOptions
     """Solve from the best impulses, with ever longer guesses until one leads to a solution."""
     starts = [impulse for impulse in impulses[:_MAX_STARTS] if impulse.cost <= _MAX_START_COST * impulses[0].cost]
     time_s = setup.burn_time_s(starts[0].cost * setup.units.speed_km_s)
-    longest_s = min(_MAX_GUESSED_PROPELLANT * setup.endurance_s, 2 * MAX_BURN_REVOLUTIONS * setup.period_s)
+    mass_kg, flow_kg_s = setup.craft.mass_kg, setup.craft.constant_flow_kg_s
+    burnout_s = mass_kg / flow_kg_s if mass_kg and flow_kg_s else math.inf  # when the whole spacecraft is burnt
+    longest_s = min(_MAX_GUESSED_PROPELLANT * burnout_s, 2 * MAX_BURN_REVOLUTIONS * setup.period_s)
     for factor in _LENGTHENINGS:
         if factor > 1 and factor * time_s > longest_s:
             break
@@ -132,7 +134,8 @@ def _solve_from(setup: BurnSetup, impulse: NearImpulse, time_s: float, options: 
     direction = unit(impulse.delta_v) if impulse.delta_v.any() else np.array([0.0, 1.0, 0.0])
     throttle = min(np.linalg.norm(impulse.delta_v) / impulse.cost, 1.0)
     arc = ThrustArc(np.array([0, time_s]), np.array([[direction, direction]]), np.array([[throttle]]))
-    mass_kg = setup.craft.known_mass_kg + (throttle * time_s * setup.flow_kg_s if setup.craft.dry_mass_kg else 0.0)
+    craft = setup.craft
+    mass_kg = craft.known_mass_kg + (throttle * time_s * craft.constant_flow_kg_s if craft.dry_mass_kg else 0.0)
     try:
         rows = setup.problem.fly(Plan(*setup.state(ignition), [arc], mass_kg)).at(np.linspace(0, time_s, count + 1))
     except NoSolution:

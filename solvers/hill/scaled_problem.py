@@ -21,7 +21,6 @@ from trajopt.base.errors import InputError
 from trajopt.base.maths import TAU, Array, Expr
 from trajopt.base.units import Units
 from trajopt.mission.low_thrust import LowThrustProblem, check_revolutions
-from trajopt.models.propulsion import ConstantThrust, mass_ratio
 
 # The domain of the method. Hill's equations are linear about a circular orbit, so e and the thrust have to be small.
 _MAX_END_ECCENTRICITY = 0.25  # of the initial and the target orbit
@@ -110,10 +109,7 @@ class ScaledProblem:
         speed = (spiral.initial_speed + spiral.final_speed) / 2
         eccentricity_change = math.hypot(*(self.end - self.start)[1:3])
         delta_v = math.hypot(spiral.delta_v, COST_OF_ECCENTRICITY * speed * eccentricity_change)
-        if not self.mass_flow:
-            return delta_v / self.known_accel
-        other_mass = mass_ratio(-delta_v if self.sized_backwards else delta_v, self.known_accel / self.mass_flow)
-        return float(abs(other_mass - 1) / self.mass_flow)
+        return self.problem.spacecraft_model.burn_time_s(delta_v * self.units.speed_km_s) / self.units.time_s
 
     @property
     def estimated_speeds(self) -> Array:
@@ -163,11 +159,9 @@ def scale_problem(problem: LowThrustProblem) -> ScaledProblem:
     if is_rendezvous:
         rate = 0.0 if problem.target_orbit.at == "arrival" else float(mean_motion(*end[:3]))
         longitude = TargetLongitude(float(mean_longitude(end[1], end[2], end[5])), rate)
-    engine = problem.spacecraft_model.engine
-    accel = engine.rated_accel_km_s2(problem.spacecraft_model.known_mass_kg) / units.accel_km_s2
-    flow = 0.0
-    if isinstance(engine, ConstantThrust) and engine.exhaust_km_s:
-        flow = accel * units.speed_km_s / engine.exhaust_km_s
+    craft = problem.spacecraft_model
+    accel = craft.engine.rated_accel_km_s2(craft.known_mass_kg) / units.accel_km_s2
+    flow = craft.constant_flow_kg_s * units.time_s / craft.known_mass_kg
     time = problem.fixed_time_s and problem.fixed_time_s / units.time_s
     target = target.scaled(units.length_km)
     scaled = ScaledProblem(problem, frame, start, end, target, longitude, time, accel, flow)

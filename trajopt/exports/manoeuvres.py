@@ -15,7 +15,7 @@ from trajopt.base.maths import Array
 from trajopt.base.units import G0_KM_S2
 from trajopt.exports.job import Job
 from trajopt.exports.spacing import continuous_spans, subdivide, swept_angles
-from trajopt.models.propulsion import Engine, mass_ratio
+from trajopt.models.propulsion import Engine, mass_ratio, propellant_share
 from trajopt.propagation.cartesian import BEGIN, END, INDEPENDENT, MASS, SIZE, TIME, R, V, segment_table
 from trajopt.propagation.integrator import integrator
 from trajopt.propagation.plan import ThrustArc
@@ -58,7 +58,7 @@ class Manoeuvres(NamedTuple):
 
     @property
     def propellant_kg(self) -> Array:
-        return self.masses_kg[:-1] * _propellant_share(norm(self.delta_v_km_s, axis=1), self.exhaust_km_s)
+        return self.masses_kg[:-1] * propellant_share(norm(self.delta_v_km_s, axis=1), self.exhaust_km_s)
 
     @property
     def thrust_N(self) -> Array:
@@ -67,11 +67,6 @@ class Manoeuvres(NamedTuple):
         size = 1e3 * self.propellant_kg[timed] * self.exhaust_km_s[timed] / self.duration_s[timed]
         thrust[timed] = self.delta_v_km_s[timed] * (size / norm(self.delta_v_km_s[timed], axis=1))[:, None]
         return thrust
-
-
-def _propellant_share(delta_v_km_s: Array, exhaust_km_s: Array) -> Array:
-    """1 − `mass_ratio`, without the cancellation that would lose a weak burn's thrust."""
-    return -np.expm1(-delta_v_km_s / exhaust_km_s)
 
 
 def manoeuvres(job: Job) -> Manoeuvres:
@@ -181,7 +176,7 @@ def _fit_pairs(job: Job, before: Sample, after: Sample, exhaust: Array) -> Array
 def _propagate_burns(job: Job, start: Array, change: Array, seconds: Array, exhaust: Array) -> Array:
     """Propagate each row of `start` through a constant thrust, whose acceleration rises as the mass falls."""
     size = norm(change, axis=1)
-    burnt = _propellant_share(size, exhaust)
+    burnt = propellant_share(size, exhaust)
     # The acceleration for each km/s of Δv, at ignition and then along the burn.
     at_ignition = np.divide(exhaust * burnt, size, out=np.ones_like(size), where=size > 0) / seconds
     profile = at_ignition[:, None] / (1 - burnt[:, None] * _PROFILE)

@@ -23,6 +23,11 @@ def mass_ratio(delta_v_km_s: Expr, exhaust_km_s: Expr) -> Expr:
     return math_module(delta_v_km_s, exhaust_km_s).exp(-delta_v_km_s / exhaust_km_s)
 
 
+def propellant_share(delta_v_km_s: Expr, exhaust_km_s: Expr) -> Expr:
+    """1 − `mass_ratio` for numbers or arrays, without the cancellation that would lose a small Δv."""
+    return -np.expm1(np.minimum(-delta_v_km_s / exhaust_km_s, 100.0))  # the cap keeps it finite for a negative Δv
+
+
 @dataclass(frozen=True)
 class Engine:
     """An engine with no stated limit on its thrust, and the base of every other.
@@ -95,14 +100,14 @@ class Engine:
 class ConstantThrust(Engine):
     """An engine of constant thrust and exhaust speed, whose acceleration grows as the mass falls."""
 
+    exhaust_km_s: float
     thrust_N: float
 
     def rated_accel_km_s2(self, mass_kg: Expr) -> Expr:
         return self.thrust_N / 1e3 / mass_kg
 
     def burn_time_s(self, mass_kg: float, delta_v_km_s: Expr) -> Expr:
-        assert self.exhaust_km_s is not None
-        burnt = -np.expm1(np.minimum(-delta_v_km_s / self.exhaust_km_s, 100.0))  # the cap keeps it finite
+        burnt = propellant_share(delta_v_km_s, self.exhaust_km_s)
         return burnt * self.exhaust_km_s / self.rated_accel_km_s2(mass_kg)
 
 

@@ -74,6 +74,17 @@ class SpacecraftModel:
         """Whichever mass was given, or 1 kg where none was and so none matters."""
         return self.mass_kg or self.dry_mass_kg or 1.0
 
+    @property
+    def constant_flow_kg_s(self) -> float:
+        """The propellant flow of an engine of constant thrust, and 0 for any other."""
+        engine = self.engine
+        return engine.thrust_N / 1e3 / engine.exhaust_km_s if isinstance(engine, ConstantThrust) else 0.0
+
+    def burn_time_s(self, delta_v_km_s: float) -> float:
+        """The time that a Δv takes at rated thrust, counted on from the mass at departure or back from the dry mass."""
+        signed = -delta_v_km_s if self.dry_mass_kg else delta_v_km_s
+        return abs(float(self.engine.burn_time_s(self.known_mass_kg, signed)))
+
     def departure_mass_kg(self, consumption: float) -> float | None:
         """The mass at departure: as given, or sized so that the spacecraft is dry after the engine's consumption."""
         if self.dry_mass_kg and self.engine.has_mass_flow:
@@ -91,7 +102,7 @@ def engine_of(craft: Spacecraft) -> Engine:
 def _stated_engine(craft: Spacecraft) -> Engine:
     if craft.accel_m_s2 is not None:
         return ConstantAcceleration(craft.exhaust_km_s, craft.accel_m_s2)
-    if craft.max_thrust_N is not None:
+    if craft.max_thrust_N is not None and craft.exhaust_km_s is not None:
         return ConstantThrust(craft.exhaust_km_s, craft.max_thrust_N)
     if craft.power_kW and craft.efficiency:
         return PowerLimitedEngine(craft.power_kW, craft.efficiency)
