@@ -4,14 +4,15 @@ import math
 
 import casadi as ca
 
-from trajopt.astro.elements import NEGLIGIBLE, classical_to_cartesian, perifocal_axes
-from trajopt.astro.kepler import kepler, period, time_to_anomaly
+from trajopt.astro.elements import NEGLIGIBLE, perifocal_axes
+from trajopt.astro.kepler import kepler, period
 from trajopt.astro.working_frame import WorkingFrame
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Expr, wrap
 from trajopt.base.units import Units
 from trajopt.mission.problem import Problem
 from trajopt.propagation.plan import Coast, Plan, ThrustArc
+from trajopt.solvers.geometry.burn_points import anomaly_towards, departure_to, state_at
 
 # A burn that lasts more periods of the initial orbit is a spiral, with many local optima and no apsis to centre on.
 MAX_BURN_REVOLUTIONS = 3
@@ -36,7 +37,7 @@ class BurnSetup:
         self.earliest = -self.latest if orbit.e < 1 or problem.free_departure else float(wrap(orbit.true_anomaly))
 
     def state(self, anomaly: Expr) -> tuple[Expr, Expr]:
-        return classical_to_cartesian(self.orbit._replace(true_anomaly=anomaly), self.problem.mu)
+        return state_at(self.orbit, anomaly, self.problem.mu)
 
     def residuals(self, r: Expr, v: Expr) -> Expr:
         """A column that is zero where a canonical state is on the target orbit."""
@@ -45,8 +46,7 @@ class BurnSetup:
 
     def anomaly_after(self, anomaly: float, time_s: float) -> float:
         """The true anomaly after a coast, within half a turn of the periapsis."""
-        x, y, _ = kepler(*self.state(anomaly), time_s, self.problem.mu)[0] @ self.frame.axes
-        return math.atan2(y, x)
+        return anomaly_towards(self.orbit, kepler(*self.state(anomaly), time_s, self.problem.mu)[0])
 
     def burn_time_s(self, delta_v_km_s: float) -> float:
         """The time that the engine takes for a Δv. Raises `InputError` if the burn would be a spiral."""
@@ -61,9 +61,5 @@ class BurnSetup:
 
     def plan(self, ignition: float, arc: ThrustArc, mass_kg: float | None) -> Plan:
         """Coast to the anomaly `ignition`, unless the departure is free to be there, and burn from this mass."""
-        (p, e, *_, start), mass_kg = self.orbit, mass_kg if self.craft.engine.needs_mass else None
-        if self.problem.free_departure:
-            return Plan(*self.state(ignition), [arc], mass_kg)
-        wait = time_to_anomaly(p, e, start, ignition, self.problem.mu)
-        wait = wait % self.period_s if e < 1 else max(wait, 0.0)
-        return Plan(*self.problem.initial_state(), [Coast(wait), arc] if wait else [arc], mass_kg)
+        r, v, wait_s = departure_to(self.problem, self.orbit, ignition)
+        return Plan(r, v, [Coast(wait_s), arc] if wait_s else [arc], mass_kg if self.craft.engine.needs_mass else None)
