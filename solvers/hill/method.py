@@ -6,14 +6,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from trajopt.astro.kepler import kepler
-from trajopt.astro.target_elements import TargetElements, state_misses
+from trajopt.astro.target_elements import state_misses
 from trajopt.base import progress
 from trajopt.base.errors import NoSolution
 from trajopt.base.maths import Array
-from trajopt.mission.low_thrust import LowThrustProblem
+from trajopt.mission.low_thrust import LowThrustProblem, coast_to_target
 from trajopt.mission.method import Design, NlpOptions
-from trajopt.propagation.plan import Plan
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.result import Result
 from trajopt.solvers.hill.averaged import TIME_GRID
@@ -90,8 +88,8 @@ class _Search:
 
 def design(problem: LowThrustProblem, options: HillOptions, guess: Result | None) -> Design:
     """Design a transfer by Hill segments. If no spiral arrives, the nearest is returned and fails its validation."""
-    if (coast := _coast_if_at_target(problem)) is not None:
-        return coast
+    if problem.objective_kind != "size" and (coast := coast_to_target(problem, problem.tolerance)):
+        return Design(coast, notes=["The spacecraft is already at the target."])
     scaled, search, notes = scale_problem(problem), _Search(options), []
     if guess is not None and _matches_problem(scaled, guess.trajectory):
         search.attempt(scaled, guess_from_trajectory(scaled, guess.trajectory, options.segments))
@@ -111,25 +109,6 @@ def design(problem: LowThrustProblem, options: HillOptions, guess: Result | None
     if problem.objective_kind == "fuel":
         notes.append(_ALWAYS_ON_NOTE)
     return replace(build_design(scaled, chosen), notes=notes, attempts=search.attempts)
-
-
-def _coast_if_at_target(problem: LowThrustProblem) -> Design | None:
-    """A design without thrust, if that meets the target."""
-    if problem.objective_kind == "size":
-        return None
-    (r, v), duration_s = problem.initial_state(), problem.fixed_time_s
-    if problem.arrival == "orbit":
-        misses = problem.target_elements.misses(r, v, problem.mu)
-    else:
-        arrival = problem.target_state(duration_s or 0.0)
-        departure = kepler(*arrival, -(duration_s or 0.0), problem.mu)  # the state that coasts to the target
-        misses = state_misses(r, v, *departure)
-        if problem.free_departure:
-            r, v = departure
-            misses = TargetElements.from_elements(problem.initial_orbit.elements(problem.body)).misses(r, v, problem.mu)
-    if max(misses.values(), default=0.0) > problem.tolerance:
-        return None
-    return Design(Plan(r, v, duration_s=duration_s), notes=["The spacecraft is already at the target."])
 
 
 def _matches_problem(scaled: ScaledProblem, trajectory: Trajectory) -> bool:

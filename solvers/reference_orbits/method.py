@@ -7,13 +7,11 @@ from dataclasses import replace
 import numpy as np
 from pydantic import Field
 
-from trajopt.astro.kepler import kepler
-from trajopt.astro.target_elements import TargetElements, state_misses
 from trajopt.base import progress
 from trajopt.base.errors import NoSolution
-from trajopt.mission.low_thrust import LowThrustProblem
+from trajopt.mission.low_thrust import LowThrustProblem, coast_to_target
 from trajopt.mission.method import Design, NlpOptions
-from trajopt.propagation.plan import Coast, Plan
+from trajopt.propagation.plan import Plan
 from trajopt.solvers.reference_orbits.coarse_solution import CoarseSolution, solve_fixed_angle
 from trajopt.solvers.reference_orbits.continuation import find_first_solution, match_arrival_point, match_time_of_flight
 from trajopt.solvers.reference_orbits.endpoints import search_endpoints, start_offsets
@@ -39,7 +37,7 @@ class ReferenceOptions(NlpOptions):
 
 def design(problem: LowThrustProblem, options: ReferenceOptions, guess: None) -> Design:
     """Return the first design that arrives and stays above the least altitude, or else the one that came nearest."""
-    if (coast := _coast_plan(problem)) is not None:
+    if coast := coast_to_target(problem, _COAST_SHARE * problem.tolerance):
         return Design(coast, histories=problem.thrust_histories(problem.fly(coast)))
     best, least_error, too_low = None, math.inf, False
     with np.errstate(all="ignore"):  # a trial λ may leave every orbit behind, and then gives NaN
@@ -63,7 +61,7 @@ def design(problem: LowThrustProblem, options: ReferenceOptions, guess: None) ->
 
 def rough_plan(problem: LowThrustProblem) -> Plan:
     """An initial guess for another method: a coarse solution under two-body gravity, not propagated or corrected."""
-    if (coast := _coast_plan(problem)) is not None:
+    if coast := coast_to_target(problem, _COAST_SHARE * problem.tolerance):
         return coast
     with np.errstate(all="ignore"):
         for model, coarse in _coarse_solutions(problem):
@@ -105,23 +103,6 @@ def _retime(model: ShootingModel, coarse: CoarseSolution, count: int) -> CoarseS
         return coarse
     finer = solve_fixed_angle(model, replace(coarse, count=round_up_to_blocks(count)))
     return coarse if finer is None else match_time_of_flight(model, replace(finer, end_held=False))
-
-
-def _coast_plan(problem: LowThrustProblem) -> Plan | None:
-    """A plan with no thrust, if that reaches the target."""
-    duration_s, (r_km, v_km_s) = problem.fixed_time_s or 0.0, problem.initial_state()
-    if problem.arrival == "orbit":
-        misses = problem.target_elements.misses(r_km, v_km_s, problem.mu)
-    elif problem.free_departure:
-        r_km, v_km_s = kepler(*problem.target_state(duration_s), -duration_s, problem.mu)
-        misses = TargetElements.from_elements(problem.initial_orbit.elements(problem.body)).misses(
-            r_km, v_km_s, problem.mu
-        )
-    else:
-        misses = state_misses(*kepler(r_km, v_km_s, duration_s, problem.mu), *problem.target_state(duration_s))
-    if max(misses.values(), default=0.0) > _COAST_SHARE * problem.tolerance:
-        return None
-    return Plan(r_km, v_km_s, [Coast(duration_s)], problem.spacecraft_model.departure_mass_kg(0.0))
 
 
 def _no_solution(problem: LowThrustProblem, has_ipopt_options: bool = False) -> NoSolution:

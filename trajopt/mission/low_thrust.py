@@ -8,12 +8,15 @@ import numpy as np
 from pydantic import Field
 
 from trajopt.astro.elements import cartesian_to_classical
+from trajopt.astro.kepler import kepler
+from trajopt.astro.target_elements import TargetElements, state_misses
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, Expr, evaluate, local_axes, unit
 from trajopt.mission.departure_impulse import DepartureImpulse
 from trajopt.mission.problem import Problem
 from trajopt.models.state import State
 from trajopt.optim.limit import Limit, breach
+from trajopt.propagation.plan import Coast, Plan
 from trajopt.propagation.trajectory import Sample, Trajectory
 
 ObjectiveKind = Literal["time", "fuel", "size", "quadratic", "cost"]
@@ -134,6 +137,21 @@ def allowed_thrust(problem: LowThrustProblem, rows: Sample, thrust_rtn: Array) -
     rows = rows._replace(thrust_km_s2=np.einsum("nij,nj->ni", axes, thrust_rtn))
     (allowed,) = problem.evaluate_along(lambda state, thrust: [problem.thrust_projector(state) @ thrust], rows)
     return np.einsum("nij,ni->nj", axes, allowed)
+
+
+def coast_to_target(problem: LowThrustProblem, tolerance: float) -> Plan | None:
+    """A plan with no thrust, if two-body motion meets the target within `tolerance`."""
+    duration_s, mu, (r, v) = problem.fixed_time_s or 0.0, problem.mu, problem.initial_state()
+    if problem.arrival == "orbit":
+        miss = problem.target_elements.miss(r, v, mu)
+    elif problem.free_departure:  # start where the target is, if that is on the initial orbit
+        r, v = kepler(*problem.target_state(duration_s), -duration_s, mu)
+        miss = TargetElements.from_elements(problem.initial_orbit.elements(problem.body)).miss(r, v, mu)
+    else:
+        miss = max(state_misses(*kepler(r, v, duration_s, mu), *problem.target_state(duration_s)).values())
+    if miss > tolerance:
+        return None
+    return Plan(r, v, [Coast(duration_s)], problem.spacecraft_model.departure_mass_kg(0.0))
 
 
 def check_revolutions(estimate: float) -> None:
