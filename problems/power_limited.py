@@ -12,7 +12,7 @@ from numpy.linalg import norm
 from trajopt.astro.target_elements import TargetElements, state_misses
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, Expr, to_rtn, unit
-from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
+from trajopt.mission.low_thrust import LowThrustProblem, evaluate_along, final_orbit
 from trajopt.mission.problem import MAX_TIME_KEYS
 from trajopt.models.propulsion import PowerLimitedEngine
 from trajopt.models.spacecraft import SpacecraftModel
@@ -91,7 +91,7 @@ class PowerLimited(LowThrustProblem):
         found = super().breaches(trajectory)
         if self.overrides(_HOOK):
             rows = _samples(trajectory)
-            (allowed,) = self.evaluate_along(lambda state, thrust: [self.thrust_projector(state) @ thrust], rows)
+            (allowed,) = evaluate_along(self, lambda state, thrust: [self.thrust_projector(state) @ thrust], rows)
             peak = norm(rows.thrust_km_s2, axis=1).max() or 1.0
             found[_HOOK] = float(norm(rows.thrust_km_s2 - allowed, axis=1).max() / peak)
         return found

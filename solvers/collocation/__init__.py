@@ -11,9 +11,10 @@
 `transcription` builds the NLP of both problems, from `controls`, `dynamics`, `constraints` and `objective`.
 """
 
+from trajopt.mission.low_thrust import HOOKS
 from trajopt.mission.method import Method
 from trajopt.solvers.collocation.method import CollocationOptions, design
 
-_HOOKS = ("path_constraints", "end_constraints", "running_cost", "final_cost", "forbidden_directions")
+_MODELS = frozenset({*HOOKS, "forbidden_directions", "thrust_direction"})
 
-METHOD = Method(design, CollocationOptions, frozenset({*_HOOKS, "thrust_direction"}), takes_guess=True, any_model=True)
+METHOD = Method(design, CollocationOptions, _MODELS, takes_guess=True, any_model=True)

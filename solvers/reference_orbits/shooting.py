@@ -17,7 +17,7 @@ import numpy as np
 from trajopt.astro.elements import equinoctial_inverse_a
 from trajopt.astro.gauss import gauss
 from trajopt.base import progress
-from trajopt.base.maths import Array, Expr, evaluate, wrap
+from trajopt.base.maths import Array, BufferedFunction, Expr, evaluate, wrap
 from trajopt.solvers.reference_orbits.element_set import equinoctial_in
 from trajopt.solvers.reference_orbits.scaled_problem import OPEN_ECCENTRICITY, ScaledProblem
 from trajopt.solvers.transcription.mesh import GAUSS_POINTS
@@ -46,11 +46,11 @@ class ShootingModel:
         self.n_conditions = len(scaled.element_set.names)
         self.n_multipliers = self.n_conditions + int(scaled.ends_at_point)
         self._costate = self._costate_function()
-        self._start = _BufferedFunction(self._start_function())
+        self._start = BufferedFunction(self._start_function())
         self._step = self._step_function()
-        self._block = _BufferedFunction(self._step.fold(_BLOCK))
+        self._block = BufferedFunction(self._step.fold(_BLOCK))
         # At a last node: the errors of the conditions, of the longitude if it is given, and of the relative time.
-        self.residuals = _BufferedFunction(self._residual_function())
+        self.residuals = BufferedFunction(self._residual_function())
 
     def angle(self, unknowns: Expr, last: Expr) -> Expr:
         """The true longitude gained from departure to arrival, given the last node."""
@@ -158,30 +158,3 @@ class ShootingModel:
 
 def round_up_to_blocks(count: float) -> int:
     return _BLOCK * math.ceil(count / _BLOCK)
-
-
-class _BufferedFunction:
-    """A CasADi function bound to fixed arrays, because the search calls it too often to convert its arguments."""
-
-    def __init__(self, function: ca.Function) -> None:
-        self.symbolic = function
-        self._arguments = [np.empty(function.nnz_in(n)) for n in range(function.n_in())]
-        self._result = np.empty(function.nnz_out(0))
-        self._buffer, self._run = function.buffer()
-        for n, array in enumerate(self._arguments):
-            self._buffer.set_arg(n, array.data)
-        self._buffer.set_res(0, self._result.data)
-
-    def __call__(self, *values: Array | float) -> Array:
-        for array, value in zip(self._arguments, values, strict=True):
-            array[:] = value
-        self._run()
-        return self._result.copy()
-
-    def repeat(self, value: Array, times: int) -> Array:
-        """Apply a function of one argument to its own result, so many times."""
-        self._result[:] = value
-        for _ in range(times):
-            self._arguments[0][:] = self._result
-            self._run()
-        return self._result.copy()

@@ -120,3 +120,30 @@ def evaluate(function: ca.Function, *columns: Array) -> list[Array]:
             buffer.set_res(n, array.data)
         run()
     return outputs
+
+
+class BufferedFunction:
+    """A CasADi function bound to fixed arrays, for loops that call it too often to convert its arguments."""
+
+    def __init__(self, function: ca.Function) -> None:
+        self.symbolic = function
+        self._arguments = [np.empty(function.nnz_in(n)) for n in range(function.n_in())]
+        self._result = np.empty(function.nnz_out(0))
+        self._buffer, self._run = function.buffer()
+        for n, array in enumerate(self._arguments):
+            self._buffer.set_arg(n, array.data)
+        self._buffer.set_res(0, self._result.data)
+
+    def __call__(self, *values: Array | float) -> Array:
+        for array, value in zip(self._arguments, values, strict=True):
+            array[:] = value
+        self._run()
+        return self._result.copy()
+
+    def repeat(self, value: Array, times: int) -> Array:
+        """Apply a function of one argument to its own result, so many times."""
+        self._result[:] = value
+        for _ in range(times):
+            self._arguments[0][:] = self._result
+            self._run()
+        return self._result.copy()

@@ -22,7 +22,7 @@ from trajopt.propagation.trajectory import Sample, Trajectory
 ObjectiveKind = Literal["time", "fuel", "size", "quadratic", "cost"]
 
 MAX_REVOLUTIONS = 5000
-_HOOKS = ("path_constraints", "end_constraints", "running_cost", "final_cost")
+HOOKS = ("path_constraints", "end_constraints", "running_cost", "final_cost")
 
 
 class LowThrustProblem(Problem):
@@ -95,7 +95,7 @@ class LowThrustProblem(Problem):
 
     def demands(self) -> set[str]:
         horizontal = {"thrust_direction"} if self.thrust_direction != "free" else set()
-        return super().demands() | horizontal | {hook for hook in _HOOKS if self.overrides(hook)}
+        return super().demands() | horizontal | {hook for hook in HOOKS if self.overrides(hook)}
 
     def breaches(self, trajectory: Trajectory) -> dict[str, float]:
         """The greatest violation along the trajectory of each added constraint, over its scale."""
@@ -110,15 +110,6 @@ class LowThrustProblem(Problem):
             found["thrust_direction"] = float(radial / (np.abs(rows.thrust_km_s2).max() or 1.0))
         return found
 
-    def evaluate_along(self, expressions: Callable[[State, Expr], list[Expr]], rows: Sample) -> list[Array]:
-        """Evaluate expressions of the symbolic state and thrust at each row of a trajectory."""
-        symbols = [ca.SX.sym(name, size) for name, size in (("t", 1), ("r", 3), ("v", 3), ("m", 1), ("thrust", 3))]
-        t, r, v, mass, thrust = symbols
-        values = [ca.densify(ca.SX(value)) for value in expressions(State(t, r, v, mass, self.body), thrust)]
-        masses = np.nan_to_num(rows.mass_kg, nan=self.spacecraft.mass_kg or 1.0)
-        function = ca.Function("along", symbols, values)
-        return evaluate(function, rows.t_s, rows.r_km, rows.v_km_s, masses, rows.thrust_km_s2)
-
     def _breaches(self, hook: Callable[[State], Mapping[str, Limit]], rows: Sample) -> dict[str, float]:
         bounds: dict[str, list[float]] = {}
 
@@ -127,15 +118,24 @@ class LowThrustProblem(Problem):
             bounds.update({name: rest for name, (_, *rest) in scaled.items()})
             return [value for value, _, _ in scaled.values()]
 
-        values = self.evaluate_along(expressions, rows)
+        values = evaluate_along(self, expressions, rows)
         return {name: breach(value, *bounds[name]) for name, value in zip(bounds, values, strict=True)}
+
+
+def evaluate_along(problem: Problem, expressions: Callable[[State, Expr], list[Expr]], rows: Sample) -> list[Array]:
+    """Evaluate expressions of the symbolic state and thrust at each row of a trajectory."""
+    symbols = [ca.SX.sym(name, size) for name, size in (("t", 1), ("r", 3), ("v", 3), ("m", 1), ("thrust", 3))]
+    t, r, v, mass, thrust = symbols
+    values = [ca.densify(ca.SX(value)) for value in expressions(State(t, r, v, mass, problem.body), thrust)]
+    masses = np.nan_to_num(rows.mass_kg, nan=problem.spacecraft_model.known_mass_kg)
+    return evaluate(ca.Function("along", symbols, values), rows.t_s, rows.r_km, rows.v_km_s, masses, rows.thrust_km_s2)
 
 
 def allowed_thrust(problem: LowThrustProblem, rows: Sample, thrust_rtn: Array) -> Array:
     """Remove the forbidden directions from a thrust at each row of a trajectory. Both are in the RTN frame."""
     axes = local_axes(rows.r_km, rows.v_km_s)
     rows = rows._replace(thrust_km_s2=np.einsum("nij,nj->ni", axes, thrust_rtn))
-    (allowed,) = problem.evaluate_along(lambda state, thrust: [problem.thrust_projector(state) @ thrust], rows)
+    (allowed,) = evaluate_along(problem, lambda state, thrust: [problem.thrust_projector(state) @ thrust], rows)
     return np.einsum("nij,ni->nj", axes, allowed)
 
 

@@ -4,16 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
 
-import casadi as ca
 import numpy as np
 from numpy.linalg import norm
 from numpy.typing import NDArray
 
 from trajopt.astro.elements import Classical, cartesian_to_classical
-from trajopt.base.maths import TAU, Array, axes_about, evaluate, running_sum
+from trajopt.base.maths import TAU, Array, axes_about, running_sum
 from trajopt.base.units import AU_KM
+from trajopt.mission.low_thrust import evaluate_along
 from trajopt.mission.problem import Problem
-from trajopt.models.state import State
 from trajopt.plots.style import Scale, time_scale
 from trajopt.propagation.trajectory import Sample, coarse_rows
 from trajopt.results.result import Result
@@ -79,12 +78,8 @@ class PlotData:
     @cached_property
     def throttle(self) -> Array:
         """The thrust as a share of what the engine can give at that time and place, or 0 where it can give none."""
-        rows, model = self.rows, self.problem.spacecraft_model
-        t, r, v, mass = (ca.SX.sym(name, size) for name, size in (("t", 1), ("r", 3), ("v", 3), ("m", 1)))
-        max_accel = model.engine.max_accel_km_s2(State(t, r, v, mass, self.problem.body))
-        masses = np.nan_to_num(rows.mass_kg, nan=model.known_mass_kg)
-        function = ca.Function("max_accel", [t, r, v, mass], [max_accel])
-        (limit,) = evaluate(function, rows.t_s, rows.r_km, rows.v_km_s, masses)
+        engine = self.problem.spacecraft_model.engine
+        (limit,) = evaluate_along(self.problem, lambda state, _: [engine.max_accel_km_s2(state)], self.rows)
         return self.accel_km_s2 / np.where(limit[:, 0] > 0, limit[:, 0], np.inf)
 
     @cached_property

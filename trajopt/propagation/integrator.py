@@ -5,7 +5,6 @@ the knots of a leg and on the edges of the shadow. SciPy's integrators call back
 restart at every knot, which makes a spiral cost more to propagate than to optimise.
 """
 
-from collections.abc import Callable
 from functools import lru_cache
 
 import casadi as ca
@@ -14,7 +13,7 @@ import numpy as np
 from trajopt.astro.kepler import motion_rate
 from trajopt.base import progress
 from trajopt.base.errors import NoSolution
-from trajopt.base.maths import Array, evaluate
+from trajopt.base.maths import Array, BufferedFunction, evaluate
 from trajopt.models.force_model import ForceModel
 from trajopt.models.propulsion import Engine
 from trajopt.models.shadow import Shadow
@@ -53,10 +52,10 @@ class Integrator:
         sunlit = self._shadow_event is None or float(self._shadow_event(start)[0]) > 0
         loop = np.concatenate([start, [np.inf, 0, sunlit, 0]])
         first, found, tried = 0, [], 0
-        buffer, run = self._batch.buffer()
+        batch = BufferedFunction(self._batch)  # its own buffers, since a cached integrator may be shared
         while first < len(table):
-            window, left = padded[first : first + _BATCH + 1], np.array([len(table) - first], float)
-            after = _call(buffer, run, loop, window, left)
+            window = padded[first : first + _BATCH + 1].ravel()
+            after = batch(loop, window, len(table) - first).reshape(_BATCH, -1)
             accepted = after[:, _ACCEPTED] > 0
             before = np.vstack([loop, after[:-1]])[accepted]
             found.append(np.column_stack([after[accepted, :SIZE], first + before[:, _SEGMENT], before[:, _SUNLIT]]))
@@ -158,15 +157,6 @@ def _shadow_event(shadow: Shadow) -> ca.Function:
     y = ca.SX.sym("y", SIZE)
     light = shadow.sunlight(y[R], shadow.sun.direction(y[TIME]))
     return ca.Function("light", [y], [light, ca.jtimes(light, ca.vertcat(y[R], y[TIME]), ca.vertcat(y[V], 1))])
-
-
-def _call(buffer: ca.FunctionBuffer, run: Callable[[], None], loop: Array, window: Array, left: Array) -> Array:
-    after = np.empty((_BATCH, len(loop)))
-    for n, array in enumerate((loop, window, left)):
-        buffer.set_arg(n, array.data)
-    buffer.set_res(0, after.data)
-    run()
-    return after
 
 
 def _first_root(value: ca.SX, slope: ca.SX, curvature: ca.SX) -> ca.SX:
