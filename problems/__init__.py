@@ -1,6 +1,6 @@
 """The built-in problems. Each is a module here, named like its scenario name, and one line of `BUILT_IN`.
 
-`manoeuvre` and `entry` hold the base classes that several share.
+`manoeuvre` and `entry` hold the base classes that several share, and `checks` their common checks.
 """
 
 from trajopt.base.lazy import lazy_attributes as _lazy_attributes

@@ -15,6 +15,7 @@ from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
 from trajopt.base.maths import unit
 from trajopt.mission.problem import FIXED_TIME_KEYS, MAX_TIME_KEYS, Problem
+from trajopt.problems.checks import moves_radially, require_target
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.burn_summary import conic_figures, reported_elements
 
@@ -44,11 +45,9 @@ class FiniteBurn(Problem):
 
     def check(self) -> None:
         self.spacecraft.max_accel_km_s2(1.0)  # raises if there is no engine
-        r, v = self.initial_state()
-        if norm(np.cross(unit(r), v)) <= NEGLIGIBLE * norm(v):
+        if moves_radially(*self.initial_state()):
             raise InputError("has no motion across the radius, so no orbital plane to steer in", "initial")
-        if self.target_elements == TargetElements():
-            raise InputError("is required, with at least one element to reach, such as apoapsis_altitude_km", "target")
+        require_target(self)
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
         end = flight.final

@@ -9,13 +9,13 @@ import numpy as np
 from pydantic import Field
 
 from trajopt.astro.elements import cartesian_to_classical
-from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
 from trajopt.base.schema import InputModel, Positive
 from trajopt.base.units import G0_KM_S2
 from trajopt.mission.departure_impulse import DepartureImpulse, delta_v_to_apsis
 from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
 from trajopt.models.spacecraft import SpacecraftModel
+from trajopt.problems.checks import require_target
 from trajopt.propagation.trajectory import Trajectory
 
 Price = Annotated[float, Field(ge=0)]
@@ -62,8 +62,7 @@ class Hybrid(LowThrustProblem):
 
     def check(self) -> None:
         super().check()
-        if self.target_elements == TargetElements() and not self.overrides("end_constraints"):
-            raise InputError("is required, with at least one element to reach", "target")
+        require_target(self, "end_constraints")
         if self.spacecraft.isp_s is None:
             raise InputError("is required, to account for the electric propellant", "spacecraft.isp_s")
         if not (self.spacecraft.mass_kg or self.spacecraft.dry_mass_kg):

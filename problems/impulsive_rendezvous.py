@@ -6,13 +6,11 @@ from typing import Any, ClassVar
 import numpy as np
 from pydantic import Field
 
-from trajopt.astro.elements import NEGLIGIBLE
 from trajopt.astro.kepler import period
-from trajopt.astro.target_elements import state_misses
 from trajopt.base.errors import InputError
-from trajopt.base.maths import unit
 from trajopt.mission.problem import ENGINE_KEYS, Problem
 from trajopt.models.spacecraft import check_propellant
+from trajopt.problems.checks import moves_radially, rendezvous_misses
 from trajopt.propagation.trajectory import Trajectory
 
 _MAX_REVOLUTIONS = 500  # of either orbit in the time allowed, as each adds local optima to the search
@@ -46,7 +44,7 @@ class ImpulsiveRendezvous(Problem):
             reason = "needs a fixed time_of_flight, not a maximum; sweep it to find the best"
             raise InputError(reason, "target.planet" if self.target.planet else "target.at")
         for table, (r, v) in (("initial", self.initial_state()), ("target", self.target_state(0.0))):
-            if np.linalg.norm(np.cross(unit(r), v)) <= NEGLIGIBLE * np.linalg.norm(v):
+            if moves_radially(r, v):
                 raise InputError('has no motion across the radius, so no orbital plane; use problem = "lambert"', table)
             if (count := self.window_s / period(r, v, self.mu)) > _MAX_REVOLUTIONS:
                 reason = f"the time of flight is {count:,.0f} revolutions of this orbit"
@@ -55,7 +53,7 @@ class ImpulsiveRendezvous(Problem):
             raise InputError('can be "free" only on a closed orbit', "initial.true_anomaly_deg")
 
     def misses(self, flight: Trajectory) -> dict[str, float]:
-        return state_misses(flight.final.r_km, flight.final.v_km_s, *self.target_state(flight.duration_s))
+        return rendezvous_misses(self, flight)
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
         return {

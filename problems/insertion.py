@@ -3,9 +3,8 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from trajopt.astro.target_elements import TargetElements
-from trajopt.base.errors import InputError
 from trajopt.mission.low_thrust import LowThrustProblem
+from trajopt.problems.checks import require_target
 
 
 class Insertion(LowThrustProblem):
@@ -25,6 +24,4 @@ class Insertion(LowThrustProblem):
 
     def check(self) -> None:
         super().check()
-        has_own_target = self.overrides("end_constraints") or self.overrides("final_cost")
-        if self.target_elements == TargetElements() and not has_own_target:
-            raise InputError("is required, with at least one element to reach", "target")
+        require_target(self, "end_constraints", "final_cost")

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from trajopt.astro.kepler import kepler
-from trajopt.astro.target_elements import state_misses
 from trajopt.base.errors import InputError
 from trajopt.optim.nlp import Nlp
+from trajopt.problems.checks import rendezvous_misses
 from trajopt.problems.manoeuvre import UNUSED_KEYS, Manoeuvre
 from trajopt.propagation.plan import Coast, Impulse, Plan
 from trajopt.propagation.trajectory import Trajectory
@@ -79,7 +79,7 @@ class Phasing(Manoeuvre):
         return Plan(r, v, [Coast(wait_s), *legs])
 
     def misses(self, flight: Trajectory) -> dict[str, float]:
-        return state_misses(flight.final.r_km, flight.final.v_km_s, *self.target_state(flight.duration_s))
+        return rendezvous_misses(self, flight)
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
         mu, schedule, initial = self.mu, self._schedule, flight.initial

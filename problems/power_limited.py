@@ -9,7 +9,6 @@ import casadi as ca
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.astro.target_elements import TargetElements, state_misses
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, Expr, to_rtn, unit
 from trajopt.mission.low_thrust import LowThrustProblem, evaluate_along, final_orbit
@@ -17,6 +16,7 @@ from trajopt.mission.problem import MAX_TIME_KEYS
 from trajopt.models.propulsion import PowerLimitedEngine
 from trajopt.models.spacecraft import SpacecraftModel
 from trajopt.models.state import State
+from trajopt.problems.checks import rendezvous_misses, require_fixed_time, require_target
 from trajopt.propagation.trajectory import Sample, Trajectory, step_times_s
 
 _HOOK = "forbidden_directions"
@@ -65,8 +65,7 @@ class PowerLimited(LowThrustProblem):
         return projector
 
     def check(self) -> None:
-        if self.fixed_time_s is None:
-            raise InputError("is required (or time_of_flight_s, time_of_flight_h)", "time_of_flight_days")
+        require_fixed_time(self)
         craft = self.spacecraft
         if (craft.mass_kg or craft.dry_mass_kg) and not craft.power_kW:
             raise InputError("is required, with efficiency, for the mass to mean anything here", "spacecraft.power_kW")
@@ -75,17 +74,15 @@ class PowerLimited(LowThrustProblem):
             self.target_state(0.0)
         elif self.target.at is not None:
             raise InputError("is for a target that is a point; give true_anomaly_deg as a number", "target.at")
-        elif self.target_elements == TargetElements() and not self.overrides("end_constraints"):
-            raise InputError("is required, with at least one element to reach", "target")
+        else:
+            require_target(self, "end_constraints")
         self._forbidden(State(ca.SX.sym("t"), ca.SX.sym("r", 3), ca.SX.sym("v", 3), ca.SX.sym("m"), self.body))
 
     def demands(self) -> set[str]:
         return super().demands() | ({_HOOK} if self.overrides(_HOOK) else set())
 
     def misses(self, flight: Trajectory) -> dict[str, float]:
-        if self.arrival == "orbit":
-            return super().misses(flight)
-        return state_misses(flight.final.r_km, flight.final.v_km_s, *self.target_state(flight.duration_s))
+        return super().misses(flight) if self.arrival == "orbit" else rendezvous_misses(self, flight)
 
     def breaches(self, trajectory: Trajectory) -> dict[str, float]:
         found = super().breaches(trajectory)

@@ -7,6 +7,7 @@ from trajopt.base.errors import InputError
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.orbit import size_key
 from trajopt.mission.problem import MAX_TIME_KEYS
+from trajopt.problems.checks import require_fixed_time
 
 
 class Raising(LowThrustProblem):
@@ -28,7 +29,6 @@ class Raising(LowThrustProblem):
 
     def check(self) -> None:
         super().check()
-        if self.fixed_time_s is None:
-            raise InputError("is required (or time_of_flight_s, time_of_flight_h)", "time_of_flight_days")
+        require_fixed_time(self)
         if (key := size_key(self.target_orbit)) not in ("", "e"):
             raise InputError("raising finds the size; the target may give only e and the angles", f"target.{key}")

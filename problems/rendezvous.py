@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import ClassVar, Literal
 
-from trajopt.astro.target_elements import state_misses
 from trajopt.base.errors import InputError
 from trajopt.mission.low_thrust import LowThrustProblem
+from trajopt.problems.checks import rendezvous_misses
 from trajopt.propagation.trajectory import Trajectory
 
 
@@ -33,4 +33,4 @@ class Rendezvous(LowThrustProblem):
         self.target_state(0.0)  # raises if the target is not a whole state
 
     def misses(self, flight: Trajectory) -> dict[str, float]:
-        return state_misses(flight.final.r_km, flight.final.v_km_s, *self.target_state(flight.duration_s))
+        return rendezvous_misses(self, flight)
