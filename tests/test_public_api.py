@@ -102,6 +102,7 @@ MEMBERS = {
 # Shared between modules, so without an underscore, but promised to nobody.
 INTERNAL = {
     trajopt.Orbit: "as_target",
+    Classical: "inverse_a periapsis",
     trajopt.Problem: "demands force_model methods overrides readings spacecraft_model target_elements",
     trajopt.Nlp: "program",
     trajopt.Limit: "scaled unit",

@@ -124,7 +124,7 @@ def test_the_shooting_function_agrees_with_the_propagator(seed):
         flight = problem.fly(replace(build_plan(model, unknowns, nodes), r_km=r_km, v_km_s=v_km_s, duration_s=t_s[-1]))
 
         rows = flight.at(t_s[::200])
-        errors = scaled.frame.elements(rows.r_km, rows.v_km_s).T - nodes[::200, :TIME]
+        errors = scaled.frame.elements(rows.r_km, rows.v_km_s) - nodes[::200, :TIME]
         errors[:, LONGITUDE] = wrap(errors[:, LONGITUDE])
         assert np.abs(errors).max() < 1e-6
         assert np.ptp(nodes[:, :LONGITUDE], axis=0).min() > 1e-4  # the thrust moved every element by far more
