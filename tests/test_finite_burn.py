@@ -135,3 +135,19 @@ def test_an_orbit_one_random_impulse_away_is_reached_for_about_that_impulse_at_m
     change = random.normal(size=3) * 0.05
     summary = burn(initial, {"r_km": r, "v_km_s": v + change}, 2000).summary
     assert summary["delta_v_km_s"] < 1.01 * np.linalg.norm(change)
+
+
+@pytest.mark.parametrize(("e", "anomaly_deg"), [(1.0, -100), (1.9, -85)])
+def test_a_capture_burns_at_the_periapsis_and_not_at_infinity(e, anomaly_deg):
+    periapsis = RADIUS + 1000
+    initial = {"periapsis_radius_km": periapsis, "e": e, "true_anomaly_deg": anomaly_deg}
+    summary = burn(initial, {"e": 0.5}, thrust_N=40_000).summary
+    impulse = np.sqrt(MU * (1 + e) / periapsis) - np.sqrt(MU * 1.5 / periapsis)
+    assert summary["impulsive_delta_v_km_s"] == pytest.approx(impulse, rel=1e-5)
+    assert impulse < summary["delta_v_km_s"] < 1.02 * impulse
+
+
+def test_a_least_altitude_that_binds_holds_between_the_nodes():
+    initial = {"periapsis_altitude_km": 300, "apoapsis_altitude_km": 35786, "true_anomaly_deg": "free"}
+    solution = burn(initial, {"apoapsis_altitude_km": 15000}, thrust_N=1200, min_altitude_km=280)
+    assert solution.trajectory.lowest_radius_km == pytest.approx(RADIUS + 280, rel=1e-5)

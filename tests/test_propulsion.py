@@ -8,9 +8,10 @@ import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
 
-from trajopt import NoSolution, Orbit, Plan, Problem, Spacecraft, ThrustArc
+from trajopt import NoSolution, Orbit, Plan, Problem, Spacecraft, ThrustArc, solve
 from trajopt.models.propulsion import PowerLimitedEngine, mass_ratio
 from trajopt.models.spacecraft import engine_of
+from trajopt.problems import Insertion
 
 EXHAUST_KM_S = 2000 * 9.80665e-3
 
@@ -81,3 +82,16 @@ def test_a_spacecraft_that_overrides_its_acceleration_is_propagated_with_it():
     mass = 1 / (1 / 500 + 1e-9 * 2e5 / EXHAUST_KM_S)  # which solves dm/dt = -1e-9 m² / c
     assert end.mass_kg == approx(mass, rel=1e-11)
     assert np.linalg.norm(end.thrust_km_s2) == approx(1e-9 * mass, rel=1e-11)
+
+
+@pytest.mark.parametrize("method", ["collocation", "hill", "qlaw", "edelbaum"])
+def test_every_method_takes_a_spacecraft_that_overrides_its_acceleration(method):
+    class Derated(Spacecraft):
+        def max_accel_km_s2(self, mass_kg):
+            return 0.9 * super().max_accel_km_s2(mass_kg)
+
+    craft = Derated(mass_kg=1500, thrust_N=10, isp_s=2000)
+    problem = Insertion(initial=Orbit(radius_km=20000), target=Orbit(radius_km=24000), spacecraft=craft)
+    summary = solve(problem, method).summary
+    assert summary["propellant_kg"] == approx(9e-3 / EXHAUST_KM_S * summary["time_of_flight_s"], rel=1e-6)
+    assert summary["delta_v_km_s"] == approx(np.sqrt(problem.mu / 20000) - np.sqrt(problem.mu / 24000), rel=0.02)

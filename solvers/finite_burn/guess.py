@@ -5,6 +5,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
+from trajopt.astro.elements import NEGLIGIBLE
 from trajopt.base.maths import Array, local_axes, wrap
 from trajopt.optim.nlp import Nlp
 from trajopt.solvers.backend.ipopt import Ipopt
@@ -15,6 +16,9 @@ _FIRST_IMPULSE = np.array([0.003, 0.02, 0.01])  # canonical, and off the corners
 # A miss has a quadratic penalty and is not forbidden, because a burn can reach an orbit that no impulse can. The low
 # weight finds the basin of an optimum, and the high one the optimum itself.
 _PENALTY_WEIGHTS = (30.0, 1e6)
+# An open orbit has a false optimum at infinity, where the least impulse changes e or the plane at will. Impulses
+# further out than this are left out (test_a_capture_burns_at_the_periapsis_and_not_at_infinity).
+_MIN_P_OVER_R = 0.02
 _SAME_ANGLE = 0.05  # radians within which two impulses' anomalies and directions are taken for the same
 
 
@@ -51,10 +55,10 @@ def near_impulses(setup: BurnSetup) -> list[NearImpulse]:
                 result = solver.solve(values, bounds={"penalty": (weight, weight)})
                 values = result.values
             if np.isfinite(result.objective):
-                miss = np.sqrt(
-                    max(result.objective - values["delta_v"] @ values["delta_v"], 0.0) / _PENALTY_WEIGHTS[-1]
-                )
+                miss = np.sqrt(max(result.objective - values["delta_v"] @ values["delta_v"], 0.0) / weight)
                 found.append(NearImpulse(float(wrap(values["anomaly"])), values["delta_v"], float(miss)))
+    if setup.orbit.e >= 1 - NEGLIGIBLE:
+        found = [one for one in found if 1 + setup.orbit.e * np.cos(one.anomaly) > _MIN_P_OVER_R] or found
     distinct: list[NearImpulse] = []
     for impulse in sorted(found, key=lambda impulse: impulse.cost):
         if not any(_is_same(impulse, other, setup) for other in distinct):

@@ -19,7 +19,7 @@ from trajopt.base.maths import Array, Expr, midpoints, unit
 from trajopt.mission.method import Design, NlpOptions
 from trajopt.models.orbit_point import OrbitPoint
 from trajopt.optim.program import NlpResult
-from trajopt.propagation.plan import Plan, ThrustArc
+from trajopt.propagation.plan import ThrustArc
 from trajopt.propagation.trajectory import Sample
 from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.backend.block_nlp import BlockNlp
@@ -39,7 +39,7 @@ _INTERVALS_PER_RADIAN, _MIN_INTERVALS, _MAX_FIRST_INTERVALS = 8, 64, 256
 # The mesh is doubled, up to this size, while the flight misses by more than this. Defect correction alone would arrive,
 # but with the optimum of too coarse a mesh.
 _MAX_INTERVALS, _LARGE_MISS = 2048, 1e-4
-_MAX_PASSES, _TARGET_ERROR = 12, 0.5  # of defect correction; the error is a share of the tolerance
+_MAX_PASSES, _TARGET_ERROR = 20, 0.5  # of the corrections; the error is a share of the tolerance
 _MAX_STARTS, _MAX_START_COST = 3, 1.5  # impulses to start from, and their cost over the cheapest one's.
 _LENGTHENINGS = (
     1.0,
@@ -85,11 +85,15 @@ def optimal_burn(setup: BurnSetup, options: NlpOptions) -> Design:
         arc = ThrustArc(burn.knots_s, np.stack([values["directions"][:-1], values["directions"][1:]], axis=1))
         plan = setup.plan(burn.ignition, arc, values[STATES][0, _MASS] * setup.craft.known_mass_kg)
         validation = validate_trajectory(problem, trajectory := problem.fly(plan))
-        return Propagated(burn, plan, trajectory, validation.miss / problem.tolerance)
+        return Propagated(
+            burn, plan, trajectory, max(validation.miss, *validation.breaches.values()) / problem.tolerance
+        )
 
     def update(latest: Propagated[_Burn]) -> _Burn | None:
         burn, trajectory = latest.solution, latest.trajectory
-        if latest.error * problem.tolerance > _LARGE_MISS and 2 * burn.phase.mesh.count <= _MAX_INTERVALS:
+        miss = max(problem.misses(trajectory).values())
+        dips_between_nodes = miss <= _TARGET_ERROR * problem.tolerance  # so the error is a breach of min_altitude_km
+        if (miss > _LARGE_MISS or dips_between_nodes) and 2 * burn.phase.mesh.count <= _MAX_INTERVALS:
             states, directions = (_with_midpoints(burn.result.values[name]) for name in (STATES, "directions"))
             return _solve(setup, states, unit(directions), burn.knots_s[-1], options)
         rows = trajectory.at(trajectory.duration_s - burn.knots_s[-1] + burn.knots_s)
@@ -133,17 +137,14 @@ def _solve_from(setup: BurnSetup, impulse: NearImpulse, time_s: float, options: 
     ignition = setup.orbit.true_anomaly if setup.is_symmetric else ignition
     direction = unit(impulse.delta_v) if impulse.delta_v.any() else np.array([0.0, 1.0, 0.0])
     throttle = min(np.linalg.norm(impulse.delta_v) / impulse.cost, 1.0)
-    arc = ThrustArc(np.array([0, time_s]), np.array([[direction, direction]]), np.array([[throttle]]))
-    craft = setup.craft
-    mass_kg = craft.known_mass_kg + (throttle * time_s * craft.constant_flow_kg_s if craft.dry_mass_kg else 0.0)
-    try:
-        rows = setup.problem.fly(Plan(*setup.state(ignition), [arc], mass_kg)).at(np.linspace(0, time_s, count + 1))
-    except NoSolution:
-        return None
-    with np.errstate(all="ignore"):
-        states = _states(setup, rows, ignition)
-    if not np.isfinite(states).all():  # the guess has reversed the motion
-        return None
+    burnt = time_s * setup.craft.constant_flow_kg_s / setup.craft.known_mass_kg
+    first = [1 + setup.orbit.e, setup.orbit.e, 0, 0, 0, ignition, 1 + burnt if setup.craft.dry_mass_kg else 1]
+    # Fixed steps of the midpoint rule, as the propagator would crawl where such a guess stops the motion. The state is
+    # held from there on.
+    state, step, control = ca.SX.sym("state", len(first)), time_s / setup.units.time_s / count, throttle * direction
+    after = state + step * burn_rates(setup, state + step / 2 * burn_rates(setup, state, control), control)
+    advance = ca.Function("advance", [state], [ca.if_else(after[0] > 0, after, state)])
+    states = np.vstack([first, advance.mapaccum(count)(first).full().T])
     return _solve(setup, states, np.tile(direction, (count + 1, 1)), time_s, options)
 
 

@@ -67,7 +67,7 @@ class Method:
         demands = problem.demands()
         if not self.any_model:
             demands |= problem.force_model.keys
-            demands |= set() if problem.spacecraft_model.engine.has_closed_form else {"spacecraft"}
+            demands |= set() if problem.spacecraft_model.engine.depends_on_mass_alone else {"spacecraft"}
         return sorted(demands - self.models)
 
 

@@ -45,6 +45,11 @@ class Engine:
         return type(self) in (Engine, ConstantThrust, ConstantAcceleration, PowerLimitedEngine)
 
     @property
+    def depends_on_mass_alone(self) -> bool:
+        """Whether the rating tells all, as the methods that do not integrate the engine assume."""
+        return self.has_closed_form or type(self) is UserThrust
+
+    @property
     def has_mass_flow(self) -> bool:
         return self.exhaust_km_s is not None
 
