@@ -142,6 +142,13 @@ def test_a_low_thrust_class_may_give_its_fields_those_names_too():
     assert trajopt.solve(problem).summary["delta_v_km_s"] == approx(spiral, rel=0.05)
 
 
+@pytest.mark.parametrize("name", ["force_model", "departure_impulse"])
+def test_a_field_that_would_hide_what_the_solvers_read_is_refused_by_name(name):
+    members = {"__annotations__": {name: float}, name: 0.25, "__module__": __name__}
+    with pytest.raises(trajopt.InputError, match=f"{name}: is a name that the solvers use; rename this field of Clash"):
+        type("Clash", (trajopt.problems.Insertion,), members)
+
+
 def test_a_class_with_a_force_of_its_own_gets_no_two_body_primer(two_burn):
     class Perturbed(two_burn):
         def force(self, state):

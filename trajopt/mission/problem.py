@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import inspect
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -32,6 +33,12 @@ from trajopt.propagation.trajectory import Trajectory
 
 _TIME_UNITS = {"s": 1.0, "h": HOUR_S, "days": DAY_S}
 _RADIUS_ROUNDING = 1e-12  # relative rounding, within which an orbit at `min_altitude_km` is not below it
+
+# What the methods read of a problem besides its public members. A field of the same name would hide it, or be hidden.
+_MODEL_ATTRIBUTES = (
+    *("force_model", "spacecraft_model", "target_elements"),
+    *("objective_kind", "departure_impulse", "thrust_projector", "thrust_histories"),
+)
 
 # For `unused_keys`: what a problem with only impulses, or with no say over its duration, cannot honour.
 ENGINE_KEYS = tuple(f"spacecraft.{key}" for key in ("thrust_N", "accel_m_s2", "power_kW", "efficiency"))
@@ -84,6 +91,9 @@ class Problem(InputModel):
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
+        for field in inspect.get_annotations(cls):
+            if field in _MODEL_ATTRIBUTES and any(field in vars(base) for base in cls.__mro__[1:]):
+                raise InputError(f"is a name that the solvers use; rename this field of {cls.__name__}", field)
         if "name" not in vars(cls):
             cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
 
