@@ -237,3 +237,28 @@ def test_where_the_optimum_cannot_be_flown_a_modest_transfer_is_given_and_said_t
     engine = {"mass_kg": 1000, "thrust_N": 108, "isp_s": 1791}
     solution = trajopt.solve(Insertion(initial=start, target=target, spacecraft=engine))
     assert any("A better one may exist" in note for note in solution.notes)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("low_km", "high_km", "accel_m_s2", "hours", "most_loss"),
+    [
+        pytest.param(1093, 4018, 2.3, 5, 0.02, id="short burns"),
+        pytest.param(1336, 9846, 0.4, 11, 0.05, id="long burns"),
+    ],
+)
+def test_a_strong_engine_needs_little_more_than_two_impulses(low_km, high_km, accel_m_s2, hours, most_loss):
+    problem = spiral({"altitude_km": low_km, "i_deg": 5}, {"altitude_km": high_km, "i_deg": 0}, accel_m_s2)
+    delta_v = trajopt.solve(problem.replace(time_of_flight_h=hours)).summary["delta_v_km_s"]
+    radii = problem.body.radius_km + np.array([[low_km], [high_km]])
+    circular, transfer = speed(radii), np.sqrt(MU * (2 / radii - 2 / radii.sum()))
+    turns = np.radians([np.linspace(0, 5, 501), np.linspace(5, 0, 501)])
+    impulses = np.sqrt(circular**2 + transfer**2 - 2 * circular * transfer * np.cos(turns)).sum(axis=0).min()
+    assert impulses < delta_v < (1 + most_loss) * impulses
+
+
+def test_a_right_angle_is_turned_for_less_than_on_circles():
+    problem = spiral({"altitude_km": 16167, "i_deg": 91}, {"altitude_km": 2974, "i_deg": 0}, 0.011)
+    first, last = speed(problem.body.radius_km + np.array([16167, 2974]))
+    edelbaum = np.sqrt(first**2 + last**2 - 2 * first * last * np.cos(np.pi / 2 * np.radians(91)))
+    assert trajopt.solve(problem).summary["delta_v_km_s"] < 0.95 * edelbaum

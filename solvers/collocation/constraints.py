@@ -29,7 +29,7 @@ from trajopt.solvers.transcription.phase import Phase
 INITIAL, _MIN_ALTITUDE = "initial", "min_altitude_km"  # names in the NLP
 
 # The L1 penalty on the slacks of the terminal constraints. The slacks are scaled by the transfer's Δv, and the weight
-# is relative to the objective.
+# is relative to the objective. It has to exceed the terminal multipliers, or a reachable target is missed.
 _PENALTY_WEIGHT = 30.0
 _ALTITUDE_MARGIN = 0.2  # share of the tolerance by which the least radius gives way, so that an orbit may lie on it
 # Bounds on the radius of the full problem and on p of the averaged one, over the larger of the two ends' p. Equations

@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 
 from trajopt.base import progress
-from trajopt.base.maths import TAU
 from trajopt.optim.program import split_blocks
 from trajopt.solvers.collocation.context import SolveContext
 from trajopt.solvers.collocation.controls import SMOOTHING, ControlKind
@@ -16,25 +15,23 @@ from trajopt.solvers.collocation.rendezvous import RendezvousTarget
 from trajopt.solvers.collocation.scaled_problem import SLOW, TIME, ScaledProblem
 from trajopt.solvers.collocation.transcription import DiscreteSolution, Transcription
 
-FEW_REVOLUTIONS = 25  # below this count the averaged optimum is only roughly the true one.
-# Caps on the averaged eccentricity. Each needs more quadrature points than the last, so it is used only if needed.
+FEW_REVOLUTIONS = 25  # below this count the averaged optimum is only roughly the true one (gto-geo-60N)
+# Caps on the averaged eccentricity. Each needs more quadrature points than the last, so it is used only if it has to
+# be: with the last alone, ordinary transfers take half as much work again.
 _ECCENTRICITY_CAPS = (0.8, 0.93, MAX_AVERAGED_E + 0.003)
-_MAX_MESHES = 5  # that are built for one count of revolutions.
+_MAX_MESHES = 5  # that are built for one count of revolutions; it only ends the loop
 # A solution has outgrown its mesh if it wants this many times the intervals, or if one interval holds this many times
-# the change that it should.
+# the change that it should ("long burns").
 _MAX_COUNT_RATIO, _MAX_CHANGE_RATIO = 1.6, 6.0
-_MIN_DIRECT_REVOLUTIONS = 12  # from which bang-bang starts from the averaged solution directly.
-_FINE_SMOOTHINGS = (0.08, 0.025)  # the homotopy in the smoothing, where no bang-bang solve follows.
-_UNIFORM_THROTTLE = 0.02  # a throttle that varies by less than this around the orbit needs no homotopy.
-# The smoothing is cut until the smoothed flow is this share of the true one, at most so many times.
+_MIN_DIRECT_REVOLUTIONS = 12  # below this count bang-bang needs a smoothed solution to start from (earth-mars-fuel)
+_FINE_SMOOTHINGS = (0.08, 0.025)  # the steps of the homotopy in the smoothing (robustness case 29)
+_UNIFORM_THROTTLE = 0.02  # a throttle that varies less around the orbit gains nothing from them (robustness case 5)
+# The smoothing is cut until the smoothed flow is this share of the true one, at most so many times ("short burns").
 _MIN_FLOW_SHARE, _MAX_SHARPENINGS = 0.5, 4
-# Burns are merged if this share of the intervals lies in runs of partial duty, and for at most this share more fuel.
-# test_between_circles_the_burns_are_gathered_and_cost_no_more_than_a_spiral needs it.
+# Burns are merged if this share of the intervals lies in runs of partial duty, and for at most this share more fuel
+# (test_between_circles_the_burns_are_gathered_and_cost_no_more_than_a_spiral).
 _SCATTERED_SHARE, _MAX_MERGING_COST = 0.1, 2e-4
-_MAX_ALIGNMENTS = 3  # solves in `align_burns`.
-# Revolutions by which a refined least-time transfer is lengthened in turn, and the count that it must have first.
-# Stretching fewer gives so poor a guess that IPOPT's first factorisation turns dense.
-_EXTRA_REVOLUTIONS, _MIN_LENGTHENED = (0.0, 0.5, 1.0, 2.0), 10
+_MAX_ALIGNMENTS = 3  # solves in `align_burns`, which save up to 0.05% of a strong engine's fuel
 
 
 def solve_averaged(
@@ -81,18 +78,10 @@ def solve_full(
 
 
 def refine_mesh(solution: DiscreteSolution) -> DiscreteSolution:
-    """Solve again on a mesh twice as fine.
-
-    A least time that only just existed can vanish there, and the next one lies later in the orbit.
-    """
-    before, guess, target = solution.program.context, solution.as_guess(), solution.program.target
+    """Solve again on a mesh twice as fine."""
+    before = solution.program.context
     context = replace(before, mesh_density=2 * before.mesh_density, is_alternative=False)
-    may_lengthen = context.transfer.objective_kind == "time" and target is None and context.revolutions is None
-    for turns in _EXTRA_REVOLUTIONS if may_lengthen and guess.revolutions > _MIN_LENGTHENED else (0.0,):
-        longer = guess.stretched(guess.longitudes[0], guess.longitude_span + TAU * turns)
-        if (solution := solve_full(context, longer, target, is_close=True)).is_feasible:
-            break
-    return solution
+    return solve_full(context, solution.as_guess(), solution.program.target, is_close=True)
 
 
 def merge_burns(solution: DiscreteSolution) -> DiscreteSolution:
@@ -166,8 +155,8 @@ def _solve_with_remeshing(
     context: SolveContext, kind: ControlKind, guess: InitialGuess, target: RendezvousTarget | None, rough: bool = False
 ) -> DiscreteSolution:
     """Solve, and again on a new mesh for as long as an end is at its bound or the solution outgrows the mesh."""
-    transfer, density, is_bang_bang = context.transfer, context.mesh_density, kind == "bang_bang"
-    mesh, feasible = full_mesh(transfer, guess, density, nodes_at_burns=is_bang_bang), None
+    density, is_bang_bang = context.mesh_density, kind == "bang_bang"
+    mesh, feasible = full_mesh(guess, density, nodes_at_burns=is_bang_bang), None
     for _ in range(_MAX_MESHES):
         program = Transcription(context, kind, mesh, guess, target, rough=rough)
         solution = program.solve()
@@ -180,7 +169,7 @@ def _solve_with_remeshing(
         elif context.is_alternative or not (at_bound and solution.is_consistent):
             break
         guess = solution.as_guess()
-        mesh = full_mesh(transfer, guess, density, nodes_at_burns=is_bang_bang)
+        mesh = full_mesh(guess, density, nodes_at_burns=is_bang_bang)
         is_fine = element_changes(solution.nodes, solution.states).max() < _MAX_CHANGE_RATIO
         if not at_bound and is_fine and mesh.count < _MAX_COUNT_RATIO * program.mesh.count:
             break

@@ -22,9 +22,10 @@ from trajopt.solvers.transcription.phase import Phase
 ControlKind = Literal["constant_thrust", "smoothed", "bang_bang", "power_limited"]
 
 THRUST_LIMIT = "thrust limit"  # the name in the NLP
-SMOOTHING = 0.25  # share of full thrust below which a `smoothed` flow is quadratic.
-_INTERIOR = 0.95  # the most of its limit at which a guessed thrust starts.
-_MIN_DUTY = 0.05  # at which a guessed duty starts.
+# The share of full thrust below which a `smoothed` flow is quadratic. With a tenth of it, Newton's method overshoots
+# and earth-mars-fuel takes four times the iterations.
+SMOOTHING = 0.25
+_INTERIOR = 0.95  # the most of its limit at which a guessed thrust starts, as IPOPT needs an interior (gto-geo-10N)
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ class ControlParameterization:
             outward = unit(np.eye(3)[0] - ahead[:, :1] * ahead + np.array([0, 0, 1e-12]))
             frames = np.stack([outward, np.cross(ahead, outward), ahead], axis=1)
             steering = nlp.variable("steering", 0 * guess[:, :2], -bound[:2], bound[:2])
-            duty = nlp.variable("duty", np.clip(size.reshape(mesh.count, -1).mean(axis=1), _MIN_DUTY, _INTERIOR), 0, 1)
+            duty = nlp.variable("duty", np.minimum(size.reshape(mesh.count, -1).mean(axis=1), _INTERIOR), 0, 1)
             return cls(kind, steering, duty[mesh.intervals], nlp.parameter(frames.reshape(-1, 9)), frames)
         if kind == "power_limited":
             steering = nlp.variable("steering", guess, -bound, bound)

@@ -18,22 +18,21 @@ from trajopt.propagation.propagate import with_duration
 from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.collocation.path_margins import end_bounds, path_bounds
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SLOW, TIME
-from trajopt.solvers.collocation.steering import arc_of, burn_limits, is_rounded, plan_of, project_steering
+from trajopt.solvers.collocation.steering import arc_of, burn_limits, plan_of, project_steering
 from trajopt.solvers.collocation.transcription import DiscreteSolution
 from trajopt.solvers.transcription.correction import Propagated, propagate_and_correct
 from trajopt.solvers.transcription.phase import DEFECTS
 
 Flown = Propagated[DiscreteSolution]
 
-_MAX_PASSES = 12
-_MAX_STALLED_PASSES = 3  # in a row that fail to halve the miss, after which a finer mesh is the remedy.
+_MAX_PASSES = 12  # it only ends the loop
+_MAX_STALLED_PASSES = 3  # in a row that fail to halve the miss, after which a finer mesh is the remedy
 # The share of the tolerance to come within. A pass is cheap on a mesh of fewer intervals than `_LONG_MESH`, so there
 # it buys a margin for another propagator.
 _TARGET_ERROR, _TARGET_ERROR_ON_LONG_MESH, _LONG_MESH = 0.05, 0.5, 2000
 # A mesh of fewer intervals than this is refined and not corrected if it misses by this much, as its optimum would be
-# off too.
+# off too (test_where_the_optimum_cannot_be_flown_a_modest_transfer_is_given_and_said_to_be_so).
 _SHORT_MESH, _LARGE_MISS = 200, 0.02
-_SMALL_MISS = 1e-3  # below which the duties that the plan rounds off are held fixed.
 
 
 def correct_defects(first: DiscreteSolution, may_refine: bool) -> Flown | None:
@@ -59,7 +58,7 @@ def correct_defects(first: DiscreteSolution, may_refine: bool) -> Flown | None:
 
     def update(measured: Flown) -> DiscreteSolution | None:
         assert latest is not None  # it has the whole trajectory, which `measured` may have cut to the given time
-        solution = _solve_again(latest, is_near=measured.error * transfer.problem.tolerance < _SMALL_MISS)
+        solution = _solve_again(latest)
         return solution if solution.is_feasible else None
 
     target = _TARGET_ERROR if count < _LONG_MESH else _TARGET_ERROR_ON_LONG_MESH
@@ -106,7 +105,7 @@ def _measure(flown: Flown) -> Flown:
     return replace(flown, error=max(validation.miss, lateness, *breaches) / problem.tolerance)
 
 
-def _solve_again(flown: Flown, is_near: bool) -> DiscreteSolution:
+def _solve_again(flown: Flown) -> DiscreteSolution:
     """Solve with the measured defects, and with the path and end constraints tightened by what the trajectory shows."""
     solution, program, transfer = flown.solution, flown.solution.program, flown.solution.transfer
     states = _propagated_states(flown)
@@ -115,11 +114,6 @@ def _solve_again(flown: Flown, is_near: bool) -> DiscreteSolution:
     bounds |= end_bounds(transfer, states[-1], solution.nodes[-1])
     if program.target is not None and program.target.is_moving:
         program.set_target(program.target.relinearise(transfer, solution.states[-1, TIME], secular=False))
-    if is_near and program.kind == "bang_bang":  # a change in a duty that the plan rounds off would not be flown
-        fixed = is_rounded(solution.duty)
-        duty = np.where(fixed, solution.duty, 0.0), np.where(fixed, solution.duty, 1.0)
-        if (steady := program.solve(solution, bounds | {"duty": duty})).is_feasible:
-            return steady
     return program.solve(solution, bounds)
 
 

@@ -17,8 +17,8 @@ from trajopt.solvers.collocation.controls import ControlKind, ControlParameteriz
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, TIME, inverse_a
 from trajopt.solvers.transcription.phase import BlockCache, Phase, QuadraturePoint
 
-_SHADOW_BLUR = 1.2  # the width of a shadow's edge, over the spacing of the points.
-_SHADOW_THRUST_FLOOR = 0.01  # share of the thrust left in shadow, so that the steering is defined there.
+_SHADOW_BLUR = 1.2  # a shadow edge's width, over the spacing of the points (test_there_is_no_thrust_in_shadow)
+_SHADOW_THRUST_FLOOR = 0.01  # share left in shadow, so that the steering is defined there (leo-geo-eclipses)
 _TWO_BODY_BLOCKS: BlockCache = {}  # shared by every solve in the process, as in a sweep
 
 

@@ -5,9 +5,10 @@ from typing import Any
 from trajopt.solvers.backend.ipopt import BANDED_OPTIONS
 
 # IPOPT stops at this barrier parameter and does not drive it to zero. Each point adds about 1 to the objective, so the
-# barrier costs about this share of it.
+# barrier costs about this share of it. The rough one is for an NLP that only gives a guess (robustness case 18).
 BARRIER, ROUGH_BARRIER = 1e-6, 1e-3
-# Iterations, for a first solution and for an alternative to one. They bound the time that a failure takes.
+# Iterations, for a first solution and for an alternative to one. They bound the time that a failure takes: without
+# the second, bryson-ho-raising takes twice the iterations.
 _MAX_ITERATIONS, _MAX_ALTERNATIVE_ITERATIONS = 150, 60
 _MIN_VIOLATION = 1e-13  # of the constraints that may be asked for; a smaller one is rounding
 

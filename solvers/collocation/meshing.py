@@ -5,27 +5,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trajopt.astro.elements import equinoctial_axes
 from trajopt.base.maths import TAU, Array
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
-from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SLOW, TIME, ScaledProblem
+from trajopt.solvers.collocation.scaled_problem import SLOW, TIME
 from trajopt.solvers.transcription.mesh import Mesh, equidistribute, gauss_mesh
 
-_MIN_INTERVALS = 60  # of a full mesh.
+_MIN_INTERVALS = 60  # of a full mesh; with 10, robustness case 15 takes twice the iterations
 # Intervals to a revolution of a circular orbit. A mesh thins out from the most to the least once it would have more
-# than `_LONG_MESH`, as the error that matters in a long spiral is averaged out.
+# than `_LONG_MESH`. With the least throughout, robustness case 80 comes out 19% slower.
 _MIN_PER_REVOLUTION, _MAX_PER_REVOLUTION, _LONG_MESH = 6, 14, 400
-_MAX_CHANGE = 0.04  # of the slow elements in one interval.
+_MAX_CHANGE = 0.04  # of the slow elements in one interval (robustness case 80 again)
 _MAX_CROWDING = 3  # times the intervals that turning alone needs, as the changes have no bound on a straight fall
 # Only the revolutions near an end stretch when that end shifts, so that the others stay in step with their apsides:
-# this many, or this share of all if that is more.
+# this many, or this share of all if that is more (test_a_polar_spiral_is_not_trapped_by_the_wobble_of_j2).
 _STRETCHED_REVOLUTIONS, _STRETCHED_SHARE = 3.0, 0.03
-# Under J2 the quadrature error makes p drift, which the optimiser would exploit as free thrust. With n intervals to a
-# revolution it is `_J2_DRIFT` (J2 (R/p)² sin²i)² / n⁴ a revolution, as measured. It is kept under a share of what the
-# engine changes, with a cap on n.
-_J2_DRIFT, _MAX_J2_DRIFT_SHARE, _MAX_J2_PER_REVOLUTION = 2.2e4, 0.002, 24
-_SHORT_BURN = 0.95  # a smoothed throttle that peaks below this may become a burn shorter than an interval.
-_MIN_AVERAGED, _MAX_AVERAGED = 12, 40  # intervals, for a short spiral and for 1,000 revolutions.
+_SHORT_BURN = 0.95  # a smoothed throttle that peaks below this may become a burn within one interval ("short burns")
+_MIN_AVERAGED, _MAX_AVERAGED = 12, 40  # intervals, for a short spiral and for 1,000 revolutions (gto-geo-1N)
 _MAX_AVERAGED_CHANGE = 0.2  # of the slow elements in one averaged interval
 # An average over n equally spaced longitudes is in error by exp(−n arcosh(1/e)). This is the exponent to reach.
 _AVERAGING_EXPONENT = 11.0
@@ -43,7 +38,7 @@ class AveragedMesh(Mesh):
     max_eccentricity: float  # up to which the points are enough for the average
 
 
-def full_mesh(transfer: ScaledProblem, guess: InitialGuess, density: float, *, nodes_at_burns: bool) -> Mesh:
+def full_mesh(guess: InitialGuess, density: float, *, nodes_at_burns: bool) -> Mesh:
     """A mesh over true longitude, which is finer where the orbit is slow or its elements change fast."""
     grid = np.linspace(guess.longitudes[0], guess.longitudes[-1], max(int(48 * guess.revolutions), 400))
     if guess.max_eccentricity >= 1:  # far out on an open orbit, much of the time lies within one step of that grid
@@ -51,7 +46,7 @@ def full_mesh(transfer: ScaledProblem, guess: InitialGuess, density: float, *, n
     states = guess.states_at(grid)
     root = np.sqrt(1 - np.minimum(np.hypot(states[:, 1], states[:, 2]), 0.995) ** 2)  # √(1 − e²)
     circular = np.clip(_LONG_MESH / guess.revolutions, _MIN_PER_REVOLUTION, _MAX_PER_REVOLUTION)
-    per_revolution = np.maximum(np.maximum(circular, _for_oblateness(transfer, states)), _MIN_PER_REVOLUTION / root)
+    per_revolution = np.maximum(circular, _MIN_PER_REVOLUTION / root)
     per_radian = per_revolution / TAU * np.sqrt(root / _p_over_r(grid, states))
     for_turning = (per_radian[1:] + per_radian[:-1]) / 2 * np.diff(grid)
     wanted = np.hypot(for_turning, element_changes(grid, states))
@@ -89,18 +84,6 @@ def element_changes(longitudes: Array, states: Array) -> Array:
     change, p_over_r = np.diff(states[:, SLOW], axis=0), _p_over_r(longitudes, states)
     change[:, 1:3] /= np.minimum(p_over_r[1:] + p_over_r[:-1], 1)[:, None]
     return np.linalg.norm(change, axis=1) / _MAX_CHANGE
-
-
-def _for_oblateness(transfer: ScaledProblem, states: Array) -> Array:
-    """The intervals to a revolution that keep the quadrature error of J2 well below the effect of the thrust."""
-    model = transfer.problem.force_model
-    if not (model.zonals and transfer.engine.is_limited):
-        return np.zeros(len(states))
-    p, poles = np.exp(states[:, 0]), equinoctial_axes(states[:, 3], states[:, 4])[2]
-    sin_i_squared = 1 - (model.body_pole @ transfer.frame.axes @ poles) ** 2
-    amplitude = model.zonals[0] * (model.body.radius_km / transfer.units.length_km / p) ** 2 * sin_i_squared
-    by_thrust = 2 * TAU * transfer.engine.rated_accel(states[:, CONSUMPTION]) * p**2  # the change of log p
-    return np.minimum((_J2_DRIFT * amplitude**2 / (_MAX_J2_DRIFT_SHARE * by_thrust)) ** 0.25, _MAX_J2_PER_REVOLUTION)
 
 
 def _p_over_r(longitudes: Array, states: Array) -> Array:

@@ -24,10 +24,12 @@ from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, TIME, Scaled
 from trajopt.solvers.collocation.transcription import DiscreteSolution
 from trajopt.solvers.parametric import optimality_notes
 
-_MAX_DOUBLINGS = 2  # of the mesh, where defect correction alone does not arrive.
+_MAX_DOUBLINGS = 2  # of the mesh, where defect correction alone does not arrive (robustness case 90)
 _MAX_INTERVALS = 150_000  # that a doubled mesh may have, which bounds the memory
-_MAX_CANDIDATES = 3  # solutions, best first, that are propagated until one arrives.
-_TIGHT_DUTY = 0.8  # of the straight line, from which the least time is found before the least fuel.
+_MAX_CANDIDATES = 3  # solutions, best first, that are corrected until one arrives (robustness case 35 of seed 77123)
+# The duty of the straight line from which the time is checked before the least fuel is sought. A refusal then takes a
+# tenth of the iterations (test_too_little_time_is_refused_with_a_time_that_does).
+_TIGHT_DUTY = 0.8
 _MAX_LINE_ERROR = 2.5  # the straight line may take this many times the revolutions of the optimum
 _MAX_PREDICTED = 2000  # nodes that are stored, to be plotted beside the trajectory
 
@@ -112,25 +114,24 @@ def _guessed_trajectory(transfer: ScaledProblem, guess: Result | None) -> Trajec
 
 
 def _solve(search: Search, line: InitialGuess, duty: float) -> Flown:
-    """Search from the averaged optimum, and from two other starts if nothing that it finds arrives."""
+    """Search from the averaged optimum, and correct the best solution until it arrives."""
     transfer = search.transfer
     may_be_late = transfer.duration is not None and transfer.is_throttled
     is_tight = duty > (1 if transfer.maneuver.is_free else _TIGHT_DUTY)  # a free impulse is sized to leave no time over
-    quickest = _least_time(search, only_if_tight=True) if may_be_late and is_tight else None
+    time_is_enough = may_be_late and is_tight and _check_time(search, only_if_tight=True)
     guess = search.improve_guess(line)
     search.run(guess)
     search.try_user_guess(guess)
-    flown = _best_flown(search)
-    # With little time to spare, the least fuel lies nearer to the least time than to the averaged optimum.
-    if may_be_late and not _arrives(flown) and (quickest := quickest or _least_time(search)):
-        search.run(quickest.solution.as_guess())
-        flown = _best_flown(search)
-    # The optimum of a short transfer can nearly stop the longitude, which no mesh over longitude resolves.
+    flown = _fly_best(search)
+    if may_be_late and not (_arrives(flown) or time_is_enough):
+        _check_time(search)
+    # The optimum of a short transfer can nearly stop the longitude, which no mesh over longitude resolves
+    # (test_where_the_optimum_cannot_be_flown_a_modest_transfer_is_given_and_said_to_be_so).
     if not _arrives(flown) and search.ranked and guess.revolutions < FEW_REVOLUTIONS:
         restrained = replace(search, keeps_proximal_term=True, attempts=[])
         restrained.run(guess)
         search.attempts += restrained.attempts
-        if (near_guess := _best_flown(restrained)) and _arrives(near_guess):
+        if (near_guess := _fly_best(restrained)) and _arrives(near_guess):
             return near_guess
     if flown is None:
         raise NoSolution(". ".join([none_found(search.attempts), *too_strong(transfer, line)]))
@@ -141,10 +142,11 @@ def _arrives(flown: Flown | None) -> bool:
     return flown is not None and flown.error <= 1
 
 
-def _least_time(search: Search, only_if_tight: bool = False) -> Flown | None:
-    """Solve the same transfer for the least time. Raises `NoSolution` if that is more than the problem allows.
+def _check_time(search: Search, only_if_tight: bool = False) -> bool:
+    """Solve the same transfer for the least time, and raise `NoSolution` if that is more than the problem allows.
 
-    With `only_if_tight` it stops after the averaged problem if that leaves a twentieth of the time over.
+    Returns whether the least time was found. With `only_if_tight` it stops after the averaged problem if that leaves
+    a twentieth of the time over.
     """
     transfer = search.transfer
     assert transfer.duration is not None
@@ -152,17 +154,17 @@ def _least_time(search: Search, only_if_tight: bool = False) -> Flown | None:
     search = replace(search, transfer=least_time, user_guess=None, attempts=[])
     guess = search.improve_guess(straight_line_guess(least_time)[0])
     if only_if_tight and guess.duration < 0.95 * transfer.duration:
-        return None
+        return False
     search.run(guess)
-    if not (flown := _best_flown(search)) or not _arrives(flown):
-        return None
+    if not (flown := _fly_best(search)) or not _arrives(flown):
+        return False
     if flown.trajectory.duration_s > transfer.duration * transfer.units.time_s:
         raise NoSolution(too_little_time(transfer.problem, flown))
-    return flown
+    return True
 
 
-def _best_flown(search: Search) -> Flown | None:
-    """The best solution that can be made to arrive, or else the one that comes nearest."""
+def _fly_best(search: Search) -> Flown | None:
+    """The best solution that can be made to arrive, on a finer mesh if need be, or else the one that comes nearest."""
     missed = []
     for solution in search.ranked[:_MAX_CANDIDATES]:
         solution = merge_burns(solution)

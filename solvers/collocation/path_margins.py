@@ -18,7 +18,8 @@ from trajopt.solvers.transcription.correction import Propagated
 Bounds = dict[str, tuple[Array, Array]]
 
 _SAMPLES = 12  # to an interval, in the search for a path constraint's peaks
-_MARGIN_FACTOR = 1.1  # on a peak's height above its node, since the peak moves when the node does.
+# On a peak's height above its node, since the peak moves when the node does (test_a_cap_is_touched_and_not_passed).
+_MARGIN_FACTOR = 1.1
 
 
 def end_bounds(transfer: ScaledProblem, state: Array, longitude: float) -> Bounds:

@@ -18,16 +18,18 @@ from trajopt.solvers.collocation.rendezvous import RendezvousTarget, mean_or_tru
 from trajopt.solvers.collocation.scaled_problem import LONGITUDE, ScaledProblem
 from trajopt.solvers.collocation.transcription import DiscreteSolution
 
-_MIN_AVERAGED_REVOLUTIONS = 1.0  # below this there is nothing to average.
-_AS_AVERAGED = 0.01  # an objective within this share of the averaged one shows that the count hardly matters.
-_MANY_BURNS = 60  # revolutions, from which one burn more or less hardly shows in the fuel.
-_MAX_STEPS = 6  # of the search, in each direction from the first count
-_MIN_SPAN = 0.3 * TAU  # of longitude in a first mesh, as a short transfer is slower than its average says.
-_MIN_GAIN = 3e-4  # share of the objective for which the search goes a step further.
+_MIN_AVERAGED_REVOLUTIONS = 1.0  # below this count the straight line is the better guess (bryson-ho-raising)
+_AS_AVERAGED = 0.01  # an objective this near the averaged one shows that the count hardly matters (gto-geo-10N)
+_MANY_BURNS = 60  # revolutions, below which one burn more or less shows in the fuel (robustness case 81)
+_MAX_STEPS = 6  # of the search, in each direction from the first count; it only ends the loop
+_MIN_SPAN = 0.3 * TAU  # of a first mesh, as a short transfer is slower than its average says (robustness case 10)
+# The share of the objective for which the search goes a step further, so that it does not chase rounding
+# (test_a_short_transfer_is_as_quick_as_collocation_finds).
+_MIN_GAIN = 3e-4
 # A user's guess replaces the search's own if their counts agree to half a revolution or to this share, and is not
 # tried at all if they differ by more than this factor.
 _SAME_COUNT, _MAX_COUNT_FACTOR = 0.005, 2.0
-_DEPARTURE_POINTS = 4  # that are tried where the departure point is free.
+_DEPARTURE_POINTS = 4  # that a short transfer starts from where its departure is free, as each may have its optimum
 
 
 class Attempt(NamedTuple):
@@ -126,7 +128,7 @@ class Search:
         prepared: dict[int, tuple[InitialGuess, RendezvousTarget]] = {}
 
         def averaged_objective(step: int) -> float:
-            """Prepare the guess for this many turns past the nearest. The objective is infinite if none is averaged."""
+            """Solve the averaged problem for this many turns past the nearest, and prepare the full one's guess."""
             turned = target.plus_turns(nearest + step)
             if not can_phase(self.transfer, guess, turned):
                 return math.nan

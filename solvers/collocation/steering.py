@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from trajopt.base.maths import Array, unit
 from trajopt.mission.low_thrust import allowed_thrust
@@ -14,7 +13,7 @@ from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, LONGITUDE, S
 from trajopt.solvers.collocation.transcription import DiscreteSolution
 from trajopt.solvers.transcription.mesh import GAUSS_POINTS
 
-_MIN_DUTY = 1e-3  # a shorter burn or coast in an interval is left by the barrier, and is rounded off.
+_MIN_DUTY = 1e-3  # a shorter burn or coast is left by the barrier, and is rounded off (robustness case 89)
 _FULL_THROTTLE = 0.98  # a `constant_thrust` control that is nowhere shorter than this is flown at full thrust
 
 # These matrices take a cubic's values at an interval's ends and Gauss points to those at four equally spaced points,
@@ -51,15 +50,10 @@ def project_steering(transfer: ScaledProblem, plan: Plan, earlier_plan: Plan, ea
     return replace(plan, legs=[*plan.legs[:-1], replace(arc, steering=steering.reshape(-1, len(_FINE_POINTS), 3))])
 
 
-def is_rounded(duty: Array) -> NDArray[np.bool_]:
-    """Which intervals are flown wholly on or wholly off."""
-    return np.minimum(duty, 1 - duty) < _MIN_DUTY
-
-
 def burn_limits(solution: DiscreteSolution) -> tuple[Array, Array]:
     """The longitudes past the first node at which each interval's burn begins and ends."""
     knots, at_end = solution.nodes - solution.nodes[0], solution.program.alignment > 0.5
-    duty = np.where(is_rounded(solution.duty), np.round(solution.duty), solution.duty)
+    duty = np.where(np.minimum(solution.duty, 1 - solution.duty) < _MIN_DUTY, np.round(solution.duty), solution.duty)
     before_switch = np.where(at_end, 1 - duty, duty)
     switch = np.where(before_switch == 1, knots[1:], knots[:-1] + before_switch * np.diff(knots))
     return np.where(at_end, switch, knots[:-1]), np.where(at_end, knots[1:], switch)

@@ -26,10 +26,11 @@ from trajopt.solvers.transcription.penalties import SLACKS, add_proximal_term
 from trajopt.solvers.transcription.phase import END_SHIFTS, STATES, Phase
 
 # A proximal term about the guess keeps IPOPT's first steps short, and stops a drift along flat directions. At a weight
-# of 1, straying from the guess by the size of the whole transfer doubles the objective.
+# of 1, straying from the guess by the size of the whole transfer doubles the objective. Robustness case 15 needs
+# the first weight, and "short burns" the second.
 _PROXIMAL_WEIGHTS = {"constant_thrust": 0.1, "smoothed": 0.1, "bang_bang": 0.003, "power_limited": 0.01}
-_MIN_PROXIMAL_WEIGHT = 1e-3  # that is left in the averaged problem and after `drop_proximal_term`.
-# The shares by which the stretching part of a mesh may shrink and grow before it has to be built again.
+_MIN_PROXIMAL_WEIGHT = 1e-3  # that the averaged problem has and `drop_proximal_term` leaves (robustness case 80)
+# The shares by which the stretching part of a mesh may shrink and grow before it is built again (gto-geo-10N).
 _MAX_SHRINK, _MAX_GROWTH = 0.6, 1.5
 _MAX_VIOLATION = 1e-7  # of the constraints, in a solution that IPOPT left unfinished and that is still propagated
 

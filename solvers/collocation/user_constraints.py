@@ -14,7 +14,8 @@ Hook = Literal["path_constraints", "end_constraints"]
 
 AT_ARRIVAL = "{} at arrival"  # the name of an end constraint in the NLP
 AROUND_THE_ORBIT = TAU * np.arange(24) / 24
-# Added to the elements to leave a circular or equatorial orbit, where e and i have no gradient.
+# Added to the elements to leave a circular or equatorial orbit, where e and i have no gradient
+# (test_end_constraints_alone_can_be_the_target_though_the_optimum_is_a_circle).
 OFF_SYMMETRY = 0.01
 
 

@@ -14,7 +14,9 @@ from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, from_t
 from trajopt.solvers.collocation.scaled_problem import ScaledProblem
 
 _SAMPLES = 4000  # in time, among which the moment of reaching the target's energy is interpolated
-_THROTTLE_ITERATIONS = 3  # that fit the throttle to a given duration, which is nearly inverse to it.
+# The iterations that fit the throttle to a given duration, which is nearly inverse to it (the escape of
+# test_collocation_beats_the_reference_orbits).
+_THROTTLE_ITERATIONS = 3
 
 
 def escape_guess(transfer: ScaledProblem) -> InitialGuess | None:

@@ -16,7 +16,9 @@ from trajopt.solvers.collocation.user_constraints import (
     target_residuals,
 )
 
-_MAX_DESCENT = 0.3  # in the slow elements: how far the gradient of a user's final cost is followed.
+# How far the gradient of a user's final cost is followed, in the slow elements
+# (test_a_final_cost_alone_draws_the_spiral_as_far_as_the_time_allows).
+_MAX_DESCENT = 0.3
 _REGULARISATION = 1e-3  # weight on moving the orbit, against 1 on each violation of an end constraint.
 
 

@@ -21,7 +21,8 @@ MAX_AVERAGED_E = 0.985  # the most eccentric orbit that is averaged; an ellipse 
 _STEPS, _LONGITUDES = 24, 32  # of the guess's table: along the line, and around each orbit
 _MIN_DELTA_V = 1e-5  # canonical, so that a transfer between equal orbits still has a scale
 # From these angles on, a plane is turned more cheaply on an ellipse. The circle is then a saddle point that IPOPT
-# cannot leave, so the line bows away from it.
+# cannot leave, so the line bows away from it (test_a_right_angle_is_turned_for_less_than_on_circles, and
+# test_a_turn_between_circles_with_time_to_spare_goes_by_way_of_an_ellipse).
 _LARGE_TURN, _LARGE_TURN_WITH_COASTS = math.radians(50), math.radians(3)
 # The search for a duration under J2: its difference step in canonical time, the share of the duration by which it may
 # fall short, the most radians of precession in one step, and the most steps.
