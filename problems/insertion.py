@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from trajopt.mission.low_thrust import LowThrustProblem
-from trajopt.problems.checks import require_target
+from trajopt.problems.checks import check_precessing_target, require_target
 
 
 class Insertion(LowThrustProblem):
@@ -14,7 +14,7 @@ class Insertion(LowThrustProblem):
     thrust. The methods `collocation` and `hill` optimise, and `qlaw` and `edelbaum` estimate. See docs/choosing.md.
     """
 
-    unused_keys = ("target.true_anomaly_deg", "target.at")
+    unused_keys = ("target.true_anomaly_deg",)
     methods: ClassVar[Mapping[str, str]] = {
         "collocation": "trajopt.solvers.collocation",
         "hill": "trajopt.solvers.hill",
@@ -25,3 +25,4 @@ class Insertion(LowThrustProblem):
     def check(self) -> None:
         super().check()
         require_target(self, "end_constraints", "final_cost")
+        check_precessing_target(self)

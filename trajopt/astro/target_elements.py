@@ -89,6 +89,13 @@ class TargetElements:
         argp = start.argp + (start.raan - raan) * math.copysign(1, math.cos(i)) if self.argp is None else self.argp
         return Classical(p, e, i, raan, argp, 0.0)
 
+    def precessed(self, node: float, apsides: float) -> Self:
+        """The same target, with these angles added to its node and to its argument of periapsis."""
+        if self.is_equatorial and self.raan is None:  # the periapsis is then counted from the x axis
+            apsides += node * math.cos(self.i or 0.0)
+        raan, argp = (None if at is None else at + turn for at, turn in ((self.raan, node), (self.argp, apsides)))
+        return replace(self, raan=raan, argp=argp)
+
     def scaled(self, length_km: float) -> Self:
         """The same target with `length_km` as its unit of length."""
         powers = {"p": -1, "periapsis": -1, "apoapsis": -1, "inverse_a": 1}

@@ -55,10 +55,11 @@ class Orbit(InputModel):
     raan_deg: float | None = Field(default=None, description="right ascension of the ascending node")
     argp_deg: float | None = Field(default=None, description="argument of periapsis")
     true_anomaly_deg: float | Literal["free"] | None = Field(default=None, description='"free" lets the solver choose')
+    mean: bool | None = Field(default=None, description="the elements are means over a revolution, under the zonals")
     r_km: Vector | None = Field(default=None, description="position, in place of the elements")
     v_km_s: Vector | None = Field(default=None, description="velocity, with r_km")
     at: Literal["departure", "arrival"] | None = Field(
-        default=None, description="when a moving target is where it is stated"
+        default=None, description="when a target that moves or precesses is as it is stated"
     )
     planet: str | None = Field(default=None, description="a planet, where it is at the epoch")
     kernel: _File | None = Field(default=None, description="an SPK file that places the planet, in place of ERFA")
@@ -87,6 +88,8 @@ class Orbit(InputModel):
             raise InputError("is required with v_km_s", "r_km")
         if self.r_km is not None and (elements := circle + shape + self._given(*_ANGLES)):
             raise InputError(f"give either r_km and v_km_s or elements such as {elements[0]}, not both")
+        if self.mean and (whole := source_key(self) or next(iter(self._given("r_km")), "")):
+            raise InputError(f"applies to elements, and {whole} gives an actual state; remove it", "mean")
         if self.r_km is not None and not any(self.r_km):
             raise InputError("is the centre of the body", "r_km")
         for key in ("a_km", "a_au"):
@@ -95,7 +98,10 @@ class Orbit(InputModel):
         return self
 
     def state(self, body: Body) -> tuple[Array, Array]:
-        """Position (km) and velocity (km/s) about the central `body`, with 0 for each missing element."""
+        """Position (km) and velocity (km/s) about the central `body`, with 0 for each missing element.
+
+        Mean elements are read as Keplerian ones here. A problem's `initial_state` and `target_state` convert them.
+        """
         if self.r_km is None:
             return classical_to_cartesian(self.elements(body), body.mu_km3_s2)
         if self.v_km_s is None:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import inspect
+import math
 import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -12,6 +13,7 @@ from typing import Annotated, Any, ClassVar, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from trajopt.astro.elements import perifocal_axes
 from trajopt.astro.frames import Frame
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.epochs import Epoch
@@ -36,7 +38,7 @@ _RADIUS_ROUNDING = 1e-12  # relative rounding, within which an orbit at `min_alt
 
 # What the methods read of a problem besides its public members. A field of the same name would hide it, or be hidden.
 _MODEL_ATTRIBUTES = (
-    *("force_model", "spacecraft_model", "target_elements"),
+    *("force_model", "spacecraft_model", "target_elements", "target_precession"),
     *("objective_kind", "departure_impulse", "thrust_projector", "thrust_histories"),
 )
 
@@ -109,7 +111,8 @@ class Problem(InputModel):
 
     def misses(self, flight: Trajectory) -> dict[str, float]:
         """The relative errors of the propagated trajectory `flight`, by name. Each has to be within `tolerance`."""
-        return self.target_elements.misses(flight.final.r_km, flight.final.v_km_s, self.mu)
+        end = flight.final
+        return target_misses(self, flight.duration_s, end.r_km, end.v_km_s)
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
         """Entries to add to the summary, from the propagated trajectory `flight`: numbers, text, or lists of them."""
@@ -158,7 +161,7 @@ class Problem(InputModel):
     def initial_state(self) -> tuple[Array, Array]:
         """Position and velocity at time 0; at the periapsis if the departure point is free."""
         with errors_within("initial"):
-            return self.initial_orbit.state(self.body)
+            return self._osculating_state(self.initial_orbit)
 
     @cached_property
     def target_elements(self) -> TargetElements:
@@ -166,12 +169,25 @@ class Problem(InputModel):
         with errors_within("target"):
             return self.target_orbit.as_target(self.body)
 
+    @cached_property
+    def target_precession(self) -> tuple[float, float]:
+        """The rates in rad/s of the node and the argument of periapsis of `target_elements`.
+
+        They are 0 unless the target is stated `at` departure. Its size and shape are then read as mean ones.
+        """
+        if self.target_orbit.at != "departure" or not self.force_model.zonals:
+            return 0.0, 0.0
+        with errors_within("target"):
+            orbit = self.target_orbit.elements(self.body)
+        cos_i = perifocal_axes(orbit)[:, 2] @ self.force_model.body_pole
+        return self.force_model.mean_elements.drift_rad_s(orbit.p, orbit.e, math.acos(np.clip(cos_i, -1, 1)))[:2]
+
     def target_state(self, t_s: float) -> tuple[Array, Array]:
         """The position (km) and velocity (km/s) to meet on arrival at the time `t_s`. Missing elements are 0."""
         with errors_within("target"):
             if self.target.planet:
                 return self._sources["target"].state(t_s)
-            r, v = self.target_orbit.state(self.body)
+            r, v = self._osculating_state(self.target_orbit)
         return (r, v) if self.target_orbit.at == "arrival" else sources.coast(r, v, t_s, self.force_model.on_target())
 
     def readings(self, arrival_s: float) -> dict[str, Any]:
@@ -229,6 +245,12 @@ class Problem(InputModel):
             orbit = Orbit(r_km=tuple(r.tolist()), v_km_s=tuple(v.tolist()))
             return orbit.replace(at="arrival") if t_s else orbit
 
+    def _osculating_state(self, orbit: Orbit) -> tuple[Array, Array]:
+        r, v = orbit.state(self.body)
+        if orbit.mean and not np.isfinite(state := self.force_model.mean_elements.to_osculating(r, v)).all():
+            raise InputError("needs an ellipse that stays well short of escape, as it averages a revolution", "mean")
+        return state if orbit.mean else (r, v)
+
     def _take_epoch_from_file(self) -> None:
         for table, orbit in (("initial", self.initial), ("target", self.target)):
             if orbit.opm and self.epoch is None:
@@ -279,6 +301,14 @@ class Problem(InputModel):
                 if radius < self.body.radius_km:
                     reason += "; a radius counts from the centre, an altitude from the surface"
                 raise InputError(reason, f"{table}.{size_key(getattr(self, table))}")
+
+
+def target_misses(problem: Problem, t_s: float, r_km: Array, v_km_s: Array) -> dict[str, float]:
+    """How far an osculating state at the time `t_s` is from the target orbit, which may be mean and may precess."""
+    if problem.target_orbit.mean:
+        r_km, v_km_s = problem.force_model.mean_elements.to_mean(r_km, v_km_s)
+    target = problem.target_elements.precessed(*(rate * t_s for rate in problem.target_precession))
+    return target.misses(r_km, v_km_s, problem.mu)
 
 
 def _max_radius_km(orbit: Orbit, body: Body, is_point: bool) -> float | None:

@@ -10,6 +10,7 @@ from trajopt.astro.gauss import gauss
 from trajopt.base.maths import Array, Expr
 from trajopt.models.bodies import Body, body_pole
 from trajopt.models.forces import FORCES, Force, ForceInputs, ZonalHarmonics
+from trajopt.models.mean_elements import MeanElements
 from trajopt.models.orbit_point import OrbitPoint
 from trajopt.models.shadow import Shadow
 from trajopt.models.state import State
@@ -45,7 +46,12 @@ class ForceModel:
     @property
     def zonals(self) -> tuple[float, ...]:
         """J2, J3, ... as far as they act, for the guesses and exports that treat oblateness by name."""
-        return next((force.coefficients for force in self.perturbations if isinstance(force, ZonalHarmonics)), ())
+        return self.mean_elements.zonals.coefficients if self.mean_elements.zonals else ()
+
+    @property
+    def mean_elements(self) -> MeanElements:
+        """The conversions between osculating and mean states under this model's zonal harmonics."""
+        return MeanElements(self.body, next((f for f in self.perturbations if isinstance(f, ZonalHarmonics)), None))
 
     @property
     def body_pole(self) -> Array:

@@ -96,19 +96,40 @@ class ZonalHarmonics(Force):
         return body.mu_km3_s2 / radius**2 * (radial / radius * state.r_km + polar * pole)
 
     def rtn_acceleration(self, point: OrbitPoint) -> Expr:
-        pole, body_radius = point.to_rtn(ca.DM(self.pole)), point.body.radius_km / point.units.length_km
-        radial, polar = self._components(body_radius * point.inverse_radius, pole[0])
-        return point.inverse_radius**2 * (ca.vertcat(radial, 0, 0) + polar * pole)
+        body_radius = point.body.radius_km / point.units.length_km
+        return self.in_rtn(body_radius, point.inverse_radius, point.to_rtn(ca.DM(self.pole)))
+
+    @property
+    def degree(self) -> int:
+        return len(self.coefficients) + 1
+
+    def in_rtn(self, body_radius: Expr, inverse_radius: Expr, pole_rtn: Expr) -> Expr:
+        """The acceleration in canonical units and the RTN frame, given the body's pole in that frame."""
+        radial, polar = self._components(body_radius * inverse_radius, pole_rtn[0])
+        return inverse_radius**2 * (ca.vertcat(radial, 0, 0) + polar * pole_rtn)
+
+    def potential(self, body_radius: Expr, inverse_radius: Expr, sin_latitude: Expr) -> Expr:
+        """The disturbing potential in canonical units, whose gradient is the acceleration."""
+        legendre, _ = self._legendre(sin_latitude)
+        weights = self._weights(body_radius * inverse_radius)
+        return -inverse_radius * sum(weight * legendre[n] for n, weight in weights.items())
 
     def _components(self, radius_ratio: Expr, sin_latitude: Expr) -> tuple[Expr, Expr]:
         """The parts along the radius and along the pole, in units of μ/r², where `radius_ratio` is R/r."""
-        legendre, derivative = [1, sin_latitude], [0, 1]
-        for n in range(1, len(self.coefficients) + 2):
-            legendre.append(((2 * n + 1) * sin_latitude * legendre[n] - n * legendre[n - 1]) / (n + 1))
-            derivative.append(sin_latitude * derivative[n] + (n + 1) * legendre[n])
-        weights = {n: coefficient * radius_ratio**n for n, coefficient in enumerate(self.coefficients, start=2)}
+        (_, derivative), weights = self._legendre(sin_latitude), self._weights(radius_ratio)
         radial = sum(weight * derivative[n + 1] for n, weight in weights.items())
         return radial, -sum(weight * derivative[n] for n, weight in weights.items())
+
+    def _weights(self, radius_ratio: Expr) -> dict[int, Expr]:
+        return {n: coefficient * radius_ratio**n for n, coefficient in enumerate(self.coefficients, start=2)}
+
+    def _legendre(self, sin_latitude: Expr) -> tuple[list[Expr], list[Expr]]:
+        """The Legendre polynomials and their derivatives, to one degree above the highest zonal."""
+        legendre, derivative = [1, sin_latitude], [0, 1]
+        for n in range(1, self.degree + 1):
+            legendre.append(((2 * n + 1) * sin_latitude * legendre[n] - n * legendre[n - 1]) / (n + 1))
+            derivative.append(sin_latitude * derivative[n] + (n + 1) * legendre[n])
+        return legendre, derivative
 
 
 @dataclass(frozen=True)
