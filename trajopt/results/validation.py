@@ -75,10 +75,9 @@ def _departure_miss(problem: Problem, trajectory: Trajectory) -> float:
     start, orbit = trajectory.initial, problem.initial_orbit
     if problem.free_departure:
         initial_orbit = TargetElements.from_elements(orbit.elements(problem.body))
-        state = start.r_km, start.v_km_s
-        return initial_orbit.miss(
-            *(problem.force_model.mean_elements.to_mean(*state) if orbit.mean else state), problem.mu
-        )
+        r, v = start.r_km, start.v_km_s
+        r, v = problem.force_model.mean_elements.to_mean(r, v) if orbit.mean else (r, v)
+        return initial_orbit.miss(r, v, problem.mu)
     if orbit.r_km is not None and orbit.v_km_s is None:
         return state_misses(start.r_km, start.v_km_s, np.array(orbit.r_km), start.v_km_s)["position"]
     return max(state_misses(start.r_km, start.v_km_s, *problem.initial_state()).values())
