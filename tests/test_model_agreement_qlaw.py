@@ -50,7 +50,7 @@ def test_the_qlaw_predicts_the_flight_of_an_engine_that_varies(mass):
     assert summary["initial_mass_kg" if mass == "mass_kg" else "final_mass_kg"] == pytest.approx(300, rel=1e-5)
     # The exhaust speed is at most 0.9 of the rated one, so the consumption is not the Δv.
     consumption = 1500 * 9.80665e-3 * np.log(summary["initial_mass_kg"] / summary["final_mass_kg"])
-    assert consumption > summary["delta_v_km_s"] / 0.9
+    assert consumption > summary["delta_v_km_s"] / 0.9 - 1e-9  # they are equal if it never throttles
     cutoffs = ("effectivity_cutoff", "relative_effectivity_cutoff")
     (predicted,) = (row for row in solution.attempts if all(row[key] == summary[key] for key in cutoffs))
     for key in ("delta_v_km_s", "time_of_flight_s"):

@@ -3,6 +3,7 @@
 Feedback cannot foresee that thrust will be useless where it is about to arrive, and can lose a revolution on the last
 1% of the way. So −∇Q is replaced by a constant vector, like the costate of a short minimum-time transfer. The unknowns
 are that vector, of unit length with its first entry scaled by p, and the *step scale*, which sets the burn's length.
+An osculating target under zonals adds the arrival longitude, to which the spacecraft coasts after the burn.
 """
 
 from collections.abc import Callable
@@ -14,10 +15,11 @@ from trajopt.base import progress
 from trajopt.base.maths import TAU, Array, evaluate, unit
 from trajopt.solvers.qlaw import law
 from trajopt.solvers.qlaw.dynamics import CONSUMPTION, ELEMENTS, TIME
+from trajopt.solvers.qlaw.forecast import Lead
 from trajopt.solvers.qlaw.guidance import Guidance
 from trajopt.solvers.qlaw.simulation import Run, Simulator
 
-_UNKNOWNS = 6
+_STEP_SCALE, _ARRIVAL = 5, 6  # their places among the unknowns, after the vector
 _CARRIED = law.LONGITUDE + 1  # the entries of a row that the next step needs
 
 _APPROACH_REVOLUTIONS = (5, 2)  # tried in turn; "apsides" gains 2% from the first, and "capture" 12% from the second
@@ -53,7 +55,8 @@ class FinalApproach:
             if failure or rows[count - 1, TIME] >= end[TIME]:
                 continue
             # Feedback removes any miss that the shooting has left.
-            new = self._simulator.simulate(np.vstack([run.rows[: start + 1], rows[:count]]), run.settings, run.t_s[-1])
+            rows, at_once = np.vstack([run.rows[: start + 1], rows[:count]]), run.settings._replace(arrival_time=0.0)
+            new = self._simulator.simulate(rows, at_once, run.t_s[-1])
             costs_more = has_cutoff and new.rows[-1, CONSUMPTION] > end[CONSUMPTION]
             if not new.failure and new.rows[-1, TIME] < end[TIME] and not costs_more:
                 run = new
@@ -65,29 +68,33 @@ class FinalApproach:
         steps = self._step.mapaccum(count)
 
         def arguments(trials: Array) -> tuple[Array, Array]:
-            parameters = np.column_stack([trials, np.full(len(trials), mass_kg)])
+            parameters = np.column_stack([trials[:, :_ARRIVAL], np.full(len(trials), mass_kg)])
             return np.tile(start[:_CARRIED], (len(trials), 1)), np.tile(parameters, count)
 
         def residuals(trials: Array) -> Array:
             ends = evaluate(steps, *arguments(trials))[0][:, -_CARRIED:]
             consumption = (ends[:, CONSUMPTION] - start[CONSUMPTION]) / speed
-            return np.column_stack([evaluate(self._misses, ends)[0], consumption])
+            return np.column_stack([evaluate(self._misses, ends, trials[:, -1])[0], consumption])
 
-        elements = (start[ELEMENTS] + law.SINGULARITY_OFFSET)[None]
-        descent = -evaluate(self._simulator.guidance.quotient, elements, elements)[1][0] * [start[0], 1, 1, 1, 1]
+        guidance, lead = self._simulator.guidance, Lead(time=replaced[-1, TIME]).column
+        mean = guidance.forecast.mean(ca.DM(start[ELEMENTS]), start[law.LONGITUDE]) + guidance.singularity_offset
+        descent = -ca.evalf(guidance.quotient(mean, mean, lead)[1]).full()[:, 0] * [start[0], 1, 1, 1, 1]
         step_scale = np.clip(_FIRST_BURN_SHARE * replaced[:, law.THROTTLE].mean(), *_STEP_SCALES)
+        arrival = [replaced[-1, law.LONGITUDE] % TAU] if guidance.forecast.is_osculating else []
         with np.errstate(all="ignore"):
-            unknowns = _least_squares(residuals, np.append(unit(descent), step_scale), self._simulator.stop_miss / 4)
+            unknowns = _least_squares(
+                residuals, np.r_[unit(descent), step_scale, arrival], self._simulator.stop_miss / 4
+            )
         parts = evaluate(self._recorded_step.mapaccum(count), *arguments(unknowns[None]))
         return np.column_stack([part.reshape(count, -1) for part in parts])
 
 
 def _shooting_functions(guidance: Guidance) -> tuple[ca.Function, ca.Function, ca.Function]:
     """Build one step of the approach, the same step with the rest of its row, and the signed misses of the target."""
-    carried, parameters = ca.SX.sym("carried", _CARRIED), ca.SX.sym("parameters", _UNKNOWNS + 1)
+    carried, parameters = ca.SX.sym("carried", _CARRIED), ca.SX.sym("parameters", _STEP_SCALE + 2)
     y, elements, longitude = carried[law.STATE], carried[ELEMENTS], carried[law.LONGITUDE]
     descent = unit(parameters[:5]) / ca.vertcat(elements[0], 1, 1, 1, 1)
-    dynamics, step_scale, mass_kg = guidance.dynamics, parameters[5], parameters[6]
+    dynamics, step_scale, mass_kg = guidance.dynamics, parameters[_STEP_SCALE], parameters[-1]
     angle = step_scale * law.step_angles(elements, longitude, dynamics.max_accel(y, longitude, mass_kg))[1]
     primer = guidance.primer(elements, descent, ca.cos(longitude + angle / 2), ca.sin(longitude + angle / 2))
     direction = primer / (ca.norm_2(primer) + law.TINY)
@@ -97,13 +104,19 @@ def _shooting_functions(guidance: Guidance) -> tuple[ca.Function, ca.Function, c
         to_edge, starts_sunlit = law.cut_at_shadow(dynamics, y, longitude, angle)
         sunlit_share = ca.if_else(starts_sunlit, to_edge / angle, 1 - to_edge / angle)
     y_after = dynamics.advance(y, longitude, angle, (direction,) * 3, throttle * sunlit_share, mass_kg)
-    after, q = ca.vertcat(y_after, longitude + angle), guidance.quotient(elements, elements)[0]
-    rest = ca.vertcat(throttle, q, guidance.miss(after[ELEMENTS]), direction, direction)
-    misses = ca.vertcat(0, *guidance.target.residuals(*dynamics.orbit(elements)).values())
+    after, forecast = ca.vertcat(y_after, longitude + angle), guidance.forecast
+    mean, arrival = forecast.mean(elements, longitude), ca.SX.sym("arrival")
+    q = guidance.quotient(mean, mean, Lead(time=y[TIME]).column)[0]
+    miss = guidance.miss(y_after[ELEMENTS], y_after[TIME], longitude + angle)
+    rest = ca.vertcat(longitude + angle, throttle, q, miss, direction, direction)
+
+    next_pass = arrival + TAU * ca.ceil((longitude - arrival) / TAU) if forecast.is_osculating else longitude
+    lead = forecast.lead(mean, forecast.remainder(elements, mean, longitude), y[TIME], longitude, next_pass)
+    misses = ca.vertcat(0, *guidance.target.residuals(*forecast.orbit(mean, lead.column)).values())
     return (
         ca.Function("step", [carried, parameters], [after], {"cse": True}),
         ca.Function("recorded_step", [carried, parameters], [after, ca.densify(rest)], {"cse": True}),
-        ca.Function("misses", [carried], [ca.densify(misses)]),
+        ca.Function("misses", [carried, arrival], [ca.densify(misses)], {"cse": True}),
     )
 
 
@@ -113,7 +126,7 @@ def _least_squares(residuals: Callable[[Array], Array], unknowns: Array, toleran
     `residuals` takes a row of unknowns for each trial, and returns the misses and then the consumption. SciPy's
     `least_squares` is not used, because importing scipy.optimize would add half to the time of qlaw-case-a's command.
     """
-    current, identity = residuals(unknowns[None])[0], np.eye(_UNKNOWNS)
+    current, identity = residuals(unknowns[None])[0], np.eye(len(unknowns))
     for consumption_weight, max_iterations in _STAGES:
         weights, damping = np.append(np.ones(len(current) - 1), consumption_weight), _FIRST_DAMPING
         for _ in range(max_iterations):
@@ -123,9 +136,12 @@ def _least_squares(residuals: Callable[[Array], Array], unknowns: Array, toleran
             if not 0 < np.trace(normal) < np.inf:
                 return unknowns
             for _ in range(_MAX_DAMPINGS):
-                damped = normal + damping * np.trace(normal) / _UNKNOWNS * identity
+                damped = normal + damping * np.trace(normal) / len(unknowns) * identity
                 trial = unknowns - np.linalg.solve(damped, jacobian.T @ (current * weights))
-                trial = np.append(unit(trial[:-1]), np.clip(trial[-1], *_STEP_SCALES))
+                trial[:_STEP_SCALE], trial[_STEP_SCALE] = (
+                    unit(trial[:_STEP_SCALE]),
+                    np.clip(trial[_STEP_SCALE], *_STEP_SCALES),
+                )
                 at_trial = residuals(trial[None])[0]
                 if (new_cost := np.sum((at_trial * weights) ** 2)) < cost:
                     unknowns, current, damping = trial, at_trial, max(damping / 5, 1e-9)

@@ -4,25 +4,18 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import casadi as ca
-import numpy as np
 
-from trajopt.astro.elements import Equinoctial, equinoctial_axes, orbit_vectors
-from trajopt.astro.gauss import gauss
+from trajopt.astro.elements import Equinoctial, equinoctial_axes
 from trajopt.astro.working_frame import WorkingFrame
 from trajopt.base.maths import Expr
 from trajopt.base.units import Units
 from trajopt.models.force_model import ForceModel
-from trajopt.models.forces import ZonalHarmonics
 from trajopt.models.orbit_point import OrbitPoint
 from trajopt.models.propulsion import Engine
-from trajopt.solvers.qlaw.quotient import OrbitVectors
 
 # The state `y`: (p, f, g, h, k), the time, the engine's consumption (a speed; see `Engine`) and the Δv.
 ELEMENTS, TIME, CONSUMPTION, DELTA_V = slice(0, 5), 5, 6, 7
 STATE_SIZE = 8
-
-_NODE_TILT = 1e-12  # radians; puts an equatorial orbit's node on the x axis (test_argp_is_steered_in_the_equator)
-_QUADRATURE_POINTS = 12  # Gauss-Legendre, over a revolution, in which J2's rates have harmonics up to the fifth
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,26 +63,6 @@ class Dynamics:
             ahead = halves / 2 * angle
             k.append(self.rates(y + ahead * k[-1], longitude + ahead, directions[halves], throttle, initial_kg))
         return y + angle / 6 * (k[1] + 2 * k[2] + 2 * k[3] + k[4])
-
-    def elements_after_coast(self, elements: Expr, longitude: Expr, angle: Expr) -> Expr:
-        """Predict the elements after a coast through `angle`, to first order in the zonal harmonics.
-
-        This only keeps their short-period terms out of Q, so the other forces are left out. `rates` has them all.
-        """
-        zonal = next((force for force in self.force_model.perturbations if isinstance(force, ZonalHarmonics)), None)
-        if zonal is None:
-            return elements
-        y, node_longitude = ca.SX.sym("y", STATE_SIZE), ca.SX.sym("longitude")
-        point = self._point(y, node_longitude, 1.0)
-        equations = gauss(y[ELEMENTS], point.cos, point.sin)
-        rate = equations.rates(zonal.rtn_acceleration(point))[0] / equations.kepler_rate
-        drift = ca.Function("drift", [y[ELEMENTS], node_longitude], [rate], {"cse": True})
-        nodes, weights = np.polynomial.legendre.leggauss(_QUADRATURE_POINTS)
-        return elements + drift(elements, longitude + angle * ca.DM((nodes + 1) / 2).T) @ weights * angle / 2
-
-    def orbit(self, elements: Expr) -> OrbitVectors:
-        p, e_vector, pole, in_plane = orbit_vectors(self.frame.axes, elements)
-        return OrbitVectors(p, e_vector, pole + ca.DM([0, -_NODE_TILT, 0]), in_plane)
 
     def sun_direction(self, time: Expr) -> Expr:
         """The unit vector to the Sun, in the working axes."""

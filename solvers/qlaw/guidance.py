@@ -5,26 +5,28 @@ import math
 import casadi as ca
 import numpy as np
 
-from trajopt.astro.elements import Classical, cartesian_to_classical, orbit_axes
+from trajopt.astro.elements import NEGLIGIBLE, Classical, cartesian_to_classical, orbit_axes
 from trajopt.astro.gauss import gauss
 from trajopt.astro.working_frame import WorkingFrame
 from trajopt.base.maths import Array, axes_about, unit
 from trajopt.base.units import Units
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.solvers.qlaw.dynamics import Dynamics
+from trajopt.solvers.qlaw.forecast import LEAD_SIZE, Forecast
 from trajopt.solvers.qlaw.options import QlawOptions
 from trajopt.solvers.qlaw.quotient import miss, quotient
 
 _MAX_INCLINATION = math.radians(170)  # to the working axes; equinoctial elements fail near 180° ("plane-reversal")
 _OPPOSITE_POLES = 1e-3  # length of the sum of two unit poles, below which it gives no direction
+_SINGULARITY_OFFSET = 1e-9  # added to f and h, so that Q has a gradient at e = 0 and i = 0 ("five-elements")
 
 
 class Guidance:
-    """The dynamics, the target and three CasADi functions, with the radius at departure as the unit of length.
+    """The dynamics, the target, the forecast and three CasADi functions. The unit of length is the departure radius.
 
     Attributes:
-        quotient: (elements, frozen elements) -> (Q, its gradient by the first).
-        miss: elements -> the largest miss of the target.
+        quotient: (mean elements, frozen mean elements, lead) -> (Q of the forecast, its gradient by the first).
+        miss: (elements, time, longitude) -> the largest miss of the target, as validation would find it.
         primer: (elements, −∇Q, cosine and sine of the longitude) -> the RTN vector along which thrust lowers Q
             fastest. Its length is the rate at which Q falls under a unit acceleration.
     """
@@ -36,14 +38,24 @@ class Guidance:
         self.target = problem.target_elements.scaled(units.length_km)
         self.min_radius = problem.min_radius_km / units.length_km
 
-        elements, frozen, descent = (ca.SX.sym(name, 5) for name in ("elements", "frozen", "descent"))
-        orbit = self.dynamics.orbit(elements)
-        q = quotient(orbit, self.dynamics.orbit(frozen), self.target, self.min_radius, options)
-        self.quotient = ca.Function("quotient", [elements, frozen], [q, ca.densify(ca.gradient(q, elements))])
-        self.miss = ca.Function("miss", [elements], [ca.densify(miss(orbit, self.target))])
+        start, end = end_orbits(problem)
+        self.forecast = forecast = Forecast(problem, self.dynamics, end)
+        steers_plane = self.target.i is not None or self.target.raan is not None
+        self.singularity_offset = _SINGULARITY_OFFSET * ca.DM([0, 1, 0, steers_plane, 0])
 
+        elements, frozen, descent = (ca.SX.sym(name, 5) for name in ("elements", "frozen", "descent"))
+        lead, time, longitude = ca.SX.sym("lead", LEAD_SIZE), ca.SX.sym("time"), ca.SX.sym("longitude")
+        q = quotient(
+            forecast.orbit(elements, lead), forecast.orbit(frozen, lead), self.target, self.min_radius, options
+        )
+        self.quotient = ca.Function("quotient", [elements, frozen, lead], [q, ca.densify(ca.gradient(q, elements))])
+        largest = miss(forecast.as_stated(elements, time, longitude), self.target)
+        self.miss = ca.Function("miss", [elements, time, longitude], [ca.densify(largest)])
+
+        # An equatorial orbit whose plane is free is kept there. The least tilt would give it a node, and so move ω.
+        may_tilt = steers_plane or math.sin(start.i) > NEGLIGIBLE
         cos, sin = ca.SX.sym("cos"), ca.SX.sym("sin")
-        allowed_axes = ca.DM([problem.thrust_direction != "horizontal", 1, 1])
+        allowed_axes = ca.DM([problem.thrust_direction != "horizontal", 1, may_tilt])
         primer = allowed_axes * gauss(elements, cos, sin).primer(descent)
         self.primer = ca.Function("primer", [elements, descent, cos, sin], [primer])
 

@@ -15,12 +15,12 @@ from trajopt.astro.target_elements import TargetElements
 from trajopt.base.maths import TAU, Expr
 from trajopt.solvers.qlaw.dynamics import ELEMENTS, STATE_SIZE, TIME, Dynamics
 from trajopt.solvers.qlaw.guidance import Guidance
-from trajopt.solvers.qlaw.quotient import targeted_elements
+from trajopt.solvers.qlaw.quotient import miss, targeted_elements
 
-# A step's row: the state and longitude at its end, its throttle, Q at its start, the miss at its end, and the thrust
-# directions at its start and end.
+# A step's row: the state and longitude at its end, the arrival longitude, its throttle, Q at its start, the miss at its
+# end, and the thrust directions at its start and end.
 STATE = slice(0, STATE_SIZE)
-LONGITUDE, THROTTLE, QUOTIENT, MISS = range(STATE_SIZE, STATE_SIZE + 4)
+LONGITUDE, ARRIVAL, THROTTLE, QUOTIENT, MISS = range(STATE_SIZE, STATE_SIZE + 5)
 START_DIRECTION, END_DIRECTION = slice(MISS + 1, MISS + 4), slice(MISS + 4, MISS + 7)
 ROW_SIZE = MISS + 7
 
@@ -34,31 +34,35 @@ _TERMINAL_CUTOFF = 0.3  # effectivity that ends a burn near the target (test_it_
 _MAX_TERMINAL_A = 10  # a over the target's, above which that cutoff is off ("inclined-capture")
 _MAX_JOINED_TURN = math.radians(10)  # smaller jumps of direction are closed: qlaw-case-a has 160 jumps, not 2,881
 _MAX_STEP_TURN = math.radians(45)  # a step that would turn more holds one direction ("reversal-with-apsides")
-SINGULARITY_OFFSET = 1e-9  # added to f and h, so that Q has a gradient at e = 0 and i = 0 ("five-elements")
+_COAST_MISS = 0.25  # of the miss at which a run stops; a forecast this near is left alone, as the rest may be noise
 _EVENT_TOLERANCE = 1e-3  # share of a step, or radians, within which an event counts as passed: no step is empty
 TINY = 1e-150  # added to a divisor that may be zero
 
 
 class Settings(NamedTuple):
-    """The inputs that change from run to run: the mass at the start of the spiral, and the effectivity cutoffs."""
+    """The inputs that change from run to run.
+
+    They are the mass at the start of the spiral, the effectivity cutoffs, and the canonical time by which to arrive
+    where the forecast is timed. Once that is past, the law aims at the next revolution.
+    """
 
     mass_kg: Expr
     absolute_cutoff: Expr = 0.0
     relative_cutoff: Expr = 0.0
+    arrival_time: Expr = 0.0
 
 
-def step_function(guidance: Guidance) -> ca.Function:
+def step_function(guidance: Guidance, stop_miss: float) -> ca.Function:
     """Build the function (row, settings) -> the next row."""
-    dynamics, target = guidance.dynamics, guidance.target
+    dynamics, target, forecast = guidance.dynamics, guidance.target, guidance.forecast
     row, settings = ca.SX.sym("row", ROW_SIZE), Settings(*map(ca.SX.sym, Settings._fields))
     y, elements, longitude = row[STATE], row[ELEMENTS], row[LONGITUDE]
 
-    # Q is evaluated on the elements at the next multiple of 2π in longitude, which have no short-period terms of J2.
-    to_full_turn = TAU - ca.fmod(longitude + _EVENT_TOLERANCE, TAU) + _EVENT_TOLERANCE
-    steers_plane = target.i is not None or target.raan is not None
-    offset = SINGULARITY_OFFSET * ca.DM([0, 1, 0, steers_plane, 0])
-    smoothed = dynamics.elements_after_coast(elements, longitude, to_full_turn) + offset
-    q, gradient = guidance.quotient(smoothed, smoothed)
+    arrival = row[ARRIVAL] + TAU * (row[ARRIVAL] < longitude + _EVENT_TOLERANCE)  # if it is missed, the next pass
+    mean = forecast.mean(elements, longitude)
+    lead = forecast.lead(mean, forecast.remainder(elements, mean, longitude), y[TIME], longitude, arrival).column
+    mean += guidance.singularity_offset
+    q, gradient = guidance.quotient(mean, mean, lead)
 
     def primer_after(angle: Expr) -> Expr:
         return guidance.primer(elements, -gradient, ca.cos(longitude + angle), ca.sin(longitude + angle))
@@ -66,24 +70,27 @@ def step_function(guidance: Guidance) -> ca.Function:
     # Burn or coast, by the effectivity: the rate of Q here, against its rates around the orbit.
     accel = dynamics.max_accel(y, longitude, settings.mass_kg)
     coast_angle, burn_angle = step_angles(elements, longitude, accel)
-    samples = _sample_orbit(elements)
-    rates = ca.sqrt(ca.sum1(guidance.primer(elements, -gradient, *samples) ** 2))
+    samples = sample_orbit(elements)
+    rates = rates_around(guidance, elements, gradient, samples)
     rate_here = ca.norm_2(primer_after(burn_angle / 2))
     absolute, relative = _effectivities(rate_here, rates, _are_sunlit(dynamics, y, samples), elements)
     burns = _should_burn(absolute, relative, row[THROTTLE] > 0, _proximity(target, elements, accel, q), settings)
 
     angle, sunlit = ca.if_else(burns, burn_angle, coast_angle), 1
-    if dynamics.force_model.zonals:  # the osculating target is met at the full turn, so a step has to end there
-        angle = to_full_turn / ca.fmax(ca.ceil(to_full_turn / angle - _EVENT_TOLERANCE), 1)
+    if forecast.needs_arrival:  # the target is met at the arrival longitude, so a step has to end there
+        angle = (arrival - longitude) / ca.fmax(ca.ceil((arrival - longitude) / angle - _EVENT_TOLERANCE), 1)
+        burns = ca.logic_and(burns, miss(forecast.orbit(mean, lead), target) > _COAST_MISS * stop_miss)
     if dynamics.force_model.shadow is not None:
         angle, sunlit = cut_at_shadow(dynamics, y, longitude, angle)
     directions = _directions(row[END_DIRECTION], *(primer_after(share * angle) for share in (0, 0.5, 1)))
 
     equations = gauss(elements, ca.cos(longitude + angle / 2), ca.sin(longitude + angle / 2))
     change = equations.rates(accel * directions[1])[0] * angle / equations.kepler_rate  # at full throttle
-    throttle = burns * _best_throttle(q, ca.dot(gradient, change), guidance.quotient(smoothed + change, smoothed)[0])
+    throttle = burns * _best_throttle(q, ca.dot(gradient, change), guidance.quotient(mean + change, mean, lead)[0])
     after = dynamics.advance(y, longitude, angle, directions, throttle * sunlit, settings.mass_kg)
-    next_row = ca.vertcat(after, longitude + angle, throttle, q, guidance.miss(after[ELEMENTS]), *directions[::2])
+    arrival += forecast.node_drift(mean, after[TIME] - y[TIME])
+    miss_after = guidance.miss(after[ELEMENTS], after[TIME], longitude + angle)
+    next_row = ca.vertcat(after, longitude + angle, arrival, throttle, q, miss_after, *directions[::2])
     return ca.Function("step", [row, ca.vertcat(*settings)], [ca.densify(next_row)], {"cse": True})
 
 
@@ -116,7 +123,7 @@ def cut_at_shadow(dynamics: Dynamics, y: Expr, longitude: Expr, angle: Expr) -> 
     return share * angle, start + linear * share / 2 + quadratic * share**2 / 4 > 0
 
 
-def _sample_orbit(elements: Expr) -> tuple[Expr, Expr]:
+def sample_orbit(elements: Expr) -> tuple[Expr, Expr]:
     """Cosines and sines of longitudes around the orbit, even in an anomaly between the true and the eccentric one."""
     e, periapsis = ca.fmin(ca.norm_2(elements[1:3]), 0.999), ca.atan2(elements[2], elements[1])
     beta = e / (1 + ca.sqrt(1 - e**2))
@@ -124,6 +131,11 @@ def _sample_orbit(elements: Expr) -> tuple[Expr, Expr]:
     x, y = ca.DM(np.cos(anomalies)).T, ca.DM(np.sin(anomalies)).T
     x, y = (x - beta) / (1 - beta * x), y * ca.sqrt(1 - beta**2) / (1 - beta * x)
     return x * ca.cos(periapsis) - y * ca.sin(periapsis), x * ca.sin(periapsis) + y * ca.cos(periapsis)
+
+
+def rates_around(guidance: Guidance, elements: Expr, gradient: Expr, samples: tuple[Expr, Expr]) -> Expr:
+    """The rates at which a unit acceleration can lower Q at the longitudes of `sample_orbit`."""
+    return ca.sqrt(ca.sum1(guidance.primer(elements, -gradient, *samples) ** 2))
 
 
 def _are_sunlit(dynamics: Dynamics, y: Expr, samples: tuple[Expr, Expr]) -> Expr:

@@ -9,6 +9,7 @@ from trajopt.base.units import DAY_S
 from trajopt.mission.departure_impulse import tangential_impulse
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.method import Design
+from trajopt.mission.problem import target_misses
 from trajopt.propagation.plan import Leg, Plan
 from trajopt.propagation.trajectory import Sample
 from trajopt.solvers.qlaw.options import QlawOptions
@@ -63,7 +64,7 @@ def _correct_arrival(search: Search, trial: Trial, arrival_miss: float) -> Propa
 
     def errors(end: Sample) -> tuple[float, float]:
         """The miss over `arrival_miss`, and the error of the dry mass over half of the tolerance."""
-        miss = problem.target_elements.miss(end.r_km, end.v_km_s, problem.mu)
+        miss = max(target_misses(problem, end.t_s, end.r_km, end.v_km_s).values(), default=0.0)
         mass_error = abs(end.mass_kg / search.dry_mass_kg - 1) if search.dry_mass_kg else 0.0
         return miss / arrival_miss, mass_error / (problem.tolerance / 2)
 

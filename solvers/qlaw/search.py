@@ -8,7 +8,7 @@ import numpy as np
 
 from trajopt.astro.edelbaum import COST_OF_ECCENTRICITY, spiral_between
 from trajopt.base import progress
-from trajopt.base.maths import TAU, unit
+from trajopt.base.maths import TAU, Array, unit
 from trajopt.mission.departure_impulse import delta_v_to_apsis
 from trajopt.mission.low_thrust import LowThrustProblem, check_revolutions
 from trajopt.solvers.edelbaum import sample_spiral
@@ -16,15 +16,16 @@ from trajopt.solvers.qlaw.approach import FinalApproach
 from trajopt.solvers.qlaw.guidance import end_orbits
 from trajopt.solvers.qlaw.law import Settings
 from trajopt.solvers.qlaw.options import QlawOptions
-from trajopt.solvers.qlaw.simulation import Run, Simulator
+from trajopt.solvers.qlaw.simulation import TIME_MARGIN, TOO_LOW, Run, Simulator
 
-_TIME_MARGIN = 2e-4  # share of the time allowed that is kept back, for the propagation to differ by
 # Shares by which a run arrives above the dry mass. The plan can then end dry by throttling down, as it cannot go up.
 _MIN_SPARE_MASS, _MAX_SPARE_MASS = 2e-4, 3e-3
 _BISECTIONS = 7  # of a cutoff or an impulse; with 5, the slow case of test_spare_time_is_spent_... burns 0.2% more
 # With 3 points, or a factor of 1, the priced case of test_a_free_kick_is_no_larger_... costs 3% more.
 _GRID_POINTS = 9  # impulses tried at first, in each direction
 _MAX_APSIS_FACTOR = 4  # by which the largest of them carries an apsis past the target's
+
+_MAX_OVERRUN = 2  # a run's time over the one that it aims at, past which a later aim is tried in its place
 
 _ON_TIME, _LATE, _FAILED = range(3)
 
@@ -49,10 +50,13 @@ class Search:
         self.problem, self._options = problem, options
         self._craft, self._impulse = problem.spacecraft_model, problem.departure_impulse
         self.simulator = Simulator(problem, options)
-        self._approach = FinalApproach(self.simulator) if options.final_approach else None
-        self.limit_s = (problem.fixed_time_s or problem.max_time_s or math.inf) * (1 - _TIME_MARGIN)
+        self._approach = (
+            FinalApproach(self.simulator) if options.final_approach and not self.simulator.is_fixed else None
+        )
+        self.limit_s = (problem.fixed_time_s or problem.max_time_s or math.inf) * (1 - TIME_MARGIN)
         # The dry mass to size each run for. If the motion does not depend on the mass, the propagator scales it.
         self.dry_mass_kg = self._craft.dry_mass_kg if self.simulator.guidance.dynamics.needs_mass else None
+        self._least_time_s = 0.0  # once it is known
         self.attempts: list[dict[str, Any]] = []
 
     def impulse_mass_ratio(self, impulse_km_s: float) -> float:
@@ -70,7 +74,7 @@ class Search:
     def search_cutoff(self, quickest: Trial) -> Trial:
         """Bisect each kind of cutoff for the highest that is on time. Neither kind is better on every transfer."""
         progress.stage("choosing the cutoff")
-        trials = [quickest]
+        trials, self._least_time_s = [quickest], float(quickest.run.t_s[-1])
         for absolute, relative in ((1.0, 0.0), (0.0, 1.0)):
             low, high = 0.0, 1.0
             for _ in range(_BISECTIONS):
@@ -91,10 +95,33 @@ class Search:
         return min(trials.values(), key=lambda trial: trial.score)
 
     def _run_trial(self, impulse_km_s: float, absolute: float, relative: float) -> Trial:
-        run = self._run_and_size(impulse_km_s, Settings(self._first_mass_kg(impulse_km_s), absolute, relative))
+        """Run the law. Where the time of arrival matters, aim at one time after another, and keep the best run."""
+        settings, simulator = Settings(self._first_mass_kg(impulse_km_s), absolute, relative), self.simulator
+        if not (simulator.arrivals and simulator.guidance.forecast.is_timed):
+            return self._run_once(impulse_km_s, settings, self.limit_s)
+        unit_s, first_row = simulator.guidance.dynamics.units.time_s, self._first_row(impulse_km_s)
+        limit = self.limit_s / unit_s
+        if simulator.is_fixed:
+            return self._run_once(impulse_km_s, settings._replace(arrival_time=limit), self.limit_s)
+        if self._least_time_s:
+            time = simulator.arrivals.cheapest_time(first_row, settings.mass_kg, self._least_time_s / unit_s, limit)
+            return self._run_once(impulse_km_s, settings._replace(arrival_time=time), self.limit_s)
+        trials: list[Trial] = []
+        for time in simulator.arrivals.early_times(first_row, settings.mass_kg, limit):
+            soonest_s = min((trial.run.t_s[-1] for trial in trials if trial.on_time), default=self.limit_s)
+            if time * unit_s >= soonest_s or (trials and TOO_LOW in trials[-1].run.failure):
+                break
+            limit_s = min(soonest_s, _MAX_OVERRUN * time * unit_s)
+            trials.append(self._run_once(impulse_km_s, settings._replace(arrival_time=time), limit_s))
+        if not any(trial.on_time or TOO_LOW in trial.run.failure for trial in trials):
+            trials = [self._run_once(impulse_km_s, settings, self.limit_s)]
+        return min(trials, key=lambda trial: (trial.score[0], TOO_LOW not in trial.run.failure, trial.score[1]))
+
+    def _run_once(self, impulse_km_s: float, settings: Settings, limit_s: float) -> Trial:
+        run, absolute, relative = self._run_and_size(impulse_km_s, settings, limit_s), *settings[1:3]
         if run.failure:
             score, outcome = (_FAILED, float(np.min(run.root_q_km_s, initial=math.inf))), "did not arrive"
-        elif run.t_s[-1] > self.limit_s:
+        elif run.t_s[-1] > self.limit_s / (1 - TIME_MARGIN * self.simulator.is_fixed):
             score, outcome = (_LATE, float(run.t_s[-1])), "late"
         else:
             score, outcome = (_ON_TIME, self._cost(impulse_km_s, run.consumption_km_s)), "arrived"
@@ -103,17 +130,20 @@ class Search:
         self.attempts.append(({"kick_km_s": impulse_km_s} if self._impulse else {}) | row)
         return Trial(run, impulse_km_s, score)
 
+    def _first_row(self, impulse_km_s: float) -> Array:
+        r, v = self.problem.initial_state()
+        return self.simulator.row_at(r, v + impulse_km_s * unit(v))
+
     def _first_mass_kg(self, impulse_km_s: float) -> float:
         """The mass after the impulse. Where it has to be sized, the first guess is the dry mass."""
         mass_kg = self._craft.mass_kg
         return mass_kg * self.impulse_mass_ratio(impulse_km_s) if mass_kg else self._craft.known_mass_kg
 
-    def _run_and_size(self, impulse_km_s: float, settings: Settings) -> Run:
+    def _run_and_size(self, impulse_km_s: float, settings: Settings, limit_s: float) -> Run:
         """Run the law and its final approach. For a dry mass, repeat that until the run arrives slightly above it."""
-        r, v = self.problem.initial_state()
-        first_row, spare = self.simulator.row_at(r, v + impulse_km_s * unit(v)), 2 * _MIN_SPARE_MASS
+        first_row, spare = self._first_row(impulse_km_s), 2 * _MIN_SPARE_MASS
         while True:
-            run = self.simulator.simulate(first_row[None], settings, self.limit_s)
+            run = self.simulator.simulate(first_row[None], settings, limit_s)
             if self._approach and not run.failure:
                 run = self._approach.improve(run)
             if run.failure or not self.dry_mass_kg:

@@ -12,12 +12,14 @@ from trajopt.mission.low_thrust import MAX_REVOLUTIONS, LowThrustProblem
 from trajopt.propagation.plan import ThrustArc
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.solvers.qlaw import law
+from trajopt.solvers.qlaw.arrival import Arrivals
 from trajopt.solvers.qlaw.dynamics import CONSUMPTION, DELTA_V, ELEMENTS, TIME, Dynamics
 from trajopt.solvers.qlaw.guidance import Guidance
 from trajopt.solvers.qlaw.options import QlawOptions
 from trajopt.solvers.qlaw.quotient import targeted_elements
 
 _BATCH = 4 * law.STEPS_PER_REVOLUTION  # steps in one call from Python to CasADi
+TIME_MARGIN = 2e-4  # share of the time allowed that is kept back, for the propagation to differ by
 _BATCHES_PER_REPORT = 25  # between two lines of progress
 _MISS_MARGIN = 0.9  # share of `arrival_miss` at which a run stops; the rest is for the propagation to differ by
 # A small transfer goes on until this share of its first miss is left, but not below `_MIN_MISS`
@@ -88,13 +90,17 @@ class Simulator:
         self.stop_miss = _MISS_MARGIN * min(options.arrival_miss, max(_MAX_SHARE_LEFT * first_miss, _MIN_MISS))
         may_precess = problem.force_model.perturbations and {"raan", "argp"} & set(targeted_elements(target))
         self._stall_window = _PRECESSION_WINDOW if may_precess else _STALL_WINDOW
-        self._batch = law.step_function(self.guidance).mapaccum(_BATCH)
+        self._batch = law.step_function(self.guidance, self.stop_miss).mapaccum(_BATCH)
+        self.arrivals = Arrivals(self.guidance) if self.guidance.forecast.needs_arrival else None
+        # A node or an apse that is met before a fixed time would drift away again, so the run goes on until then.
+        self.is_fixed = self.guidance.forecast.is_timed and problem.fixed_time_s is not None
 
-    def row_at(self, r_km: Array, v_km_s: Array) -> Array:
+    def row_at(self, r_km: Array, v_km_s: Array, t_s: float = 0.0) -> Array:
         """The first row of a run that starts from this position and velocity."""
         elements, row = self._dynamics.frame.elements(r_km, v_km_s), np.zeros(law.ROW_SIZE)
         row[ELEMENTS], row[law.LONGITUDE] = elements[:5], elements[5] % TAU
-        row[law.MISS] = float(self.guidance.miss(row[ELEMENTS]))
+        row[TIME] = t_s / self._dynamics.units.time_s
+        row[law.MISS] = float(self.guidance.miss(row[ELEMENTS], row[TIME], row[law.LONGITUDE]))
         return row
 
     def simulate(self, first_rows: Array, settings: law.Settings, limit_s: float) -> Run:
@@ -102,15 +108,22 @@ class Simulator:
         batches, row, failure = [first_rows], first_rows[-1], ""
         history: list[tuple[float, float]] = []
         inputs, time_unit_s = np.tile(np.array(settings, float), _BATCH), self._dynamics.units.time_s
-        while row[law.MISS] > self.stop_miss and not failure:
+        earliest = settings.arrival_time * (1 - TIME_MARGIN) if self.is_fixed else 0.0
+
+        def is_under_way() -> bool:
+            return not failure and (row[law.MISS] > self.stop_miss or row[TIME] < earliest)
+
+        while is_under_way():
             was_late = row[TIME] * time_unit_s > limit_s
+            if self.arrivals:
+                row[law.ARRIVAL] = self.arrivals.choose(row, settings, self.is_fixed)
             rows = evaluate(self._batch, row[None], inputs[None])[0].reshape(_BATCH, law.ROW_SIZE)
-            count, failure = self.find_stop(row, rows)
+            count, failure = self.find_stop(row, rows, earliest)
             batches.append(rows[:count])
             row = rows[count - 1] if count else row
             history.append((math.sqrt(np.min(rows[:count, law.QUOTIENT], initial=math.inf)), row[DELTA_V]))
-            if not failure and row[law.MISS] > self.stop_miss:
-                if _has_stalled(history, self._stall_window):
+            if is_under_way():
+                if row[TIME] > settings.arrival_time and _has_stalled(history, self._stall_window):
                     failure = _STALLED
                 elif was_late:
                     failure = _OVERRUN
@@ -125,13 +138,12 @@ class Simulator:
         units, start, end = self._dynamics.units, trajectory.at(0.0, "after"), trajectory.final  # after any impulse
         delta_v = end.delta_v_km_s - start.delta_v_km_s
         consumption = self._dynamics.engine.consumed(delta_v, trajectory.cost_m2_s3 / 1e6, end.mass_kg / start.mass_kg)
-        rows, reached = run.rows.copy(), self.row_at(end.r_km, end.v_km_s)
-        rows[-1, ELEMENTS], rows[-1, law.MISS] = reached[ELEMENTS], reached[law.MISS]
-        rows[-1, TIME] = end.t_s / units.time_s
+        rows, reached = run.rows.copy(), self.row_at(end.r_km, end.v_km_s, end.t_s)
+        rows[-1, ELEMENTS], rows[-1, [TIME, law.MISS]] = reached[ELEMENTS], reached[[TIME, law.MISS]]
         rows[-1, [CONSUMPTION, DELTA_V]] = consumption / units.speed_km_s, delta_v / units.speed_km_s
         return Run(rows, self._dynamics, run.settings)
 
-    def find_stop(self, before: Array, rows: Array) -> tuple[int, str]:
+    def find_stop(self, before: Array, rows: Array, earliest: float = 0.0) -> tuple[int, str]:
         """Find the first of `rows` that ends the run. Return how many to keep, and the failure if it is one."""
         path = np.vstack([before, rows])
         with np.errstate(all="ignore"):
@@ -146,7 +158,7 @@ class Simulator:
             "the orbit degenerates; change options.weights, or use collocation": ~valid,
             TOO_LOW: lowest < self._min_radius,
             "it drifts far away from the body; raise the thrust, or use collocation": radius[1:] > self._max_radius,
-            "": rows[:, law.MISS] <= self.stop_miss,
+            "": (rows[:, law.MISS] <= self.stop_miss) & (rows[:, TIME] >= earliest),
             f"it has made {MAX_REVOLUTIONS:,} revolutions; raise the thrust, or lower the cutoff": too_long,
         }
         reached = [(int(np.argmax(hits)), order, why) for order, (why, hits) in enumerate(stops.items()) if hits.any()]
