@@ -18,16 +18,7 @@ def require_target(problem: Problem, *hooks: str) -> None:
 
 def check_precessing_target(problem: Problem) -> None:
     """Refuse an orbit to reach that is stated at departure, if it does not say enough to know how it precesses."""
-    target = problem.target_elements
-    if problem.target_orbit.at != "departure" or not problem.force_model.zonals:
-        return
-    if target.i is None or not (target.implied_inverse_a or 0.0) > 0:
-        reason = "needs an ellipse's size and i_deg, which set how fast the target precesses"
-        raise InputError(reason, "target.at")
-    if abs(problem.force_model.body_pole[2]) < 1 - NEGLIGIBLE:
-        raise InputError(
-            "needs the body's equator as the frame, since the target precesses about its pole", "target.at"
-        )
+    _ = problem.target_precession
 
 
 def require_fixed_time(problem: Problem) -> None:

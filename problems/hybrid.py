@@ -13,7 +13,7 @@ from trajopt.base.errors import InputError
 from trajopt.base.schema import InputModel, Positive
 from trajopt.base.units import G0_KM_S2
 from trajopt.mission.departure_impulse import DepartureImpulse, delta_v_to_apsis
-from trajopt.mission.low_thrust import LowThrustProblem, final_orbit
+from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.models.spacecraft import SpacecraftModel
 from trajopt.problems.checks import require_target
 from trajopt.propagation.trajectory import Trajectory
@@ -93,7 +93,7 @@ class Hybrid(LowThrustProblem):
         side = 1 if np.linalg.norm(after_impulse.v_km_s) < np.linalg.norm(start.v_km_s) else -1
         if 1 + side * orbit.e > 0:
             found["via_radius_km"] = orbit.p / (1 + side * orbit.e)
-        return found | final_orbit(flight, self.mu)
+        return found | super().report(flight)
 
     def _check_free_impulse(self) -> None:
         if self.objective_kind == "time":

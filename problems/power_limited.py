@@ -11,7 +11,8 @@ from numpy.linalg import norm
 
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, Expr, to_rtn, unit
-from trajopt.mission.low_thrust import LowThrustProblem, evaluate_along, final_orbit
+from trajopt.mission.low_thrust import LowThrustProblem, evaluate_along
+from trajopt.mission.orbit_keys import ANOMALY, WHOLE, given
 from trajopt.mission.problem import MAX_TIME_KEYS
 from trajopt.models.propulsion import PowerLimitedEngine
 from trajopt.models.spacecraft import SpacecraftModel
@@ -47,8 +48,8 @@ class PowerLimited(LowThrustProblem):
 
     @property
     def arrival(self) -> Literal["orbit", "point"]:
-        target = self.target_orbit
-        return "point" if target.r_km is not None or isinstance(target.true_anomaly_deg, float) else "orbit"
+        has_place = given(self.target, *WHOLE, "r_km", *ANOMALY) and self.target.true_anomaly_deg != "free"
+        return "point" if has_place else "orbit"
 
     @cached_property
     def spacecraft_model(self) -> SpacecraftModel:
@@ -103,7 +104,7 @@ class PowerLimited(LowThrustProblem):
             figures["min_exhaust_speed_km_s"] = exhaust_km_s.min()
             if (np.vecdot(rows.thrust_km_s2[:-1], rows.thrust_km_s2[1:]) > 0).all():  # else the thrust passes through 0
                 figures["max_exhaust_speed_km_s"] = exhaust_km_s.max()
-        return figures | final_orbit(flight, self.mu)
+        return figures | super().report(flight)
 
     def thrust_histories(self, trajectory: Trajectory) -> dict[str, Array]:
         """The thrust acceleration, its in-plane angle from the velocity (positive outward), and its elevation."""

@@ -7,7 +7,7 @@ from trajopt.base.errors import InputError
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.orbit import size_key
 from trajopt.mission.problem import MAX_TIME_KEYS
-from trajopt.problems.checks import require_fixed_time
+from trajopt.problems.checks import check_precessing_target, require_fixed_time
 
 
 class Raising(LowThrustProblem):
@@ -17,7 +17,7 @@ class Raising(LowThrustProblem):
     between near-circular orbits, `hill`. See docs/choosing.md.
     """
 
-    unused_keys = ("objective", "target.true_anomaly_deg", "target.at", *MAX_TIME_KEYS)
+    unused_keys = ("objective", "target.true_anomaly_deg", *MAX_TIME_KEYS)
     methods: ClassVar[Mapping[str, str]] = {
         "collocation": "trajopt.solvers.collocation",
         "hill": "trajopt.solvers.hill",
@@ -30,5 +30,9 @@ class Raising(LowThrustProblem):
     def check(self) -> None:
         super().check()
         require_fixed_time(self)
-        if (key := size_key(self.target_orbit)) not in ("", "e"):
+        if (key := size_key(self.target)) not in ("", "e"):
             raise InputError("raising finds the size; the target may give only e and the angles", f"target.{key}")
+        if self.target.at == "departure":
+            reason = "a target of free size has no rate of precession; state raan_deg or node_local_time_h at arrival"
+            raise InputError(reason, "target.at")
+        check_precessing_target(self)

@@ -47,7 +47,7 @@ def planet_states(
         r, v = _from_series(planet, dates.day, dates.fraction)
     else:
         r, v = _from_kernel(Path(kernel), planet, dates.day, dates.fraction)
-    shape, axes = (*np.shape(t_s), 3), to_equatorial(frame)
+    shape, axes = (*np.shape(t_s), 3), to_equatorial(frame, epoch)
     return (r @ axes).reshape(shape), (v @ axes).reshape(shape)
 
 

@@ -1,8 +1,10 @@
 """Decoding a text file, in whatever encoding an editor or a shell saved it."""
 
 import codecs
+from pathlib import Path
 
 from trajopt.base.errors import InputError
+from trajopt.base.files import read_bytes
 
 _BOMS = (  # byte-order marks; UTF-32's come first, because one of them begins like one of UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -13,6 +15,16 @@ _BOMS = (  # byte-order marks; UTF-32's come first, because one of them begins l
 )
 _SAMPLE_BYTES = 4096  # bytes in which to look for the zeros of UTF-16
 _MIN_ZERO_SHARE = 0.1  # of those bytes; ASCII in UTF-16 has a half, and a stray zero is no evidence
+
+
+def read_text(path: Path, max_bytes: int, kind: str) -> str:
+    """Read a data file whose only letters beyond ASCII are in comments and names, so that any code page will do."""
+    try:
+        if not path.is_file():
+            raise InputError(f"there is no file {path}")
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+    return decode_text(read_bytes(path, max_bytes, kind), str(path))[0]
 
 
 def decode_text(content: bytes, name: str) -> tuple[str, bool]:

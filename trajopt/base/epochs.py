@@ -6,6 +6,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
+DEFAULT_EPOCH = datetime(2000, 1, 1, 12, tzinfo=UTC)  # time 0, where a date is needed and the scenario has none
+
 _YEARS = range(1000, 3001)  # the range of ERFA's planetary series
 _EXAMPLE = "2026-01-31T12:00:00Z"
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 MAX_WORD_LENGTH = 60  # characters of an unknown word that are compared and shown
@@ -22,6 +23,18 @@ _SYNONYMS = {
     "node": "raan_deg",
     "nu": "true_anomaly_deg",
     "ta": "true_anomaly_deg",
+    "ma": "mean_anomaly_deg",
+    "m_deg": "mean_anomaly_deg",
+    "ltan": "node_local_time_h",
+    "ltan_h": "node_local_time_h",
+    "mltan": "node_local_time_h",
+    "sso": "sun_synchronous",
+    "slot": "longitude_deg",
+    "lon": "longitude_deg",
+    "line1": "tle",
+    "line2": "tle",
+    "tle_file": "tle",
+    "tle_line1": "tle",
     "perigee_altitude_km": "periapsis_altitude_km",
     "apogee_altitude_km": "apoapsis_altitude_km",
     "position": "r_km",
@@ -47,6 +60,15 @@ class InputError(ValueError):
     def within(self, table: str) -> InputError:
         """The same error, with the name of the enclosing table put before its key."""
         return InputError(self.reason, ".".join(part for part in (table, self.key) if part))
+
+
+@contextmanager
+def errors_within(table: str) -> Iterator[None]:
+    """Put the table's name before the key of any `InputError` raised in the block."""
+    try:
+        yield
+    except InputError as error:
+        raise error.within(table) from None
 
 
 class NoSolution(RuntimeError):

@@ -56,10 +56,15 @@ def write(job: Job, path: Path) -> None:
 
 
 def _axes(job: Job, names: Names) -> list[str]:
-    """The body's constants and the coordinate system, whose z axis is the true pole if there are zonal harmonics."""
-    body, axes = job.problem.body, ["Axes = MJ2000Eq"]
-    if job.problem.force_model.zonals:
+    """The body's constants and the coordinate system.
+
+    GMAT's zonals are about the true pole. A design that took another pole holds only if its axes are laid on that one.
+    """
+    body, model, axes = job.problem.body, job.problem.force_model, ["Axes = MJ2000Eq"]
+    if model.zonals and model.frame != "body":
         job.note(f"GMAT's gravity follows the true pole, so the script has the design on the equator of {body.name}.")
+        if body.name == "earth":
+            job.note('For a script in EME2000 that agrees with the ephemerides, solve with frame = "body".')
         epoch = _modified_julian(job.start.to("TAI").after(_A1_MINUS_TAI_S))
         axes = ["Axes = TOEEq", f"Epoch = {epoch}"] if body.name == "earth" else ["Axes = Equator"]
     constants = [f"{names.body}.Mu = {body.mu_km3_s2!r};", f"{names.body}.EquatorialRadius = {body.radius_km!r};", ""]

@@ -8,12 +8,12 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass, field
-from datetime import UTC, datetime
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from trajopt.astro.frames import to_equatorial
+from trajopt.base.epochs import DEFAULT_EPOCH
 from trajopt.base.errors import InputError
 from trajopt.base.files import atomic_write
 from trajopt.base.maths import Array
@@ -26,8 +26,6 @@ from trajopt.results.result import Result
 
 if TYPE_CHECKING:
     from trajopt.astro.timescales import Dates
-
-DEFAULT_EPOCH = datetime(2000, 1, 1, 12, tzinfo=UTC)
 
 _MAX_NAME_LENGTH = 40  # SPICE's limit for a segment's name
 _COMMENT_WIDTH = 100
@@ -86,7 +84,8 @@ class Job:
 
     def equatorial(self, vectors: Array) -> Array:
         """Rotate vectors, one to a row, from the scenario's frame to EME2000."""
-        return vectors @ to_equatorial(self.problem.force_model.frame).T + 0.0  # no negative zeros
+        axes = to_equatorial(self.problem.force_model.frame, self.problem.epoch)
+        return vectors @ axes.T + 0.0  # no negative zeros
 
     def comments(self) -> list[str]:
         """Lines of plain ASCII that say what the file holds. They end with the notes, so ask for them last."""
@@ -115,12 +114,15 @@ def _describe_forces(model: ForceModel) -> Iterator[str]:
     """Yield sentences on the gravity field with its constants, on every other part of the model, and on its frame."""
     gravity = f"Gravity: {model.body.name}, GM = {model.body.mu_km3_s2!r} km**3/s**2"
     if zonals := ", ".join(f"J{degree} = {value!r}" for degree, value in enumerate(model.zonals, start=2)):
-        gravity += f", and about the z axis {zonals} at a radius of {model.body.radius_km!r} km"
+        axis = "the true pole of time 0" if model.frame == "body" else "the z axis"
+        gravity += f", and about {axis} {zonals} at a radius of {model.body.radius_km!r} km"
     yield f"{gravity}."
     if others := sorted(model.keys - {ZonalHarmonics.key}):
         yield f"The design also models the scenario's {', '.join(others)}."
     if model.frame == "ecliptic":
         yield "The scenario's ecliptic axes are turned to equatorial ones."
+    if model.frame == "body":
+        yield "The scenario's axes, the true equator and equinox of time 0, are turned to EME2000."
 
 
 def safe_text(text: str) -> str:

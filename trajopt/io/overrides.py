@@ -15,6 +15,8 @@ _EQUIVALENT_KEYS = (
     r"periapsis_(altitude|radius)_km",
     r"apoapsis_(altitude|radius)_km",
     r"a_(km|au)",
+    r"(true|mean)_anomaly_deg",
+    r"raan_deg|node_local_time_h",
 )
 
 

@@ -15,7 +15,7 @@ from trajopt.base.schema import InputModel
 from trajopt.io.overrides import apply_overrides
 from trajopt.io.registry import problem_class
 from trajopt.io.toml_reading import line_of, parse_toml
-from trajopt.mission.orbit import FILE_KEYS
+from trajopt.mission.orbit import names_file
 from trajopt.mission.problem import Problem
 from trajopt.models.bodies import Body
 
@@ -80,7 +80,7 @@ def _resolve_file_paths(tables: dict[str, Any], folder: Path) -> None:
     for name, table in tables.items():
         if normalise_name(name) in ("initial", "target") and isinstance(table, dict):
             for key, value in table.items():
-                if normalise_name(key) in FILE_KEYS and isinstance(value, str) and value:
+                if names_file(normalise_name(key), value):
                     table[key] = str(folder.absolute() / value)
 
 

@@ -7,13 +7,14 @@ import casadi as ca
 import numpy as np
 from pydantic import Field
 
-from trajopt.astro.elements import cartesian_to_classical
 from trajopt.astro.kepler import kepler
 from trajopt.astro.target_elements import TargetElements, state_misses
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, Expr, evaluate, local_axes, unit
 from trajopt.mission.departure_impulse import DepartureImpulse
+from trajopt.mission.final_orbit import final_mean_orbit, final_orbit
 from trajopt.mission.problem import Problem
+from trajopt.mission.resolution import Role
 from trajopt.models.state import State
 from trajopt.optim.limit import Limit, breach
 from trajopt.propagation.plan import Coast, Plan
@@ -91,7 +92,7 @@ class LowThrustProblem(Problem):
             raise InputError("a fixed time_of_flight cannot be shortened; give max_time_of_flight instead", "objective")
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
-        return final_orbit(flight, self.mu)
+        return final_orbit(flight, self.mu) | final_mean_orbit(self, flight)
 
     def demands(self) -> set[str]:
         horizontal = {"thrust_direction"} if self.thrust_direction != "free" else set()
@@ -109,6 +110,10 @@ class LowThrustProblem(Problem):
             radial = np.abs(np.vecdot(rows.thrust_km_s2, unit(rows.r_km))).max()
             found["thrust_direction"] = float(radial / (np.abs(rows.thrust_km_s2).max() or 1.0))
         return found
+
+    @property
+    def _target_role(self) -> Role:
+        return "point" if self.arrival == "point" else "followed orbit"
 
     def _breaches(self, hook: Callable[[State], Mapping[str, Limit]], rows: Sample) -> dict[str, float]:
         bounds: dict[str, list[float]] = {}
@@ -161,10 +166,3 @@ def check_revolutions(estimate: float) -> None:
             f"this transfer takes about {estimate:,.0f} revolutions, and the limit is {MAX_REVOLUTIONS:,}; "
             "raise the thrust or shorten the time of flight"
         )
-
-
-def final_orbit(trajectory: Trajectory, mu: float) -> dict[str, float]:
-    """The summary's entries for the revolutions of a spiral and the orbit on which it ends."""
-    end = cartesian_to_classical(trajectory.final.r_km, trajectory.final.v_km_s, mu)
-    size = {"final_a_km": end.a} if end.e < 1 else {"final_c3_km2_s2": -mu * end.inverse_a}
-    return {"revolutions": trajectory.revolutions} | size | {"final_e": end.e, "final_i_deg": np.degrees(end.i)}

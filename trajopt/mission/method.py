@@ -68,6 +68,8 @@ class Method:
         if not self.any_model:
             demands |= problem.force_model.keys
             demands |= set() if problem.spacecraft_model.engine.depends_on_mass_alone else {"spacecraft"}
+            if problem.target.node_local_time_h is not None and any(problem.target_precession):
+                demands |= {"target.node_local_time_h"}  # the node moves with the Sun, even without zonals
         return sorted(demands - self.models)
 
 

@@ -11,9 +11,8 @@ import numpy as np
 
 from trajopt.astro.timescales import Dates, Scale
 from trajopt.base.coercion import DECIMAL_COMMA, MAX_NUMBER, as_number, has_comma
-from trajopt.base.decoding import decode_text
+from trajopt.base.decoding import read_text
 from trajopt.base.errors import InputError
-from trajopt.base.files import read_bytes
 from trajopt.base.maths import Array
 
 _MAX_BYTES = 200_000_000  # more than the longest spiral's manoeuvres; a kernel given by mistake may be far larger
@@ -47,7 +46,7 @@ class _Entry(NamedTuple):
 
 def read_opm(path: Path) -> Message:
     """Read an OPM file. A fault raises `InputError` with its keyword and, in the keyword form, its line."""
-    text = _read_text(path)
+    text = read_text(path, _MAX_BYTES, "CCSDS message")
     entries = _xml_entries(text) if text.lstrip().startswith("<") else _keyword_entries(text)
     if not any(entry.keyword == "CCSDS_OPM_VERS" for entry in entries):
         raise InputError(f"{path} is not an OPM: it has no CCSDS_OPM_VERS")
@@ -65,16 +64,6 @@ def read_opm(path: Path) -> Message:
     ignitions = [_parse_time(entry, system) for entry in entries if entry.keyword == "MAN_EPOCH_IGNITION"]
     first = next((ignition for ignition in ignitions if ignition.since(epoch) >= 0), None)
     return Message(only("CENTER_NAME").value.lower(), epoch, state[:3], state[3:], first)
-
-
-def _read_text(path: Path) -> str:
-    """Read the file's text. Only comments and names go beyond ASCII, so an uncertain code page does no harm."""
-    try:
-        if not path.is_file():
-            raise InputError(f"there is no file {path}")
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}") from None
-    return decode_text(read_bytes(path, _MAX_BYTES, "CCSDS message"), str(path))[0]
 
 
 def _keyword_entries(text: str) -> list[_Entry]:

@@ -2,29 +2,45 @@
 
 import math
 import os
+import re
 from typing import Annotated, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from trajopt.astro.conic import ROUNDING, solve_conic, true_anomaly
 from trajopt.astro.elements import Classical, cartesian_to_classical, classical_to_cartesian
 from trajopt.astro.ephemeris import check_planet
 from trajopt.astro.target_elements import TargetElements
+from trajopt.base.epochs import Epoch
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
 from trajopt.base.schema import InputModel, Positive, Vector
 from trajopt.base.units import AU_KM
+from trajopt.mission.orbit_keys import (
+    ANOMALY,
+    APOAPSIS,
+    CIRCLE,
+    OF_DATE,
+    PERIAPSIS,
+    SHAPE,
+    WHOLE,
+    check_keys_agree,
+    first_given,
+    given,
+)
 from trajopt.models.bodies import Body
 
-FILE_KEYS = ("opm", "kernel")
+FILE_KEYS = ("opm", "kernel", "tle")
 
-_CIRCLE = ("altitude_km", "radius_km")
-_PERIAPSIS = ("periapsis_altitude_km", "periapsis_radius_km")
-_APOAPSIS = ("apoapsis_altitude_km", "apoapsis_radius_km")
-_ENERGY = ("a_km", "a_au", "c3_km2_s2")
-_SHAPE = (*_PERIAPSIS, *_APOAPSIS, *_ENERGY, "p_km", "e")
 _ANGLES = ("i_deg", "raan_deg", "argp_deg", "true_anomaly_deg")
-_ROUNDING = 1e-12  # of e² computed from two sizes that describe a circle
+_TLE_TEXT = re.compile(r"\n|\d{5}\.\d{8}|\d\.\d{4}\s+\d{7}\s")  # a line break, or fields that no file's name has
+
+
+def names_file(key: str, value: object) -> bool:
+    """Whether an orbit's key has a file's path as its value. `tle` may hold the lines themselves."""
+    is_path = isinstance(value, os.PathLike) or (isinstance(value, str) and value != "")
+    return key in FILE_KEYS and is_path and not (key == "tle" and isinstance(value, str) and _TLE_TEXT.search(value))
 
 
 def _path_text(value: object) -> object:
@@ -34,8 +50,20 @@ def _path_text(value: object) -> object:
 _File = Annotated[str, BeforeValidator(_path_text), Field(min_length=1)]
 
 
+def _path_or_lines(value: object) -> object:
+    if names_file("tle", value):
+        return _path_text(value)
+    lines = value.splitlines() if isinstance(value, str) else value
+    if not (isinstance(lines, list | tuple) and lines and all(isinstance(line, str) for line in lines)):
+        raise ValueError(f'should be the two lines, as ["1 ...", "2 ..."], or a file\'s path, not {value!r:.60}')
+    return tuple(lines)
+
+
+_Tle = Annotated[str | tuple[str, ...], BeforeValidator(_path_or_lines)]
+
+
 class Orbit(InputModel):
-    """An orbit, by its elements, a state, a planet or a file. The arguments are the fields described below.
+    """An orbit, by its elements, a state, a planet, a slot or a file. The arguments are the fields described below.
 
     A missing element is 0 in an initial orbit and in a point to meet, and free in an orbit to reach.
     """
@@ -52,18 +80,28 @@ class Orbit(InputModel):
     e: Annotated[float, Field(ge=0)] | None = Field(default=None, description="eccentricity")
     c3_km2_s2: float | None = Field(default=None, description="twice the specific energy")
     i_deg: Annotated[float, Field(ge=0, le=180)] | None = Field(default=None, description="inclination")
+    sun_synchronous: bool | None = Field(default=None, description="in place of i_deg: the node follows the Sun")
     raan_deg: float | None = Field(default=None, description="right ascension of the ascending node")
+    node_local_time_h: Annotated[float, Field(ge=0, le=24)] | None = Field(
+        default=None, description="in place of raan_deg: the mean local time of the ascending node"
+    )
     argp_deg: float | None = Field(default=None, description="argument of periapsis")
     true_anomaly_deg: float | Literal["free"] | None = Field(default=None, description='"free" lets the solver choose')
+    mean_anomaly_deg: float | None = Field(default=None, description="in place of true_anomaly_deg")
     mean: bool | None = Field(default=None, description="the elements are means over a revolution, under the zonals")
     r_km: Vector | None = Field(default=None, description="position, in place of the elements")
     v_km_s: Vector | None = Field(default=None, description="velocity, with r_km")
+    epoch: Epoch | None = Field(default=None, description="UTC of these elements; they coast to the scenario's epoch")
     at: Literal["departure", "arrival"] | None = Field(
         default=None, description="when a target that moves or precesses is as it is stated"
     )
     planet: str | None = Field(default=None, description="a planet, where it is at the epoch")
     kernel: _File | None = Field(default=None, description="an SPK file that places the planet, in place of ERFA")
     opm: _File | None = Field(default=None, description="a CCSDS OPM file that holds the state")
+    tle: _Tle | None = Field(default=None, description="the two lines of a TLE, or a file that holds them")
+    longitude_deg: Annotated[float, Field(ge=-180, le=360)] | None = Field(
+        default=None, description="a geostationary slot, east of Greenwich"
+    )
 
     @field_validator("planet")
     @classmethod
@@ -72,24 +110,13 @@ class Orbit(InputModel):
 
     @model_validator(mode="after")
     def _check_keys_agree(self) -> Self:
-        self._at_most_one("planet", "opm")
-        if self.kernel is not None and self.planet is None:
-            raise InputError("is required with kernel", "planet")
-        if (source := source_key(self)) and (extra := self._given(*_CIRCLE, *_SHAPE, *_ANGLES, "r_km", "v_km_s", "at")):
-            raise InputError(f"{source} gives the whole state and its time; remove this key", extra[0])
-        for group in (_CIRCLE, _PERIAPSIS, _APOAPSIS, _ENERGY):
-            self._at_most_one(*group)
-        circle, shape = self._given(*_CIRCLE), self._given(*_SHAPE)
-        if circle and (extra := [key for key in shape if (key, self.e) != ("e", 0)]):
-            raise InputError(f"{circle[0]} states a circle, so {extra[0]} cannot go with it; use a_km or the apsides")
-        if len(shape) > 2:
-            raise InputError(f"two numbers fix size and shape, but {', '.join(shape)} are given")
-        if self.r_km is None and self.v_km_s is not None:
-            raise InputError("is required with v_km_s", "r_km")
-        if self.r_km is not None and (elements := circle + shape + self._given(*_ANGLES)):
-            raise InputError(f"give either r_km and v_km_s or elements such as {elements[0]}, not both")
-        if self.mean and (whole := source_key(self) or next(iter(self._given("r_km")), "")):
-            raise InputError(f"applies to elements, and {whole} gives an actual state; remove it", "mean")
+        check_keys_agree(self)
+        if self.at == "arrival" and (key := first_given(self, "epoch", "opm")):
+            raise InputError(f"the orbit is stated at the date that {key} gives, and not at arrival; remove it", "at")
+        if self.epoch and self.r_km is not None:
+            if self.v_km_s is None:
+                raise InputError("is required for r_km to coast from its epoch", "v_km_s")
+            self.__dict__["at"] = "departure"  # a dated state moves on, even where r_km is by default the arrival
         if self.r_km is not None and not any(self.r_km):
             raise InputError("is the centre of the body", "r_km")
         for key in ("a_km", "a_au"):
@@ -118,9 +145,14 @@ class Orbit(InputModel):
             raise InputError("needs a size, such as altitude_km, radius_km, a_km or the apsides")
         p, e = self._conic(sizes if len(sizes) == 2 else sizes | {"e": 0.0})
         i, raan, argp, anomaly = (_radians(getattr(self, key)) or 0.0 for key in _ANGLES)
-        if 1 + e * math.cos(anomaly) <= 0:
+        if self.mean_anomaly_deg is not None:
+            if e == 1:
+                raise InputError("is not defined on a parabola; give true_anomaly_deg", "mean_anomaly_deg")
+            anomaly = true_anomaly(e, math.radians(self.mean_anomaly_deg))
+        if not 1 + e * math.cos(anomaly) > 0:
             limit = math.degrees(math.acos(-1 / e))
-            raise InputError(f"is past the asymptote: this orbit has only ±{limit:.6g} degrees", "true_anomaly_deg")
+            reason = f"is past the asymptote: this orbit has only ±{limit:.6g} degrees of true anomaly"
+            raise InputError(reason, first_given(self, *ANOMALY))
         return Classical(p, e, i, raan, argp, anomaly)
 
     def as_target(self, body: Body) -> TargetElements:
@@ -136,11 +168,11 @@ class Orbit(InputModel):
 
     def _conic(self, sizes: dict[str, float]) -> tuple[float, float]:
         """Semi-latus rectum and eccentricity from any two sizes."""
-        keys = self._given(*_CIRCLE, *_SHAPE)
+        keys = given(self, *CIRCLE, *SHAPE)
         if sizes.get("apoapsis", math.inf) < sizes.get("periapsis", 0.0):
             raise InputError(f"the apoapsis is below the periapsis; swap it with {keys[0]}", keys[1])
-        p, e = _solve_conic(sizes)
-        if not (0 < p < math.inf and e >= -_ROUNDING):
+        p, e = solve_conic(sizes)
+        if not (0 < p < math.inf and e >= -ROUNDING):
             reason = f"no orbit has this {' and '.join(keys)}" + (" with e = 0" if len(keys) == 1 else "")
             if "inverse_a" in sizes:
                 reason += "; a hyperbola has e > 1 and a negative a, a parabola needs p_km or its periapsis"
@@ -150,16 +182,11 @@ class Orbit(InputModel):
 
 def size_key(orbit: Orbit) -> str:
     """The key to blame for an orbit that is too low."""
-    return next(iter(orbit._given("planet", "opm", "r_km", *_CIRCLE, *_SHAPE)), "")
-
-
-def source_key(orbit: Orbit) -> str:
-    """The key by which the state comes from outside the scenario, if it does."""
-    return next(iter(orbit._given("planet", "opm")), "")
+    return first_given(orbit, *WHOLE, "r_km", *CIRCLE, *SHAPE)
 
 
 def _check_stated(orbit: Orbit) -> None:
-    if key := source_key(orbit):
+    if key := first_given(orbit, *WHOLE, *OF_DATE):
         raise InputError("has a state only within a problem; use its initial_orbit or target_orbit", key)
 
 
@@ -176,29 +203,9 @@ def _sizes(orbit: Orbit, body: Body) -> dict[str, float]:
             raise InputError("is below the centre of the body", altitude_key)
         return getattr(orbit, radius_key) if altitude is None else altitude + body.radius_km
 
-    if (radius := distance(*_CIRCLE)) is not None:
+    if (radius := distance(*CIRCLE)) is not None:
         return {"p": radius, "e": 0.0}
     a = orbit.a_km or (orbit.a_au or 0.0) * AU_KM
     inverse_a = 1 / a if a else None if orbit.c3_km2_s2 is None else -orbit.c3_km2_s2 / body.mu_km3_s2
-    sizes = {"periapsis": distance(*_PERIAPSIS), "apoapsis": distance(*_APOAPSIS), "inverse_a": inverse_a}
+    sizes = {"periapsis": distance(*PERIAPSIS), "apoapsis": distance(*APOAPSIS), "inverse_a": inverse_a}
     return {name: value for name, value in (sizes | {"p": orbit.p_km, "e": orbit.e}).items() if value is not None}
-
-
-def _solve_conic(sizes: dict[str, float]) -> tuple[float, float]:
-    """Solve two sizes for p and e. Where there is no such conic, p is not positive or e is negative."""
-    match sizes:
-        case {"p": p, "e": e}:
-            return p, e
-        case {"periapsis": low, "apoapsis": high}:
-            return 2 * low * high / (low + high), (high - low) / (high + low)
-        case {"inverse_a": inverse_a, "e": e}:
-            return (1 - e * e) / inverse_a if inverse_a else 0.0, e
-        case {"inverse_a": inverse_a, "p": p}:
-            square = 1 - p * inverse_a
-            return p, math.sqrt(square) if square > _ROUNDING else min(square, 0.0)
-    sign, apsis = (1, sizes["periapsis"]) if "periapsis" in sizes else (-1, sizes["apoapsis"])
-    if "e" in sizes:
-        e = sizes["e"]
-    else:
-        e = sign * (sizes["p"] / apsis - 1 if "p" in sizes else 1 - apsis * sizes["inverse_a"])
-    return apsis * (1 + sign * e), e

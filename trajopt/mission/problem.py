@@ -3,27 +3,27 @@
 from __future__ import annotations
 
 import inspect
-import math
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
 from pydantic import Field, model_validator
 
-from trajopt.astro.elements import perifocal_axes
 from trajopt.astro.frames import Frame
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.epochs import Epoch
-from trajopt.base.errors import InputError, suggest
+from trajopt.base.errors import InputError, errors_within, suggest
 from trajopt.base.maths import Array, Expr
 from trajopt.base.schema import InputModel, Positive
 from trajopt.base.units import DAY_S, HOUR_S
-from trajopt.mission import sources
-from trajopt.mission.orbit import Orbit, size_key, source_key
-from trajopt.models.bodies import Body, zonal_coefficients
+from trajopt.mission import consistency, sources
+from trajopt.mission.orbit import FILE_KEYS, Orbit, size_key
+from trajopt.mission.orbit_keys import SOURCES, first_given, given
+from trajopt.mission.resolution import Resolver, Role, osculating_state
+from trajopt.mission.synchronous import MEAN_SUN_RAD_S
+from trajopt.models.bodies import Body
 from trajopt.models.force_model import ForceModel
 from trajopt.models.forces import ForceInputs, Forces
 from trajopt.models.spacecraft import Spacecraft, SpacecraftModel
@@ -34,7 +34,6 @@ from trajopt.propagation.propagate import propagate
 from trajopt.propagation.trajectory import Trajectory
 
 _TIME_UNITS = {"s": 1.0, "h": HOUR_S, "days": DAY_S}
-_RADIUS_ROUNDING = 1e-12  # relative rounding, within which an orbit at `min_altitude_km` is not below it
 
 # What the methods read of a problem besides its public members. A field of the same name would hide it, or be hidden.
 _MODEL_ATTRIBUTES = (
@@ -46,15 +45,6 @@ _MODEL_ATTRIBUTES = (
 ENGINE_KEYS = tuple(f"spacecraft.{key}" for key in ("thrust_N", "accel_m_s2", "power_kW", "efficiency"))
 FIXED_TIME_KEYS = tuple(f"time_of_flight_{unit}" for unit in _TIME_UNITS)
 MAX_TIME_KEYS = tuple(f"max_{key}" for key in FIXED_TIME_KEYS)
-
-
-@contextmanager
-def errors_within(table: str) -> Iterator[None]:
-    """Put the table's name before the key of any `InputError` raised in the block."""
-    try:
-        yield
-    except InputError as error:
-        raise error.within(table) from None
 
 
 class Problem(InputModel):
@@ -85,7 +75,7 @@ class Problem(InputModel):
     min_altitude_km: float = Field(default=0.0, description="held along the whole path")
     epoch: Epoch | None = Field(default=None, description="UTC at time 0")
     frame: Frame | None = Field(
-        default=None, description="equatorial (EME2000) or ecliptic (J2000), the default about the Sun"
+        default=None, description="equatorial (EME2000), ecliptic (J2000) or body (the Earth's equator at the epoch)"
     )
     tolerance: Annotated[float, Field(ge=1e-10, le=0.1)] = Field(
         default=1e-5, description="greatest relative miss when flown"
@@ -150,18 +140,18 @@ class Problem(InputModel):
 
     @cached_property
     def initial_orbit(self) -> Orbit:
-        """The orbit `initial`, with a planet or a file resolved to a state."""
-        return self._resolve_orbit("initial", 0.0)
+        """The orbit `initial`, resolved to a state or to plain elements at time 0."""
+        return self._resolve("initial")
 
     @cached_property
     def target_orbit(self) -> Orbit:
-        """The orbit `target`, with a planet or a file resolved to a state. A planet's is at arrival, if fixed."""
-        return self._resolve_orbit("target", (self.target.planet and self.fixed_time_s) or 0.0)
+        """The orbit `target`, resolved to a state or to plain elements. A planet's is at arrival, if that is fixed."""
+        return self._resolve("target")
 
     def initial_state(self) -> tuple[Array, Array]:
         """Position and velocity at time 0; at the periapsis if the departure point is free."""
         with errors_within("initial"):
-            return self._osculating_state(self.initial_orbit)
+            return osculating_state(self.initial_orbit, self.force_model)
 
     @cached_property
     def target_elements(self) -> TargetElements:
@@ -173,38 +163,36 @@ class Problem(InputModel):
     def target_precession(self) -> tuple[float, float]:
         """The rates in rad/s of the node and the argument of periapsis of `target_elements`.
 
-        They are 0 unless the target is stated `at` departure. Its size and shape are then read as mean ones.
+        An orbit to reach that is stated `at` departure drifts under the zonals, and a node that is stated by its local
+        time on arrival follows the Sun. Otherwise both rates are 0.
         """
-        if self.target_orbit.at != "departure" or not self.force_model.zonals:
+        resolver = self._resolver("target")
+        if resolver.follows_sun(self.target):
+            return MEAN_SUN_RAD_S["earth"], 0.0
+        if self.target_orbit.at != "departure" or resolver.role == "point":
             return 0.0, 0.0
-        with errors_within("target"):
-            orbit = self.target_orbit.elements(self.body)
-        cos_i = perifocal_axes(orbit)[:, 2] @ self.force_model.body_pole
-        return self.force_model.mean_elements.drift_rad_s(orbit.p, orbit.e, math.acos(np.clip(cos_i, -1, 1)))[:2]
+        with errors_within(f"target.{first_given(self.target, 'at', 'tle', 'epoch')}"):
+            return resolver.precession(self.target_orbit)
 
     def target_state(self, t_s: float) -> tuple[Array, Array]:
         """The position (km) and velocity (km/s) to meet on arrival at the time `t_s`. Missing elements are 0."""
         with errors_within("target"):
             if self.target.planet:
                 return self._sources["target"].state(t_s)
-            r, v = self._osculating_state(self.target_orbit)
+            r, v = osculating_state(self.target_orbit, self.force_model)
         return (r, v) if self.target_orbit.at == "arrival" else sources.coast(r, v, t_s, self.force_model.on_target())
 
     def readings(self, arrival_s: float) -> dict[str, Any]:
         """The states that were read from files, as JSON, with which a stored result is validated without the files."""
-        found: dict[str, Any] = {}
-        for table, source in self._sources.items():
-            orbit = getattr(self, table)
-            if orbit.opm or orbit.kernel:
-                moves = table == "target" and orbit.kernel
-                times = sorted({0.0, arrival_s, self.fixed_time_s or 0.0}) if moves else [0.0]
-                found[table] = [[t, *np.concatenate(source.state(t)).tolist()] for t in times]
+        times_s = {"initial": [0.0], "target": [0.0, arrival_s, self.fixed_time_s or 0.0]}
+        read = (table for table, orbit in self._stated_orbits.items() if given(orbit, *FILE_KEYS))
+        found: dict[str, Any] = {table: sources.rows_to_store(self._sources[table], times_s[table]) for table in read}
         return found | {"epoch": self.epoch.isoformat()} if found and self.epoch else found
 
     @cached_property
     def force_model(self) -> ForceModel:
         """The forces, as the propagator and the methods take them."""
-        frame: Frame = self.frame or ("ecliptic" if self.body.name == "sun" else "equatorial")
+        frame = self.frame or consistency.default_frame(self.body, self._stated_orbits.values())
         user_force = self.force if self.overrides("force") else None
         return ForceModel.requested(ForceInputs(self.forces, self.body, frame, self.epoch, self.spacecraft, user_force))
 
@@ -225,38 +213,36 @@ class Problem(InputModel):
         """The keys and hooks, besides the forces and the engine, that a method has to honour to solve this problem."""
         return set()
 
-    @cached_property
-    def _sources(self) -> dict[str, sources.Planet | sources.Readings]:
-        """Where the state comes from, for each of `initial` and `target` that names a planet or a file."""
-        found = {}
-        for table, orbit in (("initial", self.initial), ("target", self.target)):
-            if key := source_key(orbit):
-                if self.epoch is None:
-                    raise InputError(f"is required with {table}.planet, as in 2028-11-01T00:00:00Z", "epoch")
-                with errors_within(f"{table}.{key}"):
-                    found[table] = sources.open_source(table, orbit, self.epoch, self.force_model.on_target())
-        return found
+    @property
+    def _stated_orbits(self) -> dict[str, Orbit]:
+        return {"initial": self.initial, "target": self.target}
 
-    def _resolve_orbit(self, table: str, t_s: float) -> Orbit:
-        if table not in self._sources:
-            return getattr(self, table)
+    @property
+    def _target_role(self) -> Role:
+        """A problem that judges its own arrival, and takes the target's anomaly, meets a point."""
+        return "point" if self.overrides("misses") and "target.true_anomaly_deg" not in self.unused_keys else "orbit"
+
+    def _resolver(self, table: str) -> Resolver:
+        if table == "initial":
+            return Resolver("point", self.force_model.on_target(), self.epoch, None)
+        return Resolver(self._target_role, self.force_model.on_target(), self.epoch, self.fixed_time_s)
+
+    def _resolve(self, table: str) -> Orbit:
+        source = self._sources.get(table)
         with errors_within(table):
-            r, v = self._sources[table].state(t_s)
-            orbit = Orbit(r_km=tuple(r.tolist()), v_km_s=tuple(v.tolist()))
-            return orbit.replace(at="arrival") if t_s else orbit
+            return self._resolver(table).resolve(getattr(self, table), source)
 
-    def _osculating_state(self, orbit: Orbit) -> tuple[Array, Array]:
-        r, v = orbit.state(self.body)
-        if orbit.mean and not np.isfinite(state := self.force_model.mean_elements.to_osculating(r, v)).all():
-            raise InputError("needs an ellipse that stays well short of escape, as it averages a revolution", "mean")
-        return state if orbit.mean else (r, v)
-
-    def _take_epoch_from_file(self) -> None:
-        for table, orbit in (("initial", self.initial), ("target", self.target)):
-            if orbit.opm and self.epoch is None:
-                # This bypasses the freeze, and does not mark the epoch as given, so a copy reads it afresh.
-                with errors_within(f"{table}.opm"):
-                    self.__dict__["epoch"] = sources.opm_epoch(orbit.opm)
+    @cached_property
+    def _sources(self) -> dict[str, sources.Source]:
+        """Where the state comes from, for each of `initial` and `target` that names a planet, an OPM or a TLE."""
+        found = {}
+        for table, orbit in self._stated_orbits.items():
+            if (key := first_given(orbit, *SOURCES)) and self.epoch:
+                with errors_within(table):
+                    t_s = sources.handover_s(orbit, self.fixed_time_s)
+                with errors_within(f"{table}.{key}"):
+                    found[table] = sources.open_source(table, orbit, self.epoch, t_s, self.force_model.on_target())
+        return found
 
     def _seconds(self, stem: str) -> float | None:
         given = ((getattr(self, f"{stem}_{unit}"), size) for unit, size in _TIME_UNITS.items())
@@ -268,39 +254,22 @@ class Problem(InputModel):
         if self.method is not None and self.method not in self.methods:
             advice = suggest(self.method, self.methods)
             raise InputError(f"{self.name} has no method {self.method!r:.40}; {advice}", "method")
-        for key in (*self.unused_keys, "initial.at"):
-            table, _, field = key.rpartition(".")
-            owner = getattr(self, table) if table else self
-            if field in owner.model_fields_set and getattr(owner, field) is not None:
-                raise InputError(f"is not used by the problem {self.name}; remove it", key)
-        self._take_epoch_from_file()
-        self._check_forces()
-        self._check_altitudes()
-        self.check()
-        return self
-
-    def _check_forces(self) -> None:
-        highest = len(zonal_coefficients(self.body)) + 1
-        if self.forces.zonals > highest:
-            known = f"degrees up to {highest} are known" if highest > 1 else "give body.j2, as none is built in"
-            raise InputError(f"for {self.body.name}, {known}", "forces.zonals")
-        if self.forces.eclipses and self.body.name == "sun":
-            raise InputError("the Sun casts no shadow", "forces.eclipses")
-        if self.forces.eclipses and self.epoch is None:
-            raise InputError("is required with forces.eclipses, to place the Sun", "epoch")
-
-    def _check_altitudes(self) -> None:
+        consistency.refuse_unused(self, self.name, (*self.unused_keys, "initial.at"))
+        for table, orbit in self._stated_orbits.items():
+            if self.epoch is None:
+                # This bypasses the freeze, and does not mark the epoch as given, so a copy reads it afresh.
+                with errors_within(f"{table}.{first_given(orbit, *SOURCES)}"):
+                    self.__dict__["epoch"] = sources.own_epoch(orbit)
+        consistency.check_setting(self._stated_orbits, self.body, self.frame, self.epoch)
+        consistency.check_forces(self.forces, self.body, self.epoch)
         if self.min_radius_km < 0:
             raise InputError("is below the centre of the body", "min_altitude_km")
         for table, orbit in (("initial", self.initial_orbit), ("target", self.target_orbit)):
             with errors_within(table):
-                radius = _max_radius_km(orbit, self.body, is_point=table == "initial")
-            if radius is not None and radius < self.min_radius_km * (1 - _RADIUS_ROUNDING):
-                floor = "min_altitude_km" if self.min_altitude_km else f"the surface of {self.body.name}"
-                reason = f"lies {radius:.7g} km from the centre, below {floor} at {self.min_radius_km:.7g} km"
-                if radius < self.body.radius_km:
-                    reason += "; a radius counts from the centre, an altitude from the surface"
-                raise InputError(reason, f"{table}.{size_key(getattr(self, table))}")
+                key = size_key(getattr(self, table))
+                consistency.check_altitude(orbit, table == "initial", self.body, self.min_altitude_km, key)
+        self.check()
+        return self
 
 
 def target_misses(problem: Problem, t_s: float, r_km: Array, v_km_s: Array) -> dict[str, float]:
@@ -309,15 +278,3 @@ def target_misses(problem: Problem, t_s: float, r_km: Array, v_km_s: Array) -> d
         r_km, v_km_s = problem.force_model.mean_elements.to_mean(r_km, v_km_s)
     target = problem.target_elements.precessed(*(rate * t_s for rate in problem.target_precession))
     return target.misses(r_km, v_km_s, problem.mu)
-
-
-def _max_radius_km(orbit: Orbit, body: Body, is_point: bool) -> float | None:
-    """The radius of a stated point, or an upper bound on the radius along an orbit, where one is known."""
-    if orbit.r_km is not None:
-        return float(np.linalg.norm(orbit.r_km))
-    if is_point and orbit.true_anomaly_deg != "free":
-        return float(np.linalg.norm(orbit.state(body)[0]))
-    elements = TargetElements.from_elements(orbit.elements(body)) if is_point else orbit.as_target(body)
-    if elements.p is not None and elements.e is not None and elements.e < 1:
-        return elements.p / (1 - elements.e)
-    return 2 / elements.inverse_a if elements.inverse_a and elements.inverse_a > 0 else elements.apoapsis

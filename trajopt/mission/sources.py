@@ -1,9 +1,9 @@
-"""States that a scenario takes from outside: a planet's from an ephemeris, or a spacecraft's from an OPM file.
+"""States that a scenario takes from outside: a planet's from an ephemeris, or a spacecraft's from an OPM or a TLE.
 
 A result file keeps what was read from files as `readings`, so that it opens without them.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -19,7 +19,8 @@ from trajopt.astro.kepler import kepler
 from trajopt.base.epochs import parse_epoch
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
-from trajopt.mission.orbit import Orbit
+from trajopt.mission.orbit import FILE_KEYS, Orbit
+from trajopt.mission.orbit_keys import given
 from trajopt.models.force_model import ForceModel
 from trajopt.propagation.plan import Coast, Plan
 from trajopt.propagation.propagate import propagate
@@ -53,15 +54,37 @@ class Readings:
         return coast(row[1:4], row[4:], t_s - row[0], self.gravity)
 
 
-def open_source(table: str, orbit: Orbit, epoch: datetime, gravity: ForceModel) -> Planet | Readings:
-    """The source of an orbit that names a planet or an OPM file; `table` is `initial` or `target`."""
+Source = Planet | Readings
+
+
+def open_source(table: str, orbit: Orbit, epoch: datetime, t_s: float, gravity: ForceModel) -> Source:
+    """The source of an orbit that names a planet, an OPM or a TLE, which is read at `t_s`.
+
+    `table` is `initial` or `target`.
+    """
     if orbit.planet and gravity.body.name != "sun":
         raise InputError(f'a planet goes about the Sun, not {gravity.body.name}; add name = "sun" under [body]')
-    if (orbit.opm or orbit.kernel) and (readings := _stored_readings.get()) is not None:
+    if given(orbit, *FILE_KEYS) and (readings := _stored_readings.get()) is not None:
         return Readings(_stored_rows(readings.get(table)), gravity)
     if orbit.planet:
         return Planet(orbit.planet, epoch, gravity.frame, orbit.kernel and str(Path(orbit.kernel).absolute()))
+    if orbit.tle:
+        return _from_tle(orbit.tle, epoch, t_s, gravity)
     return _from_opm(Path(orbit.opm or ""), epoch, gravity, table == "target")
+
+
+def handover_s(orbit: Orbit, fixed_time_s: float | None) -> float:
+    """The time at which an orbit's source is read: the arrival for a planet, or for a TLE that asks for it."""
+    if orbit.tle and orbit.at == "arrival" and fixed_time_s is None:
+        raise InputError("needs a fixed time_of_flight, at whose end SGP4 places the object", "at")
+    return (fixed_time_s or 0.0) if orbit.planet or orbit.at == "arrival" else 0.0
+
+
+def rows_to_store(source: Source, times_s: Iterable[float]) -> list[list[float]]:
+    """What a result file keeps of a source: the rows that were read, or a planet's states at these times."""
+    if isinstance(source, Readings):
+        return source.rows.tolist()
+    return [[t, *np.concatenate(source.state(t)).tolist()] for t in sorted(set(times_s))]
 
 
 def coast(r: Array, v: Array, t_s: float, gravity: ForceModel) -> tuple[Array, Array]:
@@ -73,16 +96,26 @@ def coast(r: Array, v: Array, t_s: float, gravity: ForceModel) -> tuple[Array, A
     return end.r_km, sign * end.v_km_s
 
 
-def opm_epoch(path: str) -> datetime:
-    """The epoch of an OPM file, or the stored one while a result is being opened."""
-    from trajopt.mission.opm import read_opm
-
+def own_epoch(orbit: Orbit) -> datetime | None:
+    """The date that an orbit brings with it, if any. That of a file is the stored one while a result is opened."""
+    if not (orbit.opm or orbit.tle):
+        return orbit.epoch
     if (readings := _stored_readings.get()) is None:
-        return read_opm(Path(path)).epoch.utc()
+        from trajopt.mission import opm, tle
+
+        return tle.read_tle(orbit.tle).epoch if orbit.tle else opm.read_opm(Path(orbit.opm or "")).epoch.utc()
     try:
         return parse_epoch(readings.get("epoch"))
     except ValueError:
         raise InputError("the result does not hold the epoch that was read from this file") from None
+
+
+def _from_tle(lines: str | tuple[str, ...], epoch: datetime, t_s: float, gravity: ForceModel) -> Readings:
+    """The state at `t_s` by SGP4, which alone gives a TLE's elements and its drag term their meaning."""
+    from trajopt.mission.tle import read_tle
+
+    (r, v), axes = read_tle(lines).state(epoch, t_s), to_equatorial(gravity.frame, epoch)
+    return Readings(np.array([[t_s, *r @ axes, *v @ axes]]), gravity)
 
 
 def _from_opm(path: Path, epoch: datetime, gravity: ForceModel, is_target: bool) -> Readings:
@@ -99,7 +132,7 @@ def _from_opm(path: Path, epoch: datetime, gravity: ForceModel, is_target: bool)
     if message.first_manoeuvre and (is_target or message.first_manoeuvre.since(start) < -_SAME_TIME_S):
         remedy = "remove its MAN_ lines" if is_target else "remove its MAN_ lines, or set epoch before the first"
         raise InputError(f"it has manoeuvres, which are not flown here; {remedy}")
-    wait_s, axes = -float(message.epoch.since(start)), to_equatorial(gravity.frame)
+    wait_s, axes = -float(message.epoch.since(start)), to_equatorial(gravity.frame, epoch)
     r, v = coast(message.r_km @ axes, message.v_km_s @ axes, wait_s if abs(wait_s) > _SAME_TIME_S else 0.0, gravity)
     return Readings(np.array([[0.0, *r, *v]]), gravity)
 

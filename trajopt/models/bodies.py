@@ -53,8 +53,8 @@ class Body(InputModel):
 
 
 def body_pole(frame: Frame) -> Array:
-    """The spin axis of the central body in the scenario's frame. It is taken as z of the equatorial frame."""
-    return to_equatorial(frame)[2]
+    """The spin axis of the central body in the scenario's frame. It is z, of the body or the equatorial frame."""
+    return to_equatorial("equatorial" if frame == "body" else frame)[2]
 
 
 def rotation_rad_s(body: Body) -> float:

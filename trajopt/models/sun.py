@@ -31,7 +31,7 @@ class Sun:
 
         planet = PLANETS.index("earth" if body.name == "moon" else body.name) + 1
         state, _ = erfa.ufunc.plan94(J2000_JD, (epoch - _J2000).total_seconds() / DAY_S, planet)
-        r, v = (-AU_KM * state[part] @ to_equatorial(frame) for part in "pv")
+        r, v = (-AU_KM * state[part] @ to_equatorial(frame, epoch) for part in "pv")
         elements = Classical(*map(float, cartesian_to_classical(r, v / DAY_S, _MU_SUN)))
         return cls(elements, time_to_anomaly(elements.p, elements.e, 0.0, elements.true_anomaly, _MU_SUN))
 

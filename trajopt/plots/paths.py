@@ -43,7 +43,8 @@ def draw_plane(axes: Axes, data: PlotData) -> None:
     axes.set(xlabel=f"{names[0]} ({data.length.unit})", ylabel=f"{names[1]} ({data.length.unit})")
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.1)
-    plane = "mean orbit plane" if data.is_tilted else f"{data.problem.force_model.frame} plane"
+    frame = data.problem.force_model.frame
+    plane = "mean orbit plane" if data.is_tilted else "equator of date" if frame == "body" else f"{frame} plane"
     axes.set_title(f"Path in the {plane}", pad=30)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=4, borderaxespad=0, borderpad=0.1, columnspacing=1.2)
     if data.revolutions > _MAX_REVOLUTIONS_IN_FULL:

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from trajopt.io.overrides import apply_overrides
-from trajopt.mission.orbit import FILE_KEYS
+from trajopt.mission.orbit import FILE_KEYS, names_file
 from trajopt.mission.problem import Problem
 from trajopt.studies.grid import Grid, canonical_text
 from trajopt.studies.packing import own_classes
@@ -48,7 +48,8 @@ def _code(cls: type[Problem]) -> list[str]:
 
 def _contents(values: Mapping[str, Any], content: Callable[[str], str]) -> dict[str, str]:
     """The hash of the file that each key names, for those keys that name one."""
-    return {key: content(str(path)) for key, path in values.items() if path and key.lower() in _FILES}
+    given = {key: value for key, value in values.items() if key.lower() in _FILES}
+    return {key: content(str(path)) for key, path in given.items() if names_file(key.lower().partition(".")[2], path)}
 
 
 def _content(path: str) -> str:
