@@ -8,7 +8,7 @@ from trajopt.base.errors import InputError
 from trajopt.base.schema import Positive
 from trajopt.problems.manoeuvre import HalfRevolutionManoeuvre
 from trajopt.propagation.trajectory import Trajectory
-from trajopt.results.burn_summary import ellipse_figures, plane_changes_deg
+from trajopt.results.burn_summary import orbit_figures, plane_changes_deg
 from trajopt.solvers.geometry.transfer_geometry import hohmann_burns_km_s
 
 
@@ -40,5 +40,5 @@ class BiElliptic(HalfRevolutionManoeuvre):
             "hohmann_delta_v_km_s": hohmann_burns_km_s(self).sum(),
         }
         for name, burn in zip(("first_transfer", "second_transfer"), flight.burns, strict=False):
-            figures |= ellipse_figures(name, burn.after.r_km, burn.after.v_km_s, self.body)
+            figures |= orbit_figures(name, burn.after, self.force_model)
         return figures

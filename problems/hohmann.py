@@ -6,7 +6,7 @@ import numpy as np
 
 from trajopt.problems.manoeuvre import HalfRevolutionManoeuvre
 from trajopt.propagation.trajectory import Trajectory
-from trajopt.results.burn_summary import ellipse_figures, plane_changes_deg
+from trajopt.results.burn_summary import orbit_figures, plane_changes_deg
 
 
 class Hohmann(HalfRevolutionManoeuvre):
@@ -24,4 +24,4 @@ class Hohmann(HalfRevolutionManoeuvre):
             "transfer_time_s": last.t_s - first.t_s,
             "initial_speed_km_s": np.linalg.norm(first.before.v_km_s),
             "final_speed_km_s": np.linalg.norm(last.after.v_km_s),
-        } | ellipse_figures("transfer", first.after.r_km, first.after.v_km_s, self.body)
+        } | orbit_figures("transfer", first.after, self.force_model)

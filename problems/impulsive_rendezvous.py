@@ -12,8 +12,10 @@ from trajopt.mission.problem import ENGINE_KEYS, Problem
 from trajopt.models.spacecraft import check_propellant
 from trajopt.problems.checks import moves_radially, rendezvous_misses
 from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.burn_summary import drift_figures
 
 _MAX_REVOLUTIONS = 500  # of either orbit in the time allowed, as each adds local optima to the search
+_MAX_ZONAL_REVOLUTIONS = 10_000  # under zonals the search does not grow with them, but each propagation does
 
 
 class ImpulsiveRendezvous(Problem):
@@ -24,7 +26,7 @@ class ImpulsiveRendezvous(Problem):
     """
 
     unused_keys = ENGINE_KEYS
-    methods: ClassVar[Mapping[str, str]] = {"primer": "trajopt.solvers.impulses"}
+    methods: ClassVar[Mapping[str, str]] = {"primer": "trajopt.solvers.zonal_impulses.rendezvous"}
 
     max_impulses: int = Field(default=6, ge=2, le=12, description="fewer are used where more would save nothing")
 
@@ -46,9 +48,10 @@ class ImpulsiveRendezvous(Problem):
         for table, (r, v) in (("initial", self.initial_state()), ("target", self.target_state(0.0))):
             if moves_radially(r, v):
                 raise InputError('has no motion across the radius, so no orbital plane; use problem = "lambert"', table)
-            if (count := self.window_s / period(r, v, self.mu)) > _MAX_REVOLUTIONS:
+            limit = _MAX_ZONAL_REVOLUTIONS if self.force_model.zonals else _MAX_REVOLUTIONS
+            if (count := self.window_s / period(r, v, self.mu)) > limit:
                 reason = f"the time of flight is {count:,.0f} revolutions of this orbit"
-                raise InputError(f"{reason}, and the limit is {_MAX_REVOLUTIONS}", table)
+                raise InputError(f"{reason}, and the limit is {limit:,}", table)
         if self.free_departure and period(*self.initial_state(), self.mu) == np.inf:
             raise InputError('can be "free" only on a closed orbit', "initial.true_anomaly_deg")
 
@@ -60,4 +63,4 @@ class ImpulsiveRendezvous(Problem):
             "impulses": len(flight.burns),
             "revolutions": flight.revolutions,
             "lowest_altitude_km": flight.lowest_radius_km - self.body.radius_km,
-        }
+        } | (drift_figures(flight.burns, self.force_model) if self.force_model.zonals else {})

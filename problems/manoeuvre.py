@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
@@ -11,6 +11,7 @@ from trajopt.mission.orbit import size_key
 from trajopt.mission.problem import ENGINE_KEYS, FIXED_TIME_KEYS, Problem
 from trajopt.models.spacecraft import check_propellant
 from trajopt.optim.nlp import Nlp
+from trajopt.problems.checks import check_precessing_target
 from trajopt.propagation.plan import Plan
 from trajopt.solvers.geometry.burn_points import closed_elements, select_best, stated_elements
 from trajopt.solvers.geometry.transfer_geometry import TransferGeometry, find_geometries
@@ -51,10 +52,16 @@ class Manoeuvre(Problem):
 class HalfRevolutionManoeuvre(Manoeuvre):
     """A transfer between closed orbits by coasts of 180°, whose NLP splits the plane change among the impulses."""
 
+    unused_keys = (*UNUSED_KEYS, "target.true_anomaly_deg")
+    methods: ClassVar[Mapping[str, str]] = {"ipopt": "trajopt.solvers.zonal_impulses.hohmann"}
+
     def check(self) -> None:
+        if self.target.at and not self.force_model.zonals:
+            raise InputError(f"is not used by the problem {self.name} without forces.zonals; remove it", "target.at")
         super().check()
         for table in ("initial", "target"):
             closed_elements(self, table)
+        check_precessing_target(self)
 
     def _via_radii_km(self) -> list[float]:
         """The radii of the impulses between the first and the last."""

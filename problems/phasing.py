@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from trajopt.problems.checks import rendezvous_misses
 from trajopt.problems.manoeuvre import UNUSED_KEYS, Manoeuvre
 from trajopt.propagation.plan import Coast, Impulse, Plan
 from trajopt.propagation.trajectory import Trajectory
-from trajopt.results.burn_summary import ellipse_figures, plane_changes_deg, reported_elements
+from trajopt.results.burn_summary import orbit_figures, plane_changes_deg, reported_elements
 from trajopt.solvers.geometry.burn_points import closed_elements
 from trajopt.solvers.geometry.phasing import (
     PhasingSchedule,
@@ -35,6 +35,7 @@ class Phasing(Manoeuvre):
     """
 
     unused_keys = UNUSED_KEYS
+    methods: ClassVar[Mapping[str, str]] = {"ipopt": "trajopt.solvers.zonal_impulses.phasing"}
 
     def check(self) -> None:
         super().check()
@@ -82,26 +83,38 @@ class Phasing(Manoeuvre):
         return rendezvous_misses(self, flight)
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
-        mu, schedule, initial = self.mu, self._schedule, flight.initial
+        mu, forces = self.mu, self.force_model
         first, (leaving, arriving) = flight.burns[0], flight.burns[-2:]
-        start, target = reported_elements(initial.r_km, initial.v_km_s, mu), closed_elements(self, "target")
-        own_s, target_s = orbital_period(closed_elements(self, "initial"), mu), orbital_period(target, mu)
-        targets = [reported_elements(*self.target_state(burn.t_s), mu) for burn in flight.burns]
-        coasting = [reported_elements(*kepler(initial.r_km, initial.v_km_s, burn.t_s, mu), mu) for burn in flight.burns]
+        start, target = (
+            reported_elements(*forces.mean_elements.to_mean(r, v), mu)
+            for r, v in ((flight.initial.r_km, flight.initial.v_km_s), self.target_state(0.0))
+        )
         figures: dict[str, Any] = {
             "wait_s": first.t_s,
             "transfer_time_s": arriving.t_s - leaving.t_s,
-            "lead_angle_deg": math.degrees(required_phase_angle(schedule.geometry.transfer, target)),
-            "initial_lead_angle_deg": math.degrees(math.remainder(phase_angle(start, target, self.mu), math.tau)),
+            "initial_lead_angle_deg": math.degrees(math.remainder(phase_angle(start, target, mu), math.tau)),
+            "plane_changes_deg": plane_changes_deg(flight.burns),
+            "phasing_laps": 0,
+        }
+        if first is not leaving:
+            figures |= orbit_figures("phasing", first.after, forces)
+            figures["phasing_laps"] = round((leaving.t_s - first.t_s) / figures["phasing_period_s"])
+        figures |= orbit_figures("transfer", leaving.after, forces)
+        return figures if forces.zonals else self._two_body_figures(flight) | figures
+
+    def _two_body_figures(self, flight: Trajectory) -> dict[str, Any]:
+        """The figures that rest on orbits that keep their periods and their apsides."""
+        mu, initial, target = self.mu, flight.initial, closed_elements(self, "target")
+        own_s, target_s = orbital_period(closed_elements(self, "initial"), mu), orbital_period(target, mu)
+        targets = [reported_elements(*self.target_state(burn.t_s), mu) for burn in flight.burns]
+        coasting = [reported_elements(*kepler(initial.r_km, initial.v_km_s, burn.t_s, mu), mu) for burn in flight.burns]
+        figures = {
+            "lead_angle_deg": math.degrees(required_phase_angle(self._schedule.geometry.transfer, target)),
             "initial_period_s": own_s,
             "target_period_s": target_s,
-            "plane_changes_deg": plane_changes_deg(flight.burns),
             "target_true_anomalies_deg": np.degrees([orbit.true_anomaly for orbit in targets]),
             "initial_orbit_true_anomalies_deg": np.degrees([orbit.true_anomaly for orbit in coasting]),
-            "phasing_laps": schedule.revolutions,
         }
         if not math.isclose(own_s, target_s):
             figures["synodic_period_s"] = own_s * target_s / abs(target_s - own_s)
-        if schedule.revolutions:
-            figures |= ellipse_figures("phasing", first.after.r_km, first.after.v_km_s, self.body)
-        return figures | ellipse_figures("transfer", leaving.after.r_km, leaving.after.v_km_s, self.body)
+        return figures

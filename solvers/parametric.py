@@ -4,8 +4,10 @@ It calls the problem's `declare`, solves the NLP with IPOPT, and passes the valu
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import replace
 
-from trajopt.base.errors import NoSolution
+from trajopt.base.errors import InputError, NoSolution
 from trajopt.mission.method import Design, Method, NlpOptions
 from trajopt.mission.problem import Problem
 from trajopt.optim.nlp import Nlp
@@ -50,3 +52,18 @@ def optimality_notes(result: NlpResult) -> list[str]:
 
 # A user's own force and engine are accepted, since it is the user's `declare` that models them.
 METHOD = Method(design, NlpOptions, models=frozenset({"force", "spacecraft"}))
+
+
+def method_with_zonals(under_zonals: Callable[[Problem, NlpOptions], Design]) -> Method:
+    """The method of a built-in manoeuvre whose `declare` holds in two-body motion, and which has another solver too."""
+
+    def either(problem: Problem, options: NlpOptions, guess: None) -> Design:
+        if not problem.force_model.zonals:
+            return design(problem, options, guess)
+        for hook in ("declare", "plan"):
+            if not getattr(problem, hook).__module__.startswith("trajopt.problems."):
+                reason = f"the method ipopt cannot model this in a class with its own {hook}, which it would not call"
+                raise InputError(reason, "forces.zonals")
+        return under_zonals(problem, options)
+
+    return replace(METHOD, design=either, models=METHOD.models | {"forces.zonals"})

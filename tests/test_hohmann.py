@@ -210,7 +210,7 @@ def test_a_downward_burn_has_a_yaw_of_180_degrees():
         ({"spacecraft": {"mass_kg": 5}}, "spacecraft.isp_s"),
         ({"spacecraft": {"isp_s": 300}}, "spacecraft.mass_kg"),
         ({"spacecraft": {"accel_m_s2": 5}}, "spacecraft.accel_m_s2"),
-        ({"forces": {"zonals": 2}}, "forces.zonals"),
+        ({"forces": {"eclipses": True}, "epoch": "2030-01-01T00:00:00Z"}, "forces.eclipses"),
     ],
 )
 def test_bad_input_names_its_key(keys, key):

@@ -135,7 +135,7 @@ def test_no_path_above_the_floor_is_said_so():
         ({"initial": {"r_km": [9000, 0, 0], "v_km_s": [1, 0, 0]}}, "plane"),
         ({"spacecraft": {"mass_kg": 1}}, "isp_s"),
         ({"spacecraft": {"accel_m_s2": 1}}, "accel_m_s2"),
-        ({"forces": {"zonals": 2}}, "zonals"),
+        ({"forces": {"eclipses": True}, "epoch": "2030-01-01T00:00:00Z"}, "eclipses"),
     ],
 )
 def test_what_cannot_be_honoured_is_refused(keys, says):

@@ -8,8 +8,3 @@
 `sequence` holds the data that they pass. All work in canonical units: μ and the initial radius are 1. A coast is
 measured by its universal anomaly and not by its time, so that it is explicit on every conic.
 """
-
-from trajopt.mission.method import Method, NlpOptions
-from trajopt.solvers.impulses.search import design
-
-METHOD = Method(design, NlpOptions)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ from numpy.linalg import norm
 
 from trajopt.astro.elements import Classical, cartesian_to_classical
 from trajopt.astro.kepler import period
-from trajopt.base.maths import TAU, Array, local_axes
+from trajopt.base.maths import TAU, Array, local_axes, unit
+from trajopt.base.units import DAY_S
 from trajopt.models.bodies import Body
-from trajopt.propagation.trajectory import Burn
+from trajopt.models.force_model import ForceModel
+from trajopt.propagation.trajectory import Burn, Sample
 
 _NOISE = 1e-8  # an eccentricity, angle or share of an impulse that is integration error and defines no direction
 _DEGENERATE = 1e-9  # an angular momentum or an energy, over its natural size, that is no different from zero
@@ -85,6 +88,23 @@ def ellipse_figures(name: str, r: Array, v: Array, body: Body) -> dict[str, floa
         "period_s": period(r, v, mu),
     }
     return {f"{name}_{key}": value for key, value in figures.items()}
+
+
+def orbit_figures(name: str, at: Sample, forces: ForceModel) -> dict[str, float]:
+    """The `ellipse_figures` of the orbit at a sample. Under zonals they are those of its mean elements."""
+    return ellipse_figures(name, *forces.mean_elements.to_mean(at.r_km, at.v_km_s), forces.body)
+
+
+def drift_figures(burns: Sequence[Burn], forces: ForceModel) -> dict[str, float]:
+    """The longest coast between two impulses: its duration, its mean elements at its start, and its node's rate."""
+    if len(burns) < 2:
+        return {}
+    first, last = max(pairwise(burns), key=lambda pair: pair[1].t_s - pair[0].t_s)
+    r, v = forces.mean_elements.to_mean(first.after.r_km, first.after.v_km_s)
+    orbit, cos_i = reported_elements(r, v, forces.body.mu_km3_s2), unit(np.cross(r, v)) @ forces.body_pole
+    rate = forces.mean_elements.drift_rad_s(orbit.p, orbit.e, math.acos(np.clip(cos_i, -1, 1))).raan
+    figures = {"drift_time_s": last.t_s - first.t_s, "drift_node_rate_deg_day": math.degrees(rate) * DAY_S}
+    return figures | orbit_figures("drift", first.after, forces)
 
 
 def conic_figures(name: str, r: Array, v: Array, body: Body) -> dict[str, float]:

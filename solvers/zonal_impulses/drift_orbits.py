@@ -1,0 +1,126 @@
+"""Initial guesses that go to a drift orbit, wait there while the node drifts to the target's, and go on to the target.
+
+A grid over the drift orbit's size and inclination finds the cheapest for each whole number of turns of the node. Each
+way to and from it is a Hohmann transfer. The guesses ignore the phase, which the search then adds.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.linalg import norm
+
+from trajopt.astro.elements import equinoctial_axes
+from trajopt.base.maths import TAU, Array, wrap
+from trajopt.solvers.geometry.burn_points import PolarState
+from trajopt.solvers.geometry.half_revolution import HalfRevolutionTransfer
+from trajopt.solvers.zonal_impulses.model import (
+    INVERSE_A,
+    LONGITUDE,
+    ROTATION,
+    F,
+    G,
+    H,
+    K,
+    SecularModel,
+    cos_inclination,
+    in_turned_axes,
+    semi_latus_rectum,
+)
+from trajopt.solvers.zonal_impulses.transfer import PointTarget, Sequence, Transfer
+
+_SIZES, _TILTS = 400, 21  # the points of the grid
+_MAX_SIZE = 4.0  # of a drift orbit, over the larger end orbit: by then the node has all but stopped
+_TURNS = np.arange(-2, 3)  # of the node, about the number that needs the least change of the drift
+_RIVAL_COST = 1.5  # a drift orbit whose estimate is within this factor of the least may be the cheapest once optimised
+_ECCENTRIC = 0.02  # an eccentricity from which the apsides are tried as the line of the burns, besides the nodes
+
+
+class DriftOrbit(NamedTuple):
+    cost: float  # an estimate, as if every orbit were a circle
+    state: Array  # at time 0
+
+
+def drift_orbits(model: SecularModel, start: Array, target: PointTarget, min_radius: float) -> list[DriftOrbit]:
+    """The cheapest drift orbit for each number of turns of the node that may be the best, cheapest first."""
+    ends, duration = np.array([start, target.state]).T, target.duration
+    end_a, end_i, end_e = 1 / ends[INVERSE_A], np.arccos(cos_inclination(ends)), np.hypot(ends[F], ends[G])
+    node = math.atan2(start[K], start[H])
+    gap = math.atan2(target.state[K], target.state[H]) - node
+    least = min(max(min_radius, end_a.min() / _MAX_SIZE), end_a.min())
+    a = np.append(np.geomspace(least, _MAX_SIZE * end_a.max(), _SIZES), end_a)[:, None, None]
+    e = np.clip(1 - min_radius / a, 0.0, end_e[0])  # the initial orbit's, as far as the least altitude allows
+
+    def drift(cos_i: Array) -> Array:
+        return duration * model.rates(1 / a, e * e, cos_i).raan
+
+    cos_middle = np.cos(end_i.mean())
+    natural = duration * model.rates(ends[INVERSE_A], end_e**2, np.cos(end_i)).raan.mean()
+    needed = gap + TAU * (_TURNS + round((natural - gap) / TAU))
+    with np.errstate(all="ignore"):  # the drift is nearly proportional to cos i, and nothing if J2 is
+        cos_needed = np.clip(np.nan_to_num(needed / drift(np.ones(1))), -1, 1)
+        cos_needed = np.clip(np.nan_to_num(cos_needed * needed / drift(cos_needed)), -1, 1)
+    cos_i = cos_middle + np.linspace(0, 1, _TILTS)[:, None] * (cos_needed - cos_middle)
+    i, left = np.arccos(cos_i), needed - drift(cos_i)  # the burns turn the node through what is left, half at each end
+    cost = np.zeros(i.shape)
+    for size, tilt in zip(end_a, end_i, strict=True):
+        chord = 4 * np.sin((i - tilt) / 2) ** 2 + 4 * np.sin(i) * math.sin(tilt) * np.sin(wrap(left) / 4) ** 2
+        cost += np.sqrt((a**-0.5 - size**-0.5) ** 2 + chord / np.maximum(a, size))
+    cost[np.abs(left) > math.pi] = math.inf  # that point belongs to another number of turns
+    found = []
+    for turn in range(len(_TURNS)):
+        row, column = np.unravel_index(cost[..., turn].argmin(), cost.shape[:2])
+        at, shape = (row, column, turn), start[F : G + 1] * e[row].item() / (end_e[0] or 1.0)
+        plane = math.tan(i[at] / 2) * np.array([math.cos(node + left[at] / 2), math.sin(node + left[at] / 2)])
+        found.append(DriftOrbit(float(cost[at]), np.array([1 / a[row].item(), *shape, *plane, 0.0, 0.0])))
+    found.sort(key=lambda orbit: orbit.cost)
+    return [orbit for orbit in found if orbit.cost <= _RIVAL_COST * found[0].cost]
+
+
+def guesses_by_way_of(transfer: Transfer, target: PointTarget, drift: Array) -> Iterator[Sequence]:
+    """Sequences of four impulses by way of a drift orbit, one for each point at which a Hohmann transfer may start."""
+    model, start = transfer.model, transfer.start
+    drifted = model.coast_for(drift, target.duration)
+    end = in_turned_axes(target.state, drifted[ROTATION])
+    eccentric = max(np.hypot(state[F], state[G]) for state in (start, end)) > _ECCENTRIC
+    for at_apsis in (False, True) if eccentric else (False,):
+        for side in (0.0, math.pi):
+            first, outward = _hohmann(start, drift, at_apsis, side)
+            last, inward = _hohmann(drifted, end, at_apsis, side)
+            wait, final = (first - start[LONGITUDE]) % TAU, (end[LONGITUDE] - last - math.pi) % TAU
+            anomaly = 0.0
+            if transfer.free_departure:
+                r_km, _ = model.mean_state_km(model.coast_through(start, wait)[0])
+                wait, anomaly = 0.0, transfer.free_departure.anomaly_towards(r_km)
+            angles = np.array([wait, math.pi, (last - first - math.pi) % TAU, math.pi, final])
+            impulses = np.vstack([outward, inward])
+            brief = Sequence.flown(transfer, angles, impulses, anomaly)
+            if np.isfinite(brief.durations).all():
+                period = model.coast_through(brief.starts[2], TAU)[1]
+                angles[2] += TAU * max(round((target.duration - brief.durations.sum()) / period), 0)
+                yield Sequence.flown(transfer, angles, impulses, anomaly)
+
+
+def _hohmann(before: Array, after: Array, at_apsis: bool, side: float) -> tuple[float, Array]:
+    """The longitude at which a Hohmann transfer between two orbits starts, and its two impulses.
+
+    It starts `side` past the line where the planes meet, or else past the periapsis of the more eccentric orbit. There
+    it makes only the part of the plane change that is about that line.
+    """
+    x, y, pole = equinoctial_axes(before[H], before[K])
+    new_x, new_y, new_pole = equinoctial_axes(after[H], after[K])
+    line = np.cross(pole, new_pole)
+    if at_apsis:
+        line = max(before[F] * x + before[G] * y, after[F] * new_x + after[G] * new_y, key=lambda e: float(norm(e)))
+    longitude = math.atan2(line @ y, line @ x) + side
+    outward = math.cos(longitude) * x + math.sin(longitude) * y
+    turn = math.atan2(np.cross(pole, new_pole) @ outward, pole @ new_pole)
+    arrival = _polar_state(after, math.atan2(-outward @ new_y, -outward @ new_x))
+    return longitude, HalfRevolutionTransfer(_polar_state(before, longitude), (), arrival, turn, 1.0).best_impulses
+
+
+def _polar_state(state: Array, longitude: float) -> PolarState:
+    p, cos, sin = semi_latus_rectum(state), math.cos(longitude), math.sin(longitude)
+    p_over_r = 1 + state[F] * cos + state[G] * sin
+    return PolarState(p / p_over_r, (state[F] * sin - state[G] * cos) / math.sqrt(p), p_over_r / math.sqrt(p))

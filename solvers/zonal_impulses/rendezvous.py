@@ -1,0 +1,111 @@
+"""The method `primer` of `ImpulsiveRendezvous`. It leaves two-body motion to solvers/impulses."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+
+from trajopt.astro.kepler import kepler
+from trajopt.base import progress
+from trajopt.base.errors import NoSolution
+from trajopt.base.maths import TAU
+from trajopt.mission.method import Design, Method, NlpOptions
+from trajopt.mission.problem import Problem
+from trajopt.solvers.impulses.initial_guess import initial_guesses
+from trajopt.solvers.impulses.search import design as two_body_design
+from trajopt.solvers.impulses.sequence import ScaledProblem
+from trajopt.solvers.zonal_impulses.drift_orbits import guesses_by_way_of
+from trajopt.solvers.zonal_impulses.meeting import Meeting
+from trajopt.solvers.zonal_impulses.model import INVERSE_A
+from trajopt.solvers.zonal_impulses.program import Optimizer, Solved
+from trajopt.solvers.zonal_impulses.search import Search, cheapest, saves
+from trajopt.solvers.zonal_impulses.transfer import Sequence
+
+# In so few revolutions of the slower orbit there is no time to wait on a drift orbit, and Lambert arcs are tried too.
+_FEW_REVOLUTIONS = 12
+_LAMBERT_STARTS = {1: 4, 2: 3}  # of one arc and of two
+_KEPT = 3  # the cheapest different results of one step that go on to the next
+_MAX_ROUNDS = 4  # of relaxing the best sequence's revolutions again
+
+
+def design(problem: Any, options: NlpOptions, guess: None) -> Design:
+    if problem.force_model.zonals:
+        return _design_under_zonals(problem, problem.window_s, problem.max_impulses, options)
+    return two_body_design(problem, options, guess)
+
+
+def _design_under_zonals(problem: Problem, window_s: float, max_impulses: int, options: NlpOptions) -> Design:
+    """Search on mean elements from several starts, and correct the cheapest result against the propagator."""
+    meeting = Meeting(problem, window_s)
+    if meeting.already_there:
+        return meeting.coasting()
+    optimizer = Optimizer(meeting.transfer, options.ipopt)
+    search = Search(optimizer, max_impulses)
+    attempts: list[dict[str, Any]] = []
+
+    def best_from(guesses: Iterable[Sequence]) -> Solved | None:
+        refined = {id(one.sequence): one for one in map(search.refined, guesses) if one}
+        found = [search.improved(refined[id(one)]) for one in _different([one.sequence for one in refined.values()])]
+        attempts.extend(_attempt(meeting, one.sequence) for one in found)
+        return cheapest([*found])
+
+    progress.stage("searching drift orbits")
+    starts = [
+        one
+        for drift in meeting.drift_orbits
+        for one in guesses_by_way_of(meeting.transfer, meeting.target, drift.state)
+    ]
+    relaxed = _different([one for one in map(search.relaxed, starts) if one])
+    progress.stage("choosing the revolutions and the impulses")
+    best = best_from(
+        [*(guess for one in relaxed for guess in search.rounded(one)), *_lambert_guesses(meeting, max_impulses)]
+    )
+    if best is None:
+        raise NoSolution(
+            f"no path of at most {max_impulses} impulses was found whose orbits are ellipses above min_altitude_km; "
+            "allow more time or more impulses"
+        )
+    for _ in range(_MAX_ROUNDS):
+        again = search.relaxed(best.sequence)
+        if again is None or not saves(again, best.sequence):
+            break
+        if (better := best_from(search.rounded(again))) is None or not saves(better.sequence, best.sequence):
+            break
+        best = better
+    notes = []
+    if len(best.sequence.impulses) == max_impulses and search.peaks(best):
+        notes.append("Another impulse may save Δv: raise max_impulses.")
+    return meeting.design(optimizer, best, notes=notes, attempts=attempts)
+
+
+def _different(sequences: list[Sequence]) -> list[Sequence]:
+    """The few cheapest, without those that cost the same as another."""
+    kept: list[Sequence] = []
+    for sequence in sorted(sequences, key=lambda one: one.cost):
+        if not kept or saves(kept[-1], sequence):
+            kept.append(sequence)
+    return kept[:_KEPT]
+
+
+def _lambert_guesses(meeting: Meeting, max_impulses: int) -> Iterator[Sequence]:
+    """The two-body method's guesses between the mean orbits of time 0, if the flight is short."""
+    transfer, duration = meeting.transfer, meeting.target.duration
+    model, units = transfer.model, transfer.model.units
+    if duration * min(transfer.start[INVERSE_A], meeting.target_start[INVERSE_A]) ** 1.5 > TAU * _FEW_REVOLUTIONS:
+        return
+    states = map(model.mean_state_km, (transfer.start, meeting.target_start))
+    start, target = ((r / units.length_km, v / units.speed_km_s) for r, v in states)
+    end = kepler(*target, duration, 1.0)
+    two_body = ScaledProblem(start, end, duration, transfer.min_radius, transfer.free_departure is not None)
+    for arcs, count in _LAMBERT_STARTS.items():
+        for guess in initial_guesses(two_body, arcs, count) if arcs < max_impulses else ():
+            r, v, durations, _ = guess.coasts
+            yield Sequence.like_two_body(transfer, r[0], v[0], durations, guess.impulses)
+
+
+def _attempt(meeting: Meeting, sequence: Sequence) -> dict[str, Any]:
+    row = {"impulses": len(sequence.impulses), "revolutions": float(np.sum(sequence.angles) / TAU)}
+    return row | {"delta_v_km_s": sequence.cost * meeting.transfer.model.units.speed_km_s}
+
+
+METHOD = Method(design, NlpOptions, models=frozenset({"forces.zonals"}))
