@@ -1,7 +1,9 @@
 """Solutions from plans written by hand: one of each kind of flight that an export has to hold."""
 
+from datetime import UTC, datetime
 from functools import cache
 
+import erfa
 import numpy as np
 
 from trajopt import Coast, Impulse, Plan, Problem, Solution, ThrustArc
@@ -93,6 +95,9 @@ _FLIGHTS = {
     "ecliptic axes about the Earth, with J2": lambda: solution(
         [burn(0, 0.3, 0.1), Coast(3e4)], frame="ecliptic", forces={"zonals": 2}, body={"j2": 2e-3}, epoch=EPOCH
     ),
+    "the equator of date": lambda: solution(
+        [burn(0, 0.3, 0.1), weaving(2)], frame="body", spacecraft=ENGINE, epoch=EPOCH
+    ),
     "about the Sun": lambda: solution(
         [burn(0, 1, 0.5), weaving(0.6, 10)],
         {"planet": "earth"},
@@ -143,6 +148,13 @@ def flown(solution, t_s, side="after"):
     """Our own states in equatorial axes, turned here and not by the code under test."""
     angle = np.radians(23.439291111111) * (solution.problem.force_model.frame == "ecliptic")
     turn = np.array([[1, 0, 0], [0, np.cos(angle), np.sin(angle)], [0, -np.sin(angle), np.cos(angle)]])
+    if solution.problem.force_model.frame == "body":  # by the angles of Fukushima and Williams, where ours is one call
+        date = (
+            2451545.0,
+            ((solution.problem.epoch - datetime(2000, 1, 1, 12, tzinfo=UTC)).total_seconds() + 69.184) / 86400,
+        )
+        (gamma, phi, psi, epsilon), (in_longitude, in_obliquity) = erfa.pfw06(*date), erfa.nut06a(*date)
+        turn = erfa.fw2m(gamma, phi, psi + in_longitude, epsilon + in_obliquity)
     sample = solution.trajectory.at(t_s, side)
     return np.hstack([sample.r_km @ turn, sample.v_km_s @ turn])
 

@@ -134,6 +134,23 @@ def test_a_coast_in_the_last_part_of_a_turn_is_not_lost_from_the_throttle():
     assert (throttle[0], throttle[-1]) == pytest.approx((100, 0))
 
 
+def test_under_zonals_the_histories_are_the_mean_elements_over_the_osculating_ones():
+    """On a polar circle, J2 swings the osculating a by 3 J2 R² / a from its least to its greatest."""
+    figure = flown([Coast(12000)], Orbit(radius_km=LOW, i_deg=90, mean=True), zonals=2).plot(panels=["elements"])
+    size, shape = panel(figure, "Size"), panel(figure, "Eccentricity")
+    assert line(size, "mean a")[:, 1] == pytest.approx(LOW, abs=1e-3)
+    assert np.ptp(line(size, "osculating")[:, 1]) == pytest.approx(3 * 1.08263e-3 * 6378.137**2 / LOW, rel=0.01)
+    assert line(shape, "mean e")[:, 1].max() < 1e-5 < 1e-3 < line(shape, "osculating")[:, 1].max()
+
+
+def test_the_local_time_of_a_node_that_stands_still_falls_by_four_minutes_a_day(tmp_path):
+    orbit = Orbit(radius_km=LOW, i_deg=90, node_local_time_h=10.5, epoch="2027-03-01")
+    hours = line(panel((solution := flown([Coast(86400)], orbit)).plot(), "Local time"), "local time")[:, 1]
+    assert hours[[0, -1]] == pytest.approx([10.5, 10.5 - 24 / 365.2422])
+    solution.report(tmp_path / "report.html")
+    assert "equinox of time 0. Time 0 is 2027-03-01 00:00:00 UTC" in (tmp_path / "report.html").read_text("utf-8")
+
+
 def test_a_node_that_precesses_right_round_is_drawn_without_a_leap():
     days, orbit = 60, Orbit(radius_km=LOW, i_deg=10)
     figure = flown([Coast(days * 86400)], orbit, zonals=2).plot(panels="elements")

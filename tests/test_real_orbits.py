@@ -1,9 +1,12 @@
 """Mean anomalies, dated elements, Sun-synchronous orbits, geostationary slots and the Earth's frame of date."""
 
 import math
+import subprocess
+import sys
 from datetime import UTC, datetime, timedelta
 
 import erfa
+import handmade
 import numpy as np
 import pytest
 from numpy.linalg import norm
@@ -256,3 +259,39 @@ def test_an_opm_is_turned_into_the_frame_of_date(examples):
 def test_what_has_no_meaning_is_refused_by_name(cls, keys, message):
     with pytest.raises(InputError, match=message):
         cls(**(keys if "initial" in keys else LOW_THRUST | keys))
+
+
+def test_the_summary_has_the_final_mean_elements_and_local_time_beside_the_osculating_ones():
+    orbit = {"a_km": 7500, "e": 0.05, "argp_deg": 50, "sun_synchronous": True, "node_local_time_h": 18}
+    problem = Insertion(**LOW_THRUST | {"initial": orbit}, target={"a_km": 8000}, epoch=EPOCH, **J2)
+    summary = problem.report(problem.fly(trajopt.Plan(*problem.initial_state(), [trajopt.Coast(DAY / 2)])))
+    expected = {"a_km": 7500, "e": 0.05, "periapsis_altitude_km": 746.863, "apoapsis_altitude_km": 1496.863}
+    assert {key: summary[f"final_mean_{key}"] for key in expected} == pytest.approx(expected, rel=1e-4)
+    assert degrees_apart(summary["final_mean_raan_deg"], sun_right_ascension_deg(days(0.5)) + 90) < 0.01
+    assert summary["final_node_local_time_h"] == pytest.approx(18, abs=1e-4)
+    assert abs(summary["final_a_km"] - 7500) > 1
+
+
+def test_a_csv_says_that_it_keeps_the_frame_of_date(tmp_path):
+    solution = trajopt.solve(Hohmann(initial=SSO, target={"altitude_km": 900}))
+    (note,) = solution.export(tmp_path / "flight.csv")
+    assert "true equator" in note
+
+
+@pytest.mark.parametrize(
+    "initial",
+    [
+        {"r_km": [7000, 0, 0], "v_km_s": [0, 6, 5], "epoch": days(-0.1)},
+        SSO | {"node_local_time_h": 6, "mean_anomaly_deg": 40, "epoch": days(-0.1)},
+        {"longitude_deg": 19.2},
+    ],
+)
+def test_a_result_gives_the_same_start_again_even_without_the_users_class(initial, tmp_path):
+    class Unregistered(Problem):
+        pass
+
+    solution = handmade.solution([trajopt.Coast(100)], initial, Unregistered, epoch=EPOCH, **J2)
+    solution.save(path := tmp_path / "result.json")
+    script = "import sys, trajopt; print(*trajopt.load_result(sys.argv[1]).problem.initial_state()[0])"
+    printed = subprocess.check_output([sys.executable, "-c", script, path], text=True)
+    assert np.array(printed.split(), float) == pytest.approx(solution.plan.r_km, abs=1e-9)

@@ -11,7 +11,7 @@ from numpy.linalg import norm
 import trajopt
 from trajopt import InputError, Problem
 from trajopt.astro.frames import teme_to_equatorial
-from trajopt.problems import Hohmann, Insertion, Rendezvous
+from trajopt.problems import Hohmann, Insertion, Lambert, Rendezvous
 
 ONE = "1 25544U 98067A   08264.51782528 -.00002182  00000-0 -11606-4 0  2927"
 TWO = "2 25544  51.6416 247.4627 0006703 130.5360 325.0288 15.72125391563537"
@@ -221,3 +221,19 @@ def test_a_sweep_does_not_resume_from_the_rows_of_another_tle(tmp_path):
     assert run([ONE, TWO]).rows[0]["status"] == "solved"
     with pytest.raises(InputError, match=r"rows\.csv"):
         run(VALLADO["06251"][0])
+
+
+def test_notes_give_the_epoch_a_stale_tle_and_how_far_sgp4_is_from_the_point_that_was_met():
+    flight = {"time_of_flight_s": 3000, "min_altitude_km": -6378}
+
+    def notes(**keys):
+        return " ".join(trajopt.solve(Lambert(**flight, **keys)).notes)
+
+    chaser = {"r_km": [7000, 0, 0], "v_km_s": [0, 5, 5.6]}
+    assert "Time 0 is 2008-09-20T12:25:40.104192Z, the date of [target]" in notes(initial=chaser, target=ISS)
+    assert "initial.r_km is read as true of date" in notes(initial=chaser, target=ISS)
+    assert "target.tle is used 30 days from" in notes(initial=chaser, target=ISS, epoch="2008-10-20T12:00")
+    keys = {"initial": chaser, "epoch": datetime.fromisoformat(LATER) - timedelta(seconds=3000), "frame": "equatorial"}
+    met = trajopt.solve(Lambert(**flight, target=ISS, **keys)).trajectory.final.r_km
+    assert f"SGP4 has the target {norm(met - SKYFIELD[LATER][0]):.1f} km from" in notes(target=ISS, **keys)
+    assert "SGP4" not in notes(target=ISS | {"at": "arrival"}, **keys)

@@ -4,10 +4,11 @@ import re
 from functools import cache
 from pathlib import Path
 
+import handmade
 import numpy as np
 import outside
 import pytest
-from handmade import HOSTILE, KINDS, flight_of, flown, gaps, times_in
+from handmade import ENGINE, EPOCH, HOSTILE, KINDS, flight_of, flown, gaps, times_in
 
 import trajopt
 
@@ -93,6 +94,16 @@ def test_gmat_flies_the_script_to_the_same_end(name, tmp_path):
     outside.gmat_python()
     solution = exported(name, path := tmp_path / "flight.script")
     assert_arrives(solution, *outside.run_gmat(path)[:2])
+
+
+def test_under_zonals_about_the_true_pole_gmat_flies_the_script_in_eme2000(tmp_path):
+    """Zonals about the z axis of EME2000 would end 2e-4 away. The pole's own motion leaves 3e-7."""
+    outside.gmat_python()
+    keys = {"spacecraft": ENGINE, "epoch": EPOCH, "frame": "body", "forces": {"zonals": 4}}
+    solution = handmade.solution([handmade.weaving(5), trajopt.Coast(5e4)], **keys)
+    solution.export(path := tmp_path / "flight.script")
+    assert "Design.Axes = MJ2000Eq" in path.read_text()
+    assert gaps(outside.run_gmat(path)[0], flown(solution, solution.trajectory.duration_s)).max() < 1e-6
 
 
 def test_under_the_moons_zonals_gmat_ends_at_the_same_radius_and_speed(tmp_path):

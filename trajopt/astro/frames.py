@@ -12,6 +12,7 @@ from trajopt.base.maths import Array
 
 # "body" is the Earth's true equator and equinox at the epoch. Like the others, it does not turn during the flight.
 Frame = Literal["equatorial", "ecliptic", "body"]
+AXES = {"equatorial": "EME2000", "ecliptic": "the ecliptic of J2000", "body": "the true equator and equinox of time 0"}
 
 _OBLIQUITY = math.radians(84381.448 / 3600)  # at J2000, as SPICE's ECLIPJ2000 has it
 

@@ -12,7 +12,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from trajopt.astro.frames import to_equatorial
+from trajopt.astro.frames import AXES, to_equatorial
 from trajopt.base.epochs import DEFAULT_EPOCH
 from trajopt.base.errors import InputError
 from trajopt.base.files import atomic_write
@@ -122,7 +122,7 @@ def _describe_forces(model: ForceModel) -> Iterator[str]:
     if model.frame == "ecliptic":
         yield "The scenario's ecliptic axes are turned to equatorial ones."
     if model.frame == "body":
-        yield "The scenario's axes, the true equator and equinox of time 0, are turned to EME2000."
+        yield f"The scenario's axes, {AXES['body']}, are turned to EME2000."
 
 
 def safe_text(text: str) -> str:

@@ -82,6 +82,8 @@ def _known_keys(table: InputModel, base: type[InputModel]) -> dict[str, Any]:
         value = getattr(table, key)
         if value is None or key in ("method", "options") or value == field.get_default(call_default_factory=True):
             continue
+        if key == "at" and key not in table.model_fields_set:  # a dated state implies it
+            continue
         inner = inner_table(base, key)
         found[key] = _known_keys(value, inner) if inner else to_jsonable_python(to_json_types(value))
     return found

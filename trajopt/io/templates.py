@@ -15,11 +15,16 @@ from trajopt.io.registry import purpose
 from trajopt.io.scenario import toml_value
 from trajopt.mission.method import load_method
 from trajopt.mission.problem import Problem
+from trajopt.models.forces import Forces, ZonalHarmonics
 
 _COMMENT_COLUMN = 34
 _WIDTH = 110
 _DEFAULT_STARTER = {"initial": {"altitude_km": 300}, "target": {"altitude_km": 1000}}  # for a class of the user's own
-_COMMON_KEYS_SHOWN = ("tolerance",)  # the keys of `Problem` itself that every template offers
+_COMMON_KEYS_SHOWN = ("epoch", "tolerance")  # the keys of `Problem` itself that every template offers
+_OTHER_ORBITS = [
+    "# An orbit may also be a tle, an opm, r_km with v_km_s, or a geostationary longitude_deg. Elements also take",
+    "# sun_synchronous, node_local_time_h, mean_anomaly_deg, their own epoch, and mean for mean elements.",
+]
 
 
 def template(cls: type[Problem]) -> str:
@@ -36,9 +41,17 @@ def template(cls: type[Problem]) -> str:
     for key, field in cls.model_fields.items():
         if (table := inner_table(cls, key)) and (key in values or field.is_required()):
             lines += ["", _line(f"[{key}]", field.description), *_key_lines(table, values.get(key, {}), [])]
+            lines += _OTHER_ORBITS if key == "initial" else []
+    if not values.keys() & {"forces", "body"} and _models_zonals(cls, method):
+        lines += ["", _line("[forces]", cls.model_fields["forces"].description), *_key_lines(Forces, {}, ["zonals"])]
     options = load_method(cls.methods[method]).options
     lines += ["", _line("[options]", f"of the method {method}"), *_key_lines(options, {}, list(options.model_fields))]
     return "\n".join(lines) + "\n"
+
+
+def _models_zonals(cls: type[Problem], method: str) -> bool:
+    chosen = load_method(cls.methods[method])
+    return chosen.any_model or ZonalHarmonics.key in chosen.models
 
 
 def _starter(cls: type[Problem]) -> dict[str, Any]:

@@ -25,8 +25,7 @@ def final_mean_orbit(problem: Problem, trajectory: Trajectory) -> dict[str, floa
     """The final mean elements under zonals, and the node's local time where either end is stated by the Sun."""
     model, end, orbits = problem.force_model, trajectory.final, (problem.initial, problem.target)
     wants_mean = model.zonals or any(orbit.mean for orbit in orbits)
-    by_sun = any(given(orbit, "sun_synchronous", "node_local_time_h") for orbit in orbits)
-    if not (wants_mean or by_sun):
+    if not (wants_mean or has_local_time(problem)):
         return {}
     orbit = cartesian_to_classical(*model.mean_elements.to_mean(end.r_km, end.v_km_s), problem.mu)
     if not orbit.e < 1:  # an open orbit has no mean elements
@@ -40,6 +39,12 @@ def final_mean_orbit(problem: Problem, trajectory: Trajectory) -> dict[str, floa
             found["final_mean_argp_deg"] = math.degrees(orbit.argp)
         found["final_mean_periapsis_altitude_km"] = orbit.periapsis - problem.body.radius_km
         found["final_mean_apoapsis_altitude_km"] = orbit.a * (1 + orbit.e) - problem.body.radius_km
-    if by_sun and has_node and problem.epoch and problem.body.name == "earth":
+    if has_node and has_local_time(problem) and problem.epoch:
         found["final_node_local_time_h"] = local_time_h(orbit.raan, trajectory.duration_s, problem.epoch, model.frame)
     return found
+
+
+def has_local_time(problem: Problem) -> bool:
+    """Whether the node's local time is known and matters, as it does where either end is stated by the Sun."""
+    by_sun = any(given(orbit, "sun_synchronous", "node_local_time_h") for orbit in (problem.initial, problem.target))
+    return by_sun and problem.epoch is not None and problem.body.name == "earth"

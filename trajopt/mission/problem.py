@@ -276,5 +276,9 @@ def target_misses(problem: Problem, t_s: float, r_km: Array, v_km_s: Array) -> d
     """How far an osculating state at the time `t_s` is from the target orbit, which may be mean and may precess."""
     if problem.target_orbit.mean:
         r_km, v_km_s = problem.force_model.mean_elements.to_mean(r_km, v_km_s)
-    target = problem.target_elements.precessed(*(rate * t_s for rate in problem.target_precession))
-    return target.misses(r_km, v_km_s, problem.mu)
+    return target_on_arrival(problem, t_s).misses(r_km, v_km_s, problem.mu)
+
+
+def target_on_arrival(problem: Problem, t_s: float) -> TargetElements:
+    """The orbit to reach, as far as it has precessed by the time `t_s`."""
+    return problem.target_elements.precessed(*(rate * t_s for rate in problem.target_precession))

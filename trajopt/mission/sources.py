@@ -21,6 +21,7 @@ from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
 from trajopt.mission.orbit import FILE_KEYS, Orbit
 from trajopt.mission.orbit_keys import given
+from trajopt.mission.tle import Tle, read_tle
 from trajopt.models.force_model import ForceModel
 from trajopt.propagation.plan import Coast, Plan
 from trajopt.propagation.propagate import propagate
@@ -48,6 +49,7 @@ class Readings:
 
     rows: Array
     gravity: ForceModel
+    tle: Tle | None = None  # which the rows came from, unless they are a result file's
 
     def state(self, t_s: float) -> tuple[Array, Array]:
         row = self.rows[np.abs(self.rows[:, 0] - t_s).argmin()]
@@ -101,9 +103,11 @@ def own_epoch(orbit: Orbit) -> datetime | None:
     if not (orbit.opm or orbit.tle):
         return orbit.epoch
     if (readings := _stored_readings.get()) is None:
-        from trajopt.mission import opm, tle
+        if orbit.tle:
+            return read_tle(orbit.tle).epoch
+        from trajopt.mission.opm import read_opm
 
-        return tle.read_tle(orbit.tle).epoch if orbit.tle else opm.read_opm(Path(orbit.opm or "")).epoch.utc()
+        return read_opm(Path(orbit.opm or "")).epoch.utc()
     try:
         return parse_epoch(readings.get("epoch"))
     except ValueError:
@@ -112,10 +116,8 @@ def own_epoch(orbit: Orbit) -> datetime | None:
 
 def _from_tle(lines: str | tuple[str, ...], epoch: datetime, t_s: float, gravity: ForceModel) -> Readings:
     """The state at `t_s` by SGP4, which alone gives a TLE's elements and its drag term their meaning."""
-    from trajopt.mission.tle import read_tle
-
-    (r, v), axes = read_tle(lines).state(epoch, t_s), to_equatorial(gravity.frame, epoch)
-    return Readings(np.array([[t_s, *r @ axes, *v @ axes]]), gravity)
+    tle = read_tle(lines)
+    return Readings(np.array([[t_s, *np.concatenate(tle.state(gravity.frame, epoch, t_s))]]), gravity, tle)
 
 
 def _from_opm(path: Path, epoch: datetime, gravity: ForceModel, is_target: bool) -> Readings:

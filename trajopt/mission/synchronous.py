@@ -9,7 +9,7 @@ import numpy as np
 from trajopt.astro.elements import Classical, cartesian_to_classical, classical_to_cartesian
 from trajopt.astro.frames import Frame, sidereal_angle, to_equatorial
 from trajopt.base.errors import InputError
-from trajopt.base.maths import TAU
+from trajopt.base.maths import TAU, Expr
 from trajopt.base.units import DAY_S, HOUR_S
 from trajopt.models.bodies import rotation_rad_s, zonal_coefficients
 from trajopt.models.force_model import ForceModel
@@ -38,7 +38,7 @@ def sun_synchronous_inclination(p_km: float, e: float, gravity: ForceModel) -> f
     return math.acos(cos_i)
 
 
-def node_at_local_time(hours: float, t_s: float, epoch: datetime, frame: Frame) -> float:
+def node_at_local_time(hours: float, t_s: Expr, epoch: datetime, frame: Frame) -> Expr:
     """The right ascension of the meridian that has this mean local time, `t_s` after the epoch, in radians."""
     universal_s = (epoch - epoch.replace(hour=0, minute=0, second=0, microsecond=0)).total_seconds()
     angle = sidereal_angle(epoch) + TAU * (hours * HOUR_S - universal_s) / DAY_S
@@ -46,8 +46,8 @@ def node_at_local_time(hours: float, t_s: float, epoch: datetime, frame: Frame) 
     return (math.atan2(y, x) + MEAN_SUN_RAD_S["earth"] * t_s) % TAU
 
 
-def local_time_h(node: float, t_s: float, epoch: datetime, frame: Frame) -> float:
-    """The mean local time of a node, `t_s` after the epoch."""
+def local_time_h(node: Expr, t_s: Expr, epoch: datetime, frame: Frame) -> Expr:
+    """The mean local time of a node, `t_s` after the epoch. Both may be arrays."""
     return (node - node_at_local_time(0.0, t_s, epoch, frame)) % TAU * DAY_S / HOUR_S / TAU
 
 

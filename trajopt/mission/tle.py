@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trajopt.astro.frames import teme_to_equatorial
+from trajopt.astro.frames import Frame, teme_to_equatorial, to_equatorial
 from trajopt.base.decoding import read_text
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
@@ -61,8 +61,8 @@ class Tle(NamedTuple):
     epoch: datetime
     lines: tuple[str, str]
 
-    def state(self, start: datetime, t_s: float = 0.0) -> tuple[Array, Array]:
-        """Position and velocity in EME2000 by SGP4, `t_s` after the UTC date `start`."""
+    def state(self, frame: Frame, start: datetime, t_s: float) -> tuple[Array, Array]:
+        """Position and velocity by SGP4, `t_s` after the scenario's epoch `start`, in its frame."""
         from sgp4.api import Satrec
 
         days = ((start - self.epoch).total_seconds() + t_s) / DAY_S
@@ -74,7 +74,7 @@ class Tle(NamedTuple):
         errors, r, v = satellite.sgp4_array(whole, satellite.jdsatepochF + on_the_way)
         if (failed := (errors != 0) | ~np.isfinite(r).all(axis=1)).any():
             raise InputError(self._why_failed(errors[failed][0], on_the_way[failed][0]))
-        axes = teme_to_equatorial(self.epoch + timedelta(days))
+        axes = to_equatorial(frame, start).T @ teme_to_equatorial(self.epoch + timedelta(days))
         return axes @ r[-1], axes @ v[-1]
 
     def _why_failed(self, error: int, days: float) -> str:

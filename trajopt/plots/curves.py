@@ -1,5 +1,6 @@
 """Drawing a quantity against time, so that it can be read over one revolution or a thousand."""
 
+import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -15,6 +16,8 @@ _MAX_POINTS = 2000  # a longer line of a long spiral is drawn as a band
 _BINS, _MIN_POINTS_PER_BIN = 400, 20  # the resolution of that band
 _WIDE_REVOLUTION = 0.015  # a revolution longer than this share of the time is drawn point by point
 _MAP_COLUMNS, _MAP_ROWS = 300, 90
+_LEGEND_COLUMNS = 3
+_PALE = "#c4c8cd"
 _MIN_SPAN = 1e-3  # a line that varies by less than this share of its size is drawn flat
 
 
@@ -34,25 +37,30 @@ def line_panel(
     t: Array | None = None,
     min_span: float = 0.0,
     finish: Callable[[Axes], object] | None = None,
+    osculating: Array | None = None,
 ) -> Panel:
     """A panel of named lines against time.
 
     `t` replaces the times of `data`, in the same unit. A line that varies by less than `min_span` is drawn flat.
-    `finish` is called last, to add to the axes.
+    `finish` is called last, to add to the axes. `osculating` is drawn in grey behind the lines, which are then means.
     """
 
     def draw(axes: Axes) -> None:
+        if osculating is not None:
+            _draw_line(axes, data.t, osculating, data, color=_PALE, label="osculating")
         for colour, (name, values) in zip(SERIES, series.items(), strict=False):
             _draw_line(axes, data.t if t is None else t, values, data, color=colour, label=name)
         low, high = axes.get_ylim()
-        found = np.concatenate([values[np.isfinite(values)] for values in series.values()])
+        drawn = [*series.values(), *(() if osculating is None else (osculating,))]
+        found = np.concatenate([values[np.isfinite(values)] for values in drawn])
         if len(found) and np.ptp(found) < (span := max(min_span, _MIN_SPAN * np.abs(found).max())):
             low, high = found.mean() - span, found.mean() + span
         if len(found) and found.min() >= 0 and high > 0:  # never negative, so waste no room below zero
             low = max(low, -0.05 * high)
-        if len(series) > 1:
-            high += 0.15 * (high - low)  # room for the legend
-            axes.legend(loc="upper left", ncols=3, handlelength=1.2, columnspacing=1, borderaxespad=0, markerscale=0)
+        if len(drawn) > 1:
+            high += 0.15 * (high - low) * math.ceil(len(drawn) / _LEGEND_COLUMNS)  # room for the legend
+            spacing = {"handlelength": 1.2, "columnspacing": 1, "borderaxespad": 0}
+            axes.legend(loc="upper left", ncols=_LEGEND_COLUMNS, markerscale=0, **spacing)
         axes.set_ylim(low, high)
         axes.update_datalim([(0, low), (data.t[-1] if t is None else 0, low)])  # a line may start late or end early
         _label_axes(axes, data, title, label)
@@ -72,7 +80,7 @@ def heat_map(data: PlotData, title: str, label: str, values: Array, colours: str
         wanted = revolution + (np.arange(_MAP_ROWS)[:, None] + 0.5) / _MAP_ROWS
         nearest = np.rint(np.interp(wanted, data.longitude_revs, np.arange(len(values)))).astype(int)
         edges = np.interp(np.append(revolution, revolution[-1] + 1), data.longitude_revs, data.t)
-        palette = matplotlib.colormaps[colours].with_extremes(bad="#c4c8cd")
+        palette = matplotlib.colormaps[colours].with_extremes(bad=_PALE)
         longitudes = np.linspace(0, 360, _MAP_ROWS + 1)
         mesh = axes.pcolormesh(edges, longitudes, values[nearest], cmap=palette, clim=limits, rasterized=True)
         axes.figure.colorbar(mesh, cax=axes.inset_axes((1.02, 0, 0.04, 1)), label=label)

@@ -6,14 +6,16 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.linalg import norm
 
+from trajopt.astro.elements import Classical
 from trajopt.base.maths import Array, to_rtn
+from trajopt.mission.final_orbit import has_local_time
+from trajopt.mission.synchronous import local_time_h
 from trajopt.plots.curves import Panel, break_at_wraps, heat_map, line_panel, suits_a_map
-from trajopt.plots.plot_data import PlotData
+from trajopt.plots.plot_data import NEARLY_OPEN, PlotData
 from trajopt.plots.style import AMBER, GREY, INK, escape_text, label, name_and_unit, time_scale
 from trajopt.propagation.plan import ThrustArc
 from trajopt.results.primer import primer_of
 
-_NEARLY_OPEN = 0.99  # an eccentricity past which the apoapsis would leave the page
 _UNDEFINED = 2e-3  # with e or sin i under this, the periapsis or the node is only noise
 _MIN_CHANGE_DEG = 0.01  # an angle that moves less is constant
 _MAX_DRIFT_RATE = 0.1  # an angle that turns less than this in a revolution drifts, and does not follow the spacecraft
@@ -21,20 +23,40 @@ _MIN_APSIS_SEPARATION = 0.02  # apsides within this share of the panel's height 
 
 
 def elements(data: PlotData) -> Iterator[Panel]:
-    """The size of the orbit, or C3 if it is ever nearly open; e and i; and the node and periapsis if they move."""
-    orbit, length = data.elements, data.length
-    if orbit.e.max() < _NEARLY_OPEN:
+    """The size of the orbit, or C3 if it is ever nearly open; e and i; and the node and periapsis if they move.
+
+    Under zonals the lines are the mean elements, with the osculating a, e and i behind them.
+    """
+    actual, length, is_mean = data.elements, data.length, data.mean_elements is not None
+    orbit = data.mean_elements or actual
+
+    def panel(title: str, text: str, series: dict[str, Array], osculating: Array, min_span: float = 0.0) -> Panel:
+        if not is_mean:
+            return line_panel(data, title, text, series, min_span=min_span)
+        means = {f"mean {name}" if name in ("a", "e", "i") else name: values for name, values in series.items()}
+        return line_panel(data, title, text, means, min_span=min_span, osculating=osculating)
+
+    if actual.e.max() < NEARLY_OPEN:
         sizes = {"a": orbit.a, "apoapsis": orbit.p / (1 - orbit.e), "periapsis": orbit.periapsis}
-        if np.max(orbit.a * orbit.e) < _MIN_APSIS_SEPARATION * max(np.ptp(orbit.a), 1e-3 * orbit.a[0]):
+        if np.max(orbit.a * orbit.e) < _MIN_APSIS_SEPARATION * max(np.ptp(actual.a), 1e-3 * orbit.a[0]):
             sizes = {"a": orbit.a}
         text = f"{'distance' if len(sizes) > 1 else 'a'} ({length.unit})"
-        yield line_panel(data, "Size", text, {name: size / length.size for name, size in sizes.items()})
+        yield panel("Size", text, {name: size / length.size for name, size in sizes.items()}, actual.a / length.size)
     else:
         radius = norm(data.rows.r_km, axis=1)
         c3 = np.vecdot(data.rows.v_km_s, data.rows.v_km_s) - 2 * data.problem.mu / radius
         yield line_panel(data, "Energy", "C3 (km²/s²)", {"C3": c3}, min_span=1e-6)
-    yield line_panel(data, "Eccentricity", "e", {"e": orbit.e}, min_span=1e-4)
-    yield line_panel(data, "Inclination", "i (deg)", {"i": np.degrees(orbit.i)}, min_span=_MIN_CHANGE_DEG)
+    yield panel("Eccentricity", "e", {"e": orbit.e}, actual.e, 1e-4)
+    yield panel("Inclination", "i (deg)", {"i": np.degrees(orbit.i)}, np.degrees(actual.i), _MIN_CHANGE_DEG)
+    yield from _angles(data, orbit, "mean angle (deg)" if is_mean else "angle (deg)")
+    if has_local_time(problem := data.problem) and problem.epoch and np.sin(orbit.i).min() > _UNDEFINED:
+        hours = local_time_h(orbit.raan, data.rows.t_s, problem.epoch, problem.force_model.frame)
+        series = {"local time": np.unwrap(hours, period=24)}
+        yield line_panel(data, "Local time of the node", "mean local time (h)", series, min_span=_MIN_CHANGE_DEG)
+
+
+def _angles(data: PlotData, orbit: Classical, text: str) -> Iterator[Panel]:
+    """The node and the periapsis, where they are defined and either of them moves."""
     angles = {}
     for name, angle, size in (("node", orbit.raan, np.sin(orbit.i)), ("periapsis", orbit.argp, orbit.e)):
         defined = size > max(_UNDEFINED, 0.03 * size.max())
@@ -44,7 +66,7 @@ def elements(data: PlotData) -> Iterator[Panel]:
             angles[name] = np.full(len(angle), np.nan)
             angles[name][defined] = _choose_branch(np.degrees(angle[defined]), data.revolutions)
     if any(np.nanmax(angle) - np.nanmin(angle) > _MIN_CHANGE_DEG for angle in angles.values()):
-        yield line_panel(data, f"Angle of {' and '.join(angles)}", "angle (deg)", angles)
+        yield line_panel(data, f"Angle of {' and '.join(angles)}", text, angles)
 
 
 def _choose_branch(degrees: Array, revolutions: float) -> Array:

@@ -11,6 +11,7 @@ from numpy.linalg import norm
 
 from trajopt.astro.elements import Classical, cartesian_to_classical, orbit_axes
 from trajopt.base.maths import TAU, Array, running_sum, unit
+from trajopt.mission.problem import target_on_arrival
 from trajopt.plots.plot_data import PlotData
 from trajopt.plots.style import AMBER, BLUE, GREEN, GREY, INK, RED
 
@@ -140,7 +141,7 @@ def _orbits(data: PlotData) -> Iterator[_Line]:
     )
     for stated, orbit, name, colour in ends:
         if stated.r_km is None or stated.v_km_s is not None:
-            drawn = problem.target_elements.nearest(orbit) if name == "target orbit" else orbit
+            drawn = target_on_arrival(problem, rows.t_s[-1]).nearest(orbit) if name == "target orbit" else orbit
             conic = _conic(drawn, data.max_radius_km)
             # The orbit goes over a long spiral, under a short path, and under the body too if it cuts the surface.
             layer = 2.1 if data.is_long else 1.7 + 0.2 * (orbit.periapsis > problem.body.radius_km)

@@ -17,6 +17,8 @@ from trajopt.plots.style import Scale, time_scale
 from trajopt.propagation.trajectory import Sample, coarse_rows
 from trajopt.results.result import Result
 
+NEARLY_OPEN = 0.99  # an eccentricity past which the apoapsis would leave the page
+
 _EVEN_ROWS = 600  # evenly spaced rows added to the trajectory's own, which are too few to draw a short arc smoothly
 _MANY_REVOLUTIONS = 25  # beyond this, a line that oscillates once a revolution fills its panel
 _COARSE_FROM_REVOLUTIONS = 200  # beyond this, rows that follow the steering are slow to compute and too fine to see
@@ -70,6 +72,14 @@ class PlotData:
     @cached_property
     def elements(self) -> Classical:
         return cartesian_to_classical(self.rows.r_km, self.rows.v_km_s, self.problem.mu)
+
+    @cached_property
+    def mean_elements(self) -> Classical | None:
+        """The mean elements under zonals. There are none without them, or if the orbit is ever nearly open."""
+        if not self.problem.force_model.zonals or self.elements.e.max() >= NEARLY_OPEN:
+            return None
+        r, v = self.problem.force_model.mean_elements.to_mean(self.rows.r_km, self.rows.v_km_s)
+        return cartesian_to_classical(r, v, self.problem.mu) if np.isfinite([r, v]).all() else None
 
     @cached_property
     def accel_km_s2(self) -> Array:

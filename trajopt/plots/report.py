@@ -13,9 +13,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.linalg import norm
 
+from trajopt.astro.frames import AXES
 from trajopt.base.files import atomic_write, check_writable
 from trajopt.base.maths import local_axes
 from trajopt.io.scenario import scenario_text, to_scenario
+from trajopt.mission.problem import Problem
 from trajopt.plots.curves import Panel
 from trajopt.plots.layout import LARGE_INCHES, PANELS, SMALL_INCHES, headline
 from trajopt.plots.plot_data import PlotData
@@ -43,6 +45,7 @@ def write_report(solution: Result, path: str | PathLike[str]) -> None:
         summary=_table(("figure", "value"), figures),
         validation=_table(("check", "relative miss", "verdict"), _checks(solution)),
         inputs=escape(scenario_text(to_scenario(solution.problem)).strip()),
+        setting=_text(_setting(solution.problem)),
         burns=_burns(solution),
         arcs=_thrust_arcs(data),
         histories="".join(_picture(panel) for panel in panels if not panel.large),
@@ -50,6 +53,12 @@ def write_report(solution: Result, path: str | PathLike[str]) -> None:
     )
     with atomic_write(path) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _setting(problem: Problem) -> str:
+    """The axes and the date of time 0, which a TLE or an OPM may have set without a word in the scenario."""
+    axes = f"The axes are {AXES[problem.force_model.frame]}."
+    return f"{axes} Time 0 is {problem.epoch:%Y-%m-%d %H:%M:%S} UTC." if problem.epoch else axes
 
 
 def _checks(solution: Result) -> list[tuple[str, str, str]]:
