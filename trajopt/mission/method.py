@@ -68,8 +68,9 @@ class Method:
         if not self.any_model:
             demands |= problem.force_model.keys
             demands |= set() if problem.spacecraft_model.engine.depends_on_mass_alone else {"spacecraft"}
-            if problem.target.node_local_time_h is not None and any(problem.target_precession):
-                demands |= {"target.node_local_time_h"}  # the node moves with the Sun, even without zonals
+            # A node that follows the Sun moves without zonals too, and only a method that models them expects that.
+            if not problem.forces.zonals and any(problem.target_precession):
+                demands |= {"target.node_local_time_h"}
         return sorted(demands - self.models)
 
 

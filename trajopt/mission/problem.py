@@ -219,8 +219,10 @@ class Problem(InputModel):
 
     @property
     def _target_role(self) -> Role:
-        """A problem that judges its own arrival, and takes the target's anomaly, meets a point."""
-        return "point" if self.overrides("misses") and "target.true_anomaly_deg" not in self.unused_keys else "orbit"
+        """A problem that takes the target's anomaly and judges its own arrival meets a point."""
+        if self.overrides("misses") and "target.true_anomaly_deg" not in self.unused_keys:
+            return "point"
+        return "followed orbit" if self.forces.zonals and "target.at" not in self.unused_keys else "orbit"
 
     def _resolver(self, table: str) -> Resolver:
         if table == "initial":
