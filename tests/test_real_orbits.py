@@ -295,3 +295,13 @@ def test_a_result_gives_the_same_start_again_even_without_the_users_class(initia
     script = "import sys, trajopt; print(*trajopt.load_result(sys.argv[1]).problem.initial_state()[0])"
     printed = subprocess.check_output([sys.executable, "-c", script, path], text=True)
     assert np.array(printed.split(), float) == pytest.approx(solution.plan.r_km, abs=1e-9)
+
+
+@pytest.mark.parametrize("zonals", [0, 2])
+def test_a_hohmann_transfer_arrives_at_the_local_time_and_under_zonals_that_is_on_arrival(zonals):
+    orbits = [SSO | {"altitude_km": altitude, "node_local_time_h": 10.5} for altitude in (500, 700)]
+    problem = Hohmann(initial=orbits[0], target=orbits[1], epoch=EPOCH, forces={"zonals": zonals})
+    end = trajopt.solve(problem).trajectory.final
+    date = EPOCH + timedelta(seconds=end.t_s if zonals else 0)
+    node = math.degrees(mean_of(problem, end.r_km, end.v_km_s).raan)
+    assert degrees_apart(node, sun_right_ascension_deg(date) - 22.5) < 0.01

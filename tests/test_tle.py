@@ -106,6 +106,12 @@ def test_a_tle_is_read_as_people_paste_it(form):
     assert Problem(initial={"tle": PASTED[form]}).initial_state()[0] == pytest.approx(SKYFIELD[None][2], abs=1e-4)
 
 
+def test_a_drag_term_whose_exponent_has_two_digits_is_nil_and_not_large():
+    tiny, nil = (with_checksum(ONE.replace("-11606-4", drag)) for drag in ("87000-10", " 00000-0"))
+    states = [Problem(initial={"tle": [one, TWO]}, epoch=LATER).initial_state() for one in (tiny, nil)]
+    assert np.array_equal(*states)
+
+
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_a_file_is_read_in_any_encoding(tmp_path, encoding, end):
@@ -123,6 +129,8 @@ def test_a_file_is_read_in_any_encoding(tmp_path, encoding, end):
         ([ONE, TWO.replace("0006703", "0.0006703")], "line 2 .* at its eccentricity"),
         ([ONE, TWO.replace("0006703", "OOO67O3")], "line 2 .* at its eccentricity"),
         ([ONE[:25], TWO], "line 1 .* at its epoch"),
+        ([ONE.replace("08264", " 8264"), TWO], "line 1 .* at its epoch"),
+        ([ONE, TWO.replace("130.5360", "13.5360")], "line 2 .* out of its columns"),
         ([ONE], "lacks line 2"),
         (TWO, "lacks line 1"),
         ([ONE, VALLADO["00005"][0][1]], "of object 25544, and line 2 of object 00005"),

@@ -19,6 +19,8 @@ def remarks(problem: Problem, arrival_s: float) -> Iterator[str]:
     dated = next((table for table, orbit in orbits.items() if first_given(orbit, "opm", "tle", "epoch")), None)
     if epoch and dated and "epoch" not in problem.model_fields_set and not orbits[dated].opm:
         yield f"Time 0 is {epoch:%Y-%m-%dT%H:%M:%S.%f}Z, the date of [{dated}]."
+    if not problem.forces.zonals and problem._resolver("target").local_time_is_on_arrival(problem.target):
+        yield "Without forces.zonals no node drifts, so thrust alone keeps up with the Sun, which moves 1° a day."
     for table, orbit in orbits.items():
         if orbit.r_km and problem.frame is None and problem.force_model.frame == "body":
             yield f'{table}.r_km is read as true of date; if it is in EME2000, set frame = "equatorial".'

@@ -53,9 +53,13 @@ class Resolver:
             return self._as_mean(orbit)  # a state's osculating elements hold at that one place only
         return orbit
 
+    def local_time_is_on_arrival(self, stated: Orbit) -> bool:
+        by_default = self.role == "followed orbit" and stated.at is None and stated.epoch is None
+        return stated.node_local_time_h is not None and (by_default or stated.at == "arrival")
+
     def follows_sun(self, stated: Orbit) -> bool:
         """Whether the node has to be at its local time on an arrival whose time is not known yet."""
-        return self._local_time_is_on_arrival(stated) and self.fixed_time_s is None
+        return self.local_time_is_on_arrival(stated) and self.fixed_time_s is None
 
     def precession(self, orbit: Orbit) -> tuple[float, float]:
         """The secular rates in rad/s of the node and the periapsis of a resolved orbit, whose elements count as mean.
@@ -81,15 +85,8 @@ class Resolver:
         """The seconds from a UTC date to time 0, as a trajectory counts them."""
         from trajopt.astro.timescales import Dates, epoch_dates
 
-        return 0.0 if date == self._start else -float(Dates.of(date).since(epoch_dates(self._start, self._body)))
-
-    @property
-    def _body(self) -> str:
-        return self.gravity.body.name
-
-    def _local_time_is_on_arrival(self, stated: Orbit) -> bool:
-        by_default = self.role == "followed orbit" and stated.at is None and stated.epoch is None
-        return stated.node_local_time_h is not None and (by_default or stated.at == "arrival")
+        start = epoch_dates(self._start, self.gravity.body.name)
+        return 0.0 if date == self._start else -float(Dates.of(date).since(start))
 
     def _plain(self, stated: Orbit) -> Orbit:
         """The same orbit with its inclination, node and anomaly in degrees."""
@@ -116,7 +113,7 @@ class Resolver:
         """The time at which `raan_deg` of the plain orbit has the stated local time."""
         if self.follows_sun(stated) and self.role != "followed orbit":
             raise InputError("needs a fixed time_of_flight, to place the Sun at arrival", "at")
-        if self._local_time_is_on_arrival(stated):
+        if self.local_time_is_on_arrival(stated):
             return self.fixed_time_s or 0.0
         return -self._since(stated.epoch) if stated.epoch else 0.0
 

@@ -19,6 +19,7 @@ from trajopt.base.units import DAY_S
 
 _MAX_BYTES = 20_000_000  # several times the whole public catalogue
 _WIDTH = 69
+_POINTS = [11, 20, 37, 46, 54]  # where line 2 has its decimal points
 _DECAYED = 6  # SGP4's error code
 _EXTENDED_TYPE = "4"  # the ephemeris type of SGP4-XP, which is another theory in the same format
 _FIRST_YEAR = 1957  # a two-digit year lies in the century from here
@@ -27,14 +28,15 @@ _DECAY_CHECKS = 1000
 _MAX_YEARS = 100  # from a TLE's epoch; SGP4 integrates a resonant orbit step by step
 
 _NUMBER, _ANGLE, _EXPONENTIAL = r"[A-Z]\d{4}|\d{1,5}", r"\d{1,3}\.\d{4}", r"[-+]?\d{5}[-+ ]\d"
+_TINY = r"[-+]?\d{5}-1\d"  # catalogues have let a two-digit exponent overflow its columns; such a term is nil
 _FIELDS = {  # of each line, after its first digit: the name and the pattern
     "1": (
         ("catalogue number", _NUMBER),
         ("designator", r"[A-Z]?.{0,10}?"),
-        ("epoch", r"\d\d *\d{1,3}\.\d{8}"),
+        ("epoch", r"(?<!\d)\d\d(?:\d{3}| \d\d?)\.\d{8}"),
         ("rate of the mean motion", r"[-+]?0?\.\d{8}"),
         ("second rate of the mean motion", f"{_EXPONENTIAL}|0(?= )"),
-        ("drag term", _EXPONENTIAL),
+        ("drag term", rf"{_TINY}(?= \d )|{_EXPONENTIAL}"),
         ("element number and checksum", r"[\d ]*\d$"),
     ),
     "2": (
@@ -45,10 +47,10 @@ _FIELDS = {  # of each line, after its first digit: the name and the pattern
         ("argument of perigee", _ANGLE),
         ("mean anomaly", _ANGLE),
         ("mean motion", r"\d{1,2}\.\d{8}"),
-        ("revolution number and checksum", r"[\d ]*\d$"),
+        ("revolution number and checksum", r"\d{0,5} ?\d$"),
     ),
 }
-_DATA_LINE = re.compile(r"[12](?: +[A-Z]?\d+| *[A-Z\d]\d{4})(?:[A-Z]? |.*\.\d{4})")  # and no name, such as 1KUNS-PF
+_DATA_LINE = re.compile(r"[12](?: +[A-Z]?\d{1,5}| *[A-Z\d]\d{4})(?:[A-Z]? |.*\.\d{4})")  # and no name, such as 1KUNS-PF
 _LINE_BREAK = re.compile(r"\n| (?=1 \w{5}[UCS] |2 \w{5} +\d+\.\d{4} )")  # or where one was lost
 _LOOKALIKES = str.maketrans(
     dict.fromkeys("\t\xa0\u2007\u2009\u202f", " ") | dict.fromkeys("\u2212\u2013\u2011", "-") | {"\r": "\n"}
@@ -115,7 +117,7 @@ def _why_several(lines: list[str]) -> str:
 
 def _fields(line: str) -> list[str]:
     """Split a line into its `_FIELDS`, and verify its checksum."""
-    digit, in_columns = line[0], line[34:35] == "." if line[0] == "1" else line[54:55] == "."
+    digit, in_columns = line[0], line[34:35] == "." if line[0] == "1" else line.rfind(".", 0, _WIDTH) == _POINTS[-1]
     if in_columns and line[_WIDTH : _WIDTH + 1] == " " and line[_WIDTH - 1] != " ":  # a remark follows
         line = line[:_WIDTH]
     closed_up, pattern, found = " ".join(line.split()), digit, None
@@ -131,6 +133,11 @@ def _fields(line: str) -> list[str]:
             f"line {digit} of the TLE has the checksum {line[-1]}, but its characters give {expected}; copy it again "
             f"or, if you changed it on purpose, end it in {expected}"
         )
+    # The checksum is blind to a lost 0, and 25.3 for 205.3 looks like a lost space. Only a line that is closed up
+    # throughout is trusted to have lost nothing but spaces.
+    points = [column for column, letter in enumerate(line) if letter == "."]
+    if digit == "2" and "  " in line and (points, len(line)) != (_POINTS, _WIDTH):
+        raise InputError(f"line 2 of the TLE is out of its columns, so a space or a 0 was lost or added: {line!r:.80}")
     return list(found.groups())
 
 
@@ -152,6 +159,7 @@ def _in_columns(first: list[str], second: list[str]) -> Tle:
         raise InputError(f"line 1 of the TLE has the epoch {epoch}, but a year has no day {day:.0f}")
     if float(i) > 180 or max(map(float, (node, perigee, anomaly))) > 360:
         raise InputError("line 2 of the TLE has an inclination past 180°, or another angle past 360°")
+    drag = "00000-0" if re.fullmatch(_TINY, drag) else drag
     lines = (
         f"1 {number.zfill(5)}U {'':8} {epoch[:2]}{day:012.8f}  .00000000  00000-0 {drag:>8} 0    1",
         f"2 {number.zfill(5)} {i:>8} {node:>8} {e} {perigee:>8} {anomaly:>8} {motion:>11}    1",
