@@ -3,7 +3,7 @@
 import math
 import subprocess
 import sys
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, datetime, time, timedelta
 
 import erfa
 import handmade
@@ -151,10 +151,10 @@ def test_a_local_time_counts_from_the_mean_sun(hours, date):
     assert degrees_apart(problem.initial_orbit.raan_deg, sun_right_ascension_deg(date) + 15 * (hours - 12)) < 0.01
 
 
-@pytest.mark.parametrize("time", [{}, {"time_of_flight_days": 40}, {"max_time_of_flight_days": 90}])
-def test_the_local_time_of_an_orbit_to_reach_holds_on_arrival(time):
+@pytest.mark.parametrize("duration", [{}, {"time_of_flight_days": 40}, {"max_time_of_flight_days": 90}])
+def test_the_local_time_of_an_orbit_to_reach_holds_on_arrival(duration):
     target = {"altitude_km": 900, "i_deg": 60, "node_local_time_h": 10.5}
-    problem = Insertion(target=target, epoch=EPOCH, **LOW_THRUST, **time)
+    problem = Insertion(target=target, epoch=EPOCH, **LOW_THRUST, **duration)
     node = problem.target_elements.raan + problem.target_precession[0] * 40 * DAY
     assert degrees_apart(math.degrees(node), sun_right_ascension_deg(days(40)) - 22.5) < 0.01
 
@@ -231,6 +231,8 @@ def test_an_opm_is_turned_into_the_frame_of_date(examples):
         (Problem, {"initial": SSO, "frame": "ecliptic"}, "initial.sun_synchronous: is an angle on the equator"),
         (Problem, {"initial": SSO | {"node_local_time_h": 6}}, "epoch: is required with initial.node_local_time_h"),
         (Problem, {"initial": SSO | {"node_local_time_h": 1030}}, "initial.node_local_time_h: .* 24"),
+        (Problem, {"initial": SSO | {"node_local_time_h": "10:30"}}, "node_local_time_h: .* in hours that is 10.5$"),
+        (Problem, {"initial": SSO | {"node_local_time_h": time(13, 45)}}, "node_local_time_h: .* that is 13.75$"),
         (Problem, {"initial": {"longitude_deg": 5}}, "epoch: is required with initial.longitude_deg"),
         (Problem, {"initial": {"longitude_deg": 5, "i_deg": 0}}, "initial.i_deg: longitude_deg gives the whole"),
         (Problem, {"initial": {"r_km": [7e3, 0, 0], "epoch": EPOCH}}, "initial.v_km_s: is required"),

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from datetime import time
 from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin
 
 import numpy as np
@@ -44,6 +45,8 @@ def coerce(value: Any, field: FieldType) -> Any:
     """Coerce a value, or each item of a list. What is not recognised is left for the field's validation to refuse."""
     if isinstance(value, list | tuple) and field.is_numeric:
         return [coerce(item, field) for item in value]
+    if isinstance(value, time) and field.is_numeric:  # TOML reads 10:30:00 as a time of day
+        value = str(value)
     if isinstance(value, str):
         for choice in field.choices:
             if normalise_name(str(choice)) == normalise_name(value):
@@ -82,6 +85,9 @@ def _parse_number(text: str, field: FieldType) -> int | float:
         return number
     if has_comma(text):
         raise InputError(f"{text!r:.40} {DECIMAL_COMMA}")
+    if clock := re.fullmatch(r"\s*(\d\d?):(\d\d)(?::(\d\d))?\s*", text):
+        hours = sum(int(part or 0) / 60**place for place, part in enumerate(clock.groups()))
+        raise InputError(f"should be a number, not {text!r}; in hours that is {hours:.6g}")
     others = "".join(f' or "{choice}"' for choice in field.choices)
     hint = "; the unit is in the key's name" if re.fullmatch(r"\s*[-+]?[\d.]+\s*[^\d.\s].*", text) else ""
     raise InputError(f"should be a number{others}, not {text!r:.60}{hint}")
