@@ -19,10 +19,10 @@ from trajopt.base.maths import Array, Expr
 from trajopt.base.schema import InputModel, Positive
 from trajopt.base.units import DAY_S, HOUR_S
 from trajopt.mission import consistency, sources
-from trajopt.mission.orbit import FILE_KEYS, Orbit, size_key
-from trajopt.mission.orbit_keys import SOURCES, first_given, given
-from trajopt.mission.resolution import Resolver, Role, osculating_state
-from trajopt.mission.synchronous import MEAN_SUN_RAD_S
+from trajopt.mission.endpoint import Endpoint
+from trajopt.mission.orbit import Orbit, size_key
+from trajopt.mission.orbit_keys import SOURCES, first_given
+from trajopt.mission.resolution import Resolver, Role
 from trajopt.models.bodies import Body
 from trajopt.models.force_model import ForceModel
 from trajopt.models.forces import ForceInputs, Forces
@@ -141,17 +141,16 @@ class Problem(InputModel):
     @cached_property
     def initial_orbit(self) -> Orbit:
         """The orbit `initial`, resolved to a state or to plain elements at time 0."""
-        return self._resolve("initial")
+        return self._ends["initial"].orbit
 
     @cached_property
     def target_orbit(self) -> Orbit:
         """The orbit `target`, resolved to a state or to plain elements. A planet's is at arrival, if that is fixed."""
-        return self._resolve("target")
+        return self._ends["target"].orbit
 
     def initial_state(self) -> tuple[Array, Array]:
         """Position and velocity at time 0; at the periapsis if the departure point is free."""
-        with errors_within("initial"):
-            return osculating_state(self.initial_orbit, self.force_model)
+        return self._ends["initial"].state(0.0)
 
     @cached_property
     def target_elements(self) -> TargetElements:
@@ -166,27 +165,15 @@ class Problem(InputModel):
         An orbit to reach that is stated `at` departure drifts under the zonals, and a node that is stated by its local
         time on arrival follows the Sun. Otherwise both rates are 0.
         """
-        resolver = self._resolver("target")
-        if resolver.follows_sun(self.target):
-            return MEAN_SUN_RAD_S["earth"], 0.0
-        if self.target_orbit.at != "departure" or resolver.role == "point":
-            return 0.0, 0.0
-        with errors_within(f"target.{first_given(self.target, 'at', 'tle', 'epoch')}"):
-            return resolver.precession(self.target_orbit)
+        return self._ends["target"].precession
 
     def target_state(self, t_s: float) -> tuple[Array, Array]:
         """The position (km) and velocity (km/s) to meet on arrival at the time `t_s`. Missing elements are 0."""
-        with errors_within("target"):
-            if self.target.planet:
-                return self._sources["target"].state(t_s)
-            r, v = osculating_state(self.target_orbit, self.force_model)
-        return (r, v) if self.target_orbit.at == "arrival" else sources.coast(r, v, t_s, self.force_model.on_target())
+        return self._ends["target"].state(t_s)
 
     def readings(self, arrival_s: float) -> dict[str, Any]:
         """The states that were read from files, as JSON, with which a stored result is validated without the files."""
-        times_s = {"initial": [0.0], "target": [0.0, arrival_s, self.fixed_time_s or 0.0]}
-        read = (table for table, orbit in self._stated_orbits.items() if given(orbit, *FILE_KEYS))
-        found: dict[str, Any] = {table: sources.rows_to_store(self._sources[table], times_s[table]) for table in read}
+        found: dict[str, Any] = {table: rows for table, end in self._ends.items() if (rows := end.readings(arrival_s))}
         return found | {"epoch": self.epoch.isoformat()} if found and self.epoch else found
 
     @cached_property
@@ -224,27 +211,14 @@ class Problem(InputModel):
             return "point"
         return "followed orbit" if self.forces.zonals and "target.at" not in self.unused_keys else "orbit"
 
-    def _resolver(self, table: str) -> Resolver:
-        if table == "initial":
-            return Resolver("point", self.force_model.on_target(), self.epoch, None)
-        return Resolver(self._target_role, self.force_model.on_target(), self.epoch, self.fixed_time_s)
-
-    def _resolve(self, table: str) -> Orbit:
-        source = self._sources.get(table)
-        with errors_within(table):
-            return self._resolver(table).resolve(getattr(self, table), source)
-
     @cached_property
-    def _sources(self) -> dict[str, sources.Source]:
-        """Where the state comes from, for each of `initial` and `target` that names a planet, an OPM or a TLE."""
-        found = {}
-        for table, orbit in self._stated_orbits.items():
-            if (key := first_given(orbit, *SOURCES)) and self.epoch:
-                with errors_within(table):
-                    t_s = sources.handover_s(orbit, self.fixed_time_s)
-                with errors_within(f"{table}.{key}"):
-                    found[table] = sources.open_source(table, orbit, self.epoch, t_s, self.force_model.on_target())
-        return found
+    def _ends(self) -> dict[str, Endpoint]:
+        gravity = self.force_model.on_target()
+        target = Resolver(self._target_role, gravity, self.epoch, self.fixed_time_s)
+        return {
+            "initial": Endpoint("initial", self.initial, Resolver("point", gravity, self.epoch, None)),
+            "target": Endpoint("target", self.target, target),
+        }
 
     def _seconds(self, stem: str) -> float | None:
         given = ((getattr(self, f"{stem}_{unit}"), size) for unit, size in _TIME_UNITS.items())

@@ -15,22 +15,22 @@ _STALE_DAYS = 14  # a low orbit's TLE is off by tens of kilometres or more along
 
 def remarks(problem: Problem, arrival_s: float) -> Iterator[str]:
     """Sentences for the notes of a solution that arrives at this time."""
-    orbits, epoch = problem._stated_orbits, problem.epoch
-    dated = next((table for table, orbit in orbits.items() if first_given(orbit, "opm", "tle", "epoch")), None)
-    if epoch and dated and "epoch" not in problem.model_fields_set and not orbits[dated].opm:
-        yield f"Time 0 is {epoch:%Y-%m-%dT%H:%M:%S.%f}Z, the date of [{dated}]."
-    if not problem.forces.zonals and problem._resolver("target").local_time_is_on_arrival(problem.target):
+    ends, epoch = problem._ends, problem.epoch
+    dated = next((end for end in ends.values() if first_given(end.stated, "opm", "tle", "epoch")), None)
+    if epoch and dated and "epoch" not in problem.model_fields_set and not dated.stated.opm:
+        yield f"Time 0 is {epoch:%Y-%m-%dT%H:%M:%S.%f}Z, the date of [{dated.table}]."
+    if not problem.forces.zonals and ends["target"].resolver.local_time_is_on_arrival(problem.target):
         yield "Without forces.zonals no node drifts, so thrust alone keeps up with the Sun, which moves 1° a day."
-    for table, orbit in orbits.items():
+    for table, end in ends.items():
+        orbit, source = end.stated, end.source
         if orbit.r_km and problem.frame is None and problem.force_model.frame == "body":
             yield f'{table}.r_km is read as true of date; if it is in EME2000, set frame = "equatorial".'
-        source = problem._sources.get(table)
         if not (epoch and isinstance(source, Readings) and source.tle):
             continue
         days = ((epoch - source.tle.epoch).total_seconds() + source.rows[0, 0]) / DAY_S
         if abs(days) > _STALE_DAYS:
             yield f"{table}.tle is used {abs(days):,.0f} days from its own epoch, where its position is unreliable."
-        if table == "target" and problem._target_role == "point" and orbit.at != "arrival":
+        if table == "target" and end.resolver.role == "point" and orbit.at != "arrival":
             yield from _against_sgp4(problem, source, arrival_s)
 
 

@@ -36,7 +36,7 @@ class Resolver:
     def resolve(self, stated: Orbit, source: sources.Source | None) -> Orbit:
         """The resolved orbit. `source` gives the state of an orbit that names a planet or a file."""
         if stated.longitude_deg is not None:
-            slot = synchronous.geostationary(math.radians(stated.longitude_deg), self._start, self.gravity)
+            slot = synchronous.geostationary(math.radians(stated.longitude_deg), self.start, self.gravity)
             return _of_elements(slot, mean=bool(self.gravity.zonals) or None)
         # A TLE or a dated orbit is that of a real object, which goes on precessing after time 0.
         is_real = bool(stated.tle or stated.epoch)
@@ -77,16 +77,17 @@ class Resolver:
         return self.gravity.mean_elements.drift_rad_s(elements.p, elements.e, elements.i)[:2]
 
     @property
-    def _start(self) -> datetime:
-        assert self.epoch is not None  # the problem has checked it
+    def start(self) -> datetime:
+        """The epoch, which the problem has required of any orbit that needs it."""
+        assert self.epoch is not None
         return self.epoch
 
     def _since(self, date: datetime) -> float:
         """The seconds from a UTC date to time 0, as a trajectory counts them."""
         from trajopt.astro.timescales import Dates, epoch_dates
 
-        start = epoch_dates(self._start, self.gravity.body.name)
-        return 0.0 if date == self._start else -float(Dates.of(date).since(start))
+        start = epoch_dates(self.start, self.gravity.body.name)
+        return 0.0 if date == self.start else -float(Dates.of(date).since(start))
 
     def _plain(self, stated: Orbit) -> Orbit:
         """The same orbit with its inclination, node and anomaly in degrees."""
@@ -102,7 +103,7 @@ class Resolver:
             mean = bool(self.gravity.zonals) and stated.mean is not False  # only mean elements set the drift
             orbit = orbit.replace(i_deg=math.degrees(i), mean=mean or None)
         if (hours := stated.node_local_time_h) is not None:
-            node = synchronous.node_at_local_time(hours, self._local_time_s(stated), self._start, self.gravity.frame)
+            node = synchronous.node_at_local_time(hours, self._local_time_s(stated), self.start, self.gravity.frame)
             orbit = orbit.replace(node_local_time_h=None, raan_deg=math.degrees(node))
         if stated.mean_anomaly_deg is not None:
             anomaly = math.degrees(orbit.elements(body).true_anomaly)

@@ -3,7 +3,7 @@
 A result file keeps what was read from files as `readings`, so that it opens without them.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -80,13 +80,6 @@ def handover_s(orbit: Orbit, fixed_time_s: float | None) -> float:
     if orbit.tle and orbit.at == "arrival" and fixed_time_s is None:
         raise InputError("needs a fixed time_of_flight, at whose end SGP4 places the object", "at")
     return (fixed_time_s or 0.0) if orbit.planet or orbit.at == "arrival" else 0.0
-
-
-def rows_to_store(source: Source, times_s: Iterable[float]) -> list[list[float]]:
-    """What a result file keeps of a source: the rows that were read, or a planet's states at these times."""
-    if isinstance(source, Readings):
-        return source.rows.tolist()
-    return [[t, *np.concatenate(source.state(t)).tolist()] for t in sorted(set(times_s))]
 
 
 def coast(r: Array, v: Array, t_s: float, gravity: ForceModel) -> tuple[Array, Array]:
