@@ -307,3 +307,18 @@ def test_a_hohmann_transfer_arrives_at_the_local_time_and_under_zonals_that_is_o
     date = EPOCH + timedelta(seconds=end.t_s if zonals else 0)
     node = math.degrees(mean_of(problem, end.r_km, end.v_km_s).raan)
     assert degrees_apart(node, sun_right_ascension_deg(date) - 22.5) < 0.01
+
+
+@pytest.mark.parametrize("zonals", [0, 2])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_dated_orbit_coasts_up_to_the_body_but_not_through_it(sign, zonals):
+    """The period is 8,497 s, so from a mean anomaly of 90° the periapsis is 2,124 s back and 6,373 s ahead."""
+    orbit = {"a_km": 9000, "e": 0.99, "i_deg": 50, "mean_anomaly_deg": 90 * sign, "epoch": EPOCH}
+
+    def after(seconds):
+        return Problem(initial=orbit, epoch=EPOCH + timedelta(seconds=sign * seconds), forces={"zonals": zonals})
+
+    assert norm(after(2124).initial_state()[0]) == pytest.approx(9000 * 1.99, rel=1e-3)
+    for seconds in (6400, -2200, 1e6):
+        with pytest.raises(InputError, match=r"initial.epoch: the orbit passes below the surface"):
+            after(seconds)

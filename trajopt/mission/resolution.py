@@ -12,11 +12,13 @@ from typing import Literal
 import numpy as np
 
 from trajopt.astro.elements import NEGLIGIBLE, Classical, cartesian_to_classical, perifocal_axes
+from trajopt.astro.kepler import period, time_to_anomaly
 from trajopt.base.errors import InputError, errors_within
 from trajopt.base.maths import Array
 from trajopt.mission import sources, synchronous
 from trajopt.mission.orbit import Orbit
 from trajopt.mission.orbit_keys import ANOMALY, CIRCLE, SHAPE, first_given, given
+from trajopt.models.bodies import Body
 from trajopt.models.force_model import ForceModel
 
 # What a problem makes of an orbit: one point that moves along it, or the orbit alone. An orbit to reach is either
@@ -126,7 +128,10 @@ class Resolver:
         has_place = self.role == "point" or first_given(orbit, "r_km", *ANOMALY)
         if not has_place or orbit.true_anomaly_deg == "free":
             return self._precessed(orbit, t_s)
-        r, v = sources.coast(*osculating_state(orbit, self.gravity), t_s, self.gravity)
+        r, v = osculating_state(orbit, self.gravity)
+        if _hits_surface(r, v, t_s, body):
+            raise InputError("the orbit passes below the surface between this date and the scenario's epoch")
+        r, v = sources.coast(r, v, t_s, self.gravity)
         if orbit.r_km is not None:
             return _of_state(r, v)
         if not self.gravity.perturbations:
@@ -158,6 +163,18 @@ def osculating_state(orbit: Orbit, gravity: ForceModel) -> tuple[Array, Array]:
     if orbit.mean and not np.isfinite(state := gravity.mean_elements.to_osculating(r, v)).all():
         raise InputError("needs an ellipse that stays well short of escape, as it averages a revolution", "mean")
     return state if orbit.mean else (r, v)
+
+
+def _hits_surface(r: Array, v: Array, t_s: float, body: Body) -> bool:
+    """Whether a two-body coast of `t_s`, which may be negative, passes a periapsis that is below the surface."""
+    if not np.cross(r, v).any():  # a straight fall or climb is no orbit to coast along
+        return True
+    orbit = cartesian_to_classical(r, v, body.mu_km3_s2)
+    if orbit.periapsis >= body.radius_km:
+        return False
+    anomaly = math.remainder(orbit.true_anomaly, math.tau)
+    wait_s = math.copysign(1, t_s) * time_to_anomaly(orbit.p, orbit.e, anomaly, 0.0, body.mu_km3_s2)
+    return (wait_s if wait_s >= 0 else wait_s + period(r, v, body.mu_km3_s2)) <= abs(t_s)
 
 
 def _of_state(r: Array, v: Array, at: str | None = None) -> Orbit:
