@@ -6,6 +6,7 @@ way to and from it is a Hohmann transfer. The guesses ignore the phase, which th
 
 import math
 from collections.abc import Iterator
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -80,26 +81,43 @@ def drift_orbits(model: SecularModel, start: Array, target: PointTarget, min_rad
 
 def guesses_by_way_of(transfer: Transfer, target: PointTarget, drift: Array) -> Iterator[Sequence]:
     """Sequences of four impulses by way of a drift orbit, one for each point at which a Hohmann transfer may start."""
-    model, start = transfer.model, transfer.start
-    drifted = model.coast_for(drift, target.duration)
+    drifted = transfer.model.coast_for(drift, target.duration)
     end = in_turned_axes(target.state, drifted[ROTATION])
+    return _hohmann_sequences(transfer, target, [(transfer.start, drift), (drifted, end)], end, waiting=2)
+
+
+def direct_guesses(transfer: Transfer, target: PointTarget) -> Iterator[Sequence]:
+    """Sequences of one Hohmann transfer, with the wait before it, on its ellipse, or after it."""
+    start, coasted = transfer.start, transfer.model.coast_for(transfer.start, target.duration)
+    end, rewound = (
+        in_turned_axes(target.state, coasted[ROTATION]),
+        transfer.model.coast_for(target.state, -target.duration),
+    )
+    yield from _hohmann_sequences(transfer, target, [(coasted, end)], end, waiting=0)
+    yield from _hohmann_sequences(transfer, target, [(coasted, end)], end, waiting=1)
+    end = in_turned_axes(target.state, -rewound[ROTATION])
+    yield from _hohmann_sequences(transfer, target, [(start, in_turned_axes(rewound, 0.0))], end, waiting=2)
+
+
+def _hohmann_sequences(
+    transfer: Transfer, target: PointTarget, orbits: list[tuple[Array, Array]], end: Array, waiting: int
+) -> Iterator[Sequence]:
+    """Hohmann transfers between pairs of orbits, and whole revolutions on the coast `waiting` to fill the time."""
+    model, start = transfer.model, transfer.start
     eccentric = max(np.hypot(state[F], state[G]) for state in (start, end)) > _ECCENTRIC
-    for at_apsis in (False, True) if eccentric else (False,):
-        for side in (0.0, math.pi):
-            first, outward = _hohmann(start, drift, at_apsis, side)
-            last, inward = _hohmann(drifted, end, at_apsis, side)
-            wait, final = (first - start[LONGITUDE]) % TAU, (end[LONGITUDE] - last - math.pi) % TAU
-            anomaly = 0.0
-            if transfer.free_departure:
-                r_km, _ = model.mean_state_km(model.coast_through(start, wait)[0])
-                wait, anomaly = 0.0, transfer.free_departure.anomaly_towards(r_km)
-            angles = np.array([wait, math.pi, (last - first - math.pi) % TAU, math.pi, final])
-            impulses = np.vstack([outward, inward])
-            brief = Sequence.flown(transfer, angles, impulses, anomaly)
-            if np.isfinite(brief.durations).all():
-                period = model.coast_through(brief.starts[2], TAU)[1]
-                angles[2] += TAU * max(round((target.duration - brief.durations.sum()) / period), 0)
-                yield Sequence.flown(transfer, angles, impulses, anomaly)
+    for at_apsis, side in product((False, True) if eccentric else (False,), (0.0, math.pi)):
+        hohmanns = [_hohmann(*pair, at_apsis, side) for pair in orbits]
+        burns = [longitude + half for longitude, _ in hohmanns for half in (0.0, math.pi)]
+        angles, anomaly = np.diff([start[LONGITUDE], *burns, end[LONGITUDE]]) % TAU, 0.0
+        if transfer.free_departure:
+            r_km, _ = model.mean_state_km(model.coast_through(start, angles[0])[0])
+            angles[0], anomaly = 0.0, transfer.free_departure.anomaly_towards(r_km)
+        impulses = np.vstack([pair for _, pair in hohmanns])
+        brief = Sequence.flown(transfer, angles, impulses, anomaly)
+        if np.isfinite(brief.durations).all():
+            period = model.coast_through(brief.starts[waiting], TAU)[1]
+            angles[waiting] += TAU * max(round((target.duration - brief.durations.sum()) / period), 0)
+            yield Sequence.flown(transfer, angles, impulses, anomaly)
 
 
 def _hohmann(before: Array, after: Array, at_apsis: bool, side: float) -> tuple[float, Array]:

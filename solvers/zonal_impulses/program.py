@@ -35,7 +35,10 @@ _HASTE = (
 )
 _MIN_STATE_SCALE = 1e-4  # on a smaller scale, rounding error in 1/a would count as a violation
 # The variables that the proximal term holds near their first values. The others follow from them.
-_CONTROLS = ("sizes", "directions", "longitudes", "departure")
+_CONTROLS = ("sizes", "directions", "longitudes", "departure", "durations")
+# Its weight about a guess, and about an optimum that is being corrected. Many optima are flat, as in the place of an
+# impulse that vanishes, and without the light one IPOPT wanders along them until it runs out of iterations.
+_LIGHT, _FIRM = 1e-3, 1.0
 
 Bounds = Mapping[str, tuple[Any, Any]]
 
@@ -55,7 +58,7 @@ class Optimizer:
     def solve(self, guess: Sequence, bounds: Bounds | None = None, near: Solved | None = None) -> Solved | None:
         """Solve from `guess`, with other `bounds` by name. Returns `None` unless the result is feasible.
 
-        With `near`, a proximal term keeps the result close to that earlier one, as a flat optimum would not be.
+        With `near`, the proximal term holds the result firmly to that earlier one.
         """
         if not np.isfinite(guess.ends).all():
             return None
@@ -67,7 +70,8 @@ class Optimizer:
         start |= {"rotations": guess.ends[:, ROTATION], "departure": np.array(guess.departure_anomaly)}
         start["osculating"] = guess.ends[-1, :ROTATION]
         start = {name: start[name].reshape(block.guess.shape) for name, block in solver.program.variables.items()}
-        parameters = None if near is None else np.append(near.result.raw["x"], 1.0)
+        scaled = np.concatenate([start[name].ravel() / one.scale for name, one in solver.program.variables.items()])
+        parameters = np.append(scaled, _LIGHT) if near is None else np.append(near.result.raw["x"], _FIRM)
         result = solver.solve(start, parameters=parameters, bounds=bounds)
         if not max(result.breaches.values()) <= _MAX_VIOLATION:
             return None
@@ -173,7 +177,7 @@ def _apart(transfer: Transfer, state: Expr, r_km: Expr, v_km_s: Expr) -> Expr:
 
 
 def _with_proximal_term(program: Program) -> Program:
-    """Add a proximal term to the objective. Its centre and then its weight are the parameters, and are 0 by default."""
+    """Add a proximal term to the objective. The parameters are its centre and then its weight."""
     size = len(flatten_blocks(program.variables, "guess"))
     held: Array = np.concatenate(
         [np.full(one.guess.size, name in _CONTROLS) for name, one in program.variables.items()]

@@ -14,17 +14,16 @@ from trajopt.mission.problem import Problem
 from trajopt.solvers.impulses.initial_guess import initial_guesses
 from trajopt.solvers.impulses.search import design as two_body_design
 from trajopt.solvers.impulses.sequence import ScaledProblem
-from trajopt.solvers.zonal_impulses.drift_orbits import guesses_by_way_of
+from trajopt.solvers.zonal_impulses.drift_orbits import direct_guesses, guesses_by_way_of
 from trajopt.solvers.zonal_impulses.meeting import Meeting
 from trajopt.solvers.zonal_impulses.model import INVERSE_A
 from trajopt.solvers.zonal_impulses.program import Optimizer, Solved
-from trajopt.solvers.zonal_impulses.search import Search, cheapest, saves
+from trajopt.solvers.zonal_impulses.search import Search, cheapest, different, saves
 from trajopt.solvers.zonal_impulses.transfer import Sequence
 
 # In so few revolutions of the slower orbit there is no time to wait on a drift orbit, and Lambert arcs are tried too.
 _FEW_REVOLUTIONS = 12
 _LAMBERT_STARTS = {1: 4, 2: 3}  # of one arc and of two
-_KEPT = 3  # the cheapest different results of one step that go on to the next
 _MAX_ROUNDS = 4  # of relaxing the best sequence's revolutions again
 
 
@@ -45,7 +44,7 @@ def _design_under_zonals(problem: Problem, window_s: float, max_impulses: int, o
 
     def best_from(guesses: Iterable[Sequence]) -> Solved | None:
         refined = {id(one.sequence): one for one in map(search.refined, guesses) if one}
-        found = [search.improved(refined[id(one)]) for one in _different([one.sequence for one in refined.values()])]
+        found = [search.improved(refined[id(one)]) for one in different([one.sequence for one in refined.values()])]
         attempts.extend(_attempt(meeting, one.sequence) for one in found)
         return cheapest([*found])
 
@@ -55,7 +54,10 @@ def _design_under_zonals(problem: Problem, window_s: float, max_impulses: int, o
         for drift in meeting.drift_orbits
         for one in guesses_by_way_of(meeting.transfer, meeting.target, drift.state)
     ]
-    relaxed = _different([one for one in map(search.relaxed, starts) if one])
+    relaxed = different([one for one in map(search.relaxed, starts) if one])
+    if relaxed and len(relaxed[0].impulses) > max_impulses:
+        direct = filter(None, map(search.relaxed, direct_guesses(meeting.transfer, meeting.target)))
+        relaxed += different(direct) + different(fewer for one in relaxed for fewer in search.reduced(one))
     progress.stage("choosing the revolutions and the impulses")
     best = best_from(
         [*(guess for one in relaxed for guess in search.rounded(one)), *_lambert_guesses(meeting, max_impulses)]
@@ -76,15 +78,6 @@ def _design_under_zonals(problem: Problem, window_s: float, max_impulses: int, o
     if len(best.sequence.impulses) == max_impulses and search.peaks(best):
         notes.append("Another impulse may save Δv: raise max_impulses.")
     return meeting.design(optimizer, best, notes=notes, attempts=attempts)
-
-
-def _different(sequences: list[Sequence]) -> list[Sequence]:
-    """The few cheapest, without those that cost the same as another."""
-    kept: list[Sequence] = []
-    for sequence in sorted(sequences, key=lambda one: one.cost):
-        if not kept or saves(kept[-1], sequence):
-            kept.append(sequence)
-    return kept[:_KEPT]
 
 
 def _lambert_guesses(meeting: Meeting, max_impulses: int) -> Iterator[Sequence]:

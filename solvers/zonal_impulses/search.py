@@ -6,7 +6,7 @@ impulses are added where the primer shows a saving.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from trajopt.solvers.zonal_impulses.transfer import Sequence
 
 MIN_SAVING = 3e-4  # relative: the model's own error in an impulse is a few times this, so less is no saving
 _MIN_PRIMER = 1.01  # a lower peak saves less than that
+_KEPT = 3  # the cheapest different results of one step that go on to the next
 _PEAKS = 2  # tried in turn for a new impulse
 _NEW_IMPULSE = 1e-2  # the guess of a new impulse, as a share of the cost
 _NEGLIGIBLE = 1e-2  # the share of the cost, or the angle to the next impulse, below which dropping an impulse is tried
@@ -36,6 +37,14 @@ class Search:
         most = TAU * np.floor(np.maximum(guess.angles, 0.0) / TAU)  # that a coast can give up
         found = self._optimizer.solve(guess, {"coast_longitudes": (-math.inf, most)})
         return found and found.sequence
+
+    def reduced(self, relaxed: Sequence) -> list[Sequence]:
+        """The `relaxed` sequences that come of merging each impulse in turn, until no more are left than are allowed."""
+        level = [relaxed]
+        while level and len(level[0].impulses) > self._max_impulses:
+            guesses = [_merged(one, n) for one in level for n in range(len(one.impulses))]
+            level = different(filter(None, map(self.relaxed, guesses)))
+        return level
 
     def rounded(self, relaxed: Sequence) -> Iterator[Sequence]:
         """Guesses with whole revolutions: the number in all is rounded to the nearer side, and then to the other."""
@@ -85,6 +94,15 @@ class Search:
 
 def saves(new: Sequence, old: Sequence) -> bool:
     return new.cost < old.cost * (1 - MIN_SAVING)
+
+
+def different(sequences: Iterable[Sequence]) -> list[Sequence]:
+    """The few cheapest, without those that cost the same as another."""
+    kept: list[Sequence] = []
+    for sequence in sorted(sequences, key=lambda one: one.cost):
+        if not kept or saves(kept[-1], sequence):
+            kept.append(sequence)
+    return kept[:_KEPT]
 
 
 def cheapest(found: list[Solved | None]) -> Solved | None:
