@@ -7,21 +7,29 @@ import casadi as ca
 import numpy as np
 
 from trajopt.astro.elements import mean_longitude
-from trajopt.base.maths import TAU
+from trajopt.base.maths import TAU, Expr
 from trajopt.models.state import EndState, PathState, State
 from trajopt.solvers.backend.block_nlp import Index
 from trajopt.solvers.collocation.context import Scales
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
-from trajopt.solvers.collocation.guess.straight_line import MAX_AVERAGED_E
 from trajopt.solvers.collocation.meshing import AveragedMesh
+from trajopt.solvers.collocation.oblateness import precess
 from trajopt.solvers.collocation.rendezvous import RendezvousTarget, mean_or_true
-from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, LONGITUDE, SIZE, SLOW, TIME, ScaledProblem
+from trajopt.solvers.collocation.scaled_problem import (
+    CONSUMPTION,
+    LONGITUDE,
+    MAX_AVERAGED_E,
+    SIZE,
+    SLOW,
+    TIME,
+    ScaledProblem,
+)
+from trajopt.solvers.collocation.target_orbit import as_stated, target_residuals
 from trajopt.solvers.collocation.user_constraints import (
     AT_ARRIVAL,
     StateLimit,
     best_longitude,
     limits_of,
-    target_residuals,
 )
 from trajopt.solvers.transcription.penalties import make_elastic
 from trajopt.solvers.transcription.phase import Phase
@@ -54,43 +62,64 @@ class Variables:
         return isinstance(self.phase.mesh, AveragedMesh)
 
     def unscale(self, scaled: ca.SX) -> ca.SX:
-        return ca.DM(self.scales.state) * scaled[:SIZE]
+        """The state of a node, in the fixed axes."""
+        state = ca.DM(self.scales.state) * scaled[:SIZE]
+        return ca.vertcat(precess(state, scaled[SIZE:]), state[TIME:]) if scaled.numel() > SIZE + 1 else state
+
+    def osculating(self, scaled: ca.SX, longitude: Expr) -> ca.SX:
+        """The state of an end as the user's hooks see it. An averaged orbit has no one place, so it stays mean."""
+        state = self.unscale(scaled)
+        return state if self.is_averaged else self.transfer.to_osculating(state, longitude)
 
     def last_longitude(self, scaled: ca.SX, shifts: ca.SX) -> ca.SX:
         nodes = self.phase.mesh.nodes
-        return nodes[0] + self.scales.longitude_span * scaled[SIZE] if self.is_averaged else nodes[-1] + shifts[1]
+        return nodes[0] + self.scales.longitude_span * scaled[-1] if self.is_averaged else nodes[-1] + shifts[1]
 
 
 def constrain_departure(variables: Variables) -> None:
     """Link the first node to the initial orbit, through the departure maneuver."""
-    transfer, phase, guess = variables.transfer, variables.phase, variables.guess
+    transfer, phase, guess, problem = variables.transfer, variables.phase, variables.guess, variables.transfer.problem
     maneuver, before, longitude = transfer.maneuver, transfer.start[SLOW], phase.mesh.nodes[0]
+    if problem.free_departure and problem.initial_orbit.mean:
+        before = transfer.elements(*transfer.departure_state(longitude))[SLOW]
     is_open = np.hypot(*maneuver.elements_after(before, longitude, guess.impulse)[1:3]) > MAX_AVERAGED_E
 
     def residuals(scaled: ca.SX, shifts: ca.SX, impulse: ca.SX) -> ca.SX:
-        slow = maneuver.elements_after(before, longitude + shifts[0], impulse)
+        reached, slow = scaled[SLOW], maneuver.elements_after(before, longitude + shifts[0], impulse)
         if variables.is_averaged and is_open:
             slow = guess.states[0, SLOW]  # the ellipse that stands in for the open orbit
+        elif maneuver.impulse or (problem.free_departure and not problem.initial_orbit.mean):
+            reached = transfer.to_osculating(reached, longitude + shifts[0])
+        else:
+            slow = transfer.from_osculating(before, longitude)
         mass = scaled[CONSUMPTION] - maneuver.consumption(impulse) / variables.scales.consumption
         swept = scaled[SIZE:] if variables.is_averaged else []
-        return ca.vertcat(scaled[SLOW] - slow, scaled[TIME], [] if transfer.ends_dry else mass, swept)
+        return ca.vertcat(reached - slow, scaled[TIME], [] if transfer.ends_dry else mass, swept)
 
     phase.nlp.constrain(INITIAL, residuals, phase.states[:1], phase.endpoint_shifts[:1], variables.impulse)
 
 
 def constrain_arrival(variables: Variables, target: RendezvousTarget | None, given: Index, match_phase: bool) -> None:
-    """Hold the last node on the target orbit or, for a rendezvous, on `target`, whose parameters are `given`.
+    """Hold the last node on the target orbit or, for a rendezvous, on `target`.
 
+    `given` are the parameters of that target, or else an offset that is added to the last slow elements.
     An averaged rendezvous meets only the target's orbit unless it has to `match_phase`.
     """
     transfer, phase, guess, nlp = variables.transfer, variables.phase, variables.guess, variables.phase.nlp
+    polar, size = nlp.parameter([[0.0, 0.0]]), variables.scales.delta_v
+    is_stand_in = variables.is_averaged and _is_open(transfer, target)
+    if is_polar := target is None and transfer.problem.target_elements.is_one_apsis and not is_stand_in:
+        last = as_stated(transfer, guess.states[-1], phase.mesh.nodes[-1])
+        first = [[math.hypot(last[1], last[2]) / size, math.atan2(last[2], last[1])]]
+        polar = nlp.variable("eccentricity vector", first, [0, -math.inf])
 
-    def residuals(scaled: ca.SX, shifts: ca.SX, parameters: ca.SX) -> ca.SX:
+    def residuals(scaled: ca.SX, shifts: ca.SX, parameters: ca.SX, polar: ca.SX) -> ca.SX:
         state, longitude = variables.unscale(scaled), variables.last_longitude(scaled, shifts)
-        if variables.is_averaged and _is_open(transfer, target):
+        if is_stand_in:
             return state[SLOW] - guess.states[-1, SLOW]
         if target is None:
-            return target_residuals(transfer, state)
+            slow = state[SLOW] if variables.is_averaged else as_stated(transfer, state, longitude)
+            return target_residuals(transfer, slow + parameters, state[TIME], polar * [size, 1] if is_polar else None)
         wanted = RendezvousTarget.at(parameters, state[TIME])
         if variables.is_averaged:  # the longitude that it sweeps is a mean one
             reached = longitude - phase.mesh.nodes[0] + mean_or_true(guess.states[0], phase.mesh.nodes[0])
@@ -101,7 +130,7 @@ def constrain_arrival(variables: Variables, target: RendezvousTarget | None, giv
         has_phase = match_phase if variables.is_averaged else target.is_moving
         return ca.vertcat(state[SLOW] - wanted[SLOW], lead / guess.longitude_span if has_phase else [])
 
-    on_target = nlp.constrain("target", residuals, phase.states[-1:], phase.endpoint_shifts[-1:], given[None])
+    on_target = nlp.constrain("target", residuals, phase.states[-1:], phase.endpoint_shifts[-1:], given[None], polar)
     terminal = np.concatenate([rows.ravel() for rows in (on_target, *_add_end_constraints(variables))])
     make_elastic(nlp, terminal, variables.scales.delta_v, _PENALTY_WEIGHT * len(phase.mesh.points))
     if transfer.ends_dry:
@@ -124,7 +153,7 @@ def _add_end_constraints(variables: Variables) -> list[Index]:
     for name, (function, lower, upper, _) in limits.items():
 
         def value(scaled: ca.SX, shift: ca.SX, function: ca.Function = function) -> ca.SX:
-            return function(variables.unscale(scaled), base + shift)
+            return function(variables.osculating(scaled, base + shift), base + shift)
 
         name = AT_ARRIVAL.format(name)
         rows.append(phase.nlp.constrain(name, value, phase.states[-1:], shift, lower=lower, upper=upper))

@@ -49,6 +49,7 @@ class SolveContext:
     keeps_proximal_term: bool = False  # to the end, so that the solution stays near its guess
     is_alternative: bool = False  # to a solution that is already found, and so given fewer iterations
     merges_burns: bool = False  # by a penalty on thrust away from two points of each revolution
+    max_shift: float = math.inf  # of an end on one mesh, in longitude
     blocks: BlockCache = field(default_factory=dict)
 
     @property

@@ -9,10 +9,10 @@ from trajopt.optim.program import split_blocks
 from trajopt.solvers.collocation.context import SolveContext
 from trajopt.solvers.collocation.controls import SMOOTHING, ControlKind
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
-from trajopt.solvers.collocation.guess.straight_line import MAX_AVERAGED_E
+from trajopt.solvers.collocation.guess.precessing import PrecessingGuess
 from trajopt.solvers.collocation.meshing import averaged_mesh, element_changes, full_mesh
 from trajopt.solvers.collocation.rendezvous import RendezvousTarget
-from trajopt.solvers.collocation.scaled_problem import SLOW, TIME, ScaledProblem
+from trajopt.solvers.collocation.scaled_problem import MAX_AVERAGED_E, SLOW, TIME, ScaledProblem
 from trajopt.solvers.collocation.transcription import DiscreteSolution, Transcription
 
 FEW_REVOLUTIONS = 25  # below this count the averaged optimum is only roughly the true one (gto-geo-60N)
@@ -41,7 +41,7 @@ def solve_averaged(
     progress.stage("the averaged problem")
     transfer = context.transfer
     for cap in [cap for cap in _ECCENTRICITY_CAPS if cap > guess.max_eccentricity + 0.02] or _ECCENTRICITY_CAPS[-1:]:
-        mesh = averaged_mesh(guess, cap)
+        mesh = averaged_mesh(PrecessingGuess.of(transfer, guess).guess, cap)
         program = Transcription(
             context, _first_kind(transfer), mesh, guess, target, rough=True, match_phase=match_phase
         )

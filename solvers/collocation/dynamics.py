@@ -1,7 +1,8 @@
 """The equations of motion over true longitude, as the integrands of a phase.
 
 The orbit-averaged problem has the same integrands. Its points lie at many longitudes of one orbit, and the longitude
-that it sweeps is one more state.
+that it sweeps is one more state. Under J2 its axes precess with the orbit, and the two angles are states as well, since
+one of its long intervals could not follow the turning of the elements.
 """
 
 from dataclasses import dataclass
@@ -14,7 +15,8 @@ from trajopt.models.orbit_point import OrbitPoint
 from trajopt.solvers.backend.block_nlp import Index
 from trajopt.solvers.collocation.context import SolveContext
 from trajopt.solvers.collocation.controls import ControlKind, ControlParameterization, control_and_throttle
-from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, TIME, inverse_a
+from trajopt.solvers.collocation.oblateness import NODE, precess
+from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SIZE, TIME, ScaledProblem, inverse_a
 from trajopt.solvers.transcription.phase import BlockCache, Phase, QuadraturePoint
 
 _SHADOW_BLUR = 1.2  # a shadow edge's width, over the spacing of the points (test_there_is_no_thrust_in_shadow)
@@ -78,7 +80,7 @@ class Dynamics:
         """What one point adds to the scaled state over its interval."""
         inputs = _Inputs(*symbols)
         _, _, rates, weight = self._evaluate(at, inputs)
-        scaled = rates / _state_scales(inputs)
+        scaled = ca.vertcat(rates[:SIZE] / _state_scales(inputs), rates[SIZE:])
         return (ca.vertcat(scaled, 1 / inputs.scales[2]) if self.is_averaged else scaled) * weight
 
     def running_cost(self, at: QuadraturePoint, *symbols: ca.SX) -> Expr:
@@ -90,28 +92,55 @@ class Dynamics:
 
     def _evaluate(self, at: QuadraturePoint, inputs: _Inputs) -> tuple[OrbitPoint, ca.SX, ca.SX, ca.SX]:
         """The point, its mean thrust acceleration, the state's rates over longitude, and its weight in longitude."""
-        transfer, state, longitude = self.context.transfer, _state_scales(inputs) * at.state, at.independent
+        transfer, state, longitude = self.context.transfer, _state_scales(inputs) * at.state[:SIZE], at.independent
+        angles = at.state[SIZE:] if at.state.numel() > SIZE else None
         share = 1.0  # of the time for which the engine is on
         if self.kind == "bang_bang":  # the point moves into the part of its interval that burns
             share = inputs.duty
             longitude += (1 - inputs.duty) * (inputs.alignment - at.fraction) * 2 * at.weight
-        point = transfer.point(state, longitude)
-        if (shadow := transfer.problem.force_model.shadow) is not None:
-            blur = _SHADOW_BLUR * (inputs.spacing if self.is_averaged else at.weight)
-            share *= 1 - (1 - _SHADOW_THRUST_FLOOR) * shadow.smoothed(point, blur)
+        point = precessed_point(transfer, state, longitude, angles)
+        share *= sunlit_share(transfer, point, inputs.spacing if self.is_averaged else at.weight)
         control, throttle = control_and_throttle(self.kind, inputs.steering, inputs.given)
         thrust, consumption_rate = transfer.engine.rates(point, state[CONSUMPTION], inputs.engine, control, throttle)
         if self.projects:
             thrust = point.to_rtn(transfer.problem.thrust_projector(point.state()) @ point.to_inertial(thrust))
-        rates = self._rates(point, share * thrust, share * consumption_rate)
+        rates = rates_over_longitude(transfer, point, share * thrust, share * consumption_rate, angles)
         if self.kind == "bang_bang":  # the coasting part of the motion is still sampled over the whole interval
-            rates += self._rates(transfer.point(state, at.independent), 0, 0) - self._rates(point, 0, 0)
+            coasting = transfer.point(state, at.independent)
+            rates += rates_over_longitude(transfer, coasting, 0, 0) - rates_over_longitude(transfer, point, 0, 0)
         # An averaged weight is a time, which the mean motion turns into longitude.
         return point, share * thrust, rates, at.weight * inverse_a(state) ** 1.5 if self.is_averaged else at.weight
 
-    def _rates(self, point: OrbitPoint, thrust: Expr, consumption_rate: Expr) -> ca.SX:
-        slow, longitude_rate = self.context.transfer.problem.force_model.element_rates(point, thrust)
-        return ca.vertcat(slow[0] / point.elements.p, slow[1:], 1, consumption_rate) / longitude_rate
+
+def precessed_point(transfer: ScaledProblem, state: ca.SX, longitude: Expr, angles: ca.SX | None) -> OrbitPoint:
+    """The point of a state and a longitude in axes that have precessed through `angles`, or else in the fixed ones."""
+    if angles is None:
+        return transfer.point(state, longitude)
+    return transfer.point(ca.vertcat(precess(state, angles), state[TIME:]), longitude + angles[NODE])
+
+
+def sunlit_share(transfer: ScaledProblem, point: OrbitPoint, spacing: Expr) -> Expr:
+    """The share of its thrust that the shadow leaves to a point, smoothed over the spacing of the points."""
+    shadow = transfer.problem.force_model.shadow
+    return 1.0 if shadow is None else 1 - (1 - _SHADOW_THRUST_FLOOR) * shadow.smoothed(point, _SHADOW_BLUR * spacing)
+
+
+def rates_over_longitude(
+    transfer: ScaledProblem, point: OrbitPoint, thrust: Expr, consumption_rate: Expr, angles: ca.SX | None = None
+) -> ca.SX:
+    """The rates of the state. In axes that have precessed through `angles`, the rates of those follow."""
+    oblateness, (p, f, g, h, k, _) = transfer.oblateness, point.elements
+    forces = oblateness.other_forces if oblateness else transfer.problem.force_model
+    slow, longitude_rate = forces.element_rates(point, thrust)
+    slow, precession = ca.vertcat(slow[0] / p, slow[1:]), []
+    if oblateness:
+        apsides, node, anomaly_factor = oblateness.drift(point.elements)
+        longitude_rate += apsides + (anomaly_factor - 1) * ca.sqrt(p) * point.inverse_radius**2
+        if angles is None:
+            slow += ca.vertcat(0, -g * apsides, f * apsides, -k * node, h * node)
+        else:
+            slow, precession = precess(slow, -angles), [apsides, node]
+    return ca.vertcat(slow, 1, consumption_rate, *precession) / longitude_rate
 
 
 def _state_scales(inputs: _Inputs) -> ca.SX:

@@ -67,6 +67,10 @@ class ScaledEngine:
 
     # What the guesses and the reports take.
 
+    def full_accel(self, point: OrbitPoint, consumption: Expr) -> Expr:
+        """The acceleration of a control of length 1 at a point."""
+        return self.rates(point, consumption, ca.SX(self.parameters(1.0)), 1.0, 1.0)[0]
+
     def delta_v(self, consumption: float, duration: float) -> float:
         """The Δv of a transfer of this consumption and duration."""
         return consumption

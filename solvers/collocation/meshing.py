@@ -24,6 +24,7 @@ _MIN_AVERAGED, _MAX_AVERAGED = 12, 40  # intervals, for a short spiral and for 1
 _MAX_AVERAGED_CHANGE = 0.2  # of the slow elements in one averaged interval
 # An average over n equally spaced longitudes is in error by exp(−n arcosh(1/e)). This is the exponent to reach.
 _AVERAGING_EXPONENT = 11.0
+_MAX_POINTS_E = 0.99  # a more eccentric orbit gets no more points
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +65,7 @@ def averaged_mesh(guess: InitialGuess, max_eccentricity: float) -> AveragedMesh:
     for_length = _MIN_AVERAGED + (_MAX_AVERAGED - _MIN_AVERAGED) * min(guess.revolutions / 1000, 1) ** 0.5
     count = math.ceil(max(for_length, for_change))
     nodes = np.interp(np.linspace(0, guess.duration, count + 1), guess.states[:, TIME], guess.longitudes)
-    each = math.ceil(_AVERAGING_EXPONENT / math.acosh(1 / max_eccentricity))
+    each = points_to_average(max_eccentricity)
     weights, fixed = np.full(count * each, guess.duration / (count * each)), np.zeros((count * each, 2))
     return AveragedMesh(
         nodes=nodes,
@@ -77,6 +78,11 @@ def averaged_mesh(guess: InitialGuess, max_eccentricity: float) -> AveragedMesh:
         weight_sensitivity=weights[:, None] * [0, 1],
         max_eccentricity=max_eccentricity,
     )
+
+
+def points_to_average(e: float) -> int:
+    """How many equally spaced true longitudes give the average over an orbit of this eccentricity."""
+    return math.ceil(_AVERAGING_EXPONENT / math.acosh(1 / min(e, _MAX_POINTS_E)))
 
 
 def element_changes(longitudes: Array, states: Array) -> Array:

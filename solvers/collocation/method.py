@@ -18,7 +18,6 @@ from trajopt.solvers.collocation.continuation import FEW_REVOLUTIONS, align_burn
 from trajopt.solvers.collocation.defect_correction import Flown, correct_defects, drop_final_coast
 from trajopt.solvers.collocation.diagnostics import check_departure, none_found, too_little_time, too_strong
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, from_trajectory
-from trajopt.solvers.collocation.guess.straight_line import straight_line_guess
 from trajopt.solvers.collocation.revolutions import Attempt, Search
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, TIME, ScaledProblem
 from trajopt.solvers.collocation.transcription import DiscreteSolution
@@ -46,13 +45,13 @@ class CollocationOptions(NlpOptions):
 def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result | None) -> Design:
     """Solve a low-thrust problem by collocation. The package's docstring lists the steps."""
     transfer = ScaledProblem.of(problem)
-    line, duty = straight_line_guess(transfer)
+    search = Search(transfer, options.ipopt, options.revolutions, options.fineness)
+    line, duty = search.first_guess()
     if line.revolutions > _MAX_LINE_ERROR * MAX_REVOLUTIONS:
         check_revolutions(line.revolutions)
     check_departure(transfer, line)
     if coast := _coast_if_enough(transfer):
         return coast
-    search = Search(transfer, options.ipopt, options.revolutions, options.fineness)
     if (guessed := _guessed_trajectory(transfer, guess)) is not None:
         search.user_guess = from_trajectory(transfer, guessed)
         search.trusts_user_guess = guess is not None and (guess.method, guess.problem.name) == (
@@ -151,8 +150,8 @@ def _check_time(search: Search, only_if_tight: bool = False) -> bool:
     transfer = search.transfer
     assert transfer.duration is not None
     least_time = replace(transfer, objective_kind="time", duration=None)
-    search = replace(search, transfer=least_time, user_guess=None, attempts=[])
-    guess = search.improve_guess(straight_line_guess(least_time)[0])
+    search = replace(search, transfer=least_time, user_guess=None, attempts=[], has_optimum=False)
+    guess = search.improve_guess(search.first_guess()[0])
     if only_if_tight and guess.duration < 0.95 * transfer.duration:
         return False
     search.run(guess)
@@ -197,5 +196,5 @@ def _attempt_row(attempt: Attempt) -> dict[str, Any]:
 
 def _prediction(solution: DiscreteSolution) -> Prediction:
     transfer, kept = solution.transfer, slice(None, None, len(solution.nodes) // _MAX_PREDICTED + 1)
-    r_km, _ = transfer.cartesian(solution.states[kept].T, solution.nodes[kept])
+    r_km, _ = transfer.cartesian(transfer.to_osculating(solution.states[kept], nodes := solution.nodes[kept]).T, nodes)
     return Prediction(np.maximum(solution.states[kept, TIME], 0) * transfer.units.time_s, r_km.T)

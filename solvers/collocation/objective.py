@@ -36,7 +36,8 @@ def minimize_terminal_cost(variables: Variables) -> None:
         if transfer.objective_kind != "cost":
             ends = variables.unscale(first), variables.unscale(last)
             return terminal_objective(transfer, *ends, impulse) / _typical_objective(variables)
-        end = transfer.point(variables.unscale(last), variables.last_longitude(last, shifts)).state(EndState)
+        longitude = variables.last_longitude(last, shifts)
+        end = transfer.point(variables.osculating(last, longitude), longitude).state(EndState)
         fuel = last[CONSUMPTION] - first[CONSUMPTION]
         return transfer.problem.final_cost(end) / scales.user_cost + _FUEL_WEIGHT * fuel
 

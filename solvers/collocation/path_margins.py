@@ -32,10 +32,11 @@ def end_bounds(transfer: ScaledProblem, state: Array, longitude: float) -> Bound
     return bounds
 
 
-def path_bounds(latest: Propagated[DiscreteSolution], states: Array) -> Bounds:
-    """Tighten each node's bounds by how far the trajectory peaks beside it. `states` are propagated, at the nodes.
+def path_bounds(latest: Propagated[DiscreteSolution], states: Array, osculating: Array) -> Bounds:
+    """Tighten each node's bounds by how far the trajectory peaks beside it.
 
-    The margins of the solution's own bounds only grow, so that the passes converge.
+    `states` are propagated, at the nodes, as the NLP has them and then with osculating elements. The margins of
+    the solution's own bounds only grow, so that the passes converge.
     """
     solution, trajectory, program = latest.solution, latest.trajectory, latest.solution.program
     count, bounds = program.mesh.count, {}
@@ -44,11 +45,12 @@ def path_bounds(latest: Propagated[DiscreteSolution], states: Array) -> Bounds:
     for name, (smoothed, exact) in program.path_constraints.items():
         stated, held = program.solver.program.constraints[name], solution.result.program.constraints[name]
         lower, upper = bounds[name] = held.lower.copy(), held.upper.copy()
-        (in_nlp,), (exactly,) = (evaluate(function, states, solution.nodes) for function in (smoothed, exact))
+        (in_nlp,), (exactly,) = evaluate(smoothed, states, solution.nodes), evaluate(exact, osculating, solution.nodes)
         for sign, bound, limit in ((1, upper, stated.upper[0]), (-1, lower, stated.lower[0])):
             for column in np.flatnonzero(np.isfinite(limit) & (stated.lower[0] < stated.upper[0])):
                 at_nodes = sign * in_nlp[:, column]
-                samples = _samples_near_limit(at_nodes, sign * limit[column], len(times))
+                highest = np.maximum(at_nodes, sign * exactly[:, column])
+                samples = _samples_near_limit(highest, sign * limit[column], len(times))
                 values = sign * _evaluate_along(solution.transfer, exact, trajectory, times[samples], states)[:, column]
                 places, peaks = _peaks(times[samples], values, np.diff(samples) == 1)
                 nodes = np.maximum(np.rint(samples[places] / _SAMPLES).astype(int), 1)

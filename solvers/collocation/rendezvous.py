@@ -28,13 +28,13 @@ class RendezvousTarget:
     @classmethod
     def linearise(cls, transfer: ScaledProblem, time: float, *, secular: bool = True) -> "RendezvousTarget":
         """The target about a time, with its `secular` rates over one orbit, or else with those of the moment."""
-        now = _elements_at(transfer, time)
+        now = target_at(transfer, time)
         if transfer.is_fixed_time or transfer.problem.target.at == "arrival":
             return cls(time, now, np.zeros(6), is_mean=False)
         is_mean = bool(inverse_a(now) > 0)
         turns = int(secular and is_mean)
         step = TAU / inverse_a(now) ** 1.5 if turns else _DIFFERENCE_STEP * math.exp(1.5 * now[0])
-        later = _elements_at(transfer, time + step)
+        later = target_at(transfer, time + step)
         if is_mean:
             now[LONGITUDE], later[LONGITUDE] = (mean_or_true(row, row[LONGITUDE]) for row in (now, later))
         change = np.append(later[SLOW] - now[SLOW], wrap(later[LONGITUDE] - now[LONGITUDE]) + TAU * turns)
@@ -79,5 +79,7 @@ def mean_or_true(state: Array, longitude: float) -> float:
     return float(mean_longitude(state[1], state[2], longitude)) if state[1] ** 2 + state[2] ** 2 < 1 else longitude
 
 
-def _elements_at(transfer: ScaledProblem, time: float) -> Array:
-    return transfer.elements(*transfer.problem.target_state(time * transfer.units.time_s))
+def target_at(transfer: ScaledProblem, time: float) -> Array:
+    """The target's slow elements, of the kind that the NLP has, and its true longitude."""
+    elements = transfer.elements(*transfer.problem.target_state(time * transfer.units.time_s))
+    return transfer.from_osculating(elements, elements[LONGITUDE])

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +16,11 @@ from trajopt.solvers.collocation.continuation import FEW_REVOLUTIONS, solve_aver
 from trajopt.solvers.collocation.guess.escape import escape_guess
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.guess.phasing import can_phase, phasing_guess
+from trajopt.solvers.collocation.guess.straight_line import straight_line_guess
+from trajopt.solvers.collocation.guess.windows import Windows
 from trajopt.solvers.collocation.rendezvous import RendezvousTarget, mean_or_true
-from trajopt.solvers.collocation.scaled_problem import LONGITUDE, ScaledProblem
+from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, LONGITUDE, ScaledProblem
+from trajopt.solvers.collocation.target_orbit import is_osculating
 from trajopt.solvers.collocation.transcription import DiscreteSolution
 
 _MIN_AVERAGED_REVOLUTIONS = 1.0  # below this count the straight line is the better guess (bryson-ho-raising)
@@ -30,6 +35,9 @@ _MIN_GAIN = 3e-4
 # tried at all if they differ by more than this factor.
 _SAME_COUNT, _MAX_COUNT_FACTOR = 0.005, 2.0
 _DEPARTURE_POINTS = 4  # that a short transfer starts from where its departure is free, as each may have its optimum
+_LINEAR_DELTA_V = 0.01  # over the speed; below it the scan for windows is as accurate as the averaged problem
+_MAX_WINDOWS = 6  # that are tried; the scan is seldom wrong about more than one
+_WINDOW_SHIFT = 0.5  # radians by which an end may move on one mesh, so that IPOPT's first steps stay in the window
 
 
 class Attempt(NamedTuple):
@@ -52,6 +60,7 @@ class Search:
     trusts_user_guess: bool = False  # to replace the search's own guess at the same count
     keeps_proximal_term: bool = False
     attempts: list[Attempt] = field(default_factory=list)
+    has_optimum: bool = False  # whether `improve_guess` solved the averaged problem
 
     @property
     def ranked(self) -> list[DiscreteSolution]:
@@ -59,15 +68,28 @@ class Search:
         feasible = (attempt.solution for attempt in self.attempts if attempt.solution.is_feasible)
         return sorted(feasible, key=lambda solution: solution.objective_value)
 
+    def first_guess(self) -> tuple[InitialGuess, float]:
+        """The straight line and its duty or, where precession can do the engine's work, the best window's."""
+        transfer = self.transfer
+        line, duty = straight_line_guess(transfer)
+        if not (transfer.meets_by_precession and self._can_scan(line.periapsides.min())):
+            return line, duty
+        guess = next(self._windows.guesses(line, is_optimum=False), line)
+        return guess, transfer.engine.schedule(guess.states[:, CONSUMPTION], transfer.duration)[1]
+
     def improve_guess(self, line: InitialGuess) -> InitialGuess:
         """The averaged optimum, for a rendezvous without regard to phase. If there is none, the straight line stays."""
         if escape := escape_guess(self.transfer):
             check_revolutions(escape.revolutions)
             return escape
-        if line.revolutions < _MIN_AVERAGED_REVOLUTIONS:
+        is_linear = self.transfer.engine.delta_v(line.consumed, line.duration) < _LINEAR_DELTA_V
+        if line.revolutions < _MIN_AVERAGED_REVOLUTIONS or (
+            is_linear and self._has_windows(line) and not self._windows.may_meet_limits(line)
+        ):
             return line
         averaged = solve_averaged(self._context(line), line, self._target(line), match_phase=False)
         guess = averaged.as_guess() if averaged.is_feasible else line
+        self.has_optimum = averaged.is_feasible
         check_revolutions(guess.revolutions)
         return guess
 
@@ -76,6 +98,9 @@ class Search:
         problem = self.transfer.problem
         if problem.arrival == "point" and not problem.free_departure:
             self._run_rendezvous(guess)
+            return
+        if self._has_windows(guess):
+            self._run_windows(guess)
             return
         span = max(guess.longitude_span, _MIN_SPAN) if self.revolutions is None else TAU * (self.revolutions + 0.5)
         context, is_short = self._context(guess), guess.revolutions < FEW_REVOLUTIONS
@@ -112,6 +137,30 @@ class Search:
             if target := self._target(guess):
                 target = target.plus_turns(round((guess.longitudes[-1] - target.true_longitude(guess.duration)) / TAU))
             self._attempt_user_guess(self._context(own), own, target)
+
+    @cached_property
+    def _windows(self) -> Windows:
+        return Windows(self.transfer)
+
+    def _can_scan(self, periapsis: float) -> bool:
+        """Whether J2 outweighs the engine at this radius, in a problem that the scan for windows understands."""
+        transfer = self.transfer
+        is_plain = transfer.objective_kind not in ("size", "cost") and not transfer.problem.overrides("end_constraints")
+        is_scannable = is_plain and transfer.oblateness is not None and not transfer.maneuver.is_free
+        return is_scannable and transfer.j2_over_thrust(periapsis) > 1
+
+    def _has_windows(self, guess: InitialGuess) -> bool:
+        """Whether the target orbit can be met only near some longitudes."""
+        if self.revolutions is not None or self.transfer.problem.arrival == "point":
+            return False
+        is_timed = self.transfer.meets_by_precession and self.transfer.duration is None
+        return (is_timed or is_osculating(self.transfer)) and self._can_scan(guess.periapsides[-1])
+
+    def _run_windows(self, nominal: InitialGuess) -> None:
+        """Solve in each arrival window, best first, until one holds a transfer."""
+        for guess in islice(self._windows.guesses(nominal, self.has_optimum), _MAX_WINDOWS):
+            if self._attempt(replace(self._context(guess), max_shift=_WINDOW_SHIFT), guess).is_feasible:
+                return
 
     def _may_have_lost_a_burn(self, solution: DiscreteSolution, averaged: InitialGuess) -> bool:
         """Whether it takes more fuel than the average, as when it ends half a turn out of step with its burns."""

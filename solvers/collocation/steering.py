@@ -28,7 +28,7 @@ def plan_of(solution: DiscreteSolution) -> Plan:
     transfer, maneuver = solution.transfer, solution.transfer.maneuver
     r, v = transfer.problem.initial_state()
     if transfer.problem.free_departure:
-        r, v = transfer.cartesian(transfer.start, solution.nodes[0])
+        r, v = transfer.departure_state(solution.nodes[0])
     mass = maneuver.mass_before_kg(solution.states[0, CONSUMPTION], solution.impulse) if transfer.ends_dry else None
     return Plan(r, v, [*maneuver.legs(solution.impulse), _thrust_arc(solution)], mass)
 

@@ -8,19 +8,22 @@ import numpy as np
 
 from trajopt.base.maths import TAU, Array
 from trajopt.optim.program import NlpResult
-from trajopt.solvers.backend.block_nlp import BlockNlp
+from trajopt.solvers.backend.block_nlp import BlockNlp, Index
 from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.collocation.constraints import Variables, constrain_arrival, constrain_departure, constrain_path
 from trajopt.solvers.collocation.context import SolveContext
 from trajopt.solvers.collocation.controls import ControlKind, ControlParameterization
 from trajopt.solvers.collocation.dynamics import add_dynamics
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, history_law, table_law
+from trajopt.solvers.collocation.guess.precessing import PrecessingGuess
 from trajopt.solvers.collocation.guess.straight_line import max_impulse
 from trajopt.solvers.collocation.ipopt_options import BARRIER, ROUGH_BARRIER, ipopt_options
 from trajopt.solvers.collocation.meshing import AveragedMesh
 from trajopt.solvers.collocation.objective import minimize_terminal_cost, penalize_scattered_burns, terminal_objective
+from trajopt.solvers.collocation.oblateness import precess_rows
 from trajopt.solvers.collocation.rendezvous import RendezvousTarget
-from trajopt.solvers.collocation.scaled_problem import SIZE, SLOW, ScaledProblem
+from trajopt.solvers.collocation.scaled_problem import SIZE, SLOW, TIME, ScaledProblem
+from trajopt.solvers.collocation.target_orbit import as_stated
 from trajopt.solvers.transcription.mesh import Mesh
 from trajopt.solvers.transcription.penalties import SLACKS, add_proximal_term
 from trajopt.solvers.transcription.phase import END_SHIFTS, STATES, Phase
@@ -81,11 +84,13 @@ class DiscreteSolution:
     def as_guess(self) -> InitialGuess:
         mesh, first, span = self.program.mesh, self.nodes[0], self.nodes[-1] - self.nodes[0]
         control = self.controls * np.maximum(self.duty, 1e-3)[mesh.intervals, None]  # a coast keeps its direction
-        if isinstance(mesh, AveragedMesh):
-            law = table_law(((self.nodes[1:] + self.nodes[:-1]) / 2 - first) / span, control.reshape(mesh.count, -1, 3))
-        else:
+        if not isinstance(mesh, AveragedMesh):
             law = history_law(mesh.at_points(self.nodes), control, first, span)
-        return InitialGuess(self.nodes, self.states, law, self.impulse)
+            return InitialGuess(self.nodes, self.states, law, self.impulse)
+        law = table_law(((self.nodes[1:] + self.nodes[:-1]) / 2 - first) / span, control.reshape(mesh.count, -1, 3))
+        angles = self.result.values[STATES][:, SIZE:-1] if self.transfer.oblateness else np.zeros((mesh.count + 1, 2))
+        guess = InitialGuess(self.nodes, precess_rows(self.states, -angles), law, self.impulse)
+        return PrecessingGuess(guess, angles).in_fixed_axes()
 
 
 class Transcription:
@@ -117,15 +122,18 @@ class Transcription:
         transfer, scales, nlp = context.transfer, context.scales, BlockNlp()
         is_averaged = isinstance(mesh, AveragedMesh)
 
-        states = guess.states_at(mesh.nodes) / scales.state
-        if is_averaged:  # the swept longitude is then one more state
-            states = np.column_stack([states, (mesh.nodes - mesh.nodes[0]) / scales.longitude_span])
+        states, law = guess.states_at(mesh.nodes) / scales.state, guess.law
+        if is_averaged:  # any precession and the swept longitude are then states too
+            precessing = PrecessingGuess.of(transfer, guess)
+            states, law = precessing.guess.states_at(mesh.nodes) / scales.state, precessing.guess.law
+            angles = precessing.angles_at(mesh.nodes)[:, : 2 if transfer.oblateness else 0]
+            states = np.column_stack([states, angles, (mesh.nodes - mesh.nodes[0]) / scales.longitude_span])
         self.phase = phase = Phase(nlp, mesh, states, quadrature_states=int(is_averaged))
         self._free_ends()
-        control = guess.law(guess.progress(mesh.at_points(mesh.nodes)), mesh.points) / scales.control
+        control = law(guess.progress(mesh.at_points(mesh.nodes)), mesh.points) / scales.control
         is_horizontal = transfer.problem.thrust_direction == "horizontal"
         self._controls = ControlParameterization.declare(phase, kind, control, is_horizontal)
-        self._target = nlp.parameter(target.parameters if target else [])
+        self._target = nlp.parameter(target.parameters if target else _first_offset(transfer, guess, is_averaged))
         # At first each burn lies at the end of its interval that is nearer the stronger thrust.
         self._alignment = nlp.parameter(np.diff(np.linalg.norm(guess.control_at(mesh.nodes), axis=1)) > 0)
         given = transfer.maneuver.given_delta_v
@@ -143,7 +151,9 @@ class Transcription:
             penalize_scattered_burns(variables, self._controls.duty[::2])
         self._proximal_scale = len(mesh.points) / mesh.count / scales.delta_v**2
         weight = (_MIN_PROXIMAL_WEIGHT + (0.0 if is_averaged else _PROXIMAL_WEIGHTS[kind])) * self._proximal_scale
-        self._reference, self._proximal_weight = add_proximal_term(nlp, phase.states[:, SLOW], states[:, SLOW], weight)
+        self._held = SLOW if is_averaged else _unprecessed(transfer, guess, scales.delta_v)
+        held = phase.states[:, self._held], states[:, self._held]
+        self._reference, self._proximal_weight = add_proximal_term(nlp, *held, weight)
 
         options = ipopt_options(self.barrier, transfer.problem.tolerance, context.is_alternative)
         self.solver = Ipopt(nlp.program(), context.ipopt, **options)
@@ -158,17 +168,19 @@ class Transcription:
         )
         values, mesh, scales = result.values, self.mesh, self.context.scales
         if isinstance(mesh, AveragedMesh):
-            nodes = mesh.nodes[0] + scales.longitude_span * values[STATES][:, SIZE]
+            nodes = mesh.nodes[0] + scales.longitude_span * values[STATES][:, -1]
         else:
             nodes = self.phase.nodes_of(result)
         states, controls = values[STATES][:, :SIZE] * scales.state, self._controls.vectors(values) * scales.control
         duty = values.get("duty", np.ones(mesh.count))
+        if (angles := values[STATES][:, SIZE:-1]).size:
+            states = precess_rows(states, angles)
         return DiscreteSolution(self, result, nodes, states, controls, duty, values["impulse"])
 
     def drop_proximal_term(self, solution: DiscreteSolution) -> DiscreteSolution:
         """Solve again with the proximal term all but gone, and keep that if it does better."""
         before = self._parameters.copy()
-        self._parameters[~self._reference] = solution.states[:, SLOW]
+        self._parameters[~self._reference] = solution.states[:, self._held]
         self._parameters[~self._proximal_weight] = _MIN_PROXIMAL_WEIGHT * self._proximal_scale
         freed = self.solve(solution)
         if freed.objective_value <= solution.objective_value or (freed.is_consistent and not solution.is_feasible):
@@ -179,6 +191,10 @@ class Transcription:
     def set_target(self, target: RendezvousTarget) -> None:
         self.target = target
         self._parameters[~self._target] = target.parameters
+
+    def set_offset(self, offset: Array) -> None:
+        """Aim at the target orbit with this added to the last slow elements."""
+        self._parameters[~self._target] = offset
 
     def set_smoothing(self, smoothing: float) -> None:
         self._parameters[~self._controls.given] = smoothing
@@ -205,10 +221,24 @@ class Transcription:
             self.phase.free_end(1, -0.99, 1e3)
             return
         stretching = np.diff(mesh.nodes)[np.diff(mesh.node_sensitivity[:, 1]) > 0].sum()
-        shrink = _MAX_SHRINK * stretching
+        shrink, growth = (min(share * stretching, self.context.max_shift) for share in (_MAX_SHRINK, _MAX_GROWTH))
         if self.context.transfer.problem.free_departure:
             shrink /= 2
             self.phase.free_end(0, -shrink, shrink)
         if self.target is None or self.target.is_moving:
             least, most = self.context.span_bounds - (mesh.nodes[-1] - mesh.nodes[0])
-            self.phase.free_end(1, min(max(-shrink, least), 0), max(min(_MAX_GROWTH * stretching, most), 0))
+            self.phase.free_end(1, min(max(-shrink, least), 0), max(min(growth, most), 0))
+
+
+def _first_offset(transfer: ScaledProblem, guess: InitialGuess, is_averaged: bool) -> Array:
+    """An averaged orbit has no place on it. If precession times its arrival, it aims at the guess's own window."""
+    if not (is_averaged and transfer.meets_by_precession):
+        return np.zeros(5)
+    return as_stated(transfer, guess.states[-1], guess.longitudes[-1]) - guess.states[-1, SLOW]
+
+
+def _unprecessed(transfer: ScaledProblem, guess: InitialGuess, delta_v: float) -> Index:
+    """The slow elements that precession moves less than the engine does. In the rest a proximal term resists it."""
+    angles = np.abs(transfer.precession(guess.states, guess.states[:, TIME])[-1])
+    moved = angles * np.hypot(guess.states[:, 1:5:2], guess.states[:, 2:5:2]).mean(axis=0)
+    return np.flatnonzero(np.append(0.0, np.repeat(moved, 2)) < delta_v)

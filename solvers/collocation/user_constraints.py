@@ -1,4 +1,4 @@
-"""The target orbit and the user's constraints, as CasADi functions of the scaled problem's state."""
+"""The user's constraints, as CasADi functions of the scaled problem's state."""
 
 from collections.abc import Mapping
 from typing import Literal, NamedTuple
@@ -8,7 +8,7 @@ import numpy as np
 
 from trajopt.base.maths import TAU, Array, evaluate
 from trajopt.models.state import State
-from trajopt.solvers.collocation.scaled_problem import SIZE, ScaledProblem, equinoctial
+from trajopt.solvers.collocation.scaled_problem import SIZE, ScaledProblem
 
 Hook = Literal["path_constraints", "end_constraints"]
 
@@ -45,12 +45,6 @@ def limits_of(transfer: ScaledProblem, hook: Hook, typical: Array, kind: type[St
         (samples,) = evaluate(function, np.tile(typical + OFF_SYMMETRY, (5, 1)), np.arange(5.0))
         found[name] = StateLimit(function, lower, upper, bool(np.ptp(samples, axis=0).max() < 1e-9))
     return found
-
-
-def target_residuals(transfer: ScaledProblem, state: ca.SX) -> ca.SX:
-    """A column that is zero where the slow elements are on the target orbit."""
-    target = transfer.problem.target_elements.scaled(transfer.units.length_km)
-    return target.equinoctial_residuals(transfer.frame.axes, equinoctial(state, 0.0))
 
 
 def best_longitude(limits: Mapping[str, StateLimit], state: Array) -> float:

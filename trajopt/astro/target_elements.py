@@ -1,6 +1,7 @@
 """A target orbit with any of its elements free: as constraints for an optimiser, and as the misses of a trajectory."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -60,6 +61,11 @@ class TargetElements:
         return self.argp is not None and not self.is_circular
 
     @property
+    def is_one_apsis(self) -> bool:
+        """Whether one apsis is all that it says of the size, the shape and the line of apsides."""
+        return (self.periapsis is not None or self.apoapsis is not None) and self.argp is None
+
+    @property
     def implied_inverse_a(self) -> float | None:
         """1/a, whether it is given or follows from `p` and `e`."""
         return self.inverse_a if self.p is None or self.e is None else (1 - self.e**2) / self.p
@@ -79,10 +85,11 @@ class TargetElements:
             if self.inverse_a * (1 - e) <= 0:  # the energy changes sign: keep the periapsis, or circularise
                 e = max(1 - self.inverse_a * start.periapsis, 0.0)
             p = (1 - e * e) / self.inverse_a if self.inverse_a else 2 * start.periapsis
-        elif self.periapsis is not None:
+        elif self.periapsis is not None:  # the other apsis stays, unless this one passes it and leaves a circle
+            e = max(2 / (1 + self.periapsis * (1 - e) / p) - 1, 0.0) if e < 1 else e
             p = self.periapsis * (1 + e)
         elif self.apoapsis is not None:
-            e = e if e < 1 else 0.5
+            e = max(1 - 2 / (1 + self.apoapsis / start.periapsis), 0.0)
             p = self.apoapsis * (1 - e)
         i = start.i if self.i is None else self.i
         raan = (0.0 if self.is_equatorial else start.raan) if self.raan is None else self.raan
@@ -110,9 +117,16 @@ class TargetElements:
         size, shape = self._size_residuals(p, e_vector), self._shape_residuals(e_vector, pole, in_plane)
         return size | shape | self._plane_residuals(pole)
 
-    def equinoctial_residuals(self, axes: Array, slow: Expr) -> Expr:
-        """The `residuals` of symbolic (p, f, g, h, k) about `axes`, as one column."""
-        return ca.vertcat(ca.SX(0, 1), *self.residuals(*orbit_vectors(axes, slow)).values())
+    def equinoctial_residuals(self, axes: Array, slow: Expr, precession: Sequence[Expr] = (0.0, 0.0)) -> Expr:
+        """The `residuals` of symbolic (p, f, g, h, k) about `axes`, as one column.
+
+        `precession` holds the two angles of `precessed`, which may be symbols. The orbit is turned back through them.
+        """
+        p, e_vector, pole, in_plane = orbit_vectors(axes, slow)
+        node, apsides = (ca.SX(angle) for angle in precession)
+        e_vector = ca.cos(apsides) * e_vector - ca.sin(apsides) * ca.cross(pole, e_vector)
+        back = ca.blockcat([[ca.cos(node), ca.sin(node), 0], [-ca.sin(node), ca.cos(node), 0], [0, 0, 1]])
+        return ca.vertcat(ca.SX(0, 1), *self.residuals(p, back @ e_vector, back @ pole, back @ in_plane).values())
 
     def state_residuals(self, r: Expr, v: Expr, mu: float) -> dict[str, Expr]:
         """The `residuals` of a symbolic position and velocity.

@@ -7,13 +7,14 @@ import numpy as np
 
 from trajopt.astro.elements import cartesian_to_classical, classical_to_cartesian
 from trajopt.base.maths import Array
-from trajopt.solvers.collocation.scaled_problem import SLOW, ScaledProblem, inverse_a
+from trajopt.solvers.collocation.rendezvous import target_at
+from trajopt.solvers.collocation.scaled_problem import SLOW, TIME, ScaledProblem, inverse_a
+from trajopt.solvers.collocation.target_orbit import target_residuals
 from trajopt.solvers.collocation.user_constraints import (
     AROUND_THE_ORBIT,
     OFF_SYMMETRY,
     best_longitude,
     limits_of,
-    target_residuals,
 )
 
 # How far the gradient of a user's final cost is followed, in the slow elements
@@ -26,9 +27,10 @@ def final_orbit(transfer: ScaledProblem, first: Array, time: float) -> Array:
     """The slow elements to arrive on at `time`. What the target leaves free stays as in `first` or follows a hook."""
     problem, engine = transfer.problem, transfer.engine
     if problem.arrival == "point":
-        return transfer.elements(*problem.target_state(time * transfer.units.time_s))[SLOW]
+        return target_at(transfer, time)[SLOW]
     start = cartesian_to_classical(*transfer.cartesian(first, 0.0), problem.mu)
-    last = transfer.elements(*classical_to_cartesian(problem.target_elements.nearest(start), problem.mu))[SLOW]
+    target = problem.target_elements.precessed(*(time * transfer.units.time_s * np.array(problem.target_precession)))
+    last = transfer.elements(*classical_to_cartesian(target.nearest(start), problem.mu))[SLOW]
     descends = problem.overrides("final_cost") and engine.is_limited
     if transfer.duration and (transfer.objective_kind == "size" or descends):
         reach = engine.rated_accel(0.0) * transfer.duration / math.sqrt(inverse_a(first))  # Δv over the speed
@@ -45,7 +47,7 @@ def _descend_final_cost(transfer: ScaledProblem, state: Array, distance: float) 
     slow = ca.SX.sym("slow", 5)
     moved = ca.vertcat(slow, state[SLOW.stop :])
     cost = sum(transfer.problem.final_cost(transfer.point(moved, ca.SX(at)).state()) for at in AROUND_THE_ORBIT[::3])
-    symbolic = [ca.gradient(ca.SX(cost), slow), ca.jacobian(target_residuals(transfer, slow), slow)]
+    symbolic = [ca.gradient(ca.SX(cost), slow), ca.jacobian(target_residuals(transfer, slow, state[TIME]), slow)]
     gradient, jacobian = (np.nan_to_num(x.full()) for x in ca.Function("derivatives", [slow], symbolic)(state[SLOW]))
     projected = (gradient - np.linalg.pinv(jacobian) @ jacobian @ gradient).ravel()
     if not np.linalg.norm(projected) > 1e-6 * np.linalg.norm(gradient):
@@ -60,7 +62,7 @@ def _meet_end_constraints(transfer: ScaledProblem, state: Array) -> Array:
     from scipy.optimize import least_squares
 
     slow = ca.SX.sym("slow", 5)
-    on_target = ca.Function("target", [slow], [target_residuals(transfer, slow)])
+    on_target = ca.Function("target", [slow], [target_residuals(transfer, slow, state[TIME])])
     first = np.append(state[SLOW], best_longitude(limits, state))
 
     def residuals(elements: Array) -> Array:

@@ -45,6 +45,10 @@ class InitialGuess:
     def max_eccentricity(self) -> float:
         return float(np.hypot(self.states[:, 1], self.states[:, 2]).max())
 
+    @property
+    def periapsides(self) -> Array:
+        return np.exp(self.states[:, 0]) / (1 + np.hypot(self.states[:, 1], self.states[:, 2]))
+
     def progress(self, longitudes: Array) -> Array:
         return (longitudes - self.longitudes[0]) / self.longitude_span
 
@@ -107,7 +111,7 @@ def from_trajectory(transfer: ScaledProblem, trajectory: Trajectory) -> InitialG
     consumed = running_sum(midpoints(rate) * np.diff(rows.t_s)) / units.time_s
     impulse = transfer.maneuver.delta_v_of(trajectory)
     consumption, after_impulse = transfer.anchor_consumption(consumed, impulse), slice(int(impulse != 0), None)
-    states = transfer.states(rows, consumption)[after_impulse]
+    states = transfer.from_osculating(transfer.states(rows, consumption), longitudes)[after_impulse]
     if not np.isfinite(states).all():
         return None
     longitudes += TAU * np.round((transfer.start[LONGITUDE] - longitudes[0]) / TAU)

@@ -15,9 +15,17 @@ from trajopt.astro.kepler import apsis_speed
 from trajopt.base.maths import TAU, Array, interpolate, midpoints, running_sum
 from trajopt.solvers.collocation.guess.final_orbit import final_orbit
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, table_law
-from trajopt.solvers.collocation.scaled_problem import LONGITUDE, SLOW, ScaledProblem, equinoctial, inverse_a
+from trajopt.solvers.collocation.guess.precessing import PrecessingGuess
+from trajopt.solvers.collocation.oblateness import NODE, precess_rows
+from trajopt.solvers.collocation.scaled_problem import (
+    LONGITUDE,
+    MAX_AVERAGED_E,
+    SLOW,
+    ScaledProblem,
+    equinoctial,
+    inverse_a,
+)
 
-MAX_AVERAGED_E = 0.985  # the most eccentric orbit that is averaged; an ellipse stands in for any more open one
 _STEPS, _LONGITUDES = 24, 32  # of the guess's table: along the line, and around each orbit
 _MIN_DELTA_V = 1e-5  # canonical, so that a transfer between equal orbits still has a scale
 # From these angles on, a plane is turned more cheaply on an ellipse. The circle is then a saddle point that IPOPT
@@ -65,40 +73,34 @@ def max_impulse(transfer: ScaledProblem) -> float:
 def _guess_after(transfer: ScaledProblem, impulse: float) -> tuple[InitialGuess, float]:
     start, engine = transfer.start, transfer.engine
     first = _as_ellipse(transfer, transfer.maneuver.elements_after(start[SLOW], start[LONGITUDE], impulse))
-    if transfer.duration is None and _is_helped_by_precession(transfer):
+    first = transfer.from_osculating(first, start[LONGITUDE])
+    if transfer.duration is None and transfer.meets_by_precession:
         transfer = replace(transfer, duration=_earliest_duration(transfer, first, impulse))
     spiral = _spiral(transfer, first, impulse)
-    precession = _precession(transfer, spiral.slow, spiral.times)
-    slow, control = _precess(spiral.slow, precession), _follow_line(transfer, spiral.slow, precession)[1]
-    swept = running_sum(inverse_a(midpoints(slow).T) ** 1.5 * np.diff(spiral.times))
+    precession = transfer.precession(spiral.slow, spiral.times)
+    control = _follow_line(transfer, spiral.slow, precession - precession[:, [NODE]])[1]
+    swept = running_sum(inverse_a(midpoints(spiral.slow).T) ** 1.5 * np.diff(spiral.times))
     control = min(spiral.duty, 1) * engine.control(control * spiral.delta_v / spiral.times[-1], 0.0, False)
     law = table_law(midpoints(swept) / swept[-1], control)
-    states = np.column_stack([slow, spiral.times, spiral.consumption])
-    return InitialGuess(start[LONGITUDE] + swept, states, law, impulse), spiral.duty
+    states = np.column_stack([spiral.slow, spiral.times, spiral.consumption])
+    guess = InitialGuess(start[LONGITUDE] + swept, states, law, impulse)
+    return PrecessingGuess(guess, precession).in_fixed_axes(), spiral.duty
 
 
 def _spiral(transfer: ScaledProblem, first: Array, impulse: float) -> _Spiral:
     """Draw the line and time it. Where its end depends on that timing, the two are iterated."""
     engine, duration = transfer.engine, transfer.duration
     slow, times = np.tile(first, (_STEPS + 1, 1)), np.linspace(0, duration or 0.0, _STEPS + 1)
-    for _ in range(3 if transfer.problem.force_model.zonals or transfer.problem.arrival == "point" else 1):
-        precession = _precession(transfer, slow, times)[-1:]
-        last = _as_ellipse(transfer, final_orbit(transfer, _precess(first[None], precession)[0], times[-1]))
-        line = _line(first, _precess(last[None], -precession)[0], transfer.objective_kind == "fuel")
+    for _ in range(3 if transfer.oblateness or transfer.problem.arrival == "point" else 1):
+        precession = transfer.precession(slow, times)[-1:]
+        last = _as_ellipse(transfer, final_orbit(transfer, precess_rows(first[None], precession)[0], times[-1]))
+        line = _line(first, precess_rows(last[None], -precession)[0], transfer.objective_kind == "fuel")
         delta_v = _follow_line(transfer, line)[0]
         slow = interpolate(np.linspace(0, delta_v[-1], _STEPS + 1), delta_v, line)
         total = engine.even_consumption(delta_v[-1] / (duration or 1.0), duration or 1.0)
         consumption = transfer.anchor_consumption(np.linspace(0, total, _STEPS + 1), impulse)
         times, duty = engine.schedule(consumption, duration)
     return _Spiral(slow, delta_v[-1], consumption, times, duty)
-
-
-def _is_helped_by_precession(transfer: ScaledProblem) -> bool:
-    """Whether J2 turns the orbit with respect to a node or a line of apsides that has to be met."""
-    problem = transfer.problem
-    if not problem.force_model.zonals or problem.arrival == "point":
-        return bool(problem.force_model.zonals)
-    return problem.target_elements.fixes_node or problem.target_elements.fixes_apsides
 
 
 def _earliest_duration(transfer: ScaledProblem, first: Array, impulse: float) -> float:
@@ -109,7 +111,7 @@ def _earliest_duration(transfer: ScaledProblem, first: Array, impulse: float) ->
 
     def missing_time_and_precession_rate(duration: float) -> tuple[float, float]:
         spiral = _spiral(replace(transfer, duration=duration), first, impulse)
-        angle = float(np.abs(_precession(transfer, spiral.slow, spiral.times)[-1]).max())
+        angle = float(np.abs(transfer.precession(spiral.slow, spiral.times)[-1]).max())
         return (spiral.duty - 1) * duration, angle / duration
 
     duration = _TIME_STEP
@@ -157,7 +159,7 @@ def _follow_line(transfer: ScaledProblem, line: Array, precession: Array | None 
     """
     middle, change = midpoints(line), np.diff(line, axis=0)
     if precession is not None:
-        middle, change = (_precess(rows, midpoints(precession)) for rows in (middle, change))
+        middle, change = (precess_rows(rows, midpoints(precession)) for rows in (middle, change))
     longitudes = TAU * np.arange(_LONGITUDES) / _LONGITUDES
     elements = equinoctial(np.broadcast_to(middle.T[..., None], (5, len(middle), _LONGITUDES)), longitudes)
     terms = gauss(elements, np.cos(longitudes), np.sin(longitudes))
@@ -171,22 +173,3 @@ def _follow_line(transfer: ScaledProblem, line: Array, precession: Array | None 
     mean_length = np.maximum((np.linalg.norm(thrust, axis=2) * dwell).sum(axis=1), 1e-12)
     steps = np.maximum(np.vecdot(costate, change) / mean_length, _MIN_DELTA_V / len(change))
     return running_sum(steps), thrust / mean_length[:, None, None]
-
-
-def _precession(transfer: ScaledProblem, slow: Array, times: Array) -> Array:
-    """The secular change under J2 of the longitudes of the periapsis and of the node, at each time."""
-    model = transfer.problem.force_model
-    if not model.zonals or abs(model.body_pole @ transfer.frame.axes[:, 2]) < 1 - 1e-9:
-        return np.zeros((len(times), 2))
-    middle = midpoints(slow).T
-    tan_squared = middle[3] ** 2 + middle[4] ** 2  # of half the inclination
-    cos_i, radius = (1 - tan_squared) / (1 + tan_squared), model.body.radius_km / transfer.units.length_km
-    angle = 1.5 * model.zonals[0] * radius**2 * np.exp(-2 * middle[0]) * inverse_a(middle) ** 1.5 * np.diff(times)
-    steps = np.column_stack([angle * (2.5 * cos_i**2 - 0.5 - cos_i), -angle * cos_i])
-    return np.vstack([[0, 0], np.cumsum(steps, axis=0)])
-
-
-def _precess(slow: Array, angles: Array) -> Array:
-    """Rotate (f, g) and (h, k) of each row by its two angles."""
-    turned = (slow[:, 1::2] + 1j * slow[:, 2::2]) * np.exp(1j * angles)
-    return np.column_stack([slow[:, 0], turned[:, 0].real, turned[:, 0].imag, turned[:, 1].real, turned[:, 1].imag])

@@ -1,0 +1,189 @@
+"""The arrival windows under J2: the longitudes at which a small engine can meet the target, and a guess for each.
+
+An osculating target is within reach only where the short-period variation brings the orbit near it, and a stated node
+only when the precession does. Between those windows the cost is many times higher, and IPOPT does not cross it. In a
+`LinearModel` the cheapest control for each longitude of arrival is a convex problem, which iteratively reweighted least
+squares solves, so all the longitudes can be scanned before any mesh is built.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+
+from trajopt.base import progress
+from trajopt.base.maths import TAU, Array, running_sum
+from trajopt.mission.low_thrust import MAX_REVOLUTIONS
+from trajopt.solvers.backend.block_nlp import Index
+from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
+from trajopt.solvers.collocation.guess.linear_model import LinearModel, accumulate, linearised_rates
+from trajopt.solvers.collocation.guess.linear_target import Conditions, LinearTarget, solve_gramian
+from trajopt.solvers.collocation.scaled_problem import TIME, ScaledProblem
+from trajopt.solvers.collocation.target_orbit import is_osculating
+
+# The model's error in the throttle that a window needs: a share of the thrust, and the terms in J2² of the elements. A
+# window that it leaves in doubt is tried.
+_THRUST_ERROR, _ELEMENT_ERROR = 0.002, 2e-6
+_NEIGHBOURHOOD = 0.004  # share of the longitude after the first window within which a surer one is taken instead
+_FIRST_SPAN, _SPAN_GROWTH = 8 * TAU, 4  # of the scan for the least time, which grows until it holds a window
+_LAWSON_STEPS, _FUEL_STEPS = 8, 25  # of reweighting, after which the costs change by less than the model's error
+_MIN_WEIGHT = 1e-4  # of a step, over the greatest, so that reweighting can still bring it back
+_FUEL_CANDIDATES = 8  # windows of least squared thrust, which are then ranked by their fuel
+_EXCESS_PRICE = 10.0  # of thrust beyond the engine's, over that of thrust within it, in that ranking
+_MAX_LINEARISATIONS = 4  # each about the last one's answer; it only ends the loop
+_MAX_DEVIATION = 0.3  # of the elements from the nominal, beyond which a linear prediction is no guide
+_NEAR_OPTIMUM = 2 * TAU  # the longitude by which a window of least fuel may differ from the averaged optimum's
+
+
+class Windows:
+    """The scan for one problem, which has an `oblateness`."""
+
+    def __init__(self, transfer: ScaledProblem) -> None:
+        self._transfer, self._rates, self._target = transfer, linearised_rates(transfer), LinearTarget(transfer)
+
+    def guesses(self, nominal: InitialGuess, is_optimum: bool) -> Iterator[InitialGuess]:
+        """A guess for each window, best first, from a model about `nominal`.
+
+        If that `is_optimum` of the averaged problem, it has met limits that the model lacks, and the scan defers to it.
+        """
+        progress.stage("the arrival windows")
+        for left in range(_MAX_LINEARISATIONS - 1, -1, -1):
+            for rank, (model, controls) in enumerate(self._controls(nominal, is_optimum)):
+                guess, deviation = model.prediction(controls)
+                if deviation > _MAX_DEVIATION or (is_optimum and self.may_meet_limits(guess)):
+                    guess = model.stretched_nominal(len(controls))
+                elif left and not (rank or is_optimum) and deviation**2 > _THRUST_ERROR * self._delta_v(guess) / 2:
+                    nominal = guess
+                    break
+                yield guess
+            else:
+                return
+
+    def may_meet_limits(self, guess: InitialGuess) -> bool:
+        """Whether a path constraint may be in the way of this guess."""
+        problem, periapsis = self._transfer.problem, guess.periapsides
+        floor = min(problem.min_radius_km / self._transfer.units.length_km, *periapsis[[0, -1]])
+        return problem.overrides("path_constraints") or bool(periapsis.min() < floor - _ELEMENT_ERROR)
+
+    def _delta_v(self, guess: InitialGuess) -> float:
+        return self._transfer.engine.delta_v(guess.consumed, guess.duration)
+
+    def _controls(self, nominal: InitialGuess, is_optimum: bool) -> Iterator[tuple[LinearModel, Array]]:
+        transfer, whole = self._transfer, 1.1 * nominal.longitude_span + _NEAR_OPTIMUM
+        variation = transfer.j2_over_thrust(nominal.periapsides[-1]) if is_osculating(transfer) else 0.0
+
+        def scan(span: float) -> _Scan:
+            model = LinearModel(transfer, self._rates, nominal, span, variation)
+            return _Scan(model, self._target.conditions(model))
+
+        if transfer.duration is not None:
+            found = scan(whole * max(transfer.duration / nominal.duration, 1))
+            yield from ((found.model, controls) for controls in found.cheapest(is_optimum))
+            return
+        begin, span = 0.0, whole if is_optimum else min(whole, _FIRST_SPAN)
+        while begin < TAU * MAX_REVOLUTIONS:
+            found = scan(min(span, TAU * MAX_REVOLUTIONS))
+            yield from ((found.model, controls) for controls in found.earliest(begin, is_optimum))
+            begin, span = span, min(_SPAN_GROWTH * span, whole) if span < whole else _SPAN_GROWTH * span
+
+
+class _Scan:
+    """The least-squares problems of one model: minimise Σ weights |u|² subject to the conditions of a step."""
+
+    def __init__(self, model: LinearModel, conditions: Conditions) -> None:
+        self.model, self._conditions = model, conditions
+        self._swept = model.longitudes - model.longitudes[0]
+
+    def earliest(self, begin: float, is_optimum: bool) -> Iterator[Array]:
+        """The controls for each window past the longitude `begin`, in order of time.
+
+        For any weights, the least weighted mean square of the throttle is a lower bound on the square of the greatest
+        throttle that a step needs. Lawson's reweighting makes the bound tight at one step, and good near it. So the
+        first step that no bound has ruled out is reweighted, until one is within the engine's limit.
+        """
+        weights = self.model.weights
+        doubt = _THRUST_ERROR + _ELEMENT_ERROR / np.maximum(running_sum(weights), 10 * _ELEMENT_ERROR)
+        limit = self._throttle_of_nominal() if is_optimum else 1.0
+        steps, bounds = np.flatnonzero(self._swept > begin), np.zeros(len(self._swept))
+        tightened = None
+        while True:
+            progress.check()
+            squares, needs = self._least_squares(steps, weights)
+            bounds[steps] = np.maximum(bounds[steps], np.sqrt(squares / running_sum(weights)[steps]) / limit)
+            is_open = bounds[steps] < 1 + doubt[steps]
+            if not len(steps := steps[is_open]):
+                return
+            near = steps[self._swept[steps] <= self._swept[steps[0]] * (1 + _NEIGHBOURHOOD)]
+            best = int(np.argmin(np.maximum(bounds[near], 1 - _THRUST_ERROR / 2)))
+            step, need = near[best], needs[is_open][best]
+            weights, controls = self._lawson(step, need, weights if tightened is None else tightened[1])
+            if tightened is not None and tightened[0] == step:
+                yield controls
+                steps = steps[self._swept[steps] > self._swept[step] + TAU / 8]
+            tightened = step, weights
+
+    def cheapest(self, is_optimum: bool) -> Iterator[Array]:
+        """The controls for the best windows within a given duration, in order of their cost."""
+        model, transfer = self.model, self.model.transfer
+        assert transfer.duration is not None
+        allowed = (self._swept > 0) & (transfer.is_fixed_time | (model.states[:, TIME] <= transfer.duration))
+        if is_optimum:
+            allowed &= np.abs(self._swept - self._swept[model.last]) < _NEAR_OPTIMUM
+        steps = np.flatnonzero(allowed)
+        squares, needs = self._least_squares(steps, model.weights)
+        padded = np.pad(squares, 1, constant_values=np.inf)
+        minima = np.flatnonzero((squares <= padded[:-2]) & (squares < padded[2:]))
+        found = [self._least_fuel(steps[n], needs[n]) for n in minima[np.argsort(squares[minima])][:_FUEL_CANDIDATES]]
+        for _, controls in sorted(found, key=lambda pair: pair[0]):
+            yield controls
+
+    @cached_property
+    def _outer(self) -> Array:
+        return self.model.gains @ self.model.gains.swapaxes(1, 2)
+
+    def _least_squares(self, steps: Index, weights: Array) -> tuple[Array, Array]:
+        """The least weighted sum of squares for arrival anywhere in each step, and what is needed at that point."""
+        matrices, needs, continues = self._conditions
+        end = int(steps.max(initial=0))
+        gramians = accumulate(self._outer[:end] / weights[:end, None, None])[steps]
+        need, back = needs[steps], (needs[steps - 1] - needs[steps]) * continues[steps, None]
+        of_need, of_back = solve_gramian(matrices[steps], gramians, np.stack([need, back], axis=-1)).transpose(2, 0, 1)
+        share = np.clip(-np.vecdot(back, of_need) / np.maximum(np.vecdot(back, of_back), 1e-300), 0, 1)[:, None]
+        need = need + share * back
+        return np.maximum(np.vecdot(need, of_need + share * of_back), 0), need
+
+    def _primer(self, step: int, need: Array, weights: Array) -> Array:
+        """Gᵀλ at every step, for the multipliers λ of arrival at one. Over the weights, it is the best control."""
+        matrix, gramian = self._conditions.matrices[step], np.tensordot(1 / weights[:step], self._outer[:step], 1)
+        return (matrix.T @ solve_gramian(matrix, gramian, need[:, None]))[:, 0] @ self.model.gains
+
+    def _lawson(self, step: int, need: Array, weights: Array) -> tuple[Array, Array]:
+        """Reweight towards the least greatest throttle. Returns the weights and the controls."""
+        for _ in range(_LAWSON_STEPS):
+            primer = self._primer(step, need, weights)
+            controls = primer[:step] / weights[:step, None]
+            weights = self._floored(np.linalg.norm(primer, axis=1) / self.model.weights)
+        return weights, controls
+
+    def _throttle_of_nominal(self) -> float:
+        """The throttle with which the model follows an averaged optimum. It is under 1 where a limit was in the way."""
+        step = self.model.last
+        need = -self._conditions.matrices[step] @ self.model.unpowered[step]
+        weights, controls = self._lawson(step, need, self.model.weights)
+        throttle = np.sqrt(np.average(np.vecdot(controls, controls), weights=weights[:step]))
+        return float(throttle) if throttle < 1 - 5 * _THRUST_ERROR else 1.0
+
+    def _least_fuel(self, step: int, need: Array) -> tuple[float, Array]:
+        """Reweight towards the least fuel within the engine's limit. Returns the cost and the controls."""
+        flow, engine = self.model.weights[:step], self.model.transfer.engine
+        weights = flow
+        for _ in range(_FUEL_STEPS if engine.is_limited else 1):
+            primer = self._primer(step, need, weights)[:step]
+            controls, switching = primer / weights[:, None], np.linalg.norm(primer, axis=1) / flow
+            throttle = np.linalg.norm(controls, axis=1)
+            weights = flow * np.maximum(1 / np.maximum(throttle, _MIN_WEIGHT * throttle.max() + 1e-300), switching)
+        excess = np.maximum(throttle - 1, 0) * engine.is_limited
+        return float(flow @ (engine.even_consumption(throttle, 1.0) + _EXCESS_PRICE * excess)), controls
+
+    def _floored(self, relative: Array) -> Array:
+        return self.model.weights * np.maximum(relative / (relative.max() + 1e-300), _MIN_WEIGHT)
