@@ -67,9 +67,9 @@ class Variables:
         return ca.vertcat(precess(state, scaled[SIZE:]), state[TIME:]) if scaled.numel() > SIZE + 1 else state
 
     def osculating(self, scaled: ca.SX, longitude: Expr) -> ca.SX:
-        """The state of an end as the user's hooks see it. An averaged orbit has no one place, so it stays mean."""
+        """The last state as the user's hooks see it. An averaged orbit has no one place, so it stays mean."""
         state = self.unscale(scaled)
-        return state if self.is_averaged else self.transfer.to_osculating(state, longitude)
+        return state if self.is_averaged else self.transfer.to_osculating(state, longitude, self.guess.states[-1])
 
     def last_longitude(self, scaled: ca.SX, shifts: ca.SX) -> ca.SX:
         nodes = self.phase.mesh.nodes
@@ -89,7 +89,7 @@ def constrain_departure(variables: Variables) -> None:
         if variables.is_averaged and is_open:
             slow = guess.states[0, SLOW]  # the ellipse that stands in for the open orbit
         elif maneuver.impulse or (problem.free_departure and not problem.initial_orbit.mean):
-            reached = transfer.to_osculating(reached, longitude + shifts[0])
+            reached = transfer.to_osculating(reached, longitude + shifts[0], guess.states[0])
         else:
             slow = transfer.from_osculating(before, longitude)
         mass = scaled[CONSUMPTION] - maneuver.consumption(impulse) / variables.scales.consumption
@@ -118,7 +118,7 @@ def constrain_arrival(variables: Variables, target: RendezvousTarget | None, giv
         if is_stand_in:
             return state[SLOW] - guess.states[-1, SLOW]
         if target is None:
-            slow = state[SLOW] if variables.is_averaged else as_stated(transfer, state, longitude)
+            slow = state[SLOW] if variables.is_averaged else as_stated(transfer, state, longitude, guess.states[-1])
             return target_residuals(transfer, slow + parameters, state[TIME], polar * [size, 1] if is_polar else None)
         wanted = RendezvousTarget.at(parameters, state[TIME])
         if variables.is_averaged:  # the longitude that it sweeps is a mean one

@@ -16,10 +16,11 @@ from trajopt.propagation import cartesian
 from trajopt.propagation.arcs import consumption_along, states_at_knots, times_on_arc
 from trajopt.propagation.propagate import with_duration
 from trajopt.results.validation import validate_trajectory
+from trajopt.solvers.collocation.constraints import INITIAL
 from trajopt.solvers.collocation.path_margins import end_bounds, path_bounds
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SLOW, TIME
 from trajopt.solvers.collocation.steering import arc_of, burn_limits, plan_of, project_steering
-from trajopt.solvers.collocation.target_orbit import target_offset
+from trajopt.solvers.collocation.target_orbit import as_stated, target_offset
 from trajopt.solvers.collocation.transcription import DiscreteSolution
 from trajopt.solvers.transcription.correction import Propagated, propagate_and_correct
 from trajopt.solvers.transcription.phase import DEFECTS
@@ -109,15 +110,20 @@ def _measure(flown: Flown) -> Flown:
 def _solve_again(flown: Flown) -> DiscreteSolution:
     """Solve with the measured defects, and with the path and end constraints tightened by what the trajectory shows."""
     solution, program, transfer = flown.solution, flown.solution.program, flown.solution.transfer
-    osculating = _propagated_states(flown)
-    states = transfer.from_osculating(osculating, solution.nodes).copy()
-    if transfer.problem.force_model.zonals:  # the first node may differ by what the NLP leaves out of a mean orbit
-        states[:, SLOW] -= states[0, SLOW] - solution.states[0, SLOW]
+    osculating, longitude = _propagated_states(flown), solution.nodes[-1]
+    states = transfer.from_osculating(osculating, solution.nodes, solution.states)
     defects = program.phase.defects(solution.result, states / program.context.scales.state)
     bounds = {DEFECTS: (defects, defects)} | path_bounds(flown, states, osculating)
-    bounds |= end_bounds(transfer, osculating[-1], solution.nodes[-1])
-    if program.target is None:
-        program.set_offset(target_offset(transfer, flown.trajectory.final, states[-1], solution.nodes[-1]))
+    bounds |= end_bounds(
+        transfer, transfer.to_osculating(states[-1], longitude, program.last), osculating[-1], longitude
+    )
+    if transfer.problem.force_model.zonals:  # the NLP only approximates the step between mean and osculating ends
+        departure = solution.result.program.constraints[INITIAL].lower.copy()
+        departure[0, SLOW] += (states - solution.states)[0, SLOW]
+        bounds[INITIAL] = departure, departure
+        if program.target is None:
+            stated = as_stated(transfer, states[-1], longitude, program.last)
+            program.set_offset(target_offset(transfer, flown.trajectory.final, stated))
     if program.target is not None and program.target.is_moving:
         program.set_target(program.target.relinearise(transfer, solution.states[-1, TIME], secular=False))
     return program.solve(solution, bounds)

@@ -20,7 +20,6 @@ from trajopt.models.forces import ZonalHarmonics
 from trajopt.models.mean_elements import with_short_period
 
 APSIDES, NODE = 0, 1  # in a pair of precession angles
-_INVERSIONS = 4  # steps of the fixed-point iteration for the mean elements, each of which gains about three digits
 
 
 class Drift(NamedTuple):
@@ -64,19 +63,13 @@ class Oblateness:
         steps = midpoints(np.column_stack(drift[:2])) * np.diff(times)[:, None]
         return np.vstack([[0, 0], np.cumsum(steps, axis=0)])
 
-    def to_osculating(self, slow: Expr, longitude: Expr) -> Expr:
-        """The osculating elements of a column of symbols, or of each row of numbers."""
-        function = _to_osculating(self.j2)
-        if is_symbolic(slow):
+    def variation(self, slow: Array, longitude: Expr) -> Expr:
+        """The osculating elements less these mean ones: for one orbit at a number or a symbol, or for rows of both."""
+        function = _variation(self.j2)
+        if is_symbolic(longitude):
             return function(slow, longitude, self.radius)
-        return evaluate(function, slow, longitude, np.full(len(slow), self.radius))[0]
-
-    def to_mean(self, slow: Array, longitudes: Array) -> Array:
-        """The inverse of `to_osculating`, for rows of numbers."""
-        mean = slow
-        for _ in range(_INVERSIONS):
-            mean = mean + slow - self.to_osculating(mean, longitudes)
-        return mean
+        longitudes = np.atleast_1d(longitude)
+        return evaluate(function, slow.reshape(-1, 5), longitudes, 0 * longitudes + self.radius)[0].reshape(slow.shape)
 
 
 def precess(slow: Expr, angles: Expr) -> Expr:
@@ -94,8 +87,8 @@ def precess_rows(states: Array, angles: Array) -> Array:
 
 
 @lru_cache(maxsize=4)
-def _to_osculating(j2: float) -> ca.Function:
+def _variation(j2: float) -> ca.Function:
     slow, longitude, radius = ca.SX.sym("slow", 5), ca.SX.sym("longitude"), ca.SX.sym("radius")
     mean = Equinoctial(ca.exp(slow[0]), slow[1], slow[2], slow[3], slow[4], longitude)
     p, *rest, _ = with_short_period(mean, ZonalHarmonics((j2,), (0, 0, 1)), ca.DM([0, 0, 1]), radius, 1)
-    return ca.Function("to_osculating", [slow, longitude, radius], [ca.vertcat(ca.log(p), *rest)], {"cse": True})
+    return ca.Function("variation", [slow, longitude, radius], [ca.vertcat(ca.log(p), *rest) - slow], {"cse": True})

@@ -22,12 +22,12 @@ _SAMPLES = 12  # to an interval, in the search for a path constraint's peaks
 _MARGIN_FACTOR = 1.1
 
 
-def end_bounds(transfer: ScaledProblem, state: Array, longitude: float) -> Bounds:
-    """The bounds under which the smoothed end constraints say, near this end, what the exact ones do."""
+def end_bounds(transfer: ScaledProblem, in_nlp: Array, state: Array, longitude: float) -> Bounds:
+    """The bounds under which the smoothed end constraints say of `in_nlp` what the exact ones say of the true state."""
     exact, smoothed = (limits_of(transfer, "end_constraints", state, kind) for kind in (State, EndState))
     bounds = {}
     for name, limit in exact.items():
-        shift = (smoothed[name].function(state, longitude) - limit.function(state, longitude)).full().T
+        shift = (smoothed[name].function(in_nlp, longitude) - limit.function(state, longitude)).full().T
         bounds[AT_ARRIVAL.format(name)] = limit.lower + shift, limit.upper + shift
     return bounds
 

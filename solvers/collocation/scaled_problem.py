@@ -6,7 +6,6 @@ consumption stands for the mass: see `models.propulsion.Engine`. The elements ar
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -37,7 +36,7 @@ MAX_AVERAGED_E = 0.985  # the most eccentric orbit that is averaged; an ellipse 
 # J2 is averaged out unless the thrust is this many times stronger. Such a transfer does not notice the short-period
 # variation, and may pass through open orbits, which have no mean elements.
 _THRUST_OVER_J2 = 10.0
-_DEPARTURE_STEPS = 4  # of a fixed-point iteration on the longitude, each of which gains about three digits
+_FIXED_POINT_STEPS = 4  # of an iteration between mean and osculating values, each of which gains about three digits
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +91,7 @@ class ScaledProblem:
         stated, on_stated = self.elements(*orbit.state(self.problem.body)), longitude
         if not orbit.mean:
             return self.cartesian(stated, longitude)
-        for _ in range(_DEPARTURE_STEPS):
+        for _ in range(_FIXED_POINT_STEPS):
             r, v = theory.to_osculating(*self.cartesian(stated, on_stated))
             on_stated += wrap(longitude - self.elements(r, v)[LONGITUDE])
         return r, v
@@ -137,17 +136,26 @@ class ScaledProblem:
         slow = self.elements(rows.r_km, rows.v_km_s)[:, SLOW]
         return np.column_stack([slow, rows.t_s / self.units.time_s, consumption])
 
-    def to_osculating(self, state: Expr, longitude: Expr) -> Expr:
-        """A state of the NLP with osculating elements. It is a column of symbols, one row of numbers, or many."""
+    def to_osculating(self, state: Expr, longitude: Expr, near: Array | None = None) -> Expr:
+        """A state of the NLP with osculating elements. It is one row of numbers, many, or a column of symbols.
+
+        The short-period variation is taken on the orbit `near`, which symbols require. It hardly depends on the orbit,
+        and its derivatives in the longitude alone are many times shorter.
+        """
         if self.oblateness is None:
             return state
+        near = (state if near is None else near)[..., SLOW]
+        variation = self.oblateness.variation(near, longitude)
         if is_symbolic(state):
-            return ca.vertcat(self.oblateness.to_osculating(state[SLOW], longitude), state[SLOW.stop :])
-        return _convert(self.oblateness.to_osculating, state, longitude)
+            return ca.vertcat(state[SLOW] + variation, state[SLOW.stop :])
+        return np.concatenate([state[..., SLOW] + variation, state[..., SLOW.stop :]], axis=-1)
 
-    def from_osculating(self, state: Array, longitude: Expr) -> Array:
-        """The inverse of `to_osculating`, for numbers."""
-        return state if self.oblateness is None else _convert(self.oblateness.to_mean, state, longitude)
+    def from_osculating(self, state: Array, longitude: Expr, near: Array | None = None) -> Array:
+        """The inverse of `to_osculating` for numbers, by fixed-point iteration from a mean state `near` the answer."""
+        mean = state if near is None else near
+        for _ in range(_FIXED_POINT_STEPS if near is None else _FIXED_POINT_STEPS // 2):
+            mean = 2 * state - self.to_osculating(state, longitude, mean)
+        return mean
 
     def precession(self, slow: Array, times: Array) -> Array:
         """The angles through which J2 has turned the apsides and the node at each row, or 0 if it is not averaged."""
@@ -174,12 +182,6 @@ def equinoctial(state: Expr, longitude: Expr) -> Equinoctial:
 def inverse_a(state: Expr) -> Expr:
     """One over the semi-major axis of a state, whose components lie along its first axis."""
     return (1 - state[1] ** 2 - state[2] ** 2) * math_module(state[0]).exp(-state[0])
-
-
-def _convert(conversion: Callable[[Array, Array], Array], state: Array, longitude: Expr) -> Array:
-    rows = np.atleast_2d(state).copy()
-    rows[:, SLOW] = conversion(rows[:, SLOW], np.atleast_1d(longitude))
-    return rows.reshape(state.shape)
 
 
 def _can_average_j2(transfer: ScaledProblem, start: Classical, end: Classical) -> bool:

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import casadi as ca
-import numpy as np
 
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.maths import Array, Expr
@@ -37,15 +36,13 @@ def is_osculating(transfer: ScaledProblem) -> bool:
     return transfer.oblateness is not None and problem.arrival == "orbit" and not problem.target_orbit.mean
 
 
-def as_stated(transfer: ScaledProblem, state: Expr, longitude: Expr) -> Expr:
+def as_stated(transfer: ScaledProblem, state: Expr, longitude: Expr, near: Array | None = None) -> Expr:
     """The slow elements of a state in the kind that the target states: osculating, or as near to mean as it has."""
-    return (transfer.to_osculating(state, longitude) if is_osculating(transfer) else state)[SLOW]
+    return (transfer.to_osculating(state, longitude, near) if is_osculating(transfer) else state)[SLOW]
 
 
-def target_offset(transfer: ScaledProblem, end: Sample, state: Array, longitude: float) -> Array:
-    """What has to be added to `as_stated` of a state to give what validation sees at the `end` of its trajectory."""
-    if transfer.problem.arrival == "point" or not transfer.problem.force_model.zonals:
-        return np.zeros(5)
+def target_offset(transfer: ScaledProblem, end: Sample, stated: Array) -> Array:
+    """What validation sees at the `end` of a trajectory, less what `as_stated` makes of the same state."""
     r, v = end.r_km, end.v_km_s
     r, v = transfer.problem.force_model.mean_elements.to_mean(r, v) if transfer.problem.target_orbit.mean else (r, v)
-    return transfer.elements(r, v)[SLOW] - as_stated(transfer, state, longitude)
+    return transfer.elements(r, v)[SLOW] - stated

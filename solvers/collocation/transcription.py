@@ -118,6 +118,7 @@ class Transcription:
         match_phase: bool = True,
     ) -> None:
         self.context, self.kind, self.mesh, self.target = context, kind, mesh, target
+        self.last = guess.states[-1]  # on whose orbit the NLP takes the short-period variation at arrival
         self.barrier = ROUGH_BARRIER if rough else BARRIER
         transfer, scales, nlp = context.transfer, context.scales, BlockNlp()
         is_averaged = isinstance(mesh, AveragedMesh)

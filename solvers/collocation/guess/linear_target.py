@@ -48,8 +48,8 @@ class LinearTarget:
         relative = states[:, ANGLES] - states[:, ANGLES][:, [NODE]]
         variation = np.zeros((len(states), 5))
         if is_osculating(transfer):
-            mean = precess_rows(states[:, SLOW], relative)
-            variation = transfer.to_osculating(mean, model.longitudes) - mean
+            assert transfer.oblateness is not None
+            variation = transfer.oblateness.variation(precess_rows(states[:, SLOW], relative), model.longitudes)
         # Near a circle the nearest point of a stated eccentricity lies along the vector that no thrust would leave.
         unpowered, about = np.einsum("kij,kj->ki", model.transition, model.unpowered), states.copy()
         shape = precess_rows(states[:, SLOW] + unpowered[:, SLOW], relative)[:, 1:3] + variation[:, 1:3]
