@@ -131,10 +131,12 @@ def rates_over_longitude(
     """The rates of the state. In axes that have precessed through `angles`, the rates of those follow."""
     oblateness, (p, f, g, h, k, _) = transfer.oblateness, point.elements
     forces = oblateness.other_forces if oblateness else transfer.problem.force_model
-    slow, longitude_rate = forces.element_rates(point, thrust)
+    drift = oblateness.drift(point.elements) if oblateness else None
+    # J2 changes the mean speed as it does the anomaly's rate, and with it the power of the thrust.
+    slow, longitude_rate = forces.element_rates(point, thrust * drift.anomaly_factor if drift else thrust)
     slow, precession = ca.vertcat(slow[0] / p, slow[1:]), []
-    if oblateness:
-        apsides, node, anomaly_factor = oblateness.drift(point.elements)
+    if drift:
+        apsides, node, anomaly_factor = drift
         longitude_rate += apsides + (anomaly_factor - 1) * ca.sqrt(p) * point.inverse_radius**2
         if angles is None:
             slow += ca.vertcat(0, -g * apsides, f * apsides, -k * node, h * node)

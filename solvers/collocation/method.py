@@ -1,6 +1,7 @@
 """The course of a solve, from the problem to a design that arrives, or to the reason why there is none."""
 
 from dataclasses import replace
+from itertools import chain
 from typing import Annotated, Any
 
 import numpy as np
@@ -126,7 +127,7 @@ def _solve(search: Search, line: InitialGuess, duty: float) -> Flown:
         _check_time(search)
     # The optimum of a short transfer can nearly stop the longitude, which no mesh over longitude resolves
     # (test_where_the_optimum_cannot_be_flown_a_modest_transfer_is_given_and_said_to_be_so).
-    if not _arrives(flown) and search.ranked and guess.revolutions < FEW_REVOLUTIONS:
+    if not _arrives(flown) and search.ranked and not transfer.oblateness and guess.revolutions < FEW_REVOLUTIONS:
         restrained = replace(search, keeps_proximal_term=True, attempts=[])
         restrained.run(guess)
         search.attempts += restrained.attempts
@@ -165,7 +166,7 @@ def _check_time(search: Search, only_if_tight: bool = False) -> bool:
 def _fly_best(search: Search) -> Flown | None:
     """The best solution that can be made to arrive, on a finer mesh if need be, or else the one that comes nearest."""
     missed = []
-    for solution in search.ranked[:_MAX_CANDIDATES]:
+    for solution in chain(search.ranked[:_MAX_CANDIDATES], iter(search.try_next_window, None)):
         solution = merge_burns(solution)
         for doublings_left in range(_MAX_DOUBLINGS, -1, -1):
             if flown := correct_defects(align_burns(solution), may_refine=doublings_left > 0):
@@ -173,7 +174,7 @@ def _fly_best(search: Search) -> Flown | None:
                     return flown
                 missed.append(flown)
                 solution = flown.solution
-            may_refine = doublings_left and 2 * solution.program.mesh.count <= _MAX_INTERVALS
+            may_refine = doublings_left and solution.is_on_target and 2 * solution.program.mesh.count <= _MAX_INTERVALS
             if not (may_refine and (solution := refine_mesh(solution)).is_feasible):
                 break
     return min(missed, key=lambda flown: flown.error, default=None)

@@ -1,7 +1,7 @@
 """The search over the count of revolutions. Each count has a local optimum of its own, which IPOPT does not leave."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
@@ -37,6 +37,7 @@ _SAME_COUNT, _MAX_COUNT_FACTOR = 0.005, 2.0
 _DEPARTURE_POINTS = 4  # that a short transfer starts from where its departure is free, as each may have its optimum
 _LINEAR_DELTA_V = 0.01  # over the speed; below it the scan for windows is as accurate as the averaged problem
 _MAX_WINDOWS = 6  # that are tried; the scan is seldom wrong about more than one
+_MODEL_ERROR = 1e-3  # of the mean equations, over the transfer; the flight judges a window that is missed by less
 _WINDOW_SHIFT = 0.5  # radians by which an end may move on one mesh, so that IPOPT's first steps stay in the window
 
 
@@ -60,6 +61,7 @@ class Search:
     trusts_user_guess: bool = False  # to replace the search's own guess at the same count
     keeps_proximal_term: bool = False
     attempts: list[Attempt] = field(default_factory=list)
+    windows_left: Iterator[InitialGuess] = field(default_factory=lambda: iter(()))
     has_optimum: bool = False  # whether `improve_guess` solved the averaged problem
 
     @property
@@ -100,7 +102,8 @@ class Search:
             self._run_rendezvous(guess)
             return
         if self._has_windows(guess):
-            self._run_windows(guess)
+            self.windows_left = islice(self._windows.guesses(guess, self.has_optimum), _MAX_WINDOWS)
+            self.try_next_window()
             return
         span = max(guess.longitude_span, _MIN_SPAN) if self.revolutions is None else TAU * (self.revolutions + 0.5)
         context, is_short = self._context(guess), guess.revolutions < FEW_REVOLUTIONS
@@ -156,11 +159,15 @@ class Search:
         is_timed = self.transfer.meets_by_precession and self.transfer.duration is None
         return (is_timed or is_osculating(self.transfer)) and self._can_scan(guess.periapsides[-1])
 
-    def _run_windows(self, nominal: InitialGuess) -> None:
-        """Solve in each arrival window, best first, until one holds a transfer."""
-        for guess in islice(self._windows.guesses(nominal, self.has_optimum), _MAX_WINDOWS):
-            if self._attempt(replace(self._context(guess), max_shift=_WINDOW_SHIFT), guess).is_feasible:
-                return
+    def try_next_window(self) -> DiscreteSolution | None:
+        """Solve in the arrival windows that are left, best first, until one holds a transfer."""
+        for guess in self.windows_left:
+            context = self._context(guess)
+            slack = _MODEL_ERROR + self.transfer.problem.tolerance / 2 / context.scales.delta_v
+            solution = self._attempt(replace(context, max_shift=_WINDOW_SHIFT, max_slack=slack), guess)
+            if solution.is_feasible:
+                return solution
+        return None
 
     def _may_have_lost_a_burn(self, solution: DiscreteSolution, averaged: InitialGuess) -> bool:
         """Whether it takes more fuel than the average, as when it ends half a turn out of step with its burns."""
@@ -238,7 +245,7 @@ class Search:
     def _solve(
         self, context: SolveContext, guess: InitialGuess, target: RendezvousTarget | None, from_user_guess: bool
     ) -> DiscreteSolution:
-        solution = solve_full(replace(context, is_alternative=bool(self.ranked)), guess, target)
+        solution = solve_full(replace(context, is_alternative=any(s.is_on_target for s in self.ranked)), guess, target)
         self.attempts.append(Attempt(guess.revolutions, from_user_guess, solution))
         return solution
 

@@ -65,8 +65,12 @@ class DiscreteSolution:
         return self.result.converged or max(self.result.breaches.values()) < _MAX_VIOLATION
 
     @property
+    def is_on_target(self) -> bool:
+        return self.slack < self.program.barrier / 10
+
+    @property
     def is_feasible(self) -> bool:
-        return self.is_consistent and self.slack < self.program.barrier / 10
+        return self.is_consistent and (self.is_on_target or self.slack < self.program.context.max_slack)
 
     @property
     def revolutions(self) -> float:

@@ -21,8 +21,9 @@ from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SIZE, SLOW, 
 
 ANGLES, STATES = slice(6, 8), 8
 _MIN_POINTS = 16  # to a revolution
-# The target is interpolated linearly between steps. Its error, over what the engine has done by then, is about this.
-_INTERPOLATION_ERROR = 0.002
+# Between two steps the target strays from a line by this share of what the engine has done by then. The parabola that
+# the scan takes is ten times nearer.
+_INTERPOLATION_ERROR = 0.005
 
 
 class LinearModel:
@@ -56,15 +57,20 @@ class LinearModel:
         defects = change - np.diff(self.states, axis=0) - np.einsum("kij,kj->ki", by_control, controls)
         self.unpowered = accumulate(np.einsum("kij,kj->ki", midpoints(inverse), defects))
 
-    def prediction(self, controls: Array) -> tuple[InitialGuess, float]:
-        """The guess under controls for the first steps, and the farthest that its elements stray from the nominal."""
+    def prediction(self, controls: Array, unused: float) -> tuple[InitialGuess, float]:
+        """The guess under controls for the first steps, and the farthest that its elements stray from the nominal.
+
+        It ends early by the `unused` share of the last step.
+        """
         transfer, count, impulse = self.transfer, len(controls), self.nominal.impulse
         effect = self.unpowered[: count + 1] + accumulate(np.einsum("kij,kj->ki", self.gains[:count], controls))
         deviation = np.einsum("kij,kj->ki", self.transition[: count + 1], effect)
         states, throttle = self.states[: count + 1] + deviation, np.linalg.norm(controls, axis=1)
         consumed = running_sum(self.weights[:count] * transfer.engine.even_consumption(throttle, 1.0))
+        own = self.longitudes[: count + 1].copy()
+        for column in (states, consumed, own):
+            column[-1] -= min(unused, 0.999) * (column[-1] - column[-2])
         rows = np.column_stack([states[:, : TIME + 1], transfer.anchor_consumption(consumed, impulse)])
-        own = self.longitudes[: count + 1]
         law = history_law(midpoints(own), controls, own[0], own[-1] - own[0])
         guess = InitialGuess(own + states[:, ANGLES][:, NODE], rows, law, impulse)
         return PrecessingGuess(guess, states[:, ANGLES]).in_fixed_axes(), float(np.abs(deviation[:, SLOW]).max())
