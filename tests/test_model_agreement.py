@@ -1,14 +1,15 @@
 """The equations of collocation and of the finite burn against the propagator's, for every force and engine."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
 import pytest
 from model_cases import CASES, KEYS, Fading, propagator_rates, random_points, reverse_j2_in_the_optimisers
+from scipy.integrate import solve_ivp
 
 import trajopt
-from trajopt import Forces, InputError, Spacecraft
+from trajopt import Forces, InputError, Plan, Spacecraft, ThrustArc
 from trajopt.base.maths import evaluate
 from trajopt.models import forces
 from trajopt.optim.program import flatten_blocks, split_blocks
@@ -16,7 +17,8 @@ from trajopt.problems import FiniteBurn, Insertion, PowerLimited
 from trajopt.solvers.backend.block_nlp import BlockNlp
 from trajopt.solvers.collocation.context import Scales, SolveContext
 from trajopt.solvers.collocation.controls import ControlParameterization
-from trajopt.solvers.collocation.dynamics import add_dynamics
+from trajopt.solvers.collocation.dynamics import add_dynamics, rates_over_longitude
+from trajopt.solvers.collocation.oblateness import Oblateness
 from trajopt.solvers.collocation.scaled_problem import ScaledProblem
 from trajopt.solvers.finite_burn.burn_setup import BurnSetup
 from trajopt.solvers.finite_burn.optimal import burn_rates
@@ -24,6 +26,7 @@ from trajopt.solvers.transcription.mesh import Mesh
 from trajopt.solvers.transcription.phase import DEFECTS, Phase
 
 AGREEMENT = 1e-9  # in canonical units, where thrust is 1e-3, J2 is 1e-3 and J6 is 1e-7
+MEAN_AGREEMENT = 1e-4  # where J2 turns the orbit by 0.02 and thrust changes it by 0.1; their product is left out
 SCALES = Scales(duration=300.0, consumption=0.1, longitude_span=40.0, user_cost=1.0, delta_v=0.1, control=2e-3)
 
 
@@ -53,8 +56,8 @@ def collocation_rates(transfer, kind, elements, times, consumptions, controls, i
 
 
 def collocation_error(problem, kind="constant_thrust", is_averaged=False):
-    """The largest difference from the propagator, in the time rates of the elements and of the relative mass."""
-    transfer, errors = ScaledProblem.of(problem), []
+    """The largest difference from the propagator, in the time rates of the osculating elements and the relative mass."""
+    transfer, errors = replace(ScaledProblem.of(problem), oblateness=None), []
     elements, times, consumptions, controls = map(np.array, zip(*random_points(transfer.units), strict=True))
     if kind in ("constant_thrust", "bang_bang"):
         controls /= np.linalg.norm(controls, axis=1, keepdims=True)
@@ -70,6 +73,33 @@ def collocation_error(problem, kind="constant_thrust", is_averaged=False):
         mass_rate = (mass_kg(consumed + 1e-8) - mass_kg(consumed - 1e-8)) / 2e-8 * rates[6] / rates[5]
         errors += [*(in_time - wanted), (mass_rate + flow * transfer.units.time_s) / mass]
     return np.abs(errors).max()
+
+
+def mean_error(problem):
+    """The largest difference in the mean elements after three revolutions of thrust, from random points.
+
+    The mean equations leave out what is periodic, so they can be compared only over whole revolutions.
+    """
+    transfer, errors = ScaledProblem.of(problem), []
+    state, longitude, control = ca.SX.sym("state", 7), ca.SX.sym("longitude"), ca.SX.sym("control", 3)
+    point = transfer.point(state, longitude)
+    accel = transfer.engine.full_accel(point, state[6])
+    rates = rates_over_longitude(transfer, point, accel * control, accel * ca.norm_2(control))
+    function = ca.Function("rates", [longitude, state, control], [rates])
+    for elements, _, _, thrust in random_points(transfer.units, count=4):
+        direction, span = thrust / np.linalg.norm(thrust), elements[5] + np.array([0, 6 * np.pi])
+        arc = ThrustArc(span - span[0], [[direction]], pole=transfer.frame.axes[:, 2])
+        trajectory = problem.fly(Plan(*transfer.frame.cartesian(elements), [arc]))
+        first, last = transfer.from_osculating(transfer.states(trajectory.at([0, trajectory.duration_s]), [0, 0]), span)
+        model = solve_ivp(lambda *at: function(*at).nonzeros(), span, first, args=[direction], rtol=1e-9, atol=1e-10)
+        errors += [*(model.y[:5, -1] - last[:5]), model.y[5, -1] / last[5] - 1]
+    return np.abs(errors).max()
+
+
+@pytest.mark.parametrize("case", [name for name, problem in CASES.items() if problem.forces.zonals])
+def test_collocation_in_mean_elements_follows_the_propagator(case):
+    assert ScaledProblem.of(CASES[case]).oblateness is not None
+    assert mean_error(CASES[case]) < MEAN_AGREEMENT
 
 
 def test_every_registered_force_has_a_case():
@@ -93,6 +123,9 @@ def test_collocation_has_the_rates_of_the_propagator_for_a_power_limited_engine(
 
 def test_j2_reversed_in_the_optimiser_alone_still_validates_but_fails_the_comparison(monkeypatch, examples):
     reverse_j2_in_the_optimisers(monkeypatch)
+    right = Oblateness.drift
+    monkeypatch.setattr(Oblateness, "drift", lambda self, elements: right(replace(self, j2=-self.j2), elements))
+    assert mean_error(CASES["J2"]) > 100 * MEAN_AGREEMENT
     assert trajopt.solve(trajopt.load_scenario(examples / "gto-geo-10N.toml", {"forces.zonals": 2})).validation.passed
     assert collocation_error(CASES["J2"]) > 1e5 * AGREEMENT
 

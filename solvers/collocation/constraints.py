@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 
 from trajopt.astro.elements import mean_longitude
-from trajopt.base.maths import TAU, Expr
+from trajopt.base.maths import TAU, Expr, evaluate
 from trajopt.models.state import EndState, PathState, State
 from trajopt.solvers.backend.block_nlp import Index
 from trajopt.solvers.collocation.context import Scales
@@ -160,10 +160,11 @@ def _add_end_constraints(variables: Variables) -> list[Index]:
     return rows
 
 
-def constrain_path(variables: Variables) -> dict[str, tuple[ca.Function, ca.Function]]:
+def constrain_path(variables: Variables) -> dict[str, tuple[StateLimit, ca.Function]]:
     """Hold the least radius and the user's path constraints at the nodes.
 
-    Returns each constraint as two functions of the state and the longitude: smoothed as the NLP holds it, and exact.
+    Where the states are mean ones, each node's bounds move by what the short-period variation adds there in the guess.
+    Returns each constraint, smoothed as the NLP holds it, and its exact function of the state and the longitude.
     """
     transfer, phase, problem = variables.transfer, variables.phase, variables.transfer.problem
     ends = variables.guess.states[[0, -1]]
@@ -180,14 +181,20 @@ def constrain_path(variables: Variables) -> dict[str, tuple[ca.Function, ca.Func
         state, longitude = ca.SX.sym("state", SIZE), ca.SX.sym("longitude")
         ratio = ca.Function("ratio", [state, longitude], [min_radius * transfer.point(state, longitude).inverse_radius])
         limits[_MIN_ALTITUDE] = StateLimit(ratio, min_radius / (_MAX_RADIUS * p.max()), 1.0, False)
+    mean = variables.guess.states_at(nodes := phase.mesh.nodes[1:])
+    osculating = transfer.to_osculating(mean, nodes)
     for name, limit in limits.items():
         count = _AVERAGED_PATH_POINTS if variables.is_averaged and not limit.is_slow else 1
 
         def value(scaled: ca.SX, longitude: ca.SX, function: ca.Function = limit.function) -> ca.SX:
             return function(variables.unscale(scaled), longitude)
 
-        phase.constrain_path(name, value, limit.lower, limit.upper, np.linspace(0, TAU, count, endpoint=False))
-    return {name: (limit.function, exact.get(name, limit).function) for name, limit in limits.items()}
+        added: Expr = 0.0
+        if transfer.oblateness and not variables.is_averaged:
+            added = evaluate(limit.function, osculating, nodes)[0] - evaluate(limit.function, mean, nodes)[0]
+        offsets = np.linspace(0, TAU, count, endpoint=False)
+        phase.constrain_path(name, value, limit.lower - added, limit.upper - added, offsets)
+    return {name: (limit, exact.get(name, limit).function) for name, limit in limits.items()}
 
 
 def _averaged_extremes(shape: ca.SX) -> ca.SX:

@@ -132,8 +132,8 @@ def rates_over_longitude(
     oblateness, (p, f, g, h, k, _) = transfer.oblateness, point.elements
     forces = oblateness.other_forces if oblateness else transfer.problem.force_model
     drift = oblateness.drift(point.elements) if oblateness else None
-    # J2 changes the mean speed as it does the anomaly's rate, and with it the power of the thrust.
-    slow, longitude_rate = forces.element_rates(point, thrust * drift.anomaly_factor if drift else thrust)
+    # J2 changes the mean speed and the energy, and so near a circle what thrust does to the size, by this factor.
+    slow, longitude_rate = forces.element_rates(point, thrust / drift.anomaly_factor if drift else thrust)
     slow, precession = ca.vertcat(slow[0] / p, slow[1:]), []
     if drift:
         apsides, node, anomaly_factor = drift

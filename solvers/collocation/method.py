@@ -19,6 +19,7 @@ from trajopt.solvers.collocation.continuation import FEW_REVOLUTIONS, align_burn
 from trajopt.solvers.collocation.defect_correction import Flown, correct_defects, drop_final_coast
 from trajopt.solvers.collocation.diagnostics import check_departure, none_found, too_little_time, too_strong
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, from_trajectory
+from trajopt.solvers.collocation.osculating_note import osculating_note
 from trajopt.solvers.collocation.revolutions import Attempt, Search
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, TIME, ScaledProblem
 from trajopt.solvers.collocation.transcription import DiscreteSolution
@@ -64,6 +65,7 @@ def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result
     if problem.objective_kind == "time" and problem.max_time_s and trajectory.duration_s > problem.max_time_s:
         raise NoSolution(too_little_time(problem, flown))
     notes = optimality_notes(solution.result) + ([] if _arrives(flown) else too_strong(transfer, line))
+    notes += osculating_note(transfer, trajectory.final.delta_v_km_s)
     if solution.program.context.keeps_proximal_term:
         cause = "The optimum could not be flown, so this transfer was kept nearer to the first guess."
         notes.append(f"{cause} A better one may exist.")

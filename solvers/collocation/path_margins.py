@@ -42,12 +42,14 @@ def path_bounds(latest: Propagated[DiscreteSolution], states: Array, osculating:
     count, bounds = program.mesh.count, {}
     longitudes = np.interp(np.arange(count * _SAMPLES + 1) / _SAMPLES, np.arange(count + 1), solution.nodes)
     times = times_on_arc(arc_of(latest.plan), trajectory, longitudes - longitudes[0])
-    for name, (smoothed, exact) in program.path_constraints.items():
-        stated, held = program.solver.program.constraints[name], solution.result.program.constraints[name]
+    for name, (stated, exact) in program.path_constraints.items():
+        held = solution.result.program.constraints[name]
         lower, upper = bounds[name] = held.lower.copy(), held.upper.copy()
-        (in_nlp,), (exactly,) = evaluate(smoothed, states, solution.nodes), evaluate(exact, osculating, solution.nodes)
-        for sign, bound, limit in ((1, upper, stated.upper[0]), (-1, lower, stated.lower[0])):
-            for column in np.flatnonzero(np.isfinite(limit) & (stated.lower[0] < stated.upper[0])):
+        (in_nlp,) = evaluate(stated.function, states, solution.nodes)
+        (exactly,) = evaluate(exact, osculating, solution.nodes)
+        for sign, bound, side in ((1, upper, stated.upper), (-1, lower, stated.lower)):
+            limit = np.broadcast_to(side, bound.shape[1])
+            for column in np.flatnonzero(np.isfinite(limit) & (stated.lower < stated.upper)):
                 at_nodes = sign * in_nlp[:, column]
                 highest = np.maximum(at_nodes, sign * exactly[:, column])
                 samples = _samples_near_limit(highest, sign * limit[column], len(times))
@@ -55,7 +57,8 @@ def path_bounds(latest: Propagated[DiscreteSolution], states: Array, osculating:
                 places, peaks = _peaks(times[samples], values, np.diff(samples) == 1)
                 nodes = np.maximum(np.rint(samples[places] / _SAMPLES).astype(int), 1)
                 margins = sign * (limit[column] - bound[:, column])
-                np.maximum.at(margins, nodes - 1, _MARGIN_FACTOR * (peaks - at_nodes[nodes]))
+                at_peaks = sign * exactly[nodes, column]
+                np.maximum.at(margins, nodes - 1, _MARGIN_FACTOR * (peaks - at_peaks) + at_peaks - at_nodes[nodes])
                 margins = np.maximum(margins, (sign * exactly[:, column] - at_nodes)[1:])
                 bound[:, column] = limit[column] - sign * margins
     return bounds

@@ -17,7 +17,7 @@ from trajopt.solvers.collocation.guess.escape import escape_guess
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.guess.phasing import can_phase, phasing_guess
 from trajopt.solvers.collocation.guess.straight_line import straight_line_guess
-from trajopt.solvers.collocation.guess.windows import Windows
+from trajopt.solvers.collocation.guess.windows import Windows, can_scan
 from trajopt.solvers.collocation.rendezvous import RendezvousTarget, mean_or_true
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, LONGITUDE, ScaledProblem
 from trajopt.solvers.collocation.target_orbit import is_osculating
@@ -74,7 +74,7 @@ class Search:
         """The straight line and its duty or, where precession can do the engine's work, the best window's."""
         transfer = self.transfer
         line, duty = straight_line_guess(transfer)
-        if not (transfer.meets_by_precession and self._can_scan(line.periapsides.min())):
+        if not (transfer.meets_by_precession and can_scan(self.transfer, line.periapsides.min())):
             return line, duty
         guess = next(self._windows.guesses(line, is_optimum=False), line)
         return guess, transfer.engine.schedule(guess.states[:, CONSUMPTION], transfer.duration)[1]
@@ -145,19 +145,12 @@ class Search:
     def _windows(self) -> Windows:
         return Windows(self.transfer)
 
-    def _can_scan(self, periapsis: float) -> bool:
-        """Whether J2 outweighs the engine at this radius, in a problem that the scan for windows understands."""
-        transfer = self.transfer
-        is_plain = transfer.objective_kind not in ("size", "cost") and not transfer.problem.overrides("end_constraints")
-        is_scannable = is_plain and transfer.oblateness is not None and not transfer.maneuver.is_free
-        return is_scannable and transfer.j2_over_thrust(periapsis) > 1
-
     def _has_windows(self, guess: InitialGuess) -> bool:
         """Whether the target orbit can be met only near some longitudes."""
         if self.revolutions is not None or self.transfer.problem.arrival == "point":
             return False
         is_timed = self.transfer.meets_by_precession and self.transfer.duration is None
-        return (is_timed or is_osculating(self.transfer)) and self._can_scan(guess.periapsides[-1])
+        return (is_timed or is_osculating(self.transfer)) and can_scan(self.transfer, guess.periapsides[-1])
 
     def try_next_window(self) -> DiscreteSolution | None:
         """Solve in the arrival windows that are left, best first, until one holds a transfer."""

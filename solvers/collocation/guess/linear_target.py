@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import casadi as ca
 import numpy as np
+from numpy.typing import NDArray
 
 from trajopt.astro.elements import cartesian_to_classical, equinoctial_to_cartesian
 from trajopt.astro.target_elements import TargetElements
@@ -28,7 +29,9 @@ class Conditions(NamedTuple):
 
     matrices: Array
     needs: Array
-    continues: Array  # whether they are those of the step before, moved a little, so that they can be interpolated
+    continues: NDArray[
+        np.bool_
+    ]  # whether they are those of the step before, moved a little, so that they can be interpolated
 
 
 class LinearTarget:

@@ -38,6 +38,13 @@ _LIMITED = 0.01  # share of the throttle that an averaged optimum leaves unused,
 _NEAR_OPTIMUM = 2 * TAU  # the longitude by which a window of least fuel may differ from the averaged optimum's
 
 
+def can_scan(transfer: ScaledProblem, periapsis: float) -> bool:
+    """Whether J2 outweighs the engine at this radius, in a problem whose objective and ends the scan can model."""
+    is_plain = transfer.objective_kind not in ("size", "cost") and not transfer.problem.overrides("end_constraints")
+    is_scannable = is_plain and transfer.oblateness is not None and not transfer.maneuver.is_free
+    return is_scannable and transfer.j2_over_thrust(periapsis) > 1
+
+
 class _Window(NamedTuple):
     model: LinearModel
     controls: Array  # for each step up to the one of arrival

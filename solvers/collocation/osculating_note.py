@@ -1,0 +1,38 @@
+"""The note that an osculating target costs much more or less than the same numbers would as mean elements."""
+
+from trajopt.base.errors import InputError
+from trajopt.mission.orbit import Orbit
+from trajopt.solvers.collocation.guess.straight_line import straight_line_guess
+from trajopt.solvers.collocation.guess.windows import Windows, can_scan
+from trajopt.solvers.collocation.scaled_problem import ScaledProblem
+from trajopt.solvers.collocation.target_orbit import is_osculating
+
+_NOTABLE = 0.1  # a share of the Δv
+_MAX_DELTA_V = 0.02  # over the speed; in a larger transfer the short-period variation is less than that share
+
+
+def osculating_note(transfer: ScaledProblem, delta_v_km_s: float) -> list[str]:
+    """The note for a transfer that took this Δv, if one is due."""
+    problem, speed = transfer.problem, transfer.units.speed_km_s
+    if not is_osculating(transfer) or (delta_v_km_s > _MAX_DELTA_V * speed and not transfer.meets_by_precession):
+        return []
+    as_means = ScaledProblem.of(problem.replace(initial=_as_mean(problem.initial), target=_as_mean(problem.target)))
+    line = straight_line_guess(as_means)[0]
+    if is_osculating(as_means) or not (as_means.engine.is_limited and can_scan(as_means, line.periapsides[-1])):
+        return []
+    guess = next(Windows(as_means).guesses(line, is_optimum=False), line)
+    estimate = (guess.consumed + abs(guess.impulse)) * speed
+    if abs(delta_v_km_s - estimate) < _NOTABLE * min(delta_v_km_s, estimate):
+        return []
+    return [
+        "The target's elements are osculating, and J2 swings them within each revolution. Read as means, the same "
+        f"numbers would take about {1e3 * estimate:.1f} m/s, and not {1e3 * delta_v_km_s:.1f}. If they are means, "
+        "add mean = true to [initial] and [target]."
+    ]
+
+
+def _as_mean(orbit: Orbit) -> Orbit:
+    try:
+        return orbit.replace(mean=True)
+    except InputError:  # it is an actual state
+        return orbit
