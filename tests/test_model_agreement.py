@@ -26,7 +26,7 @@ from trajopt.solvers.transcription.mesh import Mesh
 from trajopt.solvers.transcription.phase import DEFECTS, Phase
 
 AGREEMENT = 1e-9  # in canonical units, where thrust is 1e-3, J2 is 1e-3 and J6 is 1e-7
-MEAN_AGREEMENT = 1e-4  # where J2 turns the orbit by 0.02 and thrust changes it by 0.1; their product is left out
+MEAN_AGREEMENT = 3e-4  # what is left out: J2's variation, up to 2e-3, times what the thrust does, up to 0.15
 SCALES = Scales(duration=300.0, consumption=0.1, longitude_span=40.0, user_cost=1.0, delta_v=0.1, control=2e-3)
 
 
@@ -56,7 +56,7 @@ def collocation_rates(transfer, kind, elements, times, consumptions, controls, i
 
 
 def collocation_error(problem, kind="constant_thrust", is_averaged=False):
-    """The largest difference from the propagator, in the time rates of the osculating elements and the relative mass."""
+    """The largest difference from the propagator, in the rates of the osculating elements and the relative mass."""
     transfer, errors = replace(ScaledProblem.of(problem), oblateness=None), []
     elements, times, consumptions, controls = map(np.array, zip(*random_points(transfer.units), strict=True))
     if kind in ("constant_thrust", "bang_bang"):
@@ -125,7 +125,7 @@ def test_j2_reversed_in_the_optimiser_alone_still_validates_but_fails_the_compar
     reverse_j2_in_the_optimisers(monkeypatch)
     right = Oblateness.drift
     monkeypatch.setattr(Oblateness, "drift", lambda self, elements: right(replace(self, j2=-self.j2), elements))
-    assert mean_error(CASES["J2"]) > 100 * MEAN_AGREEMENT
+    assert mean_error(CASES["J2"]) > 30 * MEAN_AGREEMENT
     assert trajopt.solve(trajopt.load_scenario(examples / "gto-geo-10N.toml", {"forces.zonals": 2})).validation.passed
     assert collocation_error(CASES["J2"]) > 1e5 * AGREEMENT
 
