@@ -10,6 +10,7 @@ from trajopt.solvers.collocation.context import SolveContext
 from trajopt.solvers.collocation.controls import SMOOTHING, ControlKind
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.guess.precessing import PrecessingGuess
+from trajopt.solvers.collocation.guess.windows import may_meet_limits
 from trajopt.solvers.collocation.meshing import averaged_mesh, element_changes, full_mesh
 from trajopt.solvers.collocation.rendezvous import RendezvousTarget
 from trajopt.solvers.collocation.scaled_problem import MAX_AVERAGED_E, SLOW, TIME, ScaledProblem
@@ -25,7 +26,7 @@ _MAX_MESHES = 5  # that are built for one count of revolutions; it only ends the
 _MAX_COUNT_RATIO, _MAX_CHANGE_RATIO = 1.6, 6.0
 _MIN_DIRECT_REVOLUTIONS = 12  # below this count bang-bang needs a smoothed solution to start from (earth-mars-fuel)
 _FINE_SMOOTHINGS = (0.08, 0.025)  # the steps of the homotopy in the smoothing (robustness case 29)
-_UNIFORM_THROTTLE = 0.02  # a throttle that varies less around the orbit gains nothing from them (robustness case 5)
+_UNIFORM_THROTTLE = 0.02  # a throttle that varies by a smaller share gains nothing from them (robustness case 5)
 # The smoothing is cut until the smoothed flow is this share of the true one, at most so many times ("short burns").
 _MIN_FLOW_SHARE, _MAX_SHARPENINGS = 0.5, 4
 # Burns are merged if this share of the intervals lies in runs of partial duty, and for at most this share more fuel
@@ -74,7 +75,7 @@ def solve_full(
     smoothed = _solve_with_remeshing(context, "smoothed", guess, target, rough=True)
     if not smoothed.is_feasible:
         return smoothed
-    return _solve_with_remeshing(context, "bang_bang", _sharpen_full(smoothed).as_guess(), target)
+    return _solve_with_remeshing(context, "bang_bang", _sharpen(smoothed, SMOOTHING).as_guess(), target)
 
 
 def refine_mesh(solution: DiscreteSolution) -> DiscreteSolution:
@@ -128,18 +129,20 @@ def _sharpen_averaged(solution: DiscreteSolution) -> DiscreteSolution:
     is_long = solution.is_feasible and solution.revolutions >= _MIN_DIRECT_REVOLUTIONS
     if solution.transfer.objective_kind != "fuel" or not is_long:
         return solution
-    throttle = np.linalg.norm(solution.controls, axis=1).reshape(solution.program.mesh.count, -1)
-    for smoothing in _FINE_SMOOTHINGS if np.ptp(throttle, axis=1).max() > _UNIFORM_THROTTLE else ():
+    throttle = np.linalg.norm(solution.controls, axis=1)
+    if np.ptp(throttle) < _UNIFORM_THROTTLE * throttle.max():
+        return solution
+    for smoothing in _FINE_SMOOTHINGS:
         solution.program.set_smoothing(smoothing)
         if not (sharper := solution.program.solve(solution)).is_feasible:
-            break
+            return solution
         solution = sharper
-    return solution
+    return _sharpen(solution, smoothing)
 
 
-def _sharpen_full(solution: DiscreteSolution) -> DiscreteSolution:
+def _sharpen(solution: DiscreteSolution, smoothing: float) -> DiscreteSolution:
     """Lower the smoothing for a strong engine, which hardly opens its throttle and so is charged far too little."""
-    smoothing, weights = SMOOTHING, solution.program.mesh.weights
+    weights = solution.program.mesh.weights
     for _ in range(_MAX_SHARPENINGS):
         throttle = np.linalg.norm(solution.controls, axis=1)
         if (np.hypot(throttle, smoothing) - smoothing) @ weights > _MIN_FLOW_SHARE * throttle @ weights:
@@ -156,7 +159,8 @@ def _solve_with_remeshing(
 ) -> DiscreteSolution:
     """Solve, and again on a new mesh for as long as an end is at its bound or the solution outgrows the mesh."""
     density, is_bang_bang = context.mesh_density, kind == "bang_bang"
-    mesh, feasible = full_mesh(guess, density, nodes_at_burns=is_bang_bang), None
+    may_wait = is_bang_bang and context.transfer.oblateness is not None and not may_meet_limits(context.transfer, guess)
+    mesh, feasible = full_mesh(guess, density, nodes_at_burns=is_bang_bang, may_wait=may_wait), None
     for _ in range(_MAX_MESHES):
         program = Transcription(context, kind, mesh, guess, target, rough=rough)
         solution = program.solve()
@@ -169,7 +173,7 @@ def _solve_with_remeshing(
         elif context.is_alternative or not (at_bound and solution.is_consistent):
             break
         guess = solution.as_guess()
-        mesh = full_mesh(guess, density, nodes_at_burns=is_bang_bang)
+        mesh = full_mesh(guess, density, nodes_at_burns=is_bang_bang, may_wait=may_wait)
         is_fine = element_changes(solution.nodes, solution.states).max() < _MAX_CHANGE_RATIO
         if not at_bound and is_fine and mesh.count < _MAX_COUNT_RATIO * program.mesh.count:
             break

@@ -17,6 +17,7 @@ import numpy as np
 
 from trajopt.base.maths import Array, Expr, unit
 from trajopt.solvers.backend.block_nlp import Index
+from trajopt.solvers.collocation.meshing import WaitingMesh
 from trajopt.solvers.transcription.phase import Phase
 
 ControlKind = Literal["constant_thrust", "smoothed", "bang_bang", "power_limited"]
@@ -49,8 +50,10 @@ class ControlParameterization:
             ahead = unit(guess + np.array([0, 1e-9, 0]))
             outward = unit(np.eye(3)[0] - ahead[:, :1] * ahead + np.array([0, 0, 1e-12]))
             frames = np.stack([outward, np.cross(ahead, outward), ahead], axis=1)
-            steering = nlp.variable("steering", 0 * guess[:, :2], -bound[:2], bound[:2])
-            duty = nlp.variable("duty", np.minimum(size.reshape(mesh.count, -1).mean(axis=1), _INTERIOR), 0, 1)
+            may_burn = ~mesh.waits if isinstance(mesh, WaitingMesh) else np.ones(mesh.count, bool)
+            free = np.where(may_burn[mesh.intervals, None], bound[:2], 0)
+            steering = nlp.variable("steering", 0 * guess[:, :2], -free, free)
+            duty = nlp.variable("duty", np.minimum(size.reshape(mesh.count, -1).mean(axis=1), _INTERIOR), 0, may_burn)
             return cls(kind, steering, duty[mesh.intervals], nlp.parameter(frames.reshape(-1, 9)), frames)
         if kind == "power_limited":
             steering = nlp.variable("steering", guess, -bound, bound)

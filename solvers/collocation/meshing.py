@@ -4,8 +4,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from trajopt.base.maths import TAU, Array
+from trajopt.base.maths import TAU, Array, midpoints
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.scaled_problem import SLOW, TIME
 from trajopt.solvers.transcription.mesh import Mesh, equidistribute, gauss_mesh
@@ -20,6 +21,13 @@ _MAX_CROWDING = 3  # times the intervals that turning alone needs, as the change
 # this many, or this share of all if that is more (test_a_polar_spiral_is_not_trapped_by_the_wobble_of_j2).
 _STRETCHED_REVOLUTIONS, _STRETCHED_SHARE = 3.0, 0.03
 _SHORT_BURN = 0.95  # a smoothed throttle that peaks below this may become a burn within one interval ("short burns")
+# A wait is a coast of at least this many revolutions, in which the throttle stays under this share of its peak. A
+# quarter of that count at either end keeps the usual mesh, so that the burns can grow (cerf-node-drift).
+_MIN_WAIT, _COASTING = 20, 0.03
+# The revolutions in one interval of a wait, which precess by about 0.02 rad, and the greatest eccentricity whose
+# average two opposite points give to about 1%.
+_WAITING_REVOLUTIONS, _MAX_WAITING_E = 3.0, 0.1
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 _MIN_AVERAGED, _MAX_AVERAGED = 12, 40  # intervals, for a short spiral and for 1,000 revolutions (gto-geo-1N)
 _MAX_AVERAGED_CHANGE = 0.2  # of the slow elements in one averaged interval
 # An average over n equally spaced longitudes is in error by exp(−n arcosh(1/e)). This is the exponent to reach.
@@ -39,24 +47,47 @@ class AveragedMesh(Mesh):
     max_eccentricity: float  # up to which the points are enough for the average
 
 
-def full_mesh(guess: InitialGuess, density: float, *, nodes_at_burns: bool) -> Mesh:
-    """A mesh over true longitude, which is finer where the orbit is slow or its elements change fast."""
+@dataclass(frozen=True, eq=False)
+class WaitingMesh(Mesh):
+    """A full mesh with intervals that are too long to resolve the orbit, so that the engine has to stay off in them.
+
+    The two points of each are opposite, and turn from one interval to the next, so that they average the orbit.
+    """
+
+    waits: NDArray[np.bool_]
+
+
+def full_mesh(guess: InitialGuess, density: float, *, nodes_at_burns: bool, may_wait: bool = False) -> Mesh:
+    """A mesh over true longitude, which is finer where the orbit is slow or its elements change fast.
+
+    If it `may_wait`, a long coast of the guess gets intervals of several revolutions, in which the engine stays off.
+    """
     grid = np.linspace(guess.longitudes[0], guess.longitudes[-1], max(int(48 * guess.revolutions), 400))
     if guess.max_eccentricity >= 1:  # far out on an open orbit, much of the time lies within one step of that grid
         grid = np.union1d(grid, guess.longitudes)
     states = guess.states_at(grid)
     root = np.sqrt(1 - np.minimum(np.hypot(states[:, 1], states[:, 2]), 0.995) ** 2)  # √(1 − e²)
-    circular = np.clip(_LONG_MESH / guess.revolutions, _MIN_PER_REVOLUTION, _MAX_PER_REVOLUTION)
+    is_waiting = _waits(guess, grid) & may_wait
+    circular = np.clip(
+        _LONG_MESH / (guess.revolutions * (1 - is_waiting.mean())), _MIN_PER_REVOLUTION, _MAX_PER_REVOLUTION
+    )
     per_revolution = np.maximum(circular, _MIN_PER_REVOLUTION / root)
     per_radian = per_revolution / TAU * np.sqrt(root / _p_over_r(grid, states))
     for_turning = (per_radian[1:] + per_radian[:-1]) / 2 * np.diff(grid)
     wanted = np.hypot(for_turning, element_changes(grid, states))
+    wanted[is_waiting] = np.diff(grid)[is_waiting] / (TAU * _WAITING_REVOLUTIONS)
     count = np.clip(wanted.sum(), _MIN_INTERVALS, _MAX_CROWDING * max(for_turning.sum(), _MIN_INTERVALS))
     nodes = equidistribute(grid, wanted, math.ceil(density * count))
     if nodes_at_burns:
-        _move_to_peaks(nodes, grid, np.linalg.norm(guess.control_at(grid), axis=1))
+        throttle = np.linalg.norm(guess.control_at(grid), axis=1)
+        _move_to_peaks(nodes, grid, throttle * np.append(True, ~is_waiting))
     stretched = min(TAU * max(_STRETCHED_REVOLUTIONS, _STRETCHED_SHARE * guess.revolutions), guess.longitude_span)
-    return gauss_mesh(nodes, np.clip(1 - np.column_stack([nodes - nodes[0], nodes[-1] - nodes]) / stretched, 0, 1))
+    mesh = gauss_mesh(nodes, np.clip(1 - np.column_stack([nodes - nodes[0], nodes[-1] - nodes]) / stretched, 0, 1))
+    if not is_waiting.any():
+        return mesh
+    waits = np.diff(nodes) > math.pi
+    around = _GOLDEN_ANGLE * mesh.intervals + math.pi * (np.arange(len(mesh.points)) % 2)
+    return WaitingMesh(**vars(mesh) | {"points": np.where(waits[mesh.intervals], around, mesh.points)}, waits=waits)
 
 
 def averaged_mesh(guess: InitialGuess, max_eccentricity: float) -> AveragedMesh:
@@ -90,6 +121,17 @@ def element_changes(longitudes: Array, states: Array) -> Array:
     change, p_over_r = np.diff(states[:, SLOW], axis=0), _p_over_r(longitudes, states)
     change[:, 1:3] /= np.minimum(p_over_r[1:] + p_over_r[:-1], 1)[:, None]
     return np.linalg.norm(change, axis=1) / _MAX_CHANGE
+
+
+def _waits(guess: InitialGuess, grid: Array) -> NDArray[np.bool_]:
+    """Which steps of an even grid lie well within a coast of many revolutions, on an orbit that is near a circle."""
+    if guess.revolutions < _MIN_WAIT or guess.max_eccentricity > _MAX_WAITING_E:
+        return np.zeros(len(grid) - 1, bool)
+    throttle = np.linalg.norm(guess.control_at(midpoints(grid)), axis=1)
+    burns = np.concatenate([grid[:1], midpoints(grid)[throttle > _COASTING * throttle.max()], grid[-1:]])
+    after = np.searchsorted(burns, midpoints(grid))
+    margin = np.minimum(burns[after] - midpoints(grid), midpoints(grid) - burns[after - 1])
+    return margin > TAU * _MIN_WAIT / 4 + _STRETCHED_SHARE * (burns[after] - burns[after - 1])
 
 
 def _p_over_r(longitudes: Array, states: Array) -> Array:

@@ -153,7 +153,7 @@ def _check_time(search: Search, only_if_tight: bool = False) -> bool:
     transfer = search.transfer
     assert transfer.duration is not None
     least_time = replace(transfer, objective_kind="time", duration=None)
-    search = replace(search, transfer=least_time, user_guess=None, attempts=[], has_optimum=False)
+    search = replace(search, transfer=least_time, user_guess=None, attempts=[], has_optimum=False, windows_left=None)
     guess = search.improve_guess(search.first_guess()[0])
     if only_if_tight and guess.duration < 0.95 * transfer.duration:
         return False

@@ -20,7 +20,7 @@ def osculating_note(transfer: ScaledProblem, delta_v_km_s: float) -> list[str]:
     line = straight_line_guess(as_means)[0]
     if is_osculating(as_means) or not (as_means.engine.is_limited and can_scan(as_means, line.periapsides[-1])):
         return []
-    guess = next(Windows(as_means).guesses(line, is_optimum=False), line)
+    guess = next(Windows(as_means).guesses(line, is_optimum=False, accuracy=_NOTABLE / 4), line)
     estimate = (guess.consumed + abs(guess.impulse)) * speed
     if abs(delta_v_km_s - estimate) < _NOTABLE * min(delta_v_km_s, estimate):
         return []

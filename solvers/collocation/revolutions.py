@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,7 +17,7 @@ from trajopt.solvers.collocation.guess.escape import escape_guess
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.guess.phasing import can_phase, phasing_guess
 from trajopt.solvers.collocation.guess.straight_line import straight_line_guess
-from trajopt.solvers.collocation.guess.windows import Windows, can_scan
+from trajopt.solvers.collocation.guess.windows import Windows, can_scan, may_meet_limits
 from trajopt.solvers.collocation.rendezvous import RendezvousTarget, mean_or_true
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, LONGITUDE, ScaledProblem
 from trajopt.solvers.collocation.target_orbit import is_osculating
@@ -61,7 +61,7 @@ class Search:
     trusts_user_guess: bool = False  # to replace the search's own guess at the same count
     keeps_proximal_term: bool = False
     attempts: list[Attempt] = field(default_factory=list)
-    windows_left: Iterator[InitialGuess] = field(default_factory=lambda: iter(()))
+    windows_left: Iterator[InitialGuess] | None = None
     has_optimum: bool = False  # whether `improve_guess` solved the averaged problem
 
     @property
@@ -71,23 +71,24 @@ class Search:
         return sorted(feasible, key=lambda solution: solution.objective_value)
 
     def first_guess(self) -> tuple[InitialGuess, float]:
-        """The straight line and its duty or, where precession can do the engine's work, the best window's."""
-        transfer = self.transfer
-        line, duty = straight_line_guess(transfer)
-        if not (transfer.meets_by_precession and can_scan(self.transfer, line.periapsides.min())):
-            return line, duty
-        guess = next(self._windows.guesses(line, is_optimum=False), line)
-        return guess, transfer.engine.schedule(guess.states[:, CONSUMPTION], transfer.duration)[1]
+        """The straight line and its duty or, where a linear model about a line is enough, those of the best window."""
+        transfer, by_precession = self.transfer, self.transfer.meets_by_precession
+        line, duty = straight_line_guess(transfer, turns=not by_precession)
+        is_small = transfer.engine.delta_v(line.consumed, line.duration) < _LINEAR_DELTA_V
+        if (by_precession and can_scan(transfer, line.periapsides.min())) or (is_small and self._has_windows(line)):
+            guesses = self._windows.guesses(line, is_optimum=False)
+            if guess := next(guesses, None):
+                if transfer.problem.arrival == "orbit" and not may_meet_limits(transfer, guess):
+                    self.windows_left = chain([guess], islice(guesses, _MAX_WINDOWS - 1))
+                return guess, transfer.engine.schedule(guess.states[:, CONSUMPTION], transfer.duration)[1]
+        return straight_line_guess(transfer) if by_precession else (line, duty)
 
     def improve_guess(self, line: InitialGuess) -> InitialGuess:
         """The averaged optimum, for a rendezvous without regard to phase. If there is none, the straight line stays."""
         if escape := escape_guess(self.transfer):
             check_revolutions(escape.revolutions)
             return escape
-        is_linear = self.transfer.engine.delta_v(line.consumed, line.duration) < _LINEAR_DELTA_V
-        if line.revolutions < _MIN_AVERAGED_REVOLUTIONS or (
-            is_linear and self._has_windows(line) and not self._windows.may_meet_limits(line)
-        ):
+        if line.revolutions < _MIN_AVERAGED_REVOLUTIONS or self.windows_left:
             return line
         averaged = solve_averaged(self._context(line), line, self._target(line), match_phase=False)
         guess = averaged.as_guess() if averaged.is_feasible else line
@@ -102,9 +103,12 @@ class Search:
             self._run_rendezvous(guess)
             return
         if self._has_windows(guess):
-            self.windows_left = islice(self._windows.guesses(guess, self.has_optimum), _MAX_WINDOWS)
-            self.try_next_window()
-            return
+            self.windows_left = self.windows_left or islice(
+                self._windows.guesses(guess, self.has_optimum), _MAX_WINDOWS
+            )
+            if self.try_next_window() or self.attempts:
+                return
+        self.windows_left = None
         span = max(guess.longitude_span, _MIN_SPAN) if self.revolutions is None else TAU * (self.revolutions + 0.5)
         context, is_short = self._context(guess), guess.revolutions < FEW_REVOLUTIONS
         count = _DEPARTURE_POINTS if problem.free_departure and problem.arrival == "orbit" and is_short else 1
@@ -154,7 +158,7 @@ class Search:
 
     def try_next_window(self) -> DiscreteSolution | None:
         """Solve in the arrival windows that are left, best first, until one holds a transfer."""
-        for guess in self.windows_left:
+        for guess in self.windows_left or ():
             context = self._context(guess)
             slack = _MODEL_ERROR + self.transfer.problem.tolerance / 2 / context.scales.delta_v
             solution = self._attempt(replace(context, max_shift=_WINDOW_SHIFT, max_slack=slack), guess)

@@ -48,15 +48,16 @@ class _Spiral(NamedTuple):
     duty: float  # the share of the time for which the engine has to run; above 1 the time is too short
 
 
-def straight_line_guess(transfer: ScaledProblem) -> tuple[InitialGuess, float]:
+def straight_line_guess(transfer: ScaledProblem, turns: bool = True) -> tuple[InitialGuess, float]:
     """The guess, and its duty: the share of its time for which the engine runs.
 
-    A free departure impulse is the least one that leaves enough time for the rest.
+    A free departure impulse is the least one that leaves enough time for the rest. Unless the line `turns`, it
+    leaves the node and the apsides to precess as they will, and so misses a target that states them.
     """
     if not transfer.maneuver.is_free:
-        return _guess_after(transfer, transfer.maneuver.given_delta_v)
+        return _guess_after(transfer, transfer.maneuver.given_delta_v, turns)
     impulses = np.linspace(0, max_impulse(transfer), _IMPULSE_TRIALS + 2)[1:-1]
-    trials = [_guess_after(transfer, impulse) for impulse in impulses]
+    trials = [_guess_after(transfer, impulse, turns) for impulse in impulses]
     return next((trial for trial in trials if trial[1] < 1), min(trials, key=lambda trial: trial[1]))
 
 
@@ -70,13 +71,13 @@ def max_impulse(transfer: ScaledProblem) -> float:
     return min(apsis_speed(radius, periapsis, 1.0) - speed, -_MIN_DELTA_V)
 
 
-def _guess_after(transfer: ScaledProblem, impulse: float) -> tuple[InitialGuess, float]:
+def _guess_after(transfer: ScaledProblem, impulse: float, turns: bool) -> tuple[InitialGuess, float]:
     start, engine = transfer.start, transfer.engine
     first = _as_ellipse(transfer, transfer.maneuver.elements_after(start[SLOW], start[LONGITUDE], impulse))
     first = transfer.from_osculating(first, start[LONGITUDE])
-    if transfer.duration is None and transfer.meets_by_precession:
+    if turns and transfer.duration is None and transfer.meets_by_precession:
         transfer = replace(transfer, duration=_earliest_duration(transfer, first, impulse))
-    spiral = _spiral(transfer, first, impulse)
+    spiral = _spiral(transfer, first, impulse, turns)
     precession = transfer.precession(spiral.slow, spiral.times)
     control = _follow_line(transfer, spiral.slow, precession - precession[:, [NODE]])[1]
     swept = running_sum(inverse_a(midpoints(spiral.slow).T) ** 1.5 * np.diff(spiral.times))
@@ -87,14 +88,17 @@ def _guess_after(transfer: ScaledProblem, impulse: float) -> tuple[InitialGuess,
     return PrecessingGuess(guess, precession).in_fixed_axes(), spiral.duty
 
 
-def _spiral(transfer: ScaledProblem, first: Array, impulse: float) -> _Spiral:
+def _spiral(transfer: ScaledProblem, first: Array, impulse: float, turns: bool = True) -> _Spiral:
     """Draw the line and time it. Where its end depends on that timing, the two are iterated."""
     engine, duration = transfer.engine, transfer.duration
     slow, times = np.tile(first, (_STEPS + 1, 1)), np.linspace(0, duration or 0.0, _STEPS + 1)
-    for _ in range(3 if transfer.oblateness or transfer.problem.arrival == "point" else 1):
+    for _ in range(3 if turns and (transfer.oblateness or transfer.problem.arrival == "point") else 1):
         precession = transfer.precession(slow, times)[-1:]
         last = _as_ellipse(transfer, final_orbit(transfer, precess_rows(first[None], precession)[0], times[-1]))
-        line = _line(first, precess_rows(last[None], -precession)[0], transfer.objective_kind == "fuel")
+        ahead = (
+            precession if turns else (np.arctan2(last[2::2], last[1::2]) - np.arctan2(first[2::2], first[1::2]))[None]
+        )
+        line = _line(first, precess_rows(last[None], -ahead)[0], turns and transfer.objective_kind == "fuel")
         delta_v = _follow_line(transfer, line)[0]
         slow = interpolate(np.linspace(0, delta_v[-1], _STEPS + 1), delta_v, line)
         total = engine.even_consumption(delta_v[-1] / (duration or 1.0), duration or 1.0)

@@ -27,13 +27,14 @@ from trajopt.solvers.collocation.target_orbit import is_osculating
 _THRUST_ERROR, _ELEMENT_ERROR = 5e-4, 2e-6
 _NEIGHBOURHOOD = 0.004  # share of the longitude after the first window within which a surer one is taken instead
 _FIRST_SPAN, _SPAN_GROWTH = 8 * TAU, 4  # of the scan for the least time, which grows until it holds a window
-_LAWSON_STEPS, _FUEL_STEPS = 8, 25  # of reweighting, after which the costs change by less than the model's error
+_LAWSON_STEPS, _FUEL_STEPS = 8, 60  # of reweighting, after which the costs change by less than the model's error
 _GAUSS_NEWTON_STEPS = 3  # within a step, where the needs are nearly linear
 _MIN_WEIGHT = 1e-4  # of a step, over the greatest, so that reweighting can still bring it back
 _FUEL_CANDIDATES = 8  # windows of least squared thrust, which are then ranked by their fuel
 _EXCESS_PRICE = 10.0  # of thrust beyond the engine's, over that of thrust within it, in that ranking
-_MAX_LINEARISATIONS = 4  # each about the last one's answer; it only ends the loop
-_MAX_DEVIATION = 0.3  # of the elements from the nominal, beyond which a linear prediction is no guide
+_MAX_LINEARISATIONS = 5  # each about the last one's answer; it only ends the loop
+_MAX_DEVIATION = 0.25  # of the elements from the nominal, beyond which a linear prediction is no guide
+_NEAR_FLOOR = 0.003  # share of the least radius within which the short-period variation may reach it
 _LIMITED = 0.01  # share of the throttle that an averaged optimum leaves unused, in the model, if a limit held it back
 _NEAR_OPTIMUM = 2 * TAU  # the longitude by which a window of least fuel may differ from the averaged optimum's
 
@@ -43,6 +44,15 @@ def can_scan(transfer: ScaledProblem, periapsis: float) -> bool:
     is_plain = transfer.objective_kind not in ("size", "cost") and not transfer.problem.overrides("end_constraints")
     is_scannable = is_plain and transfer.oblateness is not None and not transfer.maneuver.is_free
     return is_scannable and transfer.j2_over_thrust(periapsis) > 1
+
+
+def may_meet_limits(transfer: ScaledProblem, guess: InitialGuess) -> bool:
+    """Whether a path constraint may be in the way of a transfer near this guess."""
+    problem, periapsides = transfer.problem, guess.periapsides
+    floor = problem.min_radius_km / transfer.units.length_km * (1 + _NEAR_FLOOR)
+    return problem.overrides("path_constraints") or bool(
+        periapsides.min() < min(floor, *periapsides[[0, -1]] - _ELEMENT_ERROR)
+    )
 
 
 class _Window(NamedTuple):
@@ -57,29 +67,29 @@ class Windows:
     def __init__(self, transfer: ScaledProblem) -> None:
         self._transfer, self._rates, self._target = transfer, linearised_rates(transfer), LinearTarget(transfer)
 
-    def guesses(self, nominal: InitialGuess, is_optimum: bool) -> Iterator[InitialGuess]:
+    def guesses(
+        self, nominal: InitialGuess, is_optimum: bool, accuracy: float = 2 * _THRUST_ERROR
+    ) -> Iterator[InitialGuess]:
         """A guess for each window, best first, from a model about `nominal`.
 
         If that `is_optimum` of the averaged problem, it has met limits that the model lacks, and the scan defers to it.
+        Otherwise the model is built again about its own answer until its error, over the Δv, is about `accuracy`.
+        There is no guess if that answer is too far from `nominal` for a linear model.
         """
         progress.stage("the arrival windows")
         for left in range(_MAX_LINEARISATIONS - 1, -1, -1):
             for rank, (model, controls, unused) in enumerate(self._windows(nominal, is_optimum)):
                 guess, deviation = model.prediction(controls, unused)
-                if deviation > _MAX_DEVIATION or (is_optimum and self.may_meet_limits(guess)):
+                if is_optimum and (deviation > _MAX_DEVIATION or may_meet_limits(self._transfer, guess)):
                     guess = model.stretched_nominal(len(controls))
-                elif left and not (rank or is_optimum) and deviation**2 > 2 * _THRUST_ERROR * self._delta_v(guess):
+                elif deviation > _MAX_DEVIATION:
+                    return
+                elif left and not (rank or is_optimum) and deviation**2 > accuracy * self._delta_v(guess):
                     nominal = guess
                     break
                 yield guess
             else:
                 return
-
-    def may_meet_limits(self, guess: InitialGuess) -> bool:
-        """Whether a path constraint may be in the way of this guess."""
-        problem, periapsis = self._transfer.problem, guess.periapsides
-        floor = min(problem.min_radius_km / self._transfer.units.length_km, *periapsis[[0, -1]])
-        return problem.overrides("path_constraints") or bool(periapsis.min() < floor - _ELEMENT_ERROR)
 
     def _delta_v(self, guess: InitialGuess) -> float:
         return self._transfer.engine.delta_v(guess.consumed, guess.duration)
