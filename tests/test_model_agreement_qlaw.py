@@ -1,17 +1,24 @@
 """The Q-law's equations of motion against the propagator's, for every force and engine."""
 
+import casadi as ca
 import numpy as np
 import pytest
 from model_cases import CASES, KEYS, Dragged, Fading, propagator_rates, random_points, reverse_j2_in_the_optimisers
+from scipy.optimize import brentq
 
 import trajopt
 from trajopt.astro.working_frame import WorkingFrame
 from trajopt.base.maths import axes_about
 from trajopt.base.units import Units
+from trajopt.problems import Insertion
+from trajopt.propagation.plan import Coast, Plan
 from trajopt.solvers.qlaw.dynamics import CONSUMPTION, DELTA_V, ELEMENTS, TIME, Dynamics
+from trajopt.solvers.qlaw.guidance import Guidance
+from trajopt.solvers.qlaw.options import QlawOptions
 
 AGREEMENT = 1e-9  # in canonical units, where thrust is 1e-3, J2 is 1e-3 and J6 is 1e-7
 INITIAL_KG = 300.0
+SECOND_ORDER = 1e-4  # J2² over 20 revolutions, which a first-order theory of mean elements may leave out
 
 
 def qlaw_error(problem):
@@ -39,6 +46,34 @@ def test_the_qlaw_has_the_rates_of_the_propagator(case):
 def test_j2_reversed_in_the_qlaw_alone_is_caught(monkeypatch):
     reverse_j2_in_the_optimisers(monkeypatch)
     assert qlaw_error(CASES["J2"]) > 1e5 * AGREEMENT
+
+
+@pytest.mark.parametrize("mean", [True, False])
+@pytest.mark.parametrize(("e", "i_deg"), [(0.0, 51), (0.1, 140), (0.6, 20)])
+def test_the_forecast_is_where_a_coast_ends(e, i_deg, mean):
+    """Over 20 revolutions the node drifts by up to 0.1, and the short-period terms are about 0.001."""
+    initial = {"a_km": 7200 / (1 - e), "e": e, "i_deg": i_deg, "raan_deg": 30, "argp_deg": 70, "true_anomaly_deg": 40}
+    target = {"raan_deg": 0, "mean": mean}
+    problem = Insertion(**KEYS | {"initial": initial, "target": target}, forces={"zonals": 2})
+    guidance, (r, v) = Guidance(problem, QlawOptions()), problem.initial_state()
+    forecast, frame = guidance.forecast, guidance.dynamics.frame
+    seconds = 20.3 * 2 * np.pi * np.sqrt(initial["a_km"] ** 3 / problem.mu)
+    end = problem.fly(Plan(r, v, [Coast(seconds)], 300.0)).final
+
+    *slow, longitude = frame.elements(r, v)
+    mean_now = forecast.mean(ca.DM(slow), longitude)
+    remainder = forecast.remainder(ca.DM(slow), mean_now, longitude)
+
+    def lead(arrival):
+        return forecast.lead(mean_now, remainder, 0.0, longitude, arrival)
+
+    arrival = brentq(lambda at: float(lead(at).time_to_go) * frame.units.time_s - seconds, 100, 150)
+    p, e_vector, pole, _ = (ca.evalf(part).full()[:, 0] for part in forecast.orbit(mean_now, lead(arrival).column))
+    r, v = problem.force_model.mean_elements.to_mean(end.r_km, end.v_km_s) if mean else (end.r_km, end.v_km_s)
+    momentum = np.cross(r, v)
+    assert p * frame.units.length_km == pytest.approx(momentum @ momentum / problem.mu, rel=SECOND_ORDER)
+    assert e_vector == pytest.approx(np.cross(v, momentum) / problem.mu - r / np.linalg.norm(r), abs=SECOND_ORDER)
+    assert pole == pytest.approx(momentum / np.linalg.norm(momentum), abs=SECOND_ORDER)
 
 
 @pytest.mark.parametrize("mass", ["mass_kg", "dry_mass_kg"])

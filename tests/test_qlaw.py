@@ -141,8 +141,12 @@ def test_a_relative_cutoff_between_circles():
     assert solution.summary["time_of_flight_s"] < 2.05 * DAY_S
 
 
-def test_argp_is_steered_in_the_equator():
-    assert solve({"a_km": 20000, "e": 0.3}, {"a_km": 22000, "e": 0.3, "argp_deg": 90}).validation.miss < 1e-2
+@pytest.mark.parametrize("i_deg", [0, 180])
+@pytest.mark.parametrize("shape", [{}, {"a_km": 22000, "e": 0.3}])
+def test_argp_is_steered_in_the_equator(i_deg, shape):
+    solution = solve({"a_km": 20000, "e": 0.3, "i_deg": i_deg}, shape | {"argp_deg": 90})
+    assert solution.validation.miss < 1e-3
+    assert solution.summary["final_i_deg"] == pytest.approx(i_deg, abs=1e-10)
 
 
 def test_a_node_is_met_against_its_precession():

@@ -1,12 +1,11 @@
 """Choosing where and when to arrive, for a target that makes either matter. See `forecast` for the terms."""
 
 import math
-from collections.abc import Iterator
 
 import casadi as ca
 import numpy as np
 
-from trajopt.base.maths import TAU, Array, evaluate
+from trajopt.base.maths import TAU, Array, Expr, evaluate
 from trajopt.mission.low_thrust import MAX_REVOLUTIONS
 from trajopt.solvers.qlaw import law
 from trajopt.solvers.qlaw.dynamics import ELEMENTS, TIME
@@ -16,6 +15,7 @@ _PLACES = 48  # on a revolution; the short-period terms have harmonics up to the
 _ZOOMS, _ZOOM_POINTS = 5, 7  # each zoom divides the spacing by 3, to 0.03° at last: 10 m of a in a low orbit
 _MAX_MINIMA = 4  # that are refined: an osculating a takes one value at up to four places
 _WAITING_COST = 0.01  # of the Δv that the engine could give meanwhile; of equal places it picks the first
+_MAX_DUTY = 1.25  # the estimated burn over the time to arrive; the estimate can be high, as it ignores `arrival_miss`
 _TIME_RATIO = 1.2  # between the times of arrival that are tried in turn
 
 
@@ -55,34 +55,36 @@ class Arrivals:
         places = np.linspace(latest - TAU, latest, _PLACES + 1)
         scores = np.pad(_along(self._score, now, places), 1, constant_values=np.inf)
         minima = np.flatnonzero((scores[1:-1] <= scores[:-2]) & (scores[1:-1] <= scores[2:]))
-        best, spacing = places[minima[np.argsort(scores[minima + 1])[:_MAX_MINIMA]]], TAU / _PLACES
-        for _ in range(_ZOOMS):
-            places = np.clip(best[:, None] + spacing * np.linspace(-1, 1, _ZOOM_POINTS), latest - TAU, latest)
-            scores = _along(self._score, now, places)
-            best, spacing = places[np.arange(len(best)), scores.argmin(axis=1)], 2 * spacing / (_ZOOM_POINTS - 1)
-        return float(best[scores.min(axis=1).argmin()])
+        best = places[minima[np.argsort(scores[minima + 1])[:_MAX_MINIMA]]]
+        best, scores = _refine(self._score, now, best, TAU / _PLACES, (latest - TAU, latest))
+        return float(best[scores.argmin()])
 
-    def early_times(self, row: Array, mass_kg: float, limit: float) -> Iterator[float]:
-        """Rising times of arrival, up to `limit`, by which the thrust and the drift together might reach the target."""
-        times, burn_times = self._survey(row, mass_kg, limit)
-        rungs = np.floor(np.log(times / times[0]) / math.log(_TIME_RATIO))
-        for rung in np.unique(rungs):
-            duty = np.where(rungs == rung, burn_times / times, np.inf)
-            if duty.min() <= 1:
-                yield float(times[duty.argmin()])
+    def early_times(self, row: Array, mass_kg: float, limit: float) -> list[float]:
+        """Rising times to arrive by, up to `limit`, at which the thrust and the drift together might be enough."""
+        times, burn_times, latest = self._survey(row, mass_kg, limit)
+        return latest[burn_times <= _MAX_DUTY * times].tolist()
 
     def cheapest_time(self, row: Array, mass_kg: float, earliest: float, limit: float) -> float:
-        """The time of arrival between `earliest` and `limit` that leaves the least for the thrust to do."""
-        times, burn_times = self._survey(row, mass_kg, limit)
-        return max(float(times[np.where(times >= earliest, burn_times, np.inf).argmin()]), earliest)
+        """The time to arrive by, between `earliest` and `limit`, that leaves the least for the thrust to do."""
+        _, burn_times, latest = self._survey(row, mass_kg, limit)
+        return max(float(latest[np.where(latest >= earliest, burn_times, np.inf).argmin()]), earliest)
 
-    def _survey(self, row: Array, mass_kg: float, limit: float) -> tuple[Array, Array]:
-        """The time at the end of each revolution up to `limit`, and an estimate of the burn that arrives then."""
+    def _survey(self, row: Array, mass_kg: float, limit: float) -> tuple[Array, Array, Array]:
+        """Split the time up to `limit` into stretches that grow by `_TIME_RATIO`, and find the best arrival in each.
+
+        The results are the times of those arrivals, the burn that each needs, and the times half a revolution later.
+        """
         now, longitude = self._present(row, mass_kg), row[law.LONGITUDE]
-        places = longitude + TAU * np.arange(1, MAX_REVOLUTIONS + 1)
-        times = _along(self._time, now, places)
-        count = max(int(np.searchsorted(times, limit)), 1)
-        return np.maximum(times[:count], law.TINY), _along(self._burn_time, now, places[:count])
+        span = TAU * MAX_REVOLUTIONS
+        if math.isfinite(limit):
+            span = min(self._longitude_at(now, longitude, limit) - longitude, span)
+        count = math.ceil(math.log(max(span / TAU, 1), _TIME_RATIO))
+        edges = longitude + np.append(0, span * _TIME_RATIO ** np.arange(-count, 1.0))
+        first, last = edges[:-1, None], edges[1:, None]
+        places = np.linspace(edges[:-1], edges[1:], _PLACES + 1, axis=1)
+        best = places[np.arange(len(places)), _along(self._burn_time, now, places).argmin(axis=1)]
+        best, burn_times = _refine(self._burn_time, now, best, (last - first) / _PLACES, (first, last))
+        return _along(self._time, now, best), burn_times, np.minimum(_along(self._time, now, best + math.pi), limit)
 
     def _longitude_at(self, now: Array, longitude: float, time: float) -> float:
         """The arrival longitude that is reached at `time`, or the present longitude if that is past."""
@@ -94,6 +96,17 @@ class Arrivals:
 
     def _present(self, row: Array, mass_kg: float) -> Array:
         return evaluate(self._now, row[None], np.array([mass_kg]))[0]
+
+
+def _refine(
+    function: ca.Function, now: Array, best: Array, spacing: Expr, bounds: tuple[Expr, Expr]
+) -> tuple[Array, Array]:
+    """Close in on a minimum near each of the longitudes `best`, on ever finer grids. Return the places and values."""
+    for _ in range(_ZOOMS):
+        places = np.clip(best[:, None] + spacing * np.linspace(-1, 1, _ZOOM_POINTS), *bounds)
+        values = _along(function, now, places)
+        best, spacing = places[np.arange(len(best)), values.argmin(axis=1)], 2 * spacing / (_ZOOM_POINTS - 1)
+    return best, values.min(axis=1)
 
 
 def _along(function: ca.Function, now: Array, places: Array) -> Array:

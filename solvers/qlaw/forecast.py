@@ -12,6 +12,7 @@ stands for one argument of latitude. `arrival` chooses it. All values are CasADi
 """
 
 import math
+from functools import lru_cache
 from typing import NamedTuple
 
 import casadi as ca
@@ -20,6 +21,7 @@ from trajopt.astro.elements import NEGLIGIBLE, Classical, Equinoctial, equinocti
 from trajopt.astro.secular import SecularRates, secular_rates
 from trajopt.base.maths import Expr
 from trajopt.mission.low_thrust import LowThrustProblem
+from trajopt.models.forces import ZonalHarmonics
 from trajopt.models.mean_elements import with_short_period
 from trajopt.solvers.qlaw.dynamics import Dynamics
 from trajopt.solvers.qlaw.quotient import OrbitVectors
@@ -84,7 +86,7 @@ class Forecast:
         time_to_go = _if_averaged(mean, angle / (rates.argp + rates.mean_anomaly), 0)
         if not self.is_osculating:
             return Lead(time=time, time_to_go=time_to_go)
-        drifted = _apsides_turned(mean, _if_averaged(mean, rates.argp * time_to_go, 0))
+        drifted = _apsides_turned(mean, rates.argp * time_to_go)
         return Lead(self._with_short_period(drifted, arrival, 1) - drifted + remainder, time, time_to_go)
 
     def orbit(self, mean: Expr, lead: Expr) -> OrbitVectors:
@@ -93,7 +95,7 @@ class Forecast:
             return self._vectors(mean)
         short_period, time, time_to_go = lead[:5], lead[5], lead[6]
         rates = self._rates_on_the_way(mean)
-        node, apsides = (_if_averaged(mean, rate * time_to_go, 0) for rate in rates[:2])
+        node, apsides = rates.raan * time_to_go, rates.argp * time_to_go
         target_node, target_apsides = (rate * (time + time_to_go) for rate in self._target_rates)
         elements = _apsides_turned(_apsides_turned(mean, apsides) + short_period, -target_apsides)
         return self._vectors(elements, node - target_node)
@@ -108,19 +110,17 @@ class Forecast:
         """The longitude by which the node moves in `duration`."""
         if not self.needs_arrival:
             return 0.0
-        return _if_averaged(mean, self._rates(*self._shape(mean)).raan * duration * self._working_pole[2], 0)
+        return self._rates(*self._shape(mean)).raan * duration * self._working_pole[2]
 
     def _with_short_period(self, elements: Expr, longitude: Expr, sign: int) -> Expr:
         if self._zonals is None:
             return elements
-        point = Equinoctial._make([*ca.vertsplit(elements), longitude])
-        shifted = with_short_period(point, self._zonals, self._working_pole, self._radius, sign)
-        return _if_averaged(elements, ca.vertcat(*shifted[:5]), elements)
+        return _short_period_shift(self._zonals, sign)(elements, longitude, self._working_pole, self._radius)
 
     def _shape(self, mean: Expr) -> tuple[Expr, Expr, Expr]:
         """What the secular rates depend on: 1/√p, e² and the cosine of the inclination to the body's equator."""
         cos_i = ca.dot(equinoctial_axes(mean[3], mean[4])[2], self._working_pole)
-        return mean[0] ** -0.5, ca.sumsqr(mean[1:3]), cos_i
+        return mean[0] ** -0.5, ca.fmin(ca.sumsqr(mean[1:3]), _MAX_MEAN_E**2), cos_i  # finite on an open orbit
 
     def _rates(self, speed: Expr, e_squared: Expr, cos_i: Expr) -> SecularRates:
         assert self._zonals is not None
@@ -152,6 +152,16 @@ class Forecast:
         if self._target.fixes_apsides and self._target.axes is None:  # ω then counts from the orbit's own node
             pole = ca.if_else(ca.norm_2(pole[:2]) > NEGLIGIBLE, pole, ca.vertcat(0, -_NODE_TILT, pole[2]))
         return OrbitVectors(p, e_vector, pole, in_plane)
+
+
+@lru_cache(maxsize=8)
+def _short_period_shift(zonals: ZonalHarmonics, sign: int) -> ca.Function:
+    """`with_short_period` as a function, which is far quicker to apply to new symbols than to build again."""
+    elements, pole = ca.SX.sym("elements", 5), ca.SX.sym("pole", 3)
+    longitude, radius = ca.SX.sym("longitude"), ca.SX.sym("radius")
+    point = Equinoctial._make([*ca.vertsplit(elements), longitude])
+    shifted = _if_averaged(elements, ca.vertcat(*with_short_period(point, zonals, pole, radius, sign)[:5]), elements)
+    return ca.Function("short_period", [elements, longitude, pole, radius], [shifted], {"cse": True})
 
 
 def _if_averaged(elements: Expr, value: Expr, otherwise: Expr) -> Expr:

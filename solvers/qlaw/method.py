@@ -21,6 +21,10 @@ from trajopt.solvers.transcription.correction import Propagated, propagate_and_c
 # The periapsis weight for a second try, after a run has dipped too low. The penalty multiplies Q, and so fades near the
 # target (test_the_periapsis_penalty_keeps_the_orbit_up).
 _STIFF_PERIAPSIS_WEIGHT = 30.0
+_LEAVES_THE_TARGET = (
+    "Under zonals that coast swings the osculating elements off the target again, which adds to the miss. "
+    "State the target with mean = true, or give max_time_of_flight in place of a fixed time."
+)
 _MAX_PROPAGATIONS = 5  # only ends the loop; test_tight_tolerances_are_met_by_correction needs more than one
 _MAX_HISTORY_ROWS = 4000  # keeps the result file small
 
@@ -48,9 +52,12 @@ def design(problem: LowThrustProblem, options: QlawOptions, guess: None = None) 
     if problem.free_departure:
         notes.append("The Q-law does not choose a departure point: it leaves from the periapsis.")
     if problem.fixed_time_s:
+        plan = replace(plan, duration_s=problem.fixed_time_s)
+    if problem.fixed_time_s and not search.simulator.is_fixed:
         days = best.trajectory.duration_s / DAY_S
         notes.append(f"The Q-law arrives after {days:.6g} days, and coasts from then on.")
-        plan = replace(plan, duration_s=problem.fixed_time_s)
+        if search.simulator.guidance.forecast.is_osculating:
+            notes.append(_LEAVES_THE_TARGET)
     settings = trial.run.settings
     summary = {"effectivity_cutoff": settings.absolute_cutoff, "relative_effectivity_cutoff": settings.relative_cutoff}
     attempts = search.attempts if len(search.attempts) > 1 else ()
@@ -78,7 +85,7 @@ def _correct_arrival(search: Search, trial: Trial, arrival_miss: float) -> Propa
 
     def update(latest: Propagated[Run]) -> Run | None:
         run, (miss, mass_error) = latest.solution, errors(latest.trajectory.final)
-        if miss > 1:
+        if miss > 1 and not simulator.is_fixed:
             extended = simulator.simulate(run.rows, run.settings, search.limit_s)
             if not extended.failure and len(extended.rows) > len(run.rows):
                 return extended

@@ -13,6 +13,7 @@ from trajopt.mission.departure_impulse import delta_v_to_apsis
 from trajopt.mission.low_thrust import LowThrustProblem, check_revolutions
 from trajopt.solvers.edelbaum import sample_spiral
 from trajopt.solvers.qlaw.approach import FinalApproach
+from trajopt.solvers.qlaw.dynamics import TIME
 from trajopt.solvers.qlaw.guidance import end_orbits
 from trajopt.solvers.qlaw.law import Settings
 from trajopt.solvers.qlaw.options import QlawOptions
@@ -24,8 +25,6 @@ _BISECTIONS = 7  # of a cutoff or an impulse; with 5, the slow case of test_spar
 # With 3 points, or a factor of 1, the priced case of test_a_free_kick_is_no_larger_... costs 3% more.
 _GRID_POINTS = 9  # impulses tried at first, in each direction
 _MAX_APSIS_FACTOR = 4  # by which the largest of them carries an apsis past the target's
-
-_MAX_OVERRUN = 2  # a run's time over the one that it aims at, past which a later aim is tried in its place
 
 _ON_TIME, _LATE, _FAILED = range(3)
 
@@ -56,7 +55,7 @@ class Search:
         self.limit_s = (problem.fixed_time_s or problem.max_time_s or math.inf) * (1 - TIME_MARGIN)
         # The dry mass to size each run for. If the motion does not depend on the mass, the propagator scales it.
         self.dry_mass_kg = self._craft.dry_mass_kg if self.simulator.guidance.dynamics.needs_mass else None
-        self._least_time_s = 0.0  # once it is known
+        self._quickest: Run | None = None  # once the search for a cutoff has begun
         self.attempts: list[dict[str, Any]] = []
 
     def impulse_mass_ratio(self, impulse_km_s: float) -> float:
@@ -74,7 +73,7 @@ class Search:
     def search_cutoff(self, quickest: Trial) -> Trial:
         """Bisect each kind of cutoff for the highest that is on time. Neither kind is better on every transfer."""
         progress.stage("choosing the cutoff")
-        trials, self._least_time_s = [quickest], float(quickest.run.t_s[-1])
+        trials, self._quickest = [quickest], quickest.run
         for absolute, relative in ((1.0, 0.0), (0.0, 1.0)):
             low, high = 0.0, 1.0
             for _ in range(_BISECTIONS):
@@ -103,25 +102,25 @@ class Search:
         limit = self.limit_s / unit_s
         if simulator.is_fixed:
             return self._run_once(impulse_km_s, settings._replace(arrival_time=limit), self.limit_s)
-        if self._least_time_s:
-            time = simulator.arrivals.cheapest_time(first_row, settings.mass_kg, self._least_time_s / unit_s, limit)
+        if self._quickest:
+            time = simulator.arrivals.cheapest_time(first_row, settings.mass_kg, self._quickest.rows[-1, TIME], limit)
             return self._run_once(impulse_km_s, settings._replace(arrival_time=time), self.limit_s)
         trials: list[Trial] = []
         for time in simulator.arrivals.early_times(first_row, settings.mass_kg, limit):
             soonest_s = min((trial.run.t_s[-1] for trial in trials if trial.on_time), default=self.limit_s)
             if time * unit_s >= soonest_s or (trials and TOO_LOW in trials[-1].run.failure):
                 break
-            limit_s = min(soonest_s, _MAX_OVERRUN * time * unit_s)
-            trials.append(self._run_once(impulse_km_s, settings._replace(arrival_time=time), limit_s))
+            trials.append(self._run_once(impulse_km_s, settings._replace(arrival_time=time), soonest_s))
         if not any(trial.on_time or TOO_LOW in trial.run.failure for trial in trials):
             trials = [self._run_once(impulse_km_s, settings, self.limit_s)]
         return min(trials, key=lambda trial: (trial.score[0], TOO_LOW not in trial.run.failure, trial.score[1]))
 
     def _run_once(self, impulse_km_s: float, settings: Settings, limit_s: float) -> Trial:
         run, absolute, relative = self._run_and_size(impulse_km_s, settings, limit_s), *settings[1:3]
-        if run.failure:
+        # A cutoff may not save propellant by settling for a larger miss at a drifting target.
+        if run.failure or (self._quickest and run.miss > max(self._quickest.miss, self.simulator.stop_miss)):
             score, outcome = (_FAILED, float(np.min(run.root_q_km_s, initial=math.inf))), "did not arrive"
-        elif run.t_s[-1] > self.limit_s / (1 - TIME_MARGIN * self.simulator.is_fixed):
+        elif run.t_s[-1] > self.limit_s / (1 - TIME_MARGIN / 2 * self.simulator.guidance.forecast.is_timed):
             score, outcome = (_LATE, float(run.t_s[-1])), "late"
         else:
             score, outcome = (_ON_TIME, self._cost(impulse_km_s, run.consumption_km_s)), "arrived"

@@ -1,9 +1,10 @@
 """The closed-loop simulation: step the feedback law until it arrives, or until it is clear that it will not."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from trajopt.base import progress
 from trajopt.base.maths import TAU, Array, evaluate
@@ -35,6 +36,7 @@ _MAX_BATCHES = 3 * MAX_REVOLUTIONS * law.STEPS_PER_REVOLUTION // _BATCH  # eccen
 
 TOO_LOW = "it dips below min_altitude_km; raise options.periapsis_weight, or use collocation"
 _STALLED = "it has stalled, as Q no longer falls; change options.weights, lower the cutoff, or use collocation"
+_DRIFTED = "the node or the apsides have drifted past it; allow more time, or use collocation"
 _OVERRUN = "that is past the time_of_flight allowed; allow more, or raise the thrust"
 
 
@@ -58,6 +60,10 @@ class Run:
     @property
     def consumption_km_s(self) -> float:
         return float(self.rows[-1, CONSUMPTION]) * self.dynamics.units.speed_km_s
+
+    @property
+    def miss(self) -> float:
+        return float(self.rows[-1, law.MISS])
 
     @property
     def root_q_km_s(self) -> Array:
@@ -88,6 +94,7 @@ class Simulator:
         self._max_radius = _MAX_RADIUS * max(size, 1.0)
         first_miss = self.row_at(*problem.initial_state())[law.MISS]
         self.stop_miss = _MISS_MARGIN * min(options.arrival_miss, max(_MAX_SHARE_LEFT * first_miss, _MIN_MISS))
+        self._allowed_miss = _MISS_MARGIN * options.arrival_miss
         may_precess = problem.force_model.perturbations and {"raan", "argp"} & set(targeted_elements(target))
         self._stall_window = _PRECESSION_WINDOW if may_precess else _STALL_WINDOW
         self._batch = law.step_function(self.guidance, self.stop_miss).mapaccum(_BATCH)
@@ -108,30 +115,43 @@ class Simulator:
         batches, row, failure = [first_rows], first_rows[-1], ""
         history: list[tuple[float, float]] = []
         inputs, time_unit_s = np.tile(np.array(settings, float), _BATCH), self._dynamics.units.time_s
-        earliest = settings.arrival_time * (1 - TIME_MARGIN) if self.is_fixed else 0.0
-
-        def is_under_way() -> bool:
-            return not failure and (row[law.MISS] > self.stop_miss or row[TIME] < earliest)
-
-        while is_under_way():
-            was_late = row[TIME] * time_unit_s > limit_s
+        while not (self._has_arrived(row) or failure):
+            was_late, was_overdue = row[TIME] * time_unit_s > limit_s, row[TIME] > settings.arrival_time > 0
             if self.arrivals:
                 row[law.ARRIVAL] = self.arrivals.choose(row, settings, self.is_fixed)
             rows = evaluate(self._batch, row[None], inputs[None])[0].reshape(_BATCH, law.ROW_SIZE)
-            count, failure = self.find_stop(row, rows, earliest)
+            count, failure = self.find_stop(row, rows)
             batches.append(rows[:count])
             row = rows[count - 1] if count else row
             history.append((math.sqrt(np.min(rows[:count, law.QUOTIENT], initial=math.inf)), row[DELTA_V]))
-            if is_under_way():
-                if row[TIME] > settings.arrival_time and _has_stalled(history, self._stall_window):
+            if not (self._has_arrived(row) or failure):
+                if was_overdue and len(history) > 1 and history[-1][0] > history[-2][0]:
+                    failure = _DRIFTED
+                elif row[TIME] > settings.arrival_time and _has_stalled(history, self._stall_window):
                     failure = _STALLED
-                elif was_late:
+                elif was_late or (self.is_fixed and row[TIME] * time_unit_s > limit_s):
                     failure = _OVERRUN
             progress.check(None if len(history) % _BATCHES_PER_REPORT else f"revolution {row[law.LONGITUDE] / TAU:.0f}")
+        run = Run(np.vstack(batches), self._dynamics, settings)
+        if failure == _DRIFTED or (failure == _OVERRUN and self.is_fixed):
+            run = self._cut_at_nearest(run, limit_s)
+            failure = failure if run.miss > self._allowed_miss else ""
         if failure:
-            days = row[TIME] * time_unit_s / DAY_S
-            failure = f"the Q-law stopped after {days:.4g} days, {row[law.MISS]:.2g} off the target: {failure}"
-        return Run(np.vstack(batches), self._dynamics, settings, failure)
+            days = run.t_s[-1] / DAY_S
+            failure = f"the Q-law stopped after {days:.4g} days, {run.miss:.2g} off the target: {failure}"
+        return replace(run, failure=failure)
+
+    def _has_arrived(self, rows: Array) -> NDArray[np.bool]:
+        return (rows[..., law.MISS] <= self.stop_miss) & (not self.is_fixed)
+
+    def _cut_at_nearest(self, run: Run, limit_s: float) -> Run:
+        """End a run where it passed nearest to a drifting target, or at the fixed time.
+
+        The next pass may be months away, so this one counts if it is within `arrival_miss`, however small the transfer.
+        """
+        count = int(np.searchsorted(run.t_s, limit_s / (1 - TIME_MARGIN / 2), side="right"))
+        nearest = count - 1 if self.is_fixed else int(np.argmin(run.rows[:count, law.MISS]))
+        return replace(run, rows=run.rows[: nearest + 1])
 
     def end_as_propagated(self, run: Run, trajectory: Trajectory) -> Run:
         """Replace the run's predicted final state by that of its propagated plan."""
@@ -143,7 +163,7 @@ class Simulator:
         rows[-1, [CONSUMPTION, DELTA_V]] = consumption / units.speed_km_s, delta_v / units.speed_km_s
         return Run(rows, self._dynamics, run.settings)
 
-    def find_stop(self, before: Array, rows: Array, earliest: float = 0.0) -> tuple[int, str]:
+    def find_stop(self, before: Array, rows: Array) -> tuple[int, str]:
         """Find the first of `rows` that ends the run. Return how many to keep, and the failure if it is one."""
         path = np.vstack([before, rows])
         with np.errstate(all="ignore"):
@@ -158,7 +178,7 @@ class Simulator:
             "the orbit degenerates; change options.weights, or use collocation": ~valid,
             TOO_LOW: lowest < self._min_radius,
             "it drifts far away from the body; raise the thrust, or use collocation": radius[1:] > self._max_radius,
-            "": (rows[:, law.MISS] <= self.stop_miss) & (rows[:, TIME] >= earliest),
+            "": self._has_arrived(rows),
             f"it has made {MAX_REVOLUTIONS:,} revolutions; raise the thrust, or lower the cutoff": too_long,
         }
         reached = [(int(np.argmax(hits)), order, why) for order, (why, hits) in enumerate(stops.items()) if hits.any()]
