@@ -6,6 +6,7 @@ from pydantic import Field
 
 from trajopt.base.errors import InputError
 from trajopt.base.schema import Positive
+from trajopt.mission.final_orbit import final_mean_orbit
 from trajopt.problems.manoeuvre import HalfRevolutionManoeuvre
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.burn_summary import orbit_figures, plane_changes_deg
@@ -41,4 +42,4 @@ class BiElliptic(HalfRevolutionManoeuvre):
         }
         for name, burn in zip(("first_transfer", "second_transfer"), flight.burns, strict=False):
             figures |= orbit_figures(name, burn.after, self.force_model)
-        return figures
+        return figures | final_mean_orbit(self, flight)

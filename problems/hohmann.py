@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from trajopt.mission.final_orbit import final_mean_orbit
 from trajopt.problems.manoeuvre import HalfRevolutionManoeuvre
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.burn_summary import orbit_figures, plane_changes_deg
@@ -18,10 +19,11 @@ class Hohmann(HalfRevolutionManoeuvre):
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
         first, last = flight.burns
-        return {
+        figures = {
             "plane_changes_deg": plane_changes_deg(flight.burns),
             "wait_s": first.t_s,
             "transfer_time_s": last.t_s - first.t_s,
             "initial_speed_km_s": np.linalg.norm(first.before.v_km_s),
             "final_speed_km_s": np.linalg.norm(last.after.v_km_s),
-        } | orbit_figures("transfer", first.after, self.force_model)
+        }
+        return figures | orbit_figures("transfer", first.after, self.force_model) | final_mean_orbit(self, flight)

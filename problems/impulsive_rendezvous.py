@@ -8,6 +8,7 @@ from pydantic import Field
 
 from trajopt.astro.kepler import period
 from trajopt.base.errors import InputError
+from trajopt.mission.final_orbit import final_mean_orbit
 from trajopt.mission.problem import ENGINE_KEYS, Problem
 from trajopt.models.spacecraft import check_propellant
 from trajopt.problems.checks import moves_radially, rendezvous_misses
@@ -59,8 +60,11 @@ class ImpulsiveRendezvous(Problem):
         return rendezvous_misses(self, flight)
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
-        return {
+        figures = {
             "impulses": len(flight.burns),
             "revolutions": flight.revolutions,
             "lowest_altitude_km": flight.lowest_radius_km - self.body.radius_km,
-        } | (drift_figures(flight.burns, self.force_model) if self.force_model.zonals else {})
+        }
+        if self.force_model.zonals:
+            figures |= drift_figures(flight.burns, self.force_model)
+        return figures | final_mean_orbit(self, flight)

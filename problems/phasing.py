@@ -9,6 +9,7 @@ import numpy as np
 
 from trajopt.astro.kepler import kepler
 from trajopt.base.errors import InputError
+from trajopt.mission.final_orbit import final_mean_orbit
 from trajopt.optim.nlp import Nlp
 from trajopt.problems.checks import rendezvous_misses
 from trajopt.problems.manoeuvre import UNUSED_KEYS, Manoeuvre
@@ -99,7 +100,7 @@ class Phasing(Manoeuvre):
         if first is not leaving:
             figures |= orbit_figures("phasing", first.after, forces)
             figures["phasing_laps"] = round((leaving.t_s - first.t_s) / figures["phasing_period_s"])
-        figures |= orbit_figures("transfer", leaving.after, forces)
+        figures |= orbit_figures("transfer", leaving.after, forces) | final_mean_orbit(self, flight)
         return figures if forces.zonals else self._two_body_figures(flight) | figures
 
     def _two_body_figures(self, flight: Trajectory) -> dict[str, Any]:

@@ -18,7 +18,15 @@ from trajopt.propagation.propagate import propagate
 from trajopt.propagation.trajectory import Trajectory, coarse_rows, propagated_legs, with_legs
 from trajopt.solvers.zonal_impulses.correction import corrected
 from trajopt.solvers.zonal_impulses.drift_orbits import drift_orbits
-from trajopt.solvers.zonal_impulses.model import LONGITUDE, ROTATION, F, G, in_turned_axes
+from trajopt.solvers.zonal_impulses.model import (
+    LONGITUDE,
+    ROTATION,
+    F,
+    G,
+    SecularModel,
+    in_turned_axes,
+    semi_latus_rectum,
+)
 from trajopt.solvers.zonal_impulses.program import Optimizer, Solved
 from trajopt.solvers.zonal_impulses.transfer import (
     NO_PRIMER,
@@ -39,48 +47,71 @@ class Meeting:
 
     def __init__(self, problem: Problem, window_s: float) -> None:
         self._problem, self.window_s = problem, window_s
-        start, stated = problem.initial_state(), problem.target_state(0.0)
+        # A target that is stated at arrival is followed backwards, as gravity is the same with time reversed.
+        sense = -1 if problem.target_orbit.at == "arrival" else 1
+        start, stated = problem.initial_state(), problem.target_state(window_s if sense < 0 else 0.0)
         model = model_between(problem, start, stated)
         first = closed_state(problem, "initial", model, *start)
         closed_state(problem, "target", model, *stated)
-        # A target that is stated at arrival is followed backwards, as gravity is the same with time reversed.
-        sense = -1 if problem.target_orbit.at == "arrival" else 1
         self._target = _coast(problem, stated[0], sense * stated[1], window_s)
         other = self._target.final.r_km, sense * self._target.final.v_km_s
-        leaving, self._end = (stated, other)[::sense]
-        self.already_there = max(state_misses(*start, *leaving).values()) < _MISS_EPS
+        self._leaving, self._end = (stated, other)[::sense]
         if norm(self._end[0]) < problem.min_radius_km * (1 - problem.tolerance) and problem.fixed_time_s:
             raise NoSolution("the target is below min_altitude_km at the time of arrival; change the time of flight")
+        self._above_floor_s = [
+            _time_above_floor(problem, *end, window_s) for end in (start, (self._end[0], -self._end[1]))
+        ]
 
         # The search aims at where the model takes the target, so that the model's errors on the two paths cancel.
         duration = window_s / model.units.time_s
-        self.target_start = model.state_of(*leaving)
-        target = PointTarget(in_turned_axes(model.coast_for(self.target_start, duration), 0.0), duration)
-        self.target = target
-        ends = start, (self._end[0], -self._end[1])
-        coasts = [_time_above_floor(problem, *end, window_s) / model.units.time_s for end in ends]
-        if problem.free_departure and coasts[0] < math.inf:
-            coasts[0] = 0.0
-        # The model's least radius errs low. Where an end orbit clears the limit only in truth, so may the others.
-        clear = [
-            float(model.lowest(x, 0.0).min())
-            for x, t in zip((first, target.state), coasts, strict=True)
-            if t == math.inf
-        ]
-        min_radius = min([problem.min_radius_km / model.units.length_km, *clear])
+        self.target_start = model.state_of(*self._leaving)
+        self.target = target = PointTarget(in_turned_axes(model.coast_for(self.target_start, duration), 0.0), duration)
+        first_coast, last_coast = (time_s / model.units.time_s for time_s in self._above_floor_s)
+        if problem.free_departure and first_coast < math.inf:
+            first_coast = 0.0
+        min_radius = self._min_radius(model, (first, target.state))
         self.drift_orbits = drift_orbits(model, first, target, min_radius)
         coasted = model.coast_for(first, duration)
         apart = in_turned_axes(target.state, coasted[ROTATION]) - coasted
         phasing = abs(wrap(apart[LONGITUDE])) / (1 + duration)
         cost = max(self.drift_orbits[0].cost + math.hypot(apart[F], apart[G]) / 2 + phasing, _MIN_TYPICAL_COST)
-        free = FreeDeparture.of(problem)
-        self.transfer = Transfer(model, first, free, target, cost, min_radius, (coasts[0], coasts[1]))
+        self.transfer = Transfer(
+            model, first, FreeDeparture.of(problem), target, cost, min_radius, (first_coast, last_coast)
+        )
 
-    def coasting(self) -> Design:
-        """The design of a spacecraft that is `already_there`."""
-        legs = [Coast(self.window_s)] if self._problem.fixed_time_s else []
-        return Design(
-            Plan(*self._problem.initial_state(), legs), notes=["The spacecraft is on the target's path already."]
+    def _min_radius(self, model: SecularModel, ends: tuple[Array, Array]) -> float:
+        """The limit on the model's least radius, which errs low, until the correction has measured by how much.
+
+        It is lowered as far as an end needs: to its own orbit's if that is high enough in truth, and otherwise by
+        the swing of the radius with the latitude, if the end itself is that near the limit.
+        """
+        limits = [self._problem.min_radius_km / model.units.length_km]
+        for state, above_s in zip(ends, self._above_floor_s, strict=True):
+            r_km, _ = model.mean_elements.to_osculating(*model.mean_state_km(state))
+            swing = abs(model.zonals[0]) * model.body_radius**2 / semi_latus_rectum(state)
+            point = float(norm(r_km)) / model.units.length_km - swing
+            limits.append(float(model.lowest(state, 0.0).min()) if above_s == math.inf else point)
+        return min(limits)
+
+    def coasting(self) -> Plan | None:
+        """The plan without impulses, if the spacecraft is on the target's path or is free to start there."""
+        problem, model, free = self._problem, self.transfer.model, self.transfer.free_departure
+        start = problem.initial_state()
+        if free:
+            towards = model.mean_state_km(self.target_start)[0] if free.mean else self._leaving[0]
+            start = free.osculating_km(model, free.anomaly_towards(towards))
+        if max(state_misses(*start, *self._leaving).values()) < _MISS_EPS:
+            return Plan(*start, [Coast(self.window_s)] if problem.fixed_time_s else [])
+        return None
+
+    def sinking_end(self) -> str:
+        """A clause on an end orbit that itself sinks below the least altitude, to add to the cause of a failure."""
+        when = (
+            "the initial orbit sinks below it {:.0f} s after departure",
+            "the target is below it {:.0f} s before arrival",
+        )
+        return "".join(
+            f", and {text.format(t)}" for text, t in zip(when, self._above_floor_s, strict=True) if t < math.inf
         )
 
     def design(self, optimizer: Optimizer, found: Solved, **more: Any) -> Design:

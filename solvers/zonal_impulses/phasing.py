@@ -57,15 +57,15 @@ def design(problem: Problem, options: NlpOptions) -> Design:
         schedules.append(_schedule(problem, options, model, states, schedules[-1].coasts_s.sum()))
     schedule = min(schedules, key=lambda one: one.mismatch_s)
     meeting = Meeting(problem, min(schedule.coasts_s.sum() + max(periods_s), problem.max_time_s or math.inf))
-    if meeting.already_there:
-        return Design(Plan(*ends[0], [Coast(0.0), Impulse(np.zeros(3))] * 2))
+    if coasting := meeting.coasting():
+        return Design(replace(coasting, legs=[Coast(0.0), Impulse(np.zeros(3))] * 2))
     optimizer = Optimizer(replace(meeting.transfer, half_turns=1), options.ipopt)
     search = Search(optimizer, _MAX_IMPULSES)
     found = cheapest([search.refined(guess) for guess in _guesses(meeting, schedule)])
     if found is None:
         raise NoSolution(
-            "no phasing orbit above min_altitude_km was found that meets the target under the zonals; "
-            "use impulsive-rendezvous, which takes a time of flight"
+            "no phasing orbit above min_altitude_km was found that meets the target under the zonals"
+            f"{meeting.sinking_end()}; use impulsive-rendezvous, which takes a time of flight"
         )
     return meeting.design(optimizer, found)
 

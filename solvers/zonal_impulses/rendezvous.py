@@ -36,8 +36,8 @@ def design(problem: Any, options: NlpOptions, guess: None) -> Design:
 def _design_under_zonals(problem: Problem, window_s: float, max_impulses: int, options: NlpOptions) -> Design:
     """Search on mean elements from several starts, and correct the cheapest result against the propagator."""
     meeting = Meeting(problem, window_s)
-    if meeting.already_there:
-        return meeting.coasting()
+    if coasting := meeting.coasting():
+        return Design(coasting, notes=["The spacecraft is on the target's path already."])
     optimizer = Optimizer(meeting.transfer, options.ipopt)
     search = Search(optimizer, max_impulses)
     attempts: list[dict[str, Any]] = []
@@ -64,8 +64,8 @@ def _design_under_zonals(problem: Problem, window_s: float, max_impulses: int, o
     )
     if best is None:
         raise NoSolution(
-            f"no path of at most {max_impulses} impulses was found whose orbits are ellipses above min_altitude_km; "
-            "allow more time or more impulses"
+            f"no path of at most {max_impulses} impulses was found whose orbits are ellipses above min_altitude_km"
+            f"{meeting.sinking_end()}; allow more time or more impulses"
         )
     for _ in range(_MAX_ROUNDS):
         again = search.relaxed(best.sequence)

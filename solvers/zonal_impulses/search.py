@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from trajopt.base.maths import TAU
-from trajopt.solvers.zonal_impulses.model import LONGITUDE
+from trajopt.base.maths import TAU, Array
+from trajopt.solvers.zonal_impulses.model import INVERSE_A, LONGITUDE
 from trajopt.solvers.zonal_impulses.primer import MeanPrimer, Peak
 from trajopt.solvers.zonal_impulses.program import Optimizer, Solved
 from trajopt.solvers.zonal_impulses.transfer import Sequence
@@ -39,7 +39,7 @@ class Search:
         return found and found.sequence
 
     def reduced(self, relaxed: Sequence) -> list[Sequence]:
-        """The `relaxed` sequences that come of merging each impulse in turn, until no more are left than are allowed."""
+        """The `relaxed` sequences that come of merging each impulse in turn, until few enough are left."""
         level = [relaxed]
         while level and len(level[0].impulses) > self._max_impulses:
             guesses = [_merged(one, n) for one in level for n in range(len(one.impulses))]
@@ -57,7 +57,9 @@ class Search:
             turns = np.maximum(np.diff(np.round(extra + share * (total - extra[-1])), prepend=0.0), fewest)
             turns[(turns - fewest).argmax()] -= turns.sum() - total
             angles = np.maximum(relaxed.angles + TAU * turns, 0.0)
-            yield Sequence.flown(transfer, angles, relaxed.impulses, relaxed.departure_anomaly)
+            late = Sequence.flown(transfer, angles, relaxed.impulses, relaxed.departure_anomaly)
+            impulses = relaxed.impulses + _phasing_impulses(late, relaxed.durations.sum())
+            yield Sequence.flown(transfer, angles, impulses, relaxed.departure_anomaly)
 
     def refined(self, guess: Sequence) -> Solved | None:
         """Solve from a guess, and drop the impulses that are not needed or are more than are allowed."""
@@ -112,6 +114,19 @@ def cheapest(found: list[Solved | None]) -> Solved | None:
     least = min(feasible, key=lambda one: one.sequence.cost).sequence
     tied = [one for one in feasible if not saves(least, one.sequence)]
     return min(tied, key=lambda one: (len(one.sequence.impulses), one.sequence.durations[:-1].sum()))
+
+
+def _phasing_impulses(sequence: Sequence, duration: float) -> Array:
+    """Along-track impulses before and after the longest coast that change its period so that all take `duration`.
+
+    Where only the phase is wrong the relaxed impulses are zero, and IPOPT could not tell which way to point them.
+    """
+    impulses, longest = np.zeros_like(sequence.impulses), int(sequence.durations.argmax())
+    if 0 < longest < len(impulses):
+        # The period of a circle grows by three times the share that is added to its speed.
+        change = (duration - sequence.durations.sum()) / duration / 3 * np.sqrt(sequence.starts[longest, INVERSE_A])
+        impulses[:longest, 1], impulses[longest:, 1] = change / longest, -change / (len(impulses) - longest)
+    return impulses
 
 
 def _with_fewer_impulses(sequence: Sequence) -> Sequence | None:

@@ -17,6 +17,7 @@ from trajopt.propagation.plan import Coast, Impulse, Leg, Plan
 from trajopt.solvers.geometry.burn_points import stated_elements
 from trajopt.solvers.zonal_impulses.model import INVERSE_A, LONGITUDE, SecularModel
 
+_MIN_TILT = math.radians(0.1)  # of a plane from the singularity of the equinoctial elements
 NO_PRIMER = "The primer vector is not given under forces.zonals: its test and advice hold for two-body motion alone."
 
 
@@ -156,8 +157,12 @@ class Sequence:
 
 def model_between(problem: Problem, start: tuple[Array, Array], end: tuple[Array, Array]) -> SecularModel:
     """The model for a transfer between two states. Its unit of length is the distance of the first."""
-    momentum = unit(np.cross(*start)) + unit(np.cross(*end))
-    return SecularModel.about(problem.force_model, float(norm(start[0])), momentum)
+    poles = np.array([unit(np.cross(*start)), unit(np.cross(*end))])
+    model = SecularModel.about(problem.force_model, float(norm(start[0])), poles.sum(axis=0))
+    if (poles @ model.axes[:, 2]).min() < -math.cos(_MIN_TILT):
+        reason = "is not modelled between two orbits that go opposite ways round the equator; tilt one of them"
+        raise InputError(reason, "forces.zonals")
+    return model
 
 
 def closed_state(problem: Problem, table: str, model: SecularModel, r_km: Array, v_km_s: Array) -> Array:
