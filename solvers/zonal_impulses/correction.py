@@ -94,14 +94,13 @@ class _Correction:
 
     def _update_floor(self, starts: Array, durations: Array, trajectory: Trajectory) -> None:
         """Move the model's limit on each orbit by what its least radius is out. After the first time it only rises."""
-        model = self._transfer.model
-        lowest = np.array([model.lowest(start, duration) for start, duration in zip(starts, durations, strict=True)])[
-            1:-1
-        ]
-        clearance = (_lowest_between_impulses_km(trajectory) - self._problem.min_radius_km) / model.units.length_km
-        floor = lowest.min(axis=1) - clearance - self._transfer.min_radius
+        heights = np.array(self._transfer.heights(list(starts[1:-1]), list(durations[1:-1])))
+        flown = (
+            _lowest_between_impulses_km(trajectory) - self._problem.min_radius_km
+        ) / self._transfer.model.units.length_km
+        floor = heights.min(axis=1) - flown
         self._floor = floor if self._floor is None else np.maximum(self._floor, floor)
-        self._bounds["min_altitude_km"] = np.repeat(self._floor, lowest.shape[1]), math.inf
+        self._bounds["min_altitude_km"] = np.repeat(self._floor, heights.shape[1]), math.inf
 
     def _solve(self, solved: Solved) -> Solved | None:
         """Solve with the coasts' latest defects, until those of the impulses have settled."""

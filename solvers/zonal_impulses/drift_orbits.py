@@ -1,7 +1,7 @@
 """Initial guesses that go to a drift orbit, wait there while the node drifts to the target's, and go on to the target.
 
 A grid over the drift orbit's size and inclination finds the cheapest for each whole number of turns of the node. Each
-way to and from it is a Hohmann transfer. The guesses ignore the phase, which the search then adds.
+way to and from it is a Hohmann transfer. The grid ignores the phase, which then moves the orbit a little up or down.
 """
 
 import math
@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.astro.elements import equinoctial_axes
+from trajopt.astro.elements import equinoctial_axes, mean_longitude
 from trajopt.base.maths import TAU, Array, wrap
 from trajopt.solvers.geometry.burn_points import PolarState
 from trajopt.solvers.geometry.half_revolution import HalfRevolutionTransfer
@@ -45,12 +45,34 @@ class DriftOrbit(NamedTuple):
 
 def drift_orbits(model: SecularModel, start: Array, target: PointTarget, min_radius: float) -> list[DriftOrbit]:
     """The cheapest drift orbit for each number of turns of the node that may be the best, cheapest first."""
-    ends, duration = np.array([start, target.state]).T, target.duration
+    end_a = 1 / np.array([start[INVERSE_A], target.state[INVERSE_A]])
+    least = min(max(min_radius, end_a.min() / _MAX_SIZE), end_a.min())
+    sizes = np.append(np.geomspace(least, _MAX_SIZE * end_a.max(), _SIZES), end_a)
+    found = _cheapest_by_turns(model, start, target, min_radius, sizes)
+    return [orbit for orbit in found if orbit.cost <= _RIVAL_COST * found[0].cost]
+
+
+def in_phase(transfer: Transfer, target: PointTarget, drift: Array) -> Iterator[Array]:
+    """The next drift orbits below and above a given one that bring the phase right as well as the node."""
+    model, start = transfer.model, transfer.start
+    drifted = model.coast_for(drift, target.duration)
+    end = in_turned_axes(target.state, drifted[ROTATION])
+    longitudes = [mean_longitude(state[F], state[G], state[LONGITUDE]) for state in (start, drift, drifted, end)]
+    swept = longitudes[2] - longitudes[1]
+    behind = (longitudes[3] - longitudes[0] - swept) % TAU
+    for wanted in (swept + behind, swept + behind - TAU):
+        if wanted > 0 and (size := (swept / wanted) ** (2 / 3) / drift[INVERSE_A]) > transfer.min_radius:
+            yield _cheapest_by_turns(model, start, target, transfer.min_radius, np.array([size]))[0].state
+
+
+def _cheapest_by_turns(
+    model: SecularModel, start: Array, target: PointTarget, min_radius: float, sizes: Array
+) -> list[DriftOrbit]:
+    """The best of these semi-major axes, with its best inclination, for each number of turns. The cheapest is first."""
+    ends, duration, a = np.array([start, target.state]).T, target.duration, sizes[:, None, None]
     end_a, end_i, end_e = 1 / ends[INVERSE_A], np.arccos(cos_inclination(ends)), np.hypot(ends[F], ends[G])
     node = math.atan2(start[K], start[H])
     gap = math.atan2(target.state[K], target.state[H]) - node
-    least = min(max(min_radius, end_a.min() / _MAX_SIZE), end_a.min())
-    a = np.append(np.geomspace(least, _MAX_SIZE * end_a.max(), _SIZES), end_a)[:, None, None]
     e = np.clip(1 - min_radius / a, 0.0, end_e[0])  # the initial orbit's, as far as the least altitude allows
 
     def drift(cos_i: Array) -> Array:
@@ -75,8 +97,7 @@ def drift_orbits(model: SecularModel, start: Array, target: PointTarget, min_rad
         at, shape = (row, column, turn), start[F : G + 1] * e[row].item() / (end_e[0] or 1.0)
         plane = math.tan(i[at] / 2) * np.array([math.cos(node + left[at] / 2), math.sin(node + left[at] / 2)])
         found.append(DriftOrbit(float(cost[at]), np.array([1 / a[row].item(), *shape, *plane, 0.0, 0.0])))
-    found.sort(key=lambda orbit: orbit.cost)
-    return [orbit for orbit in found if orbit.cost <= _RIVAL_COST * found[0].cost]
+    return sorted(found, key=lambda orbit: orbit.cost)
 
 
 def guesses_by_way_of(transfer: Transfer, target: PointTarget, drift: Array) -> Iterator[Sequence]:

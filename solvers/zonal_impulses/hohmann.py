@@ -81,7 +81,7 @@ def _transfer(problem: Problem, two_body: TransferGeometry, via_km: list[float])
         elements.scaled(units.length_km), bool(problem.target_orbit.mean), (node_rate, apsides_rate), max_duration
     )
     # The short-period motion can cost this much where two-body motion sees nothing to do.
-    cost = two_body.cost_km_s / units.speed_km_s + abs(model.zonals[0]) * model.body_radius**2
+    cost = two_body.cost_km_s / units.speed_km_s + model.radius_swing
     return Transfer(
         model,
         closed_state(problem, "initial", model, *start),

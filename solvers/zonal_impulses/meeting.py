@@ -23,9 +23,7 @@ from trajopt.solvers.zonal_impulses.model import (
     ROTATION,
     F,
     G,
-    SecularModel,
     in_turned_axes,
-    semi_latus_rectum,
 )
 from trajopt.solvers.zonal_impulses.program import Optimizer, Solved
 from trajopt.solvers.zonal_impulses.transfer import (
@@ -39,6 +37,7 @@ from trajopt.solvers.zonal_impulses.transfer import (
 
 _MISS_EPS = 1e-10  # a relative miss that is rounding error
 _MIN_TYPICAL_COST = 1e-7  # canonical; a smaller scale would magnify the rounding error of the elements
+_MAX_SINKING = 0.1  # the share of the tolerance by which an end orbit may be below the least altitude
 _SAMPLES_PER_REVOLUTION = 360  # of an end orbit, to find when it sinks below the least altitude
 
 
@@ -69,29 +68,29 @@ class Meeting:
         first_coast, last_coast = (time_s / model.units.time_s for time_s in self._above_floor_s)
         if problem.free_departure and first_coast < math.inf:
             first_coast = 0.0
-        min_radius = self._min_radius(model, (first, target.state))
+        # The model's least radius errs low. Where an end orbit is high enough only in truth, so may the others be.
+        min_radius, low_ends = problem.min_radius_km / model.units.length_km, []
+        for state, (r_km, _), above_s in zip(
+            (first, target.state), (start, self._end), self._above_floor_s, strict=True
+        ):
+            height = (norm(r_km) - problem.min_radius_km) / model.units.length_km
+            low_ends.append(bool(above_s < math.inf and height < model.radius_swing))
+            min_radius = min(min_radius, float(model.lowest(state, 0.0).min())) if above_s == math.inf else min_radius
         self.drift_orbits = drift_orbits(model, first, target, min_radius)
         coasted = model.coast_for(first, duration)
         apart = in_turned_axes(target.state, coasted[ROTATION]) - coasted
         phasing = abs(wrap(apart[LONGITUDE])) / (1 + duration)
         cost = max(self.drift_orbits[0].cost + math.hypot(apart[F], apart[G]) / 2 + phasing, _MIN_TYPICAL_COST)
         self.transfer = Transfer(
-            model, first, FreeDeparture.of(problem), target, cost, min_radius, (first_coast, last_coast)
+            model,
+            first,
+            FreeDeparture.of(problem),
+            target,
+            cost,
+            min_radius,
+            (low_ends[0], low_ends[1]),
+            (first_coast, last_coast),
         )
-
-    def _min_radius(self, model: SecularModel, ends: tuple[Array, Array]) -> float:
-        """The limit on the model's least radius, which errs low, until the correction has measured by how much.
-
-        It is lowered as far as an end needs: to its own orbit's if that is high enough in truth, and otherwise by
-        the swing of the radius with the latitude, if the end itself is that near the limit.
-        """
-        limits = [self._problem.min_radius_km / model.units.length_km]
-        for state, above_s in zip(ends, self._above_floor_s, strict=True):
-            r_km, _ = model.mean_elements.to_osculating(*model.mean_state_km(state))
-            swing = abs(model.zonals[0]) * model.body_radius**2 / semi_latus_rectum(state)
-            point = float(norm(r_km)) / model.units.length_km - swing
-            limits.append(float(model.lowest(state, 0.0).min()) if above_s == math.inf else point)
-        return min(limits)
 
     def coasting(self) -> Plan | None:
         """The plan without impulses, if the spacecraft is on the target's path or is free to start there."""
@@ -143,5 +142,5 @@ def _time_above_floor(problem: Problem, r_km: Array, v_km_s: Array, window_s: fl
     """How long a coast stays above `min_altitude_km`. It is infinite if the first revolution does."""
     coast = _coast(problem, r_km, v_km_s, min(period(r_km, v_km_s, problem.mu), window_s))
     rows = coarse_rows(coast, _SAMPLES_PER_REVOLUTION)
-    low = np.flatnonzero(norm(rows.r_km, axis=1) < problem.min_radius_km * (1 - problem.tolerance / 2))
+    low = np.flatnonzero(norm(rows.r_km, axis=1) < problem.min_radius_km * (1 - _MAX_SINKING * problem.tolerance))
     return float(rows.t_s[max(low[0] - 1, 0)]) if len(low) else math.inf

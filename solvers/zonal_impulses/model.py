@@ -56,6 +56,11 @@ class SecularModel:
     def body_radius(self) -> float:
         return self.mean_elements.body.radius_km / self.units.length_km
 
+    @property
+    def radius_swing(self) -> float:
+        """About how far J2 moves a low orbit's radius with the latitude, and so by how much `lowest` may be out."""
+        return abs(self.zonals[0]) * self.body_radius**2
+
     def rates(self, inverse_a: Expr, e_squared: Expr, cos_i: Expr) -> SecularRates:
         j2, _, j4 = self.zonals
         relative = secular_rates(self.body_radius * inverse_a / (1 - e_squared), e_squared, cos_i, j2, j4)

@@ -30,6 +30,7 @@ from trajopt.solvers.zonal_impulses.transfer import OrbitTarget, PointTarget, Se
 _IPOPT_OPTIONS = {"tol": 1e-7, "constr_viol_tol": 1e-9, "compl_inf_tol": 1e-9, "max_iter": 150}
 _IPOPT_OPTIONS |= {"mu_init": 1e-4, "bound_push": 1e-8, "mumps_permuting_scaling": 0, "mumps_scaling": 0}
 _MAX_VIOLATION = 1e-7  # of any scaled constraint, by a result that is accepted
+_ABOUT_HALF_A_TURN = (0.5 * math.pi, 1.5 * math.pi)
 _HASTE = (
     1e-4  # the share of the cost that the whole time is worth: of two transfers that cost the same, the sooner wins
 )
@@ -127,13 +128,20 @@ def _build_program(transfer: Transfer, count: int) -> Program:
     if transfer.max_first_angle < math.inf:
         nlp.constrain("wait", angles[0], upper=transfer.max_first_angle)
     if transfer.half_turns:
-        nlp.constrain("transfer_angles", angles[-1 - transfer.half_turns : -1], lower=math.pi / 2, upper=1.5 * math.pi)
+        nlp.constrain(
+            "transfer_angles",
+            angles[-1 - transfer.half_turns : -1],
+            lower=_ABOUT_HALF_A_TURN[0],
+            upper=_ABOUT_HALF_A_TURN[1],
+        )
     if transfer.via_radii:
         radii = [ca.norm_2(model.mean_state_km(ends[:, n])[0]) / model.units.length_km for n in range(1, count - 1)]
         nlp.constrain("via_radius_km", ca.vertcat(*radii) / ca.DM(transfer.via_radii), equals=1.0)
     if count > 1 and transfer.min_radius > 0:
-        lowest = [model.lowest(starts[:, n], durations[n]) - transfer.min_radius for n in range(1, count)]
-        nlp.constrain("min_altitude_km", lowest, lower=0.0, scale=scale)
+        heights = transfer.heights(ca.horzsplit(starts[:, 1:-1]), ca.vertsplit(durations[1:-1]))
+        nlp.constrain("min_altitude_km", heights, lower=0.0, scale=scale)
+        if low := transfer.low_coasts(count - 1):
+            nlp.constrain("low_angles", [angles[1 + n] for n in low], upper=_ABOUT_HALF_A_TURN[1])
     last_impulse = ca.sum1(durations[:-1]) / time_scale
     nlp.minimize(ca.sum1(sizes) + _HASTE * transfer.typical_cost * last_impulse, transfer.typical_cost)
     return _with_proximal_term(nlp.program())

@@ -14,7 +14,7 @@ from trajopt.mission.problem import Problem
 from trajopt.solvers.impulses.initial_guess import initial_guesses
 from trajopt.solvers.impulses.search import design as two_body_design
 from trajopt.solvers.impulses.sequence import ScaledProblem
-from trajopt.solvers.zonal_impulses.drift_orbits import direct_guesses, guesses_by_way_of
+from trajopt.solvers.zonal_impulses.drift_orbits import direct_guesses, guesses_by_way_of, in_phase
 from trajopt.solvers.zonal_impulses.meeting import Meeting
 from trajopt.solvers.zonal_impulses.model import INVERSE_A
 from trajopt.solvers.zonal_impulses.program import Optimizer, Solved
@@ -24,6 +24,7 @@ from trajopt.solvers.zonal_impulses.transfer import Sequence
 # In so few revolutions of the slower orbit there is no time to wait on a drift orbit, and Lambert arcs are tried too.
 _FEW_REVOLUTIONS = 12
 _LAMBERT_STARTS = {1: 4, 2: 3}  # of one arc and of two
+_DRIFT_IMPULSES = 4  # two to a drift orbit and two from it
 _MAX_ROUNDS = 4  # of relaxing the best sequence's revolutions again
 
 
@@ -43,25 +44,14 @@ def _design_under_zonals(problem: Problem, window_s: float, max_impulses: int, o
     attempts: list[dict[str, Any]] = []
 
     def best_from(guesses: Iterable[Sequence]) -> Solved | None:
-        refined = {id(one.sequence): one for one in map(search.refined, guesses) if one}
-        found = [search.improved(refined[id(one)]) for one in different([one.sequence for one in refined.values()])]
+        found = [search.improved(one) for one in different(filter(None, map(search.refined, guesses)))]
         attempts.extend(_attempt(meeting, one.sequence) for one in found)
         return cheapest([*found])
 
     progress.stage("searching drift orbits")
-    starts = [
-        one
-        for drift in meeting.drift_orbits
-        for one in guesses_by_way_of(meeting.transfer, meeting.target, drift.state)
-    ]
-    relaxed = different([one for one in map(search.relaxed, starts) if one])
-    if relaxed and len(relaxed[0].impulses) > max_impulses:
-        direct = filter(None, map(search.relaxed, direct_guesses(meeting.transfer, meeting.target)))
-        relaxed += different(direct) + different(fewer for one in relaxed for fewer in search.reduced(one))
-    progress.stage("choosing the revolutions and the impulses")
-    best = best_from(
-        [*(guess for one in relaxed for guess in search.rounded(one)), *_lambert_guesses(meeting, max_impulses)]
-    )
+    guesses = [*_drift_guesses(meeting, search, max_impulses), *_lambert_guesses(meeting, max_impulses)]
+    progress.stage("choosing the impulses")
+    best = best_from(guesses)
     if best is None:
         raise NoSolution(
             f"no path of at most {max_impulses} impulses was found whose orbits are ellipses above min_altitude_km"
@@ -69,15 +59,29 @@ def _design_under_zonals(problem: Problem, window_s: float, max_impulses: int, o
         )
     for _ in range(_MAX_ROUNDS):
         again = search.relaxed(best.sequence)
-        if again is None or not saves(again, best.sequence):
+        if again is None or not saves(again.sequence, best.sequence):
             break
-        if (better := best_from(search.rounded(again))) is None or not saves(better.sequence, best.sequence):
+        if (better := best_from(search.rounded(again.sequence))) is None or not saves(better.sequence, best.sequence):
             break
         best = better
     notes = []
     if len(best.sequence.impulses) == max_impulses and search.peaks(best):
         notes.append("Another impulse may save Δv: raise max_impulses.")
     return meeting.design(optimizer, best, notes=notes, attempts=attempts)
+
+
+def _drift_guesses(meeting: Meeting, search: Search, max_impulses: int) -> Iterator[Sequence]:
+    """The ways by the best drift orbits: as they are, and optimised with the revolutions relaxed and then rounded."""
+    transfer, target, orbits = meeting.transfer, meeting.target, meeting.drift_orbits
+    for drift in in_phase(transfer, target, orbits[0].state):
+        yield from guesses_by_way_of(transfer, target, drift)
+    starts = (guess for drift in orbits for guess in guesses_by_way_of(transfer, target, drift.state))
+    relaxed = different(filter(None, map(search.relaxed, starts)))
+    if max_impulses < _DRIFT_IMPULSES:
+        direct = filter(None, map(search.relaxed, direct_guesses(transfer, target)))
+        relaxed += different(direct) + different(fewer for one in relaxed for fewer in search.reduced(one))
+    for one in relaxed:
+        yield from search.rounded(one.sequence)
 
 
 def _lambert_guesses(meeting: Meeting, max_impulses: int) -> Iterator[Sequence]:

@@ -20,6 +20,7 @@ from trajopt.solvers.zonal_impulses.transfer import Sequence
 MIN_SAVING = 3e-4  # relative: the model's own error in an impulse is a few times this, so less is no saving
 _MIN_PRIMER = 1.01  # a lower peak saves less than that
 _KEPT = 3  # the cheapest different results of one step that go on to the next
+_HOPELESS = 2.0  # times the cost of the cheapest, from which a result goes no further
 _PEAKS = 2  # tried in turn for a new impulse
 _NEW_IMPULSE = 1e-2  # the guess of a new impulse, as a share of the cost
 _NEGLIGIBLE = 1e-2  # the share of the cost, or the angle to the next impulse, below which dropping an impulse is tried
@@ -32,17 +33,16 @@ class Search:
         self._optimizer, self._max_impulses = optimizer, max_impulses
         self._primer = MeanPrimer(optimizer.transfer)
 
-    def relaxed(self, guess: Sequence) -> Sequence | None:
+    def relaxed(self, guess: Sequence) -> Solved | None:
         """The best sequence near a guess if each coast could make any number of revolutions, whole or not."""
         most = TAU * np.floor(np.maximum(guess.angles, 0.0) / TAU)  # that a coast can give up
-        found = self._optimizer.solve(guess, {"coast_longitudes": (-math.inf, most)})
-        return found and found.sequence
+        return self._optimizer.solve(guess, {"coast_longitudes": (-math.inf, most)})
 
-    def reduced(self, relaxed: Sequence) -> list[Sequence]:
+    def reduced(self, relaxed: Solved) -> list[Solved]:
         """The `relaxed` sequences that come of merging each impulse in turn, until few enough are left."""
         level = [relaxed]
-        while level and len(level[0].impulses) > self._max_impulses:
-            guesses = [_merged(one, n) for one in level for n in range(len(one.impulses))]
+        while level and len(level[0].sequence.impulses) > self._max_impulses:
+            guesses = [_merged(one.sequence, n) for one in level for n in range(len(one.sequence.impulses))]
             level = different(filter(None, map(self.relaxed, guesses)))
         return level
 
@@ -98,12 +98,14 @@ def saves(new: Sequence, old: Sequence) -> bool:
     return new.cost < old.cost * (1 - MIN_SAVING)
 
 
-def different(sequences: Iterable[Sequence]) -> list[Sequence]:
-    """The few cheapest, without those that cost the same as another."""
-    kept: list[Sequence] = []
-    for sequence in sorted(sequences, key=lambda one: one.cost):
-        if not kept or saves(kept[-1], sequence):
-            kept.append(sequence)
+def different(found: Iterable[Solved]) -> list[Solved]:
+    """The few cheapest, without those that cost the same as another, or too much to become the best."""
+    kept: list[Solved] = []
+    for one in sorted(found, key=lambda one: one.sequence.cost):
+        if not kept or (
+            saves(kept[-1].sequence, one.sequence) and one.sequence.cost < _HOPELESS * kept[0].sequence.cost
+        ):
+            kept.append(one)
     return kept[:_KEPT]
 
 

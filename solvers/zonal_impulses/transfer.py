@@ -72,10 +72,24 @@ class Transfer:
     target: PointTarget | OrbitTarget
     typical_cost: float  # scales the NLP
     min_radius: float = -math.inf  # of each orbit between two impulses
+    low_ends: tuple[bool, bool] = (False, False)  # whether the start and the end lie at about that radius
     max_end_coasts: tuple[float, float] = (math.inf, math.inf)  # the durations of the first and the last coast
     max_first_angle: float = math.inf  # of the first coast
     half_turns: int = 0  # so many coasts before the last impulse sweep between a quarter and three quarters of a turn
     via_radii: tuple[float, ...] = ()  # of the impulses between the first and the last, where they are given
+
+    def low_coasts(self, count: int) -> list[int]:
+        """Which of so many coasts between impulses join an end that lies at the least radius.
+
+        Such an orbit has its periapsis at that end and may be lower at the next, so it is left within a revolution.
+        """
+        return sorted({n for n, is_low in zip((0, count - 1), self.low_ends, strict=True) if is_low})
+
+    def heights(self, starts: list[Expr], durations: list[Expr]) -> list[Expr]:
+        """How far the orbit of each coast between impulses stays above the least radius, as the model has it."""
+        model, low = self.model, self.low_coasts(len(starts))
+        lowest = [model.lowest(start, duration) for start, duration in zip(starts, durations, strict=True)]
+        return [radii - self.min_radius + (n in low) * model.radius_swing for n, radii in enumerate(lowest)]
 
 
 @dataclass(frozen=True, eq=False)
