@@ -245,3 +245,16 @@ def test_notes_give_the_epoch_a_stale_tle_and_how_far_sgp4_is_from_the_point_tha
     met = trajopt.solve(Lambert(**flight, target=ISS, **keys)).trajectory.final.r_km
     assert f"SGP4 has the target {norm(met - SKYFIELD[LATER][0]):.1f} km from" in notes(target=ISS, **keys)
     assert "SGP4" not in notes(target=ISS | {"at": "arrival"}, **keys)
+
+
+def test_an_insertion_ends_in_the_plane_that_sgp4_gives_the_object_by_then():
+    """The node turns by 2.4° on the way. The osculating planes of one mean orbit differ by up to 0.05°."""
+    keys = {"epoch": "2008-09-21", "forces": {"zonals": 2}, "spacecraft": CRAFT}
+    problem = Insertion(
+        initial={"mean": True, "altitude_km": 300, "i_deg": 51.64, "raan_deg": 245.2}, target=ISS, **keys
+    )
+    end = trajopt.solve(problem).trajectory.final
+    there = Problem(initial=ISS, epoch=problem.epoch + timedelta(seconds=end.t_s)).initial_state()
+    poles = [np.cross(r, v) / norm(np.cross(r, v)) for r, v in ((end.r_km, end.v_km_s), there, problem.target_state(0))]
+    assert np.degrees(norm(poles[0] - poles[1])) < 0.06
+    assert np.degrees(norm(poles[0] - poles[2])) > 1
