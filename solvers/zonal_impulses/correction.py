@@ -10,6 +10,7 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.linalg import norm
 
 from trajopt.base.maths import Array, local_axes, wrap
 from trajopt.mission.problem import Problem
@@ -111,6 +112,7 @@ class _Correction:
             self._set("impulse_elements", defects[:-1, :LONGITUDE])
             self._set("impulse_angles", defects[:-1, LONGITUDE:])
             self._set("target_elements", defects[-1, :LONGITUDE])
+            self._set("via_radius_km", self._mean_over_true_radii(solved))
             self._set("target_longitude", wrap(defects[-1, LONGITUDE]))
             if (again := self._optimizer.solve(solved.sequence, self._bounds, self._optimum)) is None:
                 return None
@@ -133,6 +135,12 @@ class _Correction:
         defects = np.array(rows)
         defects[:, LONGITUDE] = wrap(defects[:, LONGITUDE])
         return defects
+
+    def _mean_over_true_radii(self, solved: Solved) -> Array:
+        """For each impulse whose radius is given, the distance of its mean position over that of its true one."""
+        model, count = self._transfer.model, len(self._transfer.via_radii)
+        states = [model.mean_state_km(state) for state in solved.sequence.ends[1 : 1 + count]]
+        return np.array([norm(r) / norm(model.mean_elements.to_osculating(r, v)[0]) for r, v in states])
 
     def _arrival_defect(self, solved: Solved) -> Array:
         """The true state of a point to meet less the model's, in the axes of the last coast."""

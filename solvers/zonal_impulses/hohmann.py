@@ -47,7 +47,9 @@ def design(problem: Problem, options: NlpOptions) -> Design:
     if not via_km and _miss(problem, problem.fly(Plan(*problem.initial_state()))) < _MISS_EPS:
         return Design(Plan(*problem.initial_state(), [Coast(0.0), Impulse(np.zeros(3))] * 2))
     geometries = rank_candidates(find_geometries(problem, problem.target_elements, via_km))
-    transfer = _transfer(problem, geometries[0], via_km)
+    best_two_body = select_best(problem, geometries)  # it refuses limits that leave no transfer of half a turn
+    geometries = [best_two_body, *(one for one in geometries if one is not best_two_body)]
+    transfer = _transfer(problem, best_two_body, via_km)
     optimizer = Optimizer(transfer, options.ipopt)
     found, too_low = list(map(optimizer.solve, _guesses(transfer, geometries))), []
     while (best := cheapest(found)) is not None:
@@ -59,7 +61,6 @@ def design(problem: Problem, options: NlpOptions) -> Design:
     if too_low:
         reason = f"the path falls to an altitude of {max(too_low):.6g} km under the zonals"
         raise NoSolution(f"{reason}, below min_altitude_km = {problem.min_altitude_km:g}")
-    select_best(problem, geometries)  # it names the limit, if two-body motion has no transfer either
     advice = "allow more than max_time_of_flight does" if problem.max_time_s else "use impulsive-rendezvous"
     raise NoSolution(f"no transfer with about half a turn between its impulses was found under the zonals; {advice}")
 

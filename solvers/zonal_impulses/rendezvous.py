@@ -1,5 +1,6 @@
 """The method `primer` of `ImpulsiveRendezvous`. It leaves two-body motion to solvers/impulses."""
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -18,7 +19,7 @@ from trajopt.solvers.zonal_impulses.drift_orbits import direct_guesses, guesses_
 from trajopt.solvers.zonal_impulses.meeting import Meeting
 from trajopt.solvers.zonal_impulses.model import INVERSE_A
 from trajopt.solvers.zonal_impulses.program import Optimizer, Solved
-from trajopt.solvers.zonal_impulses.search import Search, cheapest, different, saves
+from trajopt.solvers.zonal_impulses.search import MIN_SAVING, Search, cheapest, different, saves
 from trajopt.solvers.zonal_impulses.transfer import Sequence
 
 # In so few revolutions of the slower orbit there is no time to wait on a drift orbit, and Lambert arcs are tried too.
@@ -45,7 +46,9 @@ def _design_under_zonals(problem: Problem, window_s: float, max_impulses: int, o
 
     def best_from(guesses: Iterable[Sequence]) -> Solved | None:
         found = [search.improved(one) for one in different(filter(None, map(search.refined, guesses)))]
-        attempts.extend(_attempt(meeting, one.sequence) for one in found)
+        for row in (_attempt(meeting, one.sequence) for one in found):
+            if not any(math.isclose(row["delta_v_km_s"], old["delta_v_km_s"], rel_tol=MIN_SAVING) for old in attempts):
+                attempts.append(row)
         return cheapest([*found])
 
     progress.stage("searching drift orbits")
