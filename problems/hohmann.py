@@ -14,7 +14,8 @@ class Hohmann(HalfRevolutionManoeuvre):
     """Two impulses half a turn apart, up or down, with the best split of any plane change between them.
 
     It has no keys of its own. Both orbits are closed, and a target with one size and no `e` is a circle. The method
-    `ipopt` refines the split of the plane change that a grid search finds. See docs/maneuvers.md.
+    `ipopt` refines the split of the plane change that a grid search finds. See docs/maneuvers.md, and
+    docs/zonal-impulses.md for the transfer under zonals.
     """
 
     def report(self, flight: Trajectory) -> dict[str, Any]:

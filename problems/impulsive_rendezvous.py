@@ -23,7 +23,8 @@ class ImpulsiveRendezvous(Problem):
     """Match a target's position and velocity within a given time, with the impulses that cost least.
 
     A time of flight or its maximum is required. `max_impulses` caps the number of impulses. The method `primer` starts
-    from Lambert arcs, and adds impulses where the primer vector shows a saving. See docs/lambert.md.
+    from Lambert arcs, and adds impulses where the primer vector shows a saving. See docs/lambert.md. Under zonals
+    it starts from drift orbits too; see docs/zonal-impulses.md.
     """
 
     unused_keys = ENGINE_KEYS

@@ -32,7 +32,8 @@ class Phasing(Manoeuvre):
 
     It has no keys of its own. The target is stated at time 0, and its missing elements are 0. With a plane change or
     an ellipse, a part of the first impulse puts the spacecraft on a phasing orbit. solvers/geometry/phasing.py finds
-    the schedule, and the method `ipopt` refines the split of the plane change. See docs/maneuvers.md.
+    the schedule, and the method `ipopt` refines the split of the plane change. See docs/maneuvers.md, and
+    docs/zonal-impulses.md for the rendezvous under zonals.
     """
 
     unused_keys = UNUSED_KEYS
