@@ -68,21 +68,27 @@ def test_a_small_change_of_a_transfer_orbit_costs_the_same_as_without_zonals():
     assert oblate.summary["delta_v_km_s"] == pytest.approx(round_.summary["delta_v_km_s"], rel=0.03)
 
 
-def test_a_node_that_the_drift_brings_during_a_raise_costs_nothing_more():
-    delta_v, accel = speed(600) - speed(700), 5e-7
-    raan_deg = node_rate_deg_day(650, 53) * delta_v / accel / DAY_S
-    solution = solve(PARKED, PARKED | {"altitude_km": 700, "raan_deg": raan_deg}, {"accel_m_s2": 1e3 * accel})
+@pytest.mark.parametrize(("altitude_km", "accel", "spare"), [(700, 5e-7, None), (610, 5e-7, 1.01), (700, 3e-8, None)])
+def test_a_node_that_the_drift_brings_during_a_raise_costs_nothing_more(altitude_km, accel, spare):
+    """In the last case, thrust alone would need far more than 5,000 revolutions to turn the node."""
+    delta_v = speed(600) - speed(altitude_km)
+    limit = {"max_time_of_flight_s": spare * delta_v / accel, "objective": "time"} if spare else {}
+    raan_deg = node_rate_deg_day((600 + altitude_km) / 2, 53) * delta_v / accel / DAY_S
+    solution = solve(
+        PARKED, PARKED | {"altitude_km": altitude_km, "raan_deg": raan_deg}, {"accel_m_s2": 1e3 * accel}, **limit
+    )
     assert solution.summary["delta_v_km_s"] == pytest.approx(delta_v, rel=0.03)
     assert solution.validation.miss < 1e-3
 
 
+@pytest.mark.slow
 def test_given_the_time_it_waits_for_the_node():
     solution = solve(PARKED, PARKED | {"raan_deg": -5}, max_time_of_flight_days=2)
     assert solution.summary["delta_v_km_s"] < 1e-3  # thrust alone would need 530 m/s
     assert solution.summary["time_of_flight_s"] / DAY_S == pytest.approx(-5 / node_rate_deg_day(600, 53), rel=0.02)
 
 
-@pytest.mark.parametrize("time", [{}, {"time_of_flight_days": 3}])
+@pytest.mark.parametrize("time", [{}, pytest.param({"time_of_flight_days": 3}, marks=pytest.mark.slow)])
 def test_a_precessing_plane_is_met_where_it_has_moved_to(time):
     target = PARKED | {"altitude_km": 640, "raan_deg": 0.1, "at": "departure"}
     solution = solve(PARKED, target, SMALL_SATELLITE | {"thrust_N": 0.05}, **time)

@@ -82,8 +82,9 @@ class Arrivals:
         edges = longitude + np.append(0, span * _TIME_RATIO ** np.arange(-count, 1.0))
         first, last = edges[:-1, None], edges[1:, None]
         places = np.linspace(edges[:-1], edges[1:], _PLACES + 1, axis=1)
-        best = places[np.arange(len(places)), _along(self._burn_time, now, places).argmin(axis=1)]
-        best, burn_times = _refine(self._burn_time, now, best, (last - first) / _PLACES, (first, last))
+        best = places[np.arange(len(places)), _along(self._score, now, places).argmin(axis=1)]
+        best, _ = _refine(self._score, now, best, (last - first) / _PLACES, (first, last))
+        burn_times = _along(self._burn_time, now, best)
         return _along(self._time, now, best), burn_times, np.minimum(_along(self._time, now, best + math.pi), limit)
 
     def _longitude_at(self, now: Array, longitude: float, time: float) -> float:

@@ -108,7 +108,7 @@ class Search:
         trials: list[Trial] = []
         for time in simulator.arrivals.early_times(first_row, settings.mass_kg, limit):
             soonest_s = min((trial.run.t_s[-1] for trial in trials if trial.on_time), default=self.limit_s)
-            if time * unit_s >= soonest_s or (trials and TOO_LOW in trials[-1].run.failure):
+            if time > soonest_s / unit_s or (trials and TOO_LOW in trials[-1].run.failure):
                 break
             trials.append(self._run_once(impulse_km_s, settings._replace(arrival_time=time), soonest_s))
         if not any(trial.on_time or TOO_LOW in trial.run.failure for trial in trials):
@@ -167,6 +167,8 @@ def _estimate_revolutions(problem: LowThrustProblem, impulse_km_s: float, mass_k
     start, end = end_orbits(problem, impulse_km_s)
     if start.e >= 1:
         return 0.0
+    if problem.force_model.zonals:  # the node may come by drift
+        end = end._replace(raan=start.raan)
     spiral, engine = spiral_between(start, end, problem.mu)[0], problem.spacecraft_model.engine
     least_gravity = min(spiral.initial_speed, spiral.final_speed) ** 4 / problem.mu
     angle_for_e = COST_OF_ECCENTRICITY * abs(end.e - start.e) * least_gravity / engine.rated_accel_km_s2(mass_kg)
