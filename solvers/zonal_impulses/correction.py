@@ -14,7 +14,6 @@ from numpy.linalg import norm
 
 from trajopt.base.maths import Array, local_axes, wrap
 from trajopt.mission.problem import Problem
-from trajopt.propagation.plan import Plan
 from trajopt.propagation.trajectory import Trajectory, propagated_legs, with_legs
 from trajopt.solvers.transcription.correction import Propagated, propagate_and_correct
 from trajopt.solvers.zonal_impulses.model import LONGITUDE, ROTATION, SIZE, in_turned_axes
@@ -25,8 +24,6 @@ _MAX_PASSES = 10
 _TARGET_ERROR = 0.2  # of the tolerance, which leaves room for another propagator's rounding
 _MAX_IMPULSE_UPDATES = 6  # between two propagations; each gains the digits of J2
 _ON_BOUND = 1e-4  # canonical: a first or last coast that is shorter is the barrier's offset from none
-
-Bounds = dict[str, tuple[Any, Any]]
 
 
 def corrected(
@@ -44,6 +41,8 @@ def corrected(
 
 
 class _Correction:
+    """The defects that are known so far, which it keeps as bounds on the constraints of the NLP."""
+
     def __init__(
         self,
         problem: Problem,
@@ -58,7 +57,7 @@ class _Correction:
         durations = found.sequence.durations
         longest = np.full(len(durations), math.inf)
         longest[[0, -1]] = np.where(durations[[0, -1]] < _ON_BOUND, 0.0, transfer.max_end_coasts)
-        self._bounds: Bounds = {"durations": (0.0, longest)}
+        self._bounds: dict[str, tuple[Any, Any]] = {"durations": (0.0, longest)}
         self._floor: Array | None = None
 
     def run(self) -> Propagated[Solved]:
@@ -69,7 +68,7 @@ class _Correction:
 
     def _propagate(self, solved: Solved) -> Propagated[Solved]:
         problem = self._problem
-        plan: Plan = solved.sequence.plan(self._transfer, problem.initial_state())
+        plan = solved.sequence.plan(self._transfer, problem.initial_state())
         trajectory = problem.fly(plan)
         miss = self._miss(trajectory)
         if "min_altitude_km" in solved.result.program.constraints:
@@ -96,10 +95,8 @@ class _Correction:
     def _update_floor(self, starts: Array, durations: Array, trajectory: Trajectory) -> None:
         """Move the model's limit on each orbit by what its least radius is out. After the first time it only rises."""
         heights = np.array(self._transfer.heights(list(starts[1:-1]), list(durations[1:-1])))
-        flown = (
-            _lowest_between_impulses_km(trajectory) - self._problem.min_radius_km
-        ) / self._transfer.model.units.length_km
-        floor = heights.min(axis=1) - flown
+        flown_km = _lowest_between_impulses_km(trajectory) - self._problem.min_radius_km
+        floor = heights.min(axis=1) - flown_km / self._transfer.model.units.length_km
         self._floor = floor if self._floor is None else np.maximum(self._floor, floor)
         self._bounds["min_altitude_km"] = np.repeat(self._floor, heights.shape[1]), math.inf
 
@@ -112,15 +109,12 @@ class _Correction:
             self._set("impulse_elements", defects[:-1, :LONGITUDE])
             self._set("impulse_angles", defects[:-1, LONGITUDE:])
             self._set("target_elements", defects[-1, :LONGITUDE])
-            self._set("via_radius_km", self._mean_over_true_radii(solved))
             self._set("target_longitude", wrap(defects[-1, LONGITUDE]))
+            self._set("via_radius_km", self._mean_over_true_radii(solved))
             if (again := self._optimizer.solve(solved.sequence, self._bounds, self._optimum)) is None:
                 return None
-            solved, used, defects = (
-                again,
-                defects,
-                np.vstack([self._impulse_defects(again), self._arrival_defect(again)]),
-            )
+            solved, used = again, defects
+            defects = np.vstack([self._impulse_defects(solved), self._arrival_defect(solved)])
             if np.abs(defects - used).max() < settled:
                 break
         return solved

@@ -52,45 +52,42 @@ class Meeting:
         model = model_between(problem, start, stated)
         first = closed_state(problem, "initial", model, *start)
         closed_state(problem, "target", model, *stated)
-        self._target = _coast(problem, stated[0], sense * stated[1], window_s)
-        other = self._target.final.r_km, sense * self._target.final.v_km_s
+        self._path = _coast(problem, stated[0], sense * stated[1], window_s)
+        other = self._path.final.r_km, sense * self._path.final.v_km_s
         self._leaving, self._end = (stated, other)[::sense]
         if norm(self._end[0]) < problem.min_radius_km * (1 - problem.tolerance) and problem.fixed_time_s:
             raise NoSolution("the target is below min_altitude_km at the time of arrival; change the time of flight")
-        self._above_floor_s = [
-            _time_above_floor(problem, *end, window_s) for end in (start, (self._end[0], -self._end[1]))
-        ]
+        backwards = self._end[0], -self._end[1]
+        self._above_floor_s = [_time_above_floor(problem, *state, window_s) for state in (start, backwards)]
 
         # The search aims at where the model takes the target, so that the model's errors on the two paths cancel.
         duration = window_s / model.units.time_s
         self.target_start = model.state_of(*self._leaving)
-        self.target = target = PointTarget(in_turned_axes(model.coast_for(self.target_start, duration), 0.0), duration)
-        first_coast, last_coast = (time_s / model.units.time_s for time_s in self._above_floor_s)
-        if problem.free_departure and first_coast < math.inf:
-            first_coast = 0.0
-        # The model's least radius errs low. Where an end orbit is high enough only in truth, so may the others be.
-        min_radius, low_ends = problem.min_radius_km / model.units.length_km, []
-        for state, (r_km, _), above_s in zip(
-            (first, target.state), (start, self._end), self._above_floor_s, strict=True
-        ):
-            height = (norm(r_km) - problem.min_radius_km) / model.units.length_km
-            low_ends.append(bool(above_s < math.inf and height < model.radius_swing))
-            min_radius = min(min_radius, float(model.lowest(state, 0.0).min())) if above_s == math.inf else min_radius
-        self.drift_orbits = drift_orbits(model, first, target, min_radius)
+        self.target = PointTarget(in_turned_axes(model.coast_for(self.target_start, duration), 0.0), duration)
+        transfer = self._above_floor(Transfer(model, first, FreeDeparture.of(problem), self.target))
+        self.drift_orbits = drift_orbits(model, first, self.target, transfer.min_radius)
         coasted = model.coast_for(first, duration)
-        apart = in_turned_axes(target.state, coasted[ROTATION]) - coasted
-        phasing = abs(wrap(apart[LONGITUDE])) / (1 + duration)
-        cost = max(self.drift_orbits[0].cost + math.hypot(apart[F], apart[G]) / 2 + phasing, _MIN_TYPICAL_COST)
-        self.transfer = Transfer(
-            model,
-            first,
-            FreeDeparture.of(problem),
-            target,
-            cost,
-            min_radius,
-            (low_ends[0], low_ends[1]),
-            (first_coast, last_coast),
+        apart = in_turned_axes(self.target.state, coasted[ROTATION]) - coasted
+        shape, phase = math.hypot(apart[F], apart[G]) / 2, abs(wrap(apart[LONGITUDE])) / (1 + duration)
+        self.transfer = replace(
+            transfer, typical_cost=max(self.drift_orbits[0].cost + shape + phase, _MIN_TYPICAL_COST)
         )
+
+    def _above_floor(self, transfer: Transfer) -> Transfer:
+        """The transfer with the limits that keep it above `min_altitude_km`, whose end orbits may sink below that."""
+        problem, model = self._problem, transfer.model
+        min_radius, low, coasts = problem.min_radius_km / model.units.length_km, [False, False], [math.inf, math.inf]
+        ends = (transfer.start, problem.initial_state()[0]), (self.target.state, self._end[0])
+        for n, (state, r_km) in enumerate(ends):
+            if self._above_floor_s[n] == math.inf:
+                # The model's least radius errs low. If this orbit is high enough only in truth, so may the others be.
+                min_radius = min(min_radius, float(model.lowest(state, 0.0).min()))
+            elif n == 0 and problem.free_departure:
+                coasts[n] = 0.0
+            elif n == 0 or problem.fixed_time_s:
+                coasts[n] = self._above_floor_s[n] / model.units.time_s
+                low[n] = bool(norm(r_km) - problem.min_radius_km < model.radius_swing * model.units.length_km)
+        return replace(transfer, min_radius=min_radius, low_ends=tuple(low), max_end_coasts=tuple(coasts))
 
     def coasting(self) -> Plan | None:
         """The plan without impulses, if the spacecraft is on the target's path or is free to start there."""
@@ -130,7 +127,7 @@ class Meeting:
             end, wanted = trajectory.final, self._end
         else:
             end = trajectory.burns[-1].after
-            wanted = self._target.at(min(end.t_s, self.window_s))[1:3]
+            wanted = self._path.at(min(end.t_s, self.window_s))[1:3]
         return max(state_misses(end.r_km, end.v_km_s, *wanted).values())
 
 

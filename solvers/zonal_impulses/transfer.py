@@ -70,10 +70,10 @@ class Transfer:
     start: Array
     free_departure: FreeDeparture | None
     target: PointTarget | OrbitTarget
-    typical_cost: float  # scales the NLP
+    typical_cost: float = 1.0  # scales the NLP
     min_radius: float = -math.inf  # of each orbit between two impulses
-    low_ends: tuple[bool, bool] = (False, False)  # whether the start and the end lie at about that radius
-    max_end_coasts: tuple[float, float] = (math.inf, math.inf)  # the durations of the first and the last coast
+    low_ends: tuple[bool, ...] = (False, False)  # whether the start and the end lie at about that radius
+    max_end_coasts: tuple[float, ...] = (math.inf, math.inf)  # the durations of the first and the last coast
     max_first_angle: float = math.inf  # of the first coast
     half_turns: int = 0  # so many coasts before the last impulse sweep between a quarter and three quarters of a turn
     via_radii: tuple[float, ...] = ()  # of the impulses between the first and the last, where they are given
