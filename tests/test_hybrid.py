@@ -5,7 +5,7 @@ import trajopt
 from trajopt import InputError, NoSolution
 from trajopt.astro.elements import cartesian_to_classical
 from trajopt.problems import Hybrid
-from trajopt.solvers.collocation.revolutions import Search
+from trajopt.solvers.collocation import method
 
 DAY_S = 86400
 CRAFT = {"mass_kg": 500, "thrust_N": 2, "isp_s": 3000}
@@ -57,9 +57,11 @@ def test_a_free_kick_is_no_larger_than_the_time_needs_unless_prices_favour_it():
 
 
 def test_a_time_too_short_for_any_kick_is_refused_before_fuel_is_searched(monkeypatch):
-    aims, run = [], Search.run
+    aims, run = [], method.search_revolutions
     monkeypatch.setattr(
-        Search, "run", lambda search, sketch: aims.append(search.transfer.objective_kind) or run(search, sketch)
+        method,
+        "search_revolutions",
+        lambda search, guess: aims.append(search.transfer.objective_kind) or run(search, guess),
     )
     with pytest.raises(NoSolution, match="max_time_of_flight_days: 2 is too little") as refused:
         trajopt.solve(hybrid(method="collocation", max_time_of_flight_days=2))

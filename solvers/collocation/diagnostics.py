@@ -12,8 +12,8 @@ from trajopt.solvers.collocation.constraints import INITIAL
 from trajopt.solvers.collocation.controls import THRUST_LIMIT
 from trajopt.solvers.collocation.defect_correction import Flown
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
-from trajopt.solvers.collocation.revolutions import Attempt
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, LONGITUDE, SLOW, ScaledProblem
+from trajopt.solvers.collocation.search import Attempt
 from trajopt.solvers.collocation.transcription import DiscreteSolution
 from trajopt.solvers.collocation.user_constraints import limits_of
 from trajopt.solvers.transcription.phase import DEFECTS

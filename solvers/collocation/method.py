@@ -1,7 +1,7 @@
 """The course of a solve, from the problem to a design that arrives, or to the reason why there is none."""
 
+from collections.abc import Iterator
 from dataclasses import replace
-from itertools import chain
 from typing import Annotated, Any
 
 import numpy as np
@@ -18,10 +18,12 @@ from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.collocation.continuation import FEW_REVOLUTIONS, align_burns, merge_burns, refine_mesh
 from trajopt.solvers.collocation.defect_correction import Flown, correct_defects, drop_final_coast
 from trajopt.solvers.collocation.diagnostics import check_departure, none_found, too_little_time, too_strong
-from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, from_trajectory
+from trajopt.solvers.collocation.guess.initial_guess import from_trajectory
 from trajopt.solvers.collocation.osculating_note import osculating_note
-from trajopt.solvers.collocation.revolutions import Attempt, Search
+from trajopt.solvers.collocation.revolutions import search_revolutions
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, TIME, ScaledProblem
+from trajopt.solvers.collocation.search import Attempt, Search
+from trajopt.solvers.collocation.start import Start, first_start, improve_start, with_best_departure
 from trajopt.solvers.collocation.transcription import DiscreteSolution
 from trajopt.solvers.parametric import optimality_notes
 
@@ -46,9 +48,10 @@ class CollocationOptions(NlpOptions):
 
 def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result | None) -> Design:
     """Solve a low-thrust problem by collocation. The package's docstring lists the steps."""
-    transfer = ScaledProblem.of(problem)
+    transfer = with_best_departure(ScaledProblem.of(problem))
     search = Search(transfer, options.ipopt, options.revolutions, options.fineness)
-    line, duty = search.first_guess()
+    start = first_start(search)
+    line = start.guess
     if line.revolutions > _MAX_LINE_ERROR * MAX_REVOLUTIONS:
         check_revolutions(line.revolutions)
     check_departure(transfer, line)
@@ -60,7 +63,7 @@ def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result
             "collocation",
             problem.name,
         )
-    flown = drop_final_coast(_solve(search, line, duty))
+    flown = drop_final_coast(_solve(search, start))
     solution, trajectory = flown.solution, flown.trajectory
     if problem.objective_kind == "time" and problem.max_time_s and trajectory.duration_s > problem.max_time_s:
         raise NoSolution(too_little_time(problem, flown))
@@ -115,28 +118,26 @@ def _guessed_trajectory(transfer: ScaledProblem, guess: Result | None) -> Trajec
         return None
 
 
-def _solve(search: Search, line: InitialGuess, duty: float) -> Flown:
+def _solve(search: Search, first: Start) -> Flown:
     """Search from the averaged optimum, and correct the best solution until it arrives."""
     transfer = search.transfer
     may_be_late = transfer.duration is not None and transfer.is_throttled
-    is_tight = duty > (1 if transfer.maneuver.is_free else _TIGHT_DUTY)  # a free impulse is sized to leave no time over
+    is_tight = first.duty > (1 if transfer.maneuver.is_free else _TIGHT_DUTY)  # a free impulse leaves no time over
     time_is_enough = may_be_late and is_tight and _check_time(search, only_if_tight=True)
-    guess = search.improve_guess(line)
-    search.run(guess)
-    search.try_user_guess(guess)
-    flown = _fly_best(search)
+    start = improve_start(search, first)
+    flown = _fly_best(_candidates(search, start))
     if may_be_late and not (_arrives(flown) or time_is_enough):
         _check_time(search)
     # The optimum of a short transfer can nearly stop the longitude, which no mesh over longitude resolves
     # (test_where_the_optimum_cannot_be_flown_a_modest_transfer_is_given_and_said_to_be_so).
-    if not _arrives(flown) and search.ranked and not transfer.oblateness and guess.revolutions < FEW_REVOLUTIONS:
+    if not _arrives(flown) and search.ranked and not transfer.oblateness and start.guess.revolutions < FEW_REVOLUTIONS:
         restrained = replace(search, keeps_proximal_term=True, attempts=[])
-        restrained.run(guess)
+        near_guess = _fly_best(_candidates(restrained, start))
         search.attempts += restrained.attempts
-        if (near_guess := _fly_best(restrained)) and _arrives(near_guess):
+        if near_guess and _arrives(near_guess):
             return near_guess
     if flown is None:
-        raise NoSolution(". ".join([none_found(search.attempts), *too_strong(transfer, line)]))
+        raise NoSolution(". ".join([none_found(search.attempts), *too_strong(transfer, first.guess)]))
     return flown
 
 
@@ -153,22 +154,31 @@ def _check_time(search: Search, only_if_tight: bool = False) -> bool:
     transfer = search.transfer
     assert transfer.duration is not None
     least_time = replace(transfer, objective_kind="time", duration=None)
-    search = replace(search, transfer=least_time, user_guess=None, attempts=[], has_optimum=False, windows_left=None)
-    guess = search.improve_guess(search.first_guess()[0])
-    if only_if_tight and guess.duration < 0.95 * transfer.duration:
+    search = replace(search, transfer=least_time, user_guess=None, attempts=[])
+    start = improve_start(search, first_start(search))
+    if only_if_tight and start.guess.duration < 0.95 * transfer.duration:
         return False
-    search.run(guess)
-    if not (flown := _fly_best(search)) or not _arrives(flown):
+    if not (flown := _fly_best(_candidates(search, start))) or not _arrives(flown):
         return False
     if flown.trajectory.duration_s > transfer.duration * transfer.units.time_s:
         raise NoSolution(too_little_time(transfer.problem, flown))
     return True
 
 
-def _fly_best(search: Search) -> Flown | None:
-    """The best solution that can be made to arrive, on a finer mesh if need be, or else the one that comes nearest."""
+def _candidates(search: Search, start: Start) -> Iterator[DiscreteSolution]:
+    """The solutions to propagate, best first. A later arrival window is solved only if those before it fail."""
+    in_windows = filter(lambda solution: solution.is_feasible, map(search.attempt_window, start.windows or ()))
+    if next(in_windows, None) is None and not search.attempts:
+        search_revolutions(search, start.guess)
+    search.try_user_guess(start.guess)
+    yield from search.ranked[:_MAX_CANDIDATES]
+    yield from in_windows
+
+
+def _fly_best(candidates: Iterator[DiscreteSolution]) -> Flown | None:
+    """The first solution that can be made to arrive, on a finer mesh if need be, or else the one that comes nearest."""
     missed = []
-    for solution in chain(search.ranked[:_MAX_CANDIDATES], iter(search.try_next_window, None)):
+    for solution in candidates:
         solution = merge_burns(solution)
         for doublings_left in range(_MAX_DOUBLINGS, -1, -1):
             if flown := correct_defects(align_burns(solution), may_refine=doublings_left > 0):

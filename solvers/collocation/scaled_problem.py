@@ -51,6 +51,7 @@ class ScaledProblem:
     duration: float | None  # fixed, or the longest allowed
     frame: WorkingFrame
     oblateness: Oblateness | None = None
+    departure: float | None = None  # the longitude at which the guesses begin, if it is free and has been chosen
 
     @classmethod
     def of(cls, problem: LowThrustProblem) -> "ScaledProblem":
@@ -83,7 +84,9 @@ class ScaledProblem:
     @cached_property
     def start(self) -> Array:
         """The osculating slow elements and the longitude at time 0, before any impulse."""
-        return self.elements(*self.problem.initial_state())
+        return self.elements(
+            *(self.problem.initial_state() if self.departure is None else self.departure_state(self.departure))
+        )
 
     def departure_state(self, longitude: float) -> tuple[Array, Array]:
         """The position and velocity at an osculating longitude of the initial orbit, for a free departure point."""
