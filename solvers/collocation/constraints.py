@@ -1,4 +1,4 @@
-"""The boundary conditions and the path constraints of a transfer."""
+"""The boundary conditions of a transfer."""
 
 import math
 from dataclasses import dataclass
@@ -7,8 +7,8 @@ import casadi as ca
 import numpy as np
 
 from trajopt.astro.elements import mean_longitude
-from trajopt.base.maths import TAU, Expr, evaluate
-from trajopt.models.state import EndState, PathState, State
+from trajopt.base.maths import Expr
+from trajopt.models.state import EndState
 from trajopt.solvers.backend.block_nlp import Index
 from trajopt.solvers.collocation.context import Scales
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
@@ -27,24 +27,17 @@ from trajopt.solvers.collocation.scaled_problem import (
 from trajopt.solvers.collocation.target_orbit import as_stated, target_residuals
 from trajopt.solvers.collocation.user_constraints import (
     AT_ARRIVAL,
-    StateLimit,
     best_longitude,
     limits_of,
 )
 from trajopt.solvers.transcription.penalties import make_elastic
 from trajopt.solvers.transcription.phase import Phase
 
-INITIAL, _MIN_ALTITUDE = "initial", "min_altitude_km"  # names in the NLP
+INITIAL = "initial"  # the name in the NLP
 
 # The L1 penalty on the slacks of the terminal constraints. The slacks are scaled by the transfer's Δv, and the weight
 # is relative to the objective. It has to exceed the terminal multipliers, or a reachable target is missed.
 _PENALTY_WEIGHT = 30.0
-_ALTITUDE_MARGIN = 0.2  # share of the tolerance by which the least radius gives way, so that an orbit may lie on it
-# Bounds on the radius of the full problem and on p of the averaged one, over the larger of the two ends' p. Equations
-# over longitude are singular at infinity.
-_MAX_RADIUS, _MAX_AVERAGED_P = 200.0, 12.0
-_AVERAGED_PATH_POINTS = 6  # longitudes of each averaged orbit at which a user's path constraint is held
-_SMOOTHED_E = 1e-3  # below this eccentricity an averaged periapsis is smoothed, as it has a corner at 0.
 
 
 @dataclass(frozen=True, eq=False)
@@ -158,49 +151,6 @@ def _add_end_constraints(variables: Variables) -> list[Index]:
         name = AT_ARRIVAL.format(name)
         rows.append(phase.nlp.constrain(name, value, phase.states[-1:], shift, lower=lower, upper=upper))
     return rows
-
-
-def constrain_path(variables: Variables) -> dict[str, tuple[StateLimit, ca.Function]]:
-    """Hold the least radius and the user's path constraints at the nodes.
-
-    Where the states are mean ones, each node's bounds move by what the short-period variation adds there in the guess.
-    Returns each constraint, smoothed as the NLP holds it, and its exact function of the state and the longitude.
-    """
-    transfer, phase, problem = variables.transfer, variables.phase, variables.transfer.problem
-    ends = variables.guess.states[[0, -1]]
-    p, e = np.exp(ends[:, 0]), np.hypot(ends[:, 1], ends[:, 2])
-    min_radius = problem.min_radius_km / transfer.units.length_km * (1 - _ALTITUDE_MARGIN * problem.tolerance)
-    min_radius = max(min_radius, 1e-3 * p.min())  # a point mass has no surface to keep the path off its centre
-    typical = variables.guess.states.mean(axis=0)
-    limits, exact = (limits_of(transfer, "path_constraints", typical, kind) for kind in (PathState, State))
-    if isinstance(phase.mesh, AveragedMesh):
-        min_periapsis = min(min_radius, *(p / (1 + e))) * (1 - _SMOOTHED_E)
-        upper = [-math.log(min_periapsis), phase.mesh.max_eccentricity**2, math.log(_MAX_AVERAGED_P * p.max())]
-        phase.nlp.constrain(_MIN_ALTITUDE, _averaged_extremes, phase.states[1:, :3], lower=-np.inf, upper=upper)
-    else:
-        state, longitude = ca.SX.sym("state", SIZE), ca.SX.sym("longitude")
-        ratio = ca.Function("ratio", [state, longitude], [min_radius * transfer.point(state, longitude).inverse_radius])
-        limits[_MIN_ALTITUDE] = StateLimit(ratio, min_radius / (_MAX_RADIUS * p.max()), 1.0, False)
-    mean = variables.guess.states_at(nodes := phase.mesh.nodes[1:])
-    osculating = transfer.to_osculating(mean, nodes)
-    for name, limit in limits.items():
-        count = _AVERAGED_PATH_POINTS if variables.is_averaged and not limit.is_slow else 1
-
-        def value(scaled: ca.SX, longitude: ca.SX, function: ca.Function = limit.function) -> ca.SX:
-            return function(variables.unscale(scaled), longitude)
-
-        added: Expr = 0.0
-        if transfer.oblateness and not variables.is_averaged:
-            added = evaluate(limit.function, osculating, nodes)[0] - evaluate(limit.function, mean, nodes)[0]
-        offsets = np.linspace(0, TAU, count, endpoint=False)
-        phase.constrain_path(name, value, limit.lower - added, limit.upper - added, offsets)
-    return {name: (limit, exact.get(name, limit).function) for name, limit in limits.items()}
-
-
-def _averaged_extremes(shape: ca.SX) -> ca.SX:
-    """From (log p, f, g): minus the logarithm of the periapsis radius, e² and log p."""
-    e_squared = ca.sumsqr(shape[1:3])
-    return ca.vertcat(ca.log(1 + ca.sqrt(e_squared + _SMOOTHED_E**2) - _SMOOTHED_E) - shape[0], e_squared, shape[0])
 
 
 def _is_open(transfer: ScaledProblem, target: RendezvousTarget | None) -> bool:

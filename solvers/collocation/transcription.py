@@ -10,7 +10,7 @@ from trajopt.base.maths import TAU, Array
 from trajopt.optim.program import NlpResult
 from trajopt.solvers.backend.block_nlp import BlockNlp, Index
 from trajopt.solvers.backend.ipopt import Ipopt
-from trajopt.solvers.collocation.constraints import Variables, constrain_arrival, constrain_departure, constrain_path
+from trajopt.solvers.collocation.constraints import Variables, constrain_arrival, constrain_departure
 from trajopt.solvers.collocation.context import SolveContext
 from trajopt.solvers.collocation.controls import ControlKind, ControlParameterization
 from trajopt.solvers.collocation.dynamics import add_dynamics
@@ -21,6 +21,7 @@ from trajopt.solvers.collocation.ipopt_options import BARRIER, ROUGH_BARRIER, ip
 from trajopt.solvers.collocation.meshing import AveragedMesh
 from trajopt.solvers.collocation.objective import minimize_terminal_cost, penalize_scattered_burns, terminal_objective
 from trajopt.solvers.collocation.oblateness import precess_rows
+from trajopt.solvers.collocation.path_constraints import constrain_path
 from trajopt.solvers.collocation.rendezvous import RendezvousTarget
 from trajopt.solvers.collocation.scaled_problem import SIZE, SLOW, TIME, ScaledProblem
 from trajopt.solvers.collocation.target_orbit import as_stated
