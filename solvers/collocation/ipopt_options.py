@@ -20,7 +20,6 @@ _OPTIONS = BANDED_OPTIONS | {
     "alpha_for_y": "bound-mult",
     "bound_push": 1e-3,
     "bound_frac": 1e-3,
-    "slack_bound_push": 1e-9,
     "slack_bound_frac": 1e-3,
     "min_refinement_steps": 0,
     # An optimum can be flat, as where spare time may be used in many equal ways, so stop once the objective is still.
@@ -30,13 +29,15 @@ _OPTIONS = BANDED_OPTIONS | {
 }
 
 
-def ipopt_options(barrier: float, tolerance: float, is_alternative: bool) -> dict[str, Any]:
+def ipopt_options(barrier: float, tolerance: float, is_alternative: bool, interior: float) -> dict[str, Any]:
     """The options that stop IPOPT on the central path at `barrier`, from where a warm solve takes a step or two.
 
     The defects of a final solution add up along the mesh, so they are held far below the problem's `tolerance`.
+    `interior` is how far inside its bound the slack of an inequality starts, if the guess lies on or past it.
     """
     violation = barrier / 1e3 if barrier > BARRIER else max(min(barrier, tolerance / 10) / 1e3, _MIN_VIOLATION)
     return _OPTIONS | {
+        "slack_bound_push": interior,
         "mu_target": barrier,
         "tol": 10 * barrier,
         "compl_inf_tol": barrier,

@@ -17,7 +17,7 @@ from trajopt.solvers.collocation.transcription import DiscreteSolution
 # tried at all if they differ by more than this factor.
 _SAME_COUNT, _MAX_COUNT_FACTOR = 0.005, 2.0
 _MODEL_ERROR = 1e-3  # of the mean equations, over the transfer; the flight judges a window that is missed by less
-_WINDOW_SHIFT = 0.5  # radians by which an end may move on one mesh, so that IPOPT's first steps stay in the window
+_WINDOW_SHIFT = 0.5  # radians by which an end may move in one solve, so that IPOPT's first steps stay in the window
 
 
 class Attempt(NamedTuple):

@@ -36,6 +36,9 @@ _PROXIMAL_WEIGHTS = {"constant_thrust": 0.1, "smoothed": 0.1, "bang_bang": 0.003
 _MIN_PROXIMAL_WEIGHT = 1e-3  # that the averaged problem has and `drop_proximal_term` leaves (robustness case 80)
 # The shares by which the stretching part of a mesh may shrink and grow before it is built again (gto-geo-10N).
 _MAX_SHRINK, _MAX_GROWTH = 0.6, 1.5
+# The share of the transfer, or of the thrust limit's own scale, by which a path constraint starts inside its bound. On
+# the bound its first multiplier is huge, and IPOPT crawls (test_a_drift_orbit_keeps_above_the_floor).
+_INTERIOR = 0.02
 _MAX_VIOLATION = 1e-7  # of the constraints, in a solution that IPOPT left unfinished and that is still propagated
 
 
@@ -161,7 +164,8 @@ class Transcription:
         held = phase.states[:, self._held], states[:, self._held]
         self._reference, self._proximal_weight = add_proximal_term(nlp, *held, weight)
 
-        options = ipopt_options(self.barrier, transfer.problem.tolerance, context.is_alternative)
+        interior = _INTERIOR * min(scales.delta_v, math.inf if kind == "bang_bang" else 1 / len(mesh.points))
+        options = ipopt_options(self.barrier, transfer.problem.tolerance, context.is_alternative, interior)
         self.solver = Ipopt(nlp.program(), context.ipopt, **options)
         self._parameters = self.solver.program.parameters.copy()  # `BlockNlp.parameter` says why they take ~index
 
@@ -169,6 +173,7 @@ class Transcription:
         self, warm: DiscreteSolution | None = None, bounds: Mapping[str, tuple[Array, Array]] | None = None
     ) -> DiscreteSolution:
         """Run IPOPT, from the guess or warm from an earlier solution, with any bounds replaced by name."""
+        bounds = self._shift_bounds(warm) | dict(bounds or {})
         result = self.solver.solve(
             parameters=self._parameters.copy(), warm=warm.result if warm else None, bounds=bounds
         )
@@ -221,13 +226,22 @@ class Transcription:
         at_bound = any(min(at - b.lower, b.upper - at) < 0.01 * (b.upper - b.lower) for b, at in shifts)
         return at_bound and np.abs(solution.revolutions - self.context.span_bounds / TAU).min() > 0.01
 
+    def _shift_bounds(self, warm: DiscreteSolution | None) -> dict[str, tuple[Array, Array]]:
+        """Keep each end within `max_shift` of where it starts, as a trust region."""
+        bounds, reach = {}, self.context.max_shift
+        for name, block in self.solver.program.variables.items():
+            if name in END_SHIFTS:
+                start = warm.result.values[name] if warm else 0.0
+                bounds[name] = np.maximum(block.lower, start - reach), np.minimum(block.upper, start + reach)
+        return bounds
+
     def _free_ends(self) -> None:
         mesh = self.mesh
         if isinstance(mesh, AveragedMesh):  # its shift is a share of the duration
             self.phase.free_end(1, -0.99, 1e3)
             return
         stretching = np.diff(mesh.nodes)[np.diff(mesh.node_sensitivity[:, 1]) > 0].sum()
-        shrink, growth = (min(share * stretching, self.context.max_shift) for share in (_MAX_SHRINK, _MAX_GROWTH))
+        shrink, growth = _MAX_SHRINK * stretching, _MAX_GROWTH * stretching
         if self.context.transfer.problem.free_departure:
             shrink /= 2
             self.phase.free_end(0, -shrink, shrink)
