@@ -99,6 +99,7 @@ class Ipopt:
         self._user, self._tuning = dict(user or {}), tuning
         # On the central path of a barrier that was not driven to zero, a warm start stays on it.
         self._resumed = {"mu_init": tuning["mu_target"]} if "mu_target" in tuning else {}
+        self._resumed |= {name: value for name, value in tuning.items() if name.startswith("warm_start_")}
         self._monitor = _Monitor()
         self._solvers: dict[bool, ca.Function] = {}
         _check_options(self._user)

@@ -1,6 +1,7 @@
 """The sequence of NLPs for one count of revolutions, each of which gives the guess for the next."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -91,8 +92,8 @@ def merge_burns(solution: DiscreteSolution) -> DiscreteSolution:
     Between coplanar circles the least-fuel control is not unique, and IPOPT returns a partial duty in every interval.
     Solve again with a small penalty on thrust away from two opposite longitudes, and keep that if it costs little more.
     """
-    program, partial = solution.program, np.abs(solution.duty - 0.5) < 0.49
-    if program.kind != "bang_bang" or (partial[:-2] & partial[1:-1] & partial[2:]).mean() < _SCATTERED_SHARE:
+    program, is_partial = solution.program, np.abs(solution.duty - 0.5) < 0.49
+    if program.kind != "bang_bang" or (is_partial[:-2] & is_partial[1:-1] & is_partial[2:]).mean() < _SCATTERED_SHARE:
         return solution
     context = replace(program.context, merges_burns=True, is_alternative=True)
     merged = _solve_with_remeshing(context, "bang_bang", solution.as_guess(), program.target)
@@ -158,9 +159,16 @@ def _solve_with_remeshing(
     context: SolveContext, kind: ControlKind, guess: InitialGuess, target: RendezvousTarget | None, rough: bool = False
 ) -> DiscreteSolution:
     """Solve, and again on a new mesh for as long as an end is at its bound or the solution outgrows the mesh."""
-    density, is_bang_bang = context.mesh_density, kind == "bang_bang"
-    may_wait = is_bang_bang and context.transfer.oblateness is not None and not may_meet_limits(context.transfer, guess)
-    mesh, feasible = full_mesh(guess, density, nodes_at_burns=is_bang_bang, may_wait=may_wait), None
+    transfer, is_bang_bang = context.transfer, kind == "bang_bang"
+    mesh_for = partial(
+        full_mesh,
+        density=context.mesh_density,
+        nodes_at_burns=is_bang_bang,
+        may_wait=is_bang_bang and transfer.oblateness is not None and not may_meet_limits(transfer, guess),
+        has_shadow=transfer.problem.force_model.shadow is not None,
+        max_shift=context.max_shift,
+    )
+    mesh, feasible = mesh_for(guess), None
     for _ in range(_MAX_MESHES):
         program = Transcription(context, kind, mesh, guess, target, rough=rough)
         solution = program.solve()
@@ -173,7 +181,7 @@ def _solve_with_remeshing(
         elif context.is_alternative or not (at_bound and solution.is_consistent):
             break
         guess = solution.as_guess()
-        mesh = full_mesh(guess, density, nodes_at_burns=is_bang_bang, may_wait=may_wait)
+        mesh = mesh_for(guess)
         is_fine = element_changes(solution.nodes, solution.states).max() < _MAX_CHANGE_RATIO
         if not at_bound and is_fine and mesh.count < _MAX_COUNT_RATIO * program.mesh.count:
             break

@@ -17,10 +17,14 @@ from trajopt.solvers.collocation.context import SolveContext
 from trajopt.solvers.collocation.controls import ControlKind, ControlParameterization, control_and_throttle
 from trajopt.solvers.collocation.oblateness import NODE, precess
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SIZE, TIME, ScaledProblem, inverse_a
+from trajopt.solvers.transcription.mesh import GAUSS_POINTS
 from trajopt.solvers.transcription.phase import BlockCache, Phase, QuadraturePoint
 
-_SHADOW_BLUR = 1.2  # a shadow edge's width, over the spacing of the points (test_there_is_no_thrust_in_shadow)
-_SHADOW_THRUST_FLOOR = 0.01  # share left in shadow, so that the steering is defined there (leo-geo-eclipses)
+# A shadow edge's width, over the spacing of the points. A wider one understates how much an eclipse drives the
+# eccentricity, and with a narrower one the time in shadow would depend on where the points fall.
+_SHADOW_BLUR = 0.6
+_SHADOW_THRUST_FLOOR = 0.002  # share left in shadow, so that the steering is defined there (leo-geo-eclipses)
+_TO_MIDDLE = 1 / (GAUSS_POINTS[1] - GAUSS_POINTS[0]) - 2
 _TWO_BODY_BLOCKS: BlockCache = {}  # shared by every solve in the process, as in a sweep
 
 
@@ -99,7 +103,10 @@ class Dynamics:
             share = inputs.duty
             longitude += (1 - inputs.duty) * (inputs.alignment - at.fraction) * 2 * at.weight
         point = precessed_point(transfer, state, longitude, angles)
-        share *= sunlit_share(transfer, point, inputs.spacing if self.is_averaged else at.weight)
+        if self.is_averaged:
+            share *= sunlit_share(transfer, point, inputs.spacing)
+        else:  # each Gauss point takes the shadow at the middle of its half of the burn, so that they are evenly spaced
+            share *= sunlit_share(transfer, point, at.weight, share * at.weight * _TO_MIDDLE * (at.fraction - 0.5))
         control, throttle = control_and_throttle(self.kind, inputs.steering, inputs.given)
         thrust, consumption_rate = transfer.engine.rates(point, state[CONSUMPTION], inputs.engine, control, throttle)
         if self.projects:
@@ -119,10 +126,12 @@ def precessed_point(transfer: ScaledProblem, state: ca.SX, longitude: Expr, angl
     return transfer.point(ca.vertcat(precess(state, angles), state[TIME:]), longitude + angles[NODE])
 
 
-def sunlit_share(transfer: ScaledProblem, point: OrbitPoint, spacing: Expr) -> Expr:
+def sunlit_share(transfer: ScaledProblem, point: OrbitPoint, spacing: Expr, ahead: Expr = 0.0) -> Expr:
     """The share of its thrust that the shadow leaves to a point, smoothed over the spacing of the points."""
     shadow = transfer.problem.force_model.shadow
-    return 1.0 if shadow is None else 1 - (1 - _SHADOW_THRUST_FLOOR) * shadow.smoothed(point, _SHADOW_BLUR * spacing)
+    if shadow is None:
+        return 1.0
+    return 1 - (1 - _SHADOW_THRUST_FLOOR) * shadow.smoothed(point, _SHADOW_BLUR * spacing, ahead)
 
 
 def rates_over_longitude(

@@ -10,6 +10,7 @@ BARRIER, ROUGH_BARRIER = 1e-6, 1e-3
 # Iterations, for a first solution and for an alternative to one. They bound the time that a failure takes: without
 # the second, bryson-ho-raising takes twice the iterations.
 _MAX_ITERATIONS, _MAX_ALTERNATIVE_ITERATIONS = 150, 60
+_WARM_INTERIOR = 0.01  # of the first solve's interior, since defect correction moves a bound far less
 _MIN_VIOLATION = 1e-13  # of the constraints that may be asked for; a smaller one is rounding
 
 _OPTIONS = BANDED_OPTIONS | {
@@ -38,6 +39,7 @@ def ipopt_options(barrier: float, tolerance: float, is_alternative: bool, interi
     violation = barrier / 1e3 if barrier > BARRIER else max(min(barrier, tolerance / 10) / 1e3, _MIN_VIOLATION)
     return _OPTIONS | {
         "slack_bound_push": interior,
+        "warm_start_slack_bound_push": _WARM_INTERIOR * interior,
         "mu_target": barrier,
         "tol": 10 * barrier,
         "compl_inf_tol": barrier,

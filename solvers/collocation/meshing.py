@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from trajopt.base.maths import TAU, Array, midpoints
+from trajopt.base.maths import TAU, Array, midpoints, unit
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.scaled_problem import SLOW, TIME
 from trajopt.solvers.transcription.mesh import Mesh, equidistribute, gauss_mesh
@@ -15,11 +15,16 @@ _MIN_INTERVALS = 60  # of a full mesh; with 10, robustness case 15 takes twice t
 # Intervals to a revolution of a circular orbit. A mesh thins out from the most to the least once it would have more
 # than `_LONG_MESH`. With the least throughout, robustness case 80 comes out 19% slower.
 _MIN_PER_REVOLUTION, _MAX_PER_REVOLUTION, _LONG_MESH = 6, 14, 400
+_LONG_SHADED_MESH = 2000  # the same with eclipses, whose edges are smoothed over the spacing of the points
 _MAX_CHANGE = 0.04  # of the slow elements in one interval (robustness case 80 again)
 _MAX_CROWDING = 3  # times the intervals that turning alone needs, as the changes have no bound on a straight fall
 # Only the revolutions near an end stretch when that end shifts, so that the others stay in step with their apsides:
 # this many, or this share of all if that is more (test_a_polar_spiral_is_not_trapped_by_the_wobble_of_j2).
 _STRETCHED_REVOLUTIONS, _STRETCHED_SHARE = 3.0, 0.03
+# Thrust that turns faster than this many times the longitude gets an interval for each further swing of this angle. It
+# reverses twice a revolution in a change of plane (test_a_small_change_of_plane_takes_what_edelbaum_says).
+_SMOOTH_TURNING, _MAX_SWING = 2.5, 1.2
+_STRETCHED_PER_SHIFT = 8.0  # or this many times the most that an end may move in one solve, if that is less
 _SHORT_BURN = 0.95  # a smoothed throttle that peaks below this may become a burn within one interval ("short burns")
 # A wait is a coast of at least this many revolutions, in which the throttle stays under this share of its peak. A
 # quarter of that count at either end keeps the usual mesh, so that the burns can grow (cerf-node-drift).
@@ -57,7 +62,9 @@ class WaitingMesh(Mesh):
     waits: NDArray[np.bool_]
 
 
-def full_mesh(guess: InitialGuess, density: float, *, nodes_at_burns: bool, may_wait: bool = False) -> Mesh:
+def full_mesh(
+    guess: InitialGuess, density: float, *, nodes_at_burns: bool, may_wait: bool, has_shadow: bool, max_shift: float
+) -> Mesh:
     """A mesh over true longitude, which is finer where the orbit is slow or its elements change fast.
 
     If it `may_wait`, a long coast of the guess gets intervals of several revolutions, in which the engine stays off.
@@ -68,13 +75,14 @@ def full_mesh(guess: InitialGuess, density: float, *, nodes_at_burns: bool, may_
     states = guess.states_at(grid)
     root = np.sqrt(1 - np.minimum(np.hypot(states[:, 1], states[:, 2]), 0.995) ** 2)  # √(1 − e²)
     is_waiting = _waits(guess, grid) & may_wait
-    circular = np.clip(
-        _LONG_MESH / (guess.revolutions * (1 - is_waiting.mean())), _MIN_PER_REVOLUTION, _MAX_PER_REVOLUTION
-    )
+    budget = (_LONG_SHADED_MESH if has_shadow else _LONG_MESH) / (guess.revolutions * (1 - is_waiting.mean()))
+    circular = np.clip(budget, _MIN_PER_REVOLUTION, _MAX_PER_REVOLUTION)
     per_revolution = np.maximum(circular, _MIN_PER_REVOLUTION / root)
     per_radian = per_revolution / TAU * np.sqrt(root / _p_over_r(grid, states))
     for_turning = (per_radian[1:] + per_radian[:-1]) / 2 * np.diff(grid)
     wanted = np.hypot(for_turning, element_changes(grid, states))
+    if not nodes_at_burns:
+        wanted += _reversals(guess, grid)
     wanted[is_waiting] = np.diff(grid)[is_waiting] / (TAU * _WAITING_REVOLUTIONS)
     count = np.clip(wanted.sum(), _MIN_INTERVALS, _MAX_CROWDING * max(for_turning.sum(), _MIN_INTERVALS))
     nodes = equidistribute(grid, wanted, math.ceil(density * count))
@@ -82,6 +90,7 @@ def full_mesh(guess: InitialGuess, density: float, *, nodes_at_burns: bool, may_
         throttle = np.linalg.norm(guess.control_at(grid), axis=1)
         _move_to_peaks(nodes, grid, throttle * np.append(True, ~is_waiting))
     stretched = min(TAU * max(_STRETCHED_REVOLUTIONS, _STRETCHED_SHARE * guess.revolutions), guess.longitude_span)
+    stretched = min(stretched, _STRETCHED_PER_SHIFT * max_shift)
     mesh = gauss_mesh(nodes, np.clip(1 - np.column_stack([nodes - nodes[0], nodes[-1] - nodes]) / stretched, 0, 1))
     if not is_waiting.any():
         return mesh
@@ -121,6 +130,13 @@ def element_changes(longitudes: Array, states: Array) -> Array:
     change, p_over_r = np.diff(states[:, SLOW], axis=0), _p_over_r(longitudes, states)
     change[:, 1:3] /= np.minimum(p_over_r[1:] + p_over_r[:-1], 1)[:, None]
     return np.linalg.norm(change, axis=1) / _MAX_CHANGE
+
+
+def _reversals(guess: InitialGuess, grid: Array) -> Array:
+    """The intervals to add in each step of a grid for a thrust that swings round much faster than the orbit turns."""
+    direction = unit(guess.control_at(grid) + np.array([0, 1e-12, 0]))
+    turned = np.arccos(np.clip(np.vecdot(direction[1:], direction[:-1]), -1, 1))
+    return np.maximum(turned - _SMOOTH_TURNING * np.diff(grid), 0) / _MAX_SWING
 
 
 def _waits(guess: InitialGuess, grid: Array) -> NDArray[np.bool_]:

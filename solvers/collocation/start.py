@@ -47,8 +47,9 @@ def first_start(search: Search) -> Start:
     """The straight line or, where a linear model about a line is enough, the best arrival window."""
     transfer, by_precession = search.transfer, search.transfer.meets_by_precession
     line, duty = straight_line_guess(transfer, turns=not by_precession)
-    is_small = transfer.engine.delta_v(line.consumed, line.duration) < _LINEAR_DELTA_V
-    if (by_precession and can_scan(transfer, line.periapsides.min())) or (is_small and _has_windows(search, line)):
+    if (by_precession and can_scan(transfer, line.periapsides.min())) or (
+        _is_small(transfer, line) and _has_windows(search, line)
+    ):
         guesses = Windows(transfer).guesses(line, is_optimum=False)
         if guess := next(guesses, None):
             duty = transfer.engine.schedule(guess.states[:, CONSUMPTION], transfer.duration)[1]
@@ -76,10 +77,16 @@ def improve_start(search: Search, start: Start) -> Start:
     return Start(guess, start.duty, windows, is_final=True)
 
 
+def _is_small(transfer: ScaledProblem, guess: InitialGuess) -> bool:
+    return transfer.engine.delta_v(guess.consumed, guess.duration) < _LINEAR_DELTA_V
+
+
 def _has_windows(search: Search, guess: InitialGuess) -> bool:
     """Whether the target orbit can be met only near some longitudes, among which the search may choose."""
     transfer = search.transfer
     if search.revolutions is not None or transfer.problem.arrival == "point":
         return False
-    is_timed = transfer.meets_by_precession and transfer.duration is None
+    if transfer.problem.force_model.shadow and not _is_small(transfer, guess):
+        return False  # a mesh's error in the time spent in shadow is then wider than a window
+    is_timed = transfer.duration is None and (transfer.meets_by_precession or _is_small(transfer, guess))
     return (is_timed or is_osculating(transfer)) and can_scan(transfer, guess.periapsides[-1])

@@ -28,16 +28,16 @@ class Shadow:
         radius = ca.norm_2(r_km)
         return ca.dot(r_km, sun_direction) / radius + ca.sqrt(ca.fmax(1 - (self.radius_km / radius) ** 2, 1e-12))
 
-    def smoothed(self, point: OrbitPoint, blur: Expr) -> Expr:
+    def smoothed(self, point: OrbitPoint, blur: Expr, ahead: Expr = 0.0) -> Expr:
         """1 in shadow and 0 in sunlight, with each edge smoothed over `blur` radians of the orbit.
 
         The smoothing is symmetric, so it keeps the length of the eclipse. It lets an optimiser whose mesh is not
-        aligned with the edges feel them move.
+        aligned with the edges feel them move. The shadow is taken this many radians `ahead` of the point.
         """
         radial, along, normal = ca.vertsplit(point.to_rtn(self.sun.direction(point.t_s)))
         body = ca.fmin(self.radius_km / point.units.length_km * point.inverse_radius, 0.9999)  # sine of its half-angle
         depth = 1 - (normal / body) ** 2  # positive if this orbit crosses the shadow
         rounded = _SEASON_EDGE * ca.log1p(ca.exp(ca.fmax(depth / _SEASON_EDGE, -60)))
         half_width = ca.atan2(body * ca.sqrt(rounded), ca.sqrt(1 - body**2))
-        from_midnight = ca.atan2(along, -radial)
+        from_midnight = ca.atan2(along, -radial) + ahead
         return (ca.erf((from_midnight + half_width) / blur) - ca.erf((from_midnight - half_width) / blur)) / 2

@@ -20,7 +20,7 @@ from trajopt.solvers.collocation.oblateness import NODE
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SIZE, SLOW, TIME, ScaledProblem, equinoctial
 
 ANGLES, STATES = slice(6, 8), 8
-_MIN_POINTS = 16  # to a revolution
+_MIN_POINTS, _MIN_POINTS_WITH_SHADOW = 16, 48  # to a revolution; the edges of a shadow are smoothed over one step
 # Between two steps the target strays from a line by this share of what the engine has done by then. The parabola that
 # the scan takes is ten times nearer.
 _INTERPOLATION_ERROR = 0.005
@@ -41,7 +41,8 @@ class LinearModel:
         self, transfer: ScaledProblem, rates: ca.Function, nominal: InitialGuess, span: float, variation: float
     ) -> None:
         self.transfer, self.nominal = transfer, nominal
-        longest = TAU / max(points_to_average(max(nominal.max_eccentricity, 0.1)), _MIN_POINTS)
+        fewest = _MIN_POINTS_WITH_SHADOW if transfer.problem.force_model.shadow else _MIN_POINTS
+        longest = TAU / max(points_to_average(max(nominal.max_eccentricity, 0.1)), fewest)
         self.longitudes = nominal.longitudes[0] + _grid(span, longest, max(variation, 1.0))
         steps = np.diff(self.longitudes)
         self.states, consumption, controls, self.last = _sample(transfer, nominal, self.longitudes)
