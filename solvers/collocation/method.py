@@ -68,7 +68,7 @@ def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result
     if problem.objective_kind == "time" and problem.max_time_s and trajectory.duration_s > problem.max_time_s:
         raise NoSolution(too_little_time(problem, flown))
     notes = optimality_notes(solution.result) + ([] if _arrives(flown) else too_strong(transfer, line))
-    notes += osculating_note(transfer, trajectory.final.delta_v_km_s)
+    notes += osculating_note(transfer, trajectory)
     if solution.program.context.keeps_proximal_term:
         cause = "The optimum could not be flown, so this transfer was kept nearer to the first guess."
         notes.append(f"{cause} A better one may exist.")

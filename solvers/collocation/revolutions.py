@@ -8,6 +8,7 @@ import numpy as np
 
 from trajopt.base.maths import TAU
 from trajopt.solvers.collocation.continuation import FEW_REVOLUTIONS, solve_averaged
+from trajopt.solvers.collocation.guess.free_apsides import with_best_apsides
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.guess.phasing import can_phase, phasing_guess
 from trajopt.solvers.collocation.rendezvous import RendezvousTarget, mean_or_true
@@ -35,7 +36,11 @@ def search_revolutions(search: Search, guess: InitialGuess) -> None:
     context, is_short = search.context(guess), guess.revolutions < FEW_REVOLUTIONS
     count = _DEPARTURE_POINTS if problem.free_departure and problem.arrival == "orbit" and is_short else 1
     starts = guess.longitudes[0] + TAU * np.arange(count) / count
-    solutions = [search.attempt(context, guess.stretched(start, span)) for start in starts]
+
+    def attempt(first: float, span: float) -> DiscreteSolution:
+        return search.attempt(context, with_best_apsides(search.transfer, guess.stretched(first, span)))
+
+    solutions = [attempt(start, span) for start in starts]
     if search.revolutions is not None:
         return
     best = min(solutions, key=lambda solution: solution.objective_value)
@@ -45,7 +50,7 @@ def search_revolutions(search: Search, guess: InitialGuess) -> None:
     def neighbour(turns: float) -> float:
         if best_span + TAU * turns < _MIN_SPAN:
             return math.nan
-        return search.attempt(context, guess.stretched(first, best_span + TAU * turns)).objective_value
+        return attempt(first, best_span + TAU * turns).objective_value
 
     if not is_short:
         _descend(neighbour, best.objective_value, until_feasible=True)

@@ -17,6 +17,7 @@ from trajopt.solvers.collocation.transcription import DiscreteSolution
 # tried at all if they differ by more than this factor.
 _SAME_COUNT, _MAX_COUNT_FACTOR = 0.005, 2.0
 _MODEL_ERROR = 1e-3  # of the mean equations, over the transfer; the flight judges a window that is missed by less
+_SHADOW_ERROR = 0.01  # share of the time that smoothed eclipses may leave out, for which the end may move further
 _WINDOW_SHIFT = 0.5  # radians by which an end may move in one solve, so that IPOPT's first steps stay in the window
 
 
@@ -61,7 +62,10 @@ class Search:
         """Solve from a guess that ends in an arrival window, and stay in that window."""
         context = self.context(guess)
         slack = _MODEL_ERROR + self.transfer.problem.tolerance / 2 / context.scales.delta_v
-        return self.attempt(replace(context, max_shift=_WINDOW_SHIFT, max_slack=slack), guess)
+        shift = _WINDOW_SHIFT + (
+            _SHADOW_ERROR * guess.longitude_span if self.transfer.problem.force_model.shadow else 0
+        )
+        return self.attempt(replace(context, max_shift=shift, max_slack=slack), guess)
 
     def attempt(
         self, context: SolveContext, guess: InitialGuess, target: RendezvousTarget | None = None

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from trajopt.astro.elements import cartesian_to_classical, equinoctial_to_cartesian
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.maths import Array, evaluate
+from trajopt.solvers.collocation.guess.free_apsides import NO_DIRECTION, periapsis_longitude
 from trajopt.solvers.collocation.guess.linear_model import ANGLES, STATES, LinearModel, accumulate
 from trajopt.solvers.collocation.oblateness import APSIDES, NODE, precess, precess_rows
 from trajopt.solvers.collocation.rendezvous import target_at
@@ -20,7 +21,7 @@ from trajopt.solvers.collocation.target_orbit import is_osculating, scaled_targe
 # The eccentricity or sine of inclination below which an orbit counts as near a circle or the equator. Above it the
 # apsides and the node are matched as angles, in which precession is linear, and below it as vectors.
 _SMALL = 0.02
-_NO_DIRECTION = 1e-9  # an eccentricity that is only rounding
+_OFF_CIRCLE = 1e-5  # an eccentricity that only gives a direction
 _RIDGE = 1e-13  # added to a Gramian whose diagonal is 1, so that a condition which thrust cannot move is very dear
 
 
@@ -41,7 +42,7 @@ class LinearTarget:
         self._transfer = transfer
         target, axes, rates = _goal(transfer)
         self._function = _residuals(transfer, target, axes, rates)
-        self._on_circle = None
+        self._orbit, self._on_circle = target, None
         if target.is_one_apsis:
             circle = replace(target, p=target.periapsis or target.apoapsis, e=0.0, periapsis=None, apoapsis=None)
             self._on_circle = _residuals(transfer, circle, axes, rates)
@@ -57,8 +58,11 @@ class LinearTarget:
         unpowered, about = np.einsum("kij,kj->ki", model.transition, model.unpowered), states.copy()
         shape = precess_rows(states[:, SLOW] + unpowered[:, SLOW], relative)[:, 1:3] + variation[:, 1:3]
         e = np.linalg.norm(shape, axis=1)
-        is_near_circle = (np.hypot(states[:, 1], states[:, 2]) < _SMALL) & (e > _NO_DIRECTION) & (e < _SMALL)
-        about[is_near_circle, 1:3] += unpowered[is_near_circle, 1:3]
+        is_near_circle = (np.hypot(states[:, 1], states[:, 2]) < _SMALL) & (e < _SMALL)
+        about[is_near_circle & (e > NO_DIRECTION), 1:3] += unpowered[is_near_circle & (e > NO_DIRECTION), 1:3]
+        if self._orbit.is_one_apsis and math.hypot(*states[0, 1:3]) < NO_DIRECTION and not is_osculating(transfer):
+            best = periapsis_longitude(self._orbit, model.longitudes[0], model.longitudes - relative[:, APSIDES])
+            about[is_near_circle, 1:3] = _OFF_CIRCLE * np.column_stack([np.cos(best), np.sin(best)])[is_near_circle]
 
         def linearise(function: ca.Function) -> tuple[Array, Array]:
             residuals, jacobians = evaluate(function, about, variation)

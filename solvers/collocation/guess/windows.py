@@ -43,7 +43,8 @@ def may_meet_limits(transfer: ScaledProblem, guess: InitialGuess) -> bool:
 class Windows:
     """The scan for one problem, which has an `oblateness`."""
 
-    def __init__(self, transfer: ScaledProblem) -> None:
+    def __init__(self, transfer: ScaledProblem, max_revolutions: float = MAX_REVOLUTIONS) -> None:
+        self._max_span = TAU * max_revolutions
         self._transfer, self._rates, self._target = transfer, linearised_rates(transfer), LinearTarget(transfer)
 
     def guesses(
@@ -85,6 +86,6 @@ class Windows:
             yield from scan(whole * max(transfer.duration / nominal.duration, 1)).cheapest(is_optimum)
             return
         begin, span = 0.0, whole if is_optimum else min(whole, _FIRST_SPAN)
-        while begin < TAU * MAX_REVOLUTIONS:
-            yield from scan(min(span, TAU * MAX_REVOLUTIONS)).earliest(begin, is_optimum)
+        while begin < self._max_span:
+            yield from scan(min(span, self._max_span)).earliest(begin, is_optimum)
             begin, span = span, min(_SPAN_GROWTH * span, whole) if span < whole else _SPAN_GROWTH * span
