@@ -286,6 +286,17 @@ def test_phasing_meets_the_target_by_scipy_at_about_the_two_body_time_and_cost(i
     assert solution.summary["delta_v_km_s"] == pytest.approx(two_body["delta_v_km_s"], rel=extra)
     assert solution.summary["time_of_flight_s"] == pytest.approx(two_body["time_of_flight_s"], rel=0.05)
     assert "synodic_period_s" not in solution.summary
+    assert not any("drift apart" in note for note in solution.notes)
+
+
+def test_phasing_pays_for_the_planes_that_drift_apart_in_a_long_wait_and_says_so():
+    circle = {"i_deg": 98, "mean": True}
+    ends = {"initial": circle | {"altitude_km": 400}, "target": circle | {"altitude_km": 420, "true_anomaly_deg": 260}}
+    solution = trajopt.solve(Phasing(**ends, forces=OBLATE))
+    a, i = RADIUS + np.array([400, 420]), math.radians(98)
+    turn = np.ptp(node_rate(a, i)) * solution.summary["time_of_flight_s"] * math.sin(i)
+    assert solution.summary["delta_v_km_s"] == pytest.approx(hohmann_km_s(*a, turn).item(), rel=0.05)
+    assert any("drift apart" in note for note in solution.notes)
 
 
 def test_a_flight_under_zonals_gets_no_two_body_advice_and_survives_its_result_file(tmp_path):

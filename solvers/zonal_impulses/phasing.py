@@ -9,6 +9,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 
 from trajopt.astro.elements import cartesian_to_classical
 from trajopt.astro.kepler import period
@@ -27,6 +28,7 @@ from trajopt.solvers.zonal_impulses.search import Search, cheapest
 from trajopt.solvers.zonal_impulses.transfer import Sequence, Transfer, closed_state, model_between
 
 _MAX_SCHEDULES = 5
+_NOTED_COST = 1.1  # times that of the transfer between the orbits of time 0, from which the user is told why
 _MAX_IMPULSES = 3  # the first is in two parts, with a phasing orbit between them
 
 
@@ -40,6 +42,10 @@ class _Schedule(NamedTuple):
     @property
     def coasts_s(self) -> Array:
         return np.array([leg.duration_s for leg in self.plan.legs if isinstance(leg, Coast)])
+
+    @property
+    def impulses_km_s(self) -> Array:
+        return np.array([leg.delta_v_km_s for leg in self.plan.legs if isinstance(leg, Impulse)])
 
     @property
     def mismatch_s(self) -> float:
@@ -67,7 +73,13 @@ def design(problem: Problem, options: NlpOptions) -> Design:
             "no phasing orbit above min_altitude_km was found that meets the target under the zonals"
             f"{meeting.sinking_end()}; use impulsive-rendezvous, which takes a time of flight"
         )
-    return meeting.design(optimizer, found)
+    notes, at_once_km_s = [], float(norm(schedules[0].impulses_km_s, axis=1).sum())
+    if found.sequence.cost * model.units.speed_km_s > _NOTED_COST * at_once_km_s:
+        notes.append(
+            f"The orbits drift apart during the wait: as they lie at time 0, the transfer costs {at_once_km_s:.4g} "
+            "km/s. impulsive-rendezvous may cost less, as it can use the drift."
+        )
+    return meeting.design(optimizer, found, notes=notes)
 
 
 def _schedule(
@@ -96,7 +108,7 @@ def _guesses(meeting: Meeting, schedule: _Schedule) -> list[Sequence]:
     """The schedule as it stands, and with a revolution more or less on the phasing orbit in place of the wait."""
     transfer: Transfer = meeting.transfer
     plan, units = schedule.plan, transfer.model.units
-    impulses = np.array([leg.delta_v_km_s for leg in plan.legs if isinstance(leg, Impulse)]) / units.speed_km_s
+    impulses = schedule.impulses_km_s / units.speed_km_s
     durations = np.append(schedule.coasts_s, max(meeting.window_s - schedule.coasts_s.sum(), 0.0)) / units.time_s
     r, v = plan.r_km / units.length_km, plan.v_km_s / units.speed_km_s
     like = Sequence.like_two_body(transfer, r, v, durations, impulses)
