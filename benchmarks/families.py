@@ -90,6 +90,9 @@ def drift(rng: Generator) -> Request | None:
         node_rate = Insertion(**request.keys | {"target": target}).target_precession[0]
         target["raan_deg"] = (target["raan_deg"] - math.degrees(node_rate * request.witness.seconds)) % 360
         return Request(request.keys | {"target": target}, request.witness, f"{request.about}, precessing")
+    if request and sense * math.cos(i) > 0:  # the node is held back, so a coast would meet it early for nothing
+        request.keys.pop("max_time_of_flight_s", None)
+        request.keys["time_of_flight_s"] = request.witness.seconds
     return request
 
 
