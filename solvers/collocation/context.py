@@ -51,6 +51,7 @@ class SolveContext:
     merges_burns: bool = False  # by a penalty on thrust away from two points of each revolution
     max_shift: float = math.inf  # of an end in one solve, in longitude
     max_slack: float = 0.0  # with which a solution is still propagated, as the true motion may close so small a gap
+    thrust_margin: float = 0.0  # share of the thrust that is held back, for defect correction to release
     blocks: BlockCache = field(default_factory=dict)
 
     @property

@@ -24,6 +24,7 @@ from trajopt.solvers.transcription.phase import BlockCache, Phase, QuadraturePoi
 # eccentricity, and with a narrower one the time in shadow would depend on where the points fall.
 _SHADOW_BLUR = 0.6
 _SHADOW_THRUST_FLOOR = 0.002  # share left in shadow, so that the steering is defined there (leo-geo-eclipses)
+_SHADOW_ERROR = 0.007  # on the finest usual mesh (test_a_circle_is_raised_in_spite_of_eclipses)
 _TO_MIDDLE = 1 / (GAUSS_POINTS[1] - GAUSS_POINTS[0]) - 2
 _TWO_BODY_BLOCKS: BlockCache = {}  # shared by every solve in the process, as in a sweep
 
@@ -107,6 +108,7 @@ class Dynamics:
             share *= sunlit_share(transfer, point, inputs.spacing)
         else:  # each Gauss point takes the shadow at the middle of its half of the burn, so that they are evenly spaced
             share *= sunlit_share(transfer, point, at.weight, share * at.weight * _TO_MIDDLE * (at.fraction - 0.5))
+        share *= 1 - self.context.thrust_margin
         control, throttle = control_and_throttle(self.kind, inputs.steering, inputs.given)
         thrust, consumption_rate = transfer.engine.rates(point, state[CONSUMPTION], inputs.engine, control, throttle)
         if self.projects:
@@ -124,6 +126,15 @@ def precessed_point(transfer: ScaledProblem, state: ca.SX, longitude: Expr, angl
     if angles is None:
         return transfer.point(state, longitude)
     return transfer.point(ca.vertcat(precess(state, angles), state[TIME:]), longitude + angles[NODE])
+
+
+def window_margin(transfer: ScaledProblem) -> float:
+    """The share of thrust to hold back in seeking the earliest arrival window, which only eclipses call for.
+
+    Smoothed eclipses drive the eccentricity this much too little. Defect correction can always arrive sooner, but it
+    cannot move the arrival later across an eclipse, in which more time gains nothing.
+    """
+    return _SHADOW_ERROR if transfer.problem.force_model.shadow and transfer.duration is None else 0.0
 
 
 def sunlit_share(transfer: ScaledProblem, point: OrbitPoint, spacing: Expr, ahead: Expr = 0.0) -> Expr:

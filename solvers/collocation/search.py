@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from trajopt.base.maths import TAU
 from trajopt.solvers.collocation.context import Scales, SolveContext
 from trajopt.solvers.collocation.continuation import solve_full
+from trajopt.solvers.collocation.dynamics import window_margin
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.rendezvous import RendezvousTarget
 from trajopt.solvers.collocation.scaled_problem import LONGITUDE, ScaledProblem
@@ -17,7 +18,6 @@ from trajopt.solvers.collocation.transcription import DiscreteSolution
 # tried at all if they differ by more than this factor.
 _SAME_COUNT, _MAX_COUNT_FACTOR = 0.005, 2.0
 _MODEL_ERROR = 1e-3  # of the mean equations, over the transfer; the flight judges a window that is missed by less
-_SHADOW_ERROR = 0.01  # share of the time that smoothed eclipses may leave out, for which the end may move further
 _WINDOW_SHIFT = 0.5  # radians by which an end may move in one solve, so that IPOPT's first steps stay in the window
 
 
@@ -62,10 +62,9 @@ class Search:
         """Solve from a guess that ends in an arrival window, and stay in that window."""
         context = self.context(guess)
         slack = _MODEL_ERROR + self.transfer.problem.tolerance / 2 / context.scales.delta_v
-        shift = _WINDOW_SHIFT + (
-            _SHADOW_ERROR * guess.longitude_span if self.transfer.problem.force_model.shadow else 0
-        )
-        return self.attempt(replace(context, max_shift=shift, max_slack=slack), guess)
+        margin = window_margin(self.transfer)
+        shift = _WINDOW_SHIFT + margin * guess.longitude_span
+        return self.attempt(replace(context, max_shift=shift, max_slack=slack, thrust_margin=margin), guess)
 
     def attempt(
         self, context: SolveContext, guess: InitialGuess, target: RendezvousTarget | None = None
