@@ -1,6 +1,7 @@
 """Optimal low-thrust transfers by direct collocation, with no guess from the user.
 
-`method.design` runs the steps:
+`formulation.design` chooses the independent variable. Where the true longitude is a poor one, the transfer is left to
+the package `sundman`, or cut by `stages` into parts for each. Over true longitude, `method.design` runs the steps:
 
 1. `scaled_problem` restates the problem in canonical units and equinoctial elements.
 2. `guess` draws a straight line through the elements, and `continuation` solves the orbit-averaged problem from it.
@@ -13,7 +14,8 @@
 
 from trajopt.mission.low_thrust import HOOKS
 from trajopt.mission.method import Method
-from trajopt.solvers.collocation.method import CollocationOptions, design
+from trajopt.solvers.collocation.formulation import design
+from trajopt.solvers.collocation.method import CollocationOptions
 
 _MODELS = frozenset({*HOOKS, "forbidden_directions", "thrust_direction"})
 

@@ -1,0 +1,83 @@
+"""The least radius and the user's constraints as functions of the state, and the margins that they need."""
+
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from trajopt.base.maths import Array, evaluate
+from trajopt.models.state import EndState, PathState, State
+from trajopt.optim.limit import Limit
+from trajopt.optim.program import NlpResult
+from trajopt.propagation.trajectory import Trajectory
+from trajopt.solvers.collocation.sundman.model import CONSUMPTION, SIZE, TIME, Model, R
+
+_ALTITUDE_MARGIN = 0.2  # share of the tolerance by which the least radius gives way, so that an orbit may lie on it
+_MIN_RADIUS = 1e-3  # of the first radius: a point mass has no surface to keep the path off its centre
+_SAMPLES = 8  # between two points of the mesh, in the search for a path constraint's peaks
+_MARGIN_FACTOR = 1.1  # on a peak's height above its point, since the peak moves when the point does
+
+
+class StateLimit(NamedTuple):
+    """Bounds on a function of the state."""
+
+    function: ca.Function
+    lower: float
+    upper: float
+
+
+def path_limits(model: Model, kind: type[State]) -> dict[str, StateLimit]:
+    """What has to hold all the way, by name. `kind` chooses how e and i are smoothed."""
+    state, problem = ca.SX.sym("state", SIZE), model.problem
+    floor = max(model.min_radius * (1 - _ALTITUDE_MARGIN * problem.tolerance), _MIN_RADIUS)
+    limits = {"min_altitude_km": Limit(floor / ca.norm_2(state[R]), upper=1.0)}
+    return _compiled(state, limits | dict(problem.path_constraints(model.physical(state, kind))))
+
+
+def end_limits(model: Model, kind: type[State]) -> dict[str, StateLimit]:
+    """What has to hold at arrival besides the target, by name."""
+    state = ca.SX.sym("state", SIZE)
+    limits = model.problem.end_constraints(model.physical(state, kind))
+    return _compiled(state, {f"{name} at arrival": limit for name, limit in limits.items()})
+
+
+def tightened(model: Model, result: NlpResult, trajectory: Trajectory, states: Array) -> dict[str, tuple[Array, Array]]:
+    """The bounds under which the trajectory meets the exact limits, between the points of the mesh too.
+
+    `states` are the trajectory's at those points. The margins of `result` only grow, so that the passes converge.
+    """
+    bounds, smoothed = {}, end_limits(model, EndState) | path_limits(model, PathState)
+    for name, limit in end_limits(model, State).items():
+        shift = (smoothed[name].function(states[-1]) - limit.function(states[-1])).full().T
+        bounds[name] = limit.lower + shift, limit.upper + shift
+    places = np.arange((len(states) - 1) * _SAMPLES + 1) / _SAMPLES
+    times = np.interp(places, np.arange(len(states)), states[:, TIME])
+    between = model.states(trajectory.at(np.minimum(times * model.units.time_s, trajectory.duration_s)))
+    between[:, CONSUMPTION] += states[0, CONSUMPTION]
+    for name, limit in path_limits(model, State).items():
+        (exact,), (at_points,) = evaluate(limit.function, between), evaluate(smoothed[name].function, states[1:])
+        held = result.program.constraints[name]
+        if limit.lower < limit.upper:
+            lower = np.maximum(held.lower, limit.lower + _margins(times, -exact, -at_points))
+            bounds[name] = lower, np.minimum(held.upper, limit.upper - _margins(times, exact, at_points))
+    return bounds
+
+
+def _compiled(state: ca.SX, limits: dict[str, Limit]) -> dict[str, StateLimit]:
+    scaled = {name: limit.scaled() for name, limit in limits.items()}
+    return {
+        name: StateLimit(ca.Function("limit", [state], [ca.densify(ca.SX(value))]), lower, upper)
+        for name, (value, lower, upper) in scaled.items()
+    }
+
+
+def _margins(times: Array, exact: Array, at_points: Array) -> Array:
+    """How far the exact values rise above the NLP's at each point, or at a peak to which that point is the nearest."""
+    margins = np.maximum(exact[_SAMPLES::_SAMPLES] - at_points, 0.0)
+    slopes = np.diff(exact, axis=0) / np.maximum(np.diff(times), 1e-300)[:, None]
+    n, column = np.nonzero((slopes[:-1] > 0) & (slopes[1:] <= 0))
+    curvature = (slopes[n + 1, column] - slopes[n, column]) / (times[n + 2] - times[n])  # of a parabola through three
+    peaks = exact[n + 1, column] - (slopes[n, column] + curvature * (times[n + 1] - times[n])) ** 2 / (4 * curvature)
+    nearest = np.maximum(np.rint((n + 1) / _SAMPLES).astype(int), 1) - 1
+    np.maximum.at(margins, (nearest, column), _MARGIN_FACTOR * (peaks - at_points[nearest, column]))
+    return margins

@@ -1,0 +1,116 @@
+"""The course of a solve, from the problem to a design that arrives, or to the reason why there is none."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from trajopt.base.errors import InputError, NoSolution
+from trajopt.mission.low_thrust import LowThrustProblem
+from trajopt.mission.method import Design, Prediction
+from trajopt.models.state import State
+from trajopt.optim.limit import breach
+from trajopt.propagation.plan import Plan
+from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.result import Result
+from trajopt.solvers.collocation.diagnostics import too_little_time
+from trajopt.solvers.collocation.method import CollocationOptions
+from trajopt.solvers.collocation.sundman.context import Context
+from trajopt.solvers.collocation.sundman.flight import Flown
+from trajopt.solvers.collocation.sundman.limits import path_limits
+from trajopt.solvers.collocation.sundman.model import TIME, Model, R
+from trajopt.solvers.collocation.sundman.path import MAX_SPAN, Path
+from trajopt.solvers.collocation.sundman.search import Attempt, Search
+from trajopt.solvers.collocation.sundman.steering_laws import SteeringLaws
+from trajopt.solvers.parametric import optimality_notes
+from trajopt.solvers.transcription.correction import Propagated
+
+_ACTIVE_MULTIPLIER = 1e-2  # summed along the path and over the number of points, from which a limit is in the way
+
+
+def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result | None) -> Design:
+    """Solve for the least time or the least fuel. The package's docstring lists the steps."""
+    model = Model.of(problem)
+    _check_inputs(model, guess)
+    duration = model.duration if problem.objective_kind == "fuel" else None
+    search = Search(Context(model, duration, options.ipopt, options.fineness), SteeringLaws(model))
+    search.run()
+    if guess is not None and guess.trajectory.duration_s > 0:
+        path = Path.of(model, guess.trajectory)
+        if path.consumed > 0 and path.span < MAX_SPAN:
+            search.attempt(path, from_user_guess=True)
+    flown = search.fly_best()
+    if duration is not None and not (flown and flown.error <= 1):
+        flown = _from_least_time(search) or flown
+    if flown is None:
+        raise NoSolution(_none_found(search))
+    if duration is None and flown.error <= 1:
+        check_time(problem, flown.plan, flown.trajectory)
+    solution, units = flown.solution, model.units
+    times_s = (solution.states[:, TIME] * units.time_s).clip(0, flown.trajectory.duration_s)
+    return Design(
+        flown.plan,
+        summary={"segments": solution.program.mesh.count},
+        notes=optimality_notes(solution.result),
+        attempts=[_attempt_row(attempt) for attempt in search.attempts],
+        histories=problem.thrust_histories(flown.trajectory),
+        prediction=Prediction(times_s, solution.states[:, R] * units.length_km),
+        trajectory=flown.trajectory,
+        nlp=solution.result,
+    )
+
+
+def check_time(problem: LowThrustProblem, plan: Plan, quickest: Trajectory) -> None:
+    """Raise `NoSolution`, with the time that would do, if the quickest transfer takes more than the problem allows."""
+    if quickest.duration_s > (problem.fixed_time_s or problem.max_time_s or np.inf):
+        flown: Propagated[Any] = Propagated(quickest, plan, quickest, 0.0)
+        raise NoSolution(too_little_time(problem, flown))
+
+
+def _check_inputs(model: Model, guess: Result | None) -> None:
+    problem = model.problem
+    if guess is not None and guess.problem.force_model.frame != problem.force_model.frame:
+        raise InputError(f"is in the {guess.problem.force_model.frame} frame, and the problem is not", "guess")
+    for name, limit in ({} if problem.free_departure or model.ends_dry else path_limits(model, State)).items():
+        if breach(limit.function(model.start).full(), limit.lower, limit.upper) > problem.tolerance:
+            raise NoSolution(f"the path constraint {name} is already broken at departure; relax it or change initial")
+
+
+def _from_least_time(search: Search) -> Flown | None:
+    """Raise `NoSolution` if the quickest transfer takes too long, and otherwise seek the least fuel from it."""
+    least_time = Search(replace(search.context, duration=None), search.laws)
+    least_time.run()
+    if not (quickest := least_time.fly_best()) or quickest.error > 1:
+        return None
+    check_time(search.context.model.problem, quickest.plan, quickest.trajectory)
+    tight = Search(replace(search.context, is_tight=True), search.laws)
+    tight.attempt(quickest.solution.path)
+    search.attempts += tight.attempts
+    return tight.fly_best()
+
+
+def _none_found(search: Search) -> str:
+    """The message for a search with no solution. It names the limits that held the nearest attempt back."""
+    model, advice = search.context.model, "relax the limits, allow more time, or give a guess"
+    if not search.attempts:
+        return f"no transfer was found, as every first guess falls below the least altitude; {advice}"
+    solutions = [attempt.solution for attempt in search.attempts]
+    nearest = min(solutions, key=lambda one: (not one.result.converged, one.slack))
+    multipliers, least = nearest.result.multipliers, _ACTIVE_MULTIPLIER * len(nearest.controls)
+    names = [name for name in (*path_limits(model, State), "time_of_flight") if name in multipliers]
+    limits = " and ".join(name for name in names if np.abs(multipliers[name]).sum() > least)
+    cause = "fell short of the target" + (f", held back by {limits}" if limits else "")
+    cause = "could not be flown" if nearest.is_feasible else cause
+    return f"no transfer was found from {len(solutions)} first guesses. The nearest {cause}; {advice}"
+
+
+def _attempt_row(attempt: Attempt) -> dict[str, Any]:
+    """A row of `Solution.attempts`, with the mesh's own figures."""
+    start, solution = "guess" if attempt.from_user_guess else "search", attempt.solution
+    row: dict[str, Any] = {"start": start, "from_revolutions": round(attempt.start.revolutions, 2)}
+    if not solution.is_feasible:
+        return row | {"outcome": "no transfer"}
+    model, path = solution.program.context.model, solution.path
+    row |= {"revolutions": round(path.revolutions, 2), "time_of_flight_s": path.duration * model.units.time_s}
+    row |= model.engine.figures(path.consumed, 0.0)
+    return row | {"outcome": "converged" if solution.result.converged else "feasible"}
