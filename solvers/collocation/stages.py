@@ -80,7 +80,8 @@ def _meeting_orbit(model: Model, a: float, deep: Classical, stated: TargetElemen
     is_steady = not model.problem.force_model.zonals  # else the node and the apsides drift away during the spiral
     angles = {"i_deg": stated.i, "raan_deg": stated.raan, "argp_deg": stated.argp if stated.fixes_apsides else None}
     kept = {key: angle for key, angle in angles.items() if angle is not None and (is_steady or key == "i_deg")}
-    return Orbit(**keys | {key: math.degrees(angle) for key, angle in kept.items()})
+    keys |= {key: math.degrees(angle) for key, angle in kept.items()}
+    return Orbit(**keys)
 
 
 def _whole_plan(stages: list[Design]) -> Plan:

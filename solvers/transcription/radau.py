@@ -150,14 +150,13 @@ class RadauPhase:
     def defects(self, result: NlpResult, reached: Array) -> Array:
         """The error of the discretisation, as the defects of each interval in a row.
 
-        `reached` has the states at the Radau points when each interval is propagated from its own start, under the
+        `reached[interval]` has a start, and the states at the Radau points when they are propagated from it under the
         controls of `result`. Defect correction solves again with the defects held at these values in place of zero.
         """
         program, mesh = result.program, self.mesh
         x, is_odd = np.tile(result.raw["x"], (2, 1)), np.arange(mesh.count) % 2 == 1
         for trial, chosen in zip(x, (~is_odd, is_odd), strict=True):  # neighbours share a row, so they take turns
-            rows = mesh.rows[chosen, 1:]
-            trial[self.states[rows]] = reached[rows - 1] / self._scales[rows]
+            trial[self.states[mesh.rows[chosen]]] = reached[chosen] / self._scales[mesh.rows[chosen]]
         values = evaluate(program.nlp, x, np.tile(program.parameters, (2, 1)))[1]
         even, odd = (split_blocks(program.constraints, row)[DEFECTS] for row in values)
         return np.where(is_odd[:, None], odd, even)

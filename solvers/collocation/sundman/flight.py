@@ -123,11 +123,10 @@ def _solve_again(flown: Flown) -> Solved:
     nearest = ends_s[np.rint(np.interp(times_s, ends_s, np.arange(len(ends_s)))).astype(int)]
     times_s[:: mesh.degree] = nearest[:: mesh.degree]
     reached = model.states(restarted.at(np.minimum(times_s, restarted.duration_s), "before"))
-    starts = mesh.rows[:, 0].repeat(mesh.degree)
-    reached[1:, CONSUMPTION] += states[starts, CONSUMPTION] - reached[starts, CONSUMPTION]
-    reached[0] = states[0]
-    turning = program.frame.turning(reached, solution.turning_states[:, ANGLE])
-    defects = program.phase.defects(solution.result, turning[1:])
+    reached[:, CONSUMPTION] += states[0, CONSUMPTION]
+    by_interval = program.frame.turning(reached, solution.turning_states[:, ANGLE])[mesh.rows]
+    by_interval[:, 0, : V.stop] = solution.turning_states[mesh.rows[:, 0], : V.stop]
+    defects = program.phase.defects(solution.result, by_interval)
     program.update_target(solution)
     return program.solve(
         solution, {DEFECTS: (defects, defects)} | tightened(model, solution.result, restarted, reached)

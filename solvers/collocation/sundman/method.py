@@ -25,6 +25,9 @@ from trajopt.solvers.collocation.sundman.steering_laws import SteeringLaws
 from trajopt.solvers.parametric import optimality_notes
 from trajopt.solvers.transcription.correction import Propagated
 
+# From this estimate of the even throttle the least time is sought first, as a check and as one more start. It is low
+# because the estimate can be several times too small on a wide ellipse.
+_MAY_BE_LATE = 0.1
 _ACTIVE_MULTIPLIER = 1e-2  # summed along the path and over the number of points, from which a limit is in the way
 
 
@@ -34,6 +37,13 @@ def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result
     _check_inputs(model, guess)
     duration = model.duration if problem.objective_kind == "fuel" else None
     search = Search(Context(model, duration, options.ipopt, options.fineness), SteeringLaws(model))
+    least_time = Search(replace(search.context, duration=None), search.laws)
+    if duration is not None and search.even_throttle > _MAY_BE_LATE:
+        least_time.run()
+        for quickest in least_time.ranked[:1]:
+            if quickest.objective_value > duration:
+                _quickest_in_time(least_time)
+            search.attempt(quickest.path)
     search.run()
     if guess is not None and guess.trajectory.duration_s > 0:
         path = Path.of(model, guess.trajectory)
@@ -41,7 +51,7 @@ def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result
             search.attempt(path, from_user_guess=True)
     flown = search.fly_best()
     if duration is not None and not (flown and flown.error <= 1):
-        flown = _from_least_time(search) or flown
+        flown = _from_least_time(search, least_time) or flown
     if flown is None:
         raise NoSolution(_none_found(search))
     if duration is None and flown.error <= 1:
@@ -76,13 +86,20 @@ def _check_inputs(model: Model, guess: Result | None) -> None:
             raise NoSolution(f"the path constraint {name} is already broken at departure; relax it or change initial")
 
 
-def _from_least_time(search: Search) -> Flown | None:
-    """Raise `NoSolution` if the quickest transfer takes too long, and otherwise seek the least fuel from it."""
-    least_time = Search(replace(search.context, duration=None), search.laws)
-    least_time.run()
+def _quickest_in_time(least_time: Search) -> Flown | None:
+    """The quickest transfer, if one is found. Raises `NoSolution` if it takes more time than the problem allows."""
+    if not least_time.attempts:
+        least_time.run()
     if not (quickest := least_time.fly_best()) or quickest.error > 1:
         return None
-    check_time(search.context.model.problem, quickest.plan, quickest.trajectory)
+    check_time(least_time.context.model.problem, quickest.plan, quickest.trajectory)
+    return quickest
+
+
+def _from_least_time(search: Search, least_time: Search) -> Flown | None:
+    """The least fuel where the time is so short that only the quickest transfer is near enough to start from."""
+    if (quickest := _quickest_in_time(least_time)) is None:
+        return None
     tight = Search(replace(search.context, is_tight=True), search.laws)
     tight.attempt(quickest.solution.path)
     search.attempts += tight.attempts

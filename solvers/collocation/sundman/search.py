@@ -47,6 +47,13 @@ class Search:
         feasible = (attempt.solution for attempt in self.attempts if attempt.solution.is_feasible)
         return sorted(feasible, key=lambda solution: solution.objective_value)
 
+    @property
+    def even_throttle(self) -> float:
+        """A rough estimate of the throttle that, held all the way, would fill the time of a least-fuel transfer."""
+        model = self.context.model
+        time = min(self.context.duration or math.inf, FUEL_SPAN * model.radian)
+        return min(max(self.laws.first_rows(model.start[None])[0, REMAINING] / (model.accel * time), 1e-9), 1.0)
+
     def run(self) -> None:
         """Solve roughly from each of the method's own first guesses."""
         progress.stage("flying steering laws")
@@ -54,8 +61,7 @@ class Search:
         if duration is None:
             starts = flown_paths(self.laws, _STARTS)
         else:  # a weak throttle fills the time, and a stronger one leaves some of it in which to choose where to burn
-            delta_v = self.laws.first_rows(model.start[None])[0, REMAINING]
-            even = min(max(delta_v / (model.accel * min(duration, FUEL_SPAN * model.radian)), 1e-9), 1.0)
+            even = self.even_throttle
             ranges = (0.7 * even, min(2 * even, 1.0)), (min(2 * even, 0.99), min(10 * even, 1.0))
             starts = [path for one in ranges for path in flown_paths(self.laws, _STARTS // 2, duration, one)]
         for start in starts + (
