@@ -1,7 +1,7 @@
 """Choosing the independent variable of collocation, from the orbits at the two ends and the engine.
 
 Over one radian of true longitude, an acceleration f can change the angular momentum h by the share f r³/h² of itself.
-Where that share is small, the elements vary slowly and the longitude is the best clock there is. Where it exceeds 1,
+Where that share is small, the elements vary slowly and the longitude is the best clock there is. Where it is not,
 the optimum may stop the longitude or reverse it, and so may one that turns the plane right over.
 """
 
@@ -21,8 +21,9 @@ from trajopt.solvers.collocation.sundman.context import FUEL_SPAN
 from trajopt.solvers.collocation.sundman.model import Model
 from trajopt.solvers.collocation.sundman.path import MAX_SPAN
 
-# The share f r³/h² from which the longitude is the poorer clock, and that from which it is likely to fail.
-_STRONG_TORQUE, _STOPPING_TORQUE = 1.0, 3.0
+# The longitude is given up if the share f r³/h² passes the first limit on both orbits, or the second on either. With
+# less, a spiral has its weak end to be steered in, and the search over the longitude finds its optimum sooner.
+_TORQUE_AT_BOTH_ENDS, _TORQUE_AT_ONE_END = 0.6, 5.0
 # An orbit is deep if the thrust on it is less than this share of gravity. A spiral from there has 1/(8π × share)
 # revolutions, which elements follow far more cheaply. A large turn is harder to solve, and so has a higher limit.
 _DEEP, _DEEP_FOR_A_TURN = 0.003, 0.01
@@ -43,11 +44,11 @@ def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result
     limit = _DEEP_FOR_A_TURN if turn > _LARGE_TURN else _DEEP
     is_deep = _is_deep(model, start, limit), _is_deep(model, end, limit)
     torques = _torque(model, start), _torque(model, end)
-    is_capture = end.e < 1 <= start.e or torques[0] > _STOPPING_TORQUE
+    is_capture = end.e < 1 <= start.e or torques[0] > _TORQUE_AT_ONE_END
     if any(is_deep) and (turn > _REVERSAL or (is_capture and not is_deep[0])) and stages.can_be_staged(problem):
         return stages.design(model, options, *is_deep)
-    stops_longitude = is_capture or turn > _REVERSAL or torques[1] > _STOPPING_TORQUE
-    is_poor_clock = stops_longitude or turn > _LARGE_TURN or max(torques) > _STRONG_TORQUE
+    stops_longitude = is_capture or turn > _REVERSAL or torques[1] > _TORQUE_AT_ONE_END
+    is_poor_clock = stops_longitude or turn > _LARGE_TURN or min(torques) > _TORQUE_AT_BOTH_ENDS
     if is_poor_clock and not any(is_deep) and _has_few_revolutions(model, stops_longitude) and _is_mostly_sunlit(model):
         return sundman.design(problem, options, guess)
     return method.design(problem, options, guess)

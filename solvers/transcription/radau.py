@@ -83,6 +83,8 @@ class RadauPhase:
         guess: a table of states.
         scales: the typical size of each entry of `guess`. The variables and the defects are divided by it.
         spans: the guessed length of each arc.
+        cache: holds the derivatives of the dynamics and of each constraint, by name. Phases may share one if each name
+            stands for the same function in all of them.
         max_width: the most to which any interval may be stretched.
     """
 
@@ -93,20 +95,20 @@ class RadauPhase:
         guess: Array,
         scales: Array,
         spans: Array,
+        cache: BlockCache,
         max_width: float = np.inf,
     ) -> None:
-        self.nlp, self.mesh, self._scales = nlp, mesh, scales
+        self.nlp, self.mesh, self._scales, self._cache = nlp, mesh, scales, cache
         self.states, self.scales = nlp.variable(STATES, guess / scales), nlp.parameter(scales)
         # A length is a variable in units of its arc's mean interval, so a step of 1 moves its end by one interval.
         self._span_scales = np.maximum(spans, spans.sum() / mesh.count) / np.bincount(mesh.arcs)
         longest = max_width / np.maximum.reduceat(mesh.shares, np.flatnonzero(np.diff(mesh.arcs, prepend=-1)))
         self.spans = nlp.variable(SPANS, spans / self._span_scales, 0.0, longest / self._span_scales)
 
-    def constrain_dynamics(self, rates: Callable[..., Expr], inputs: Sequence[Index], cache: BlockCache) -> None:
+    def constrain_dynamics(self, rates: Callable[..., Expr], inputs: Sequence[Index] = ()) -> None:
         """Hold the derivative of the states at `rates(state, *inputs)` at every Radau point.
 
-        `inputs` are controls and parameters, with a row for each point or one for all. The derivatives of `rates` are
-        kept in `cache`, under the function itself.
+        `inputs` are controls and parameters, with a row for each point or one for all.
         """
         mesh, nlp, size = self.mesh, self.nlp, self.states.shape[1]
         powers = np.arange(mesh.degree + 1)
@@ -123,9 +125,7 @@ class RadauPhase:
         rows = nlp.constrain(DEFECTS, polynomial, *by_interval)
         weights = nlp.parameter(np.outer(mesh.shares * self._span_scales[mesh.arcs], mesh.weights).ravel())
         arguments = self.states[1:], self.scales[1:], self.spans[np.repeat(mesh.arcs, mesh.degree)], weights, *inputs
-        if (key := (rates, signature(arguments))) not in cache:
-            cache[key] = BlockFunction(change, arguments)
-        nlp.add(rows.reshape(-1, size), cache[key], *arguments)
+        nlp.add(rows.reshape(-1, size), self._block(DEFECTS, change, arguments), *arguments)
 
     def constrain(
         self,
@@ -141,7 +141,8 @@ class RadauPhase:
         def value(scaled: ca.SX, scales: ca.SX, *rest: ca.SX) -> Expr:
             return function(scaled * scales, *rest)
 
-        return self.nlp.constrain(name, value, self.states[rows], self.scales[rows], *inputs, lower=lower, upper=upper)
+        arguments = self.states[rows], self.scales[rows], *inputs
+        return self.nlp.constrain(name, self._block(name, value, arguments), *arguments, lower=lower, upper=upper)
 
     def solved(self, result: NlpResult) -> tuple[Array, Array]:
         """The table of states and the lengths of the arcs in a result, without their scales."""
@@ -160,3 +161,8 @@ class RadauPhase:
         values = evaluate(program.nlp, x, np.tile(program.parameters, (2, 1)))[1]
         even, odd = (split_blocks(program.constraints, row)[DEFECTS] for row in values)
         return np.where(is_odd[:, None], odd, even)
+
+    def _block(self, name: str, function: Callable[..., Expr], arguments: Sequence[Index]) -> BlockFunction:
+        if (key := (name, signature(arguments))) not in self._cache:
+            self._cache[key] = BlockFunction(function, arguments)
+        return self._cache[key]

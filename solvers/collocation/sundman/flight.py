@@ -12,7 +12,7 @@ from trajopt.propagation.plan import Gap, Leg, Plan, ThrustArc
 from trajopt.propagation.propagate import with_duration
 from trajopt.propagation.trajectory import Trajectory, step_times_s
 from trajopt.results.validation import validate_trajectory
-from trajopt.solvers.collocation.sundman.limits import tightened
+from trajopt.solvers.collocation.sundman.limits import path_breach, tightened
 from trajopt.solvers.collocation.sundman.model import CONSUMPTION, TIME, R, V
 from trajopt.solvers.collocation.sundman.program import Solved
 from trajopt.solvers.collocation.sundman.turning_frame import ANGLE
@@ -108,6 +108,7 @@ def _measure(flown: Flown) -> Flown:
             flown = replace(flown, plan=replace(flown.plan, duration_s=seconds), trajectory=trajectory)
     validation = validate_trajectory(problem, flown.trajectory)
     breaches = [size for name, size in validation.breaches.items() if "time_of_flight" not in name]
+    breaches.append(path_breach(context.model, flown.trajectory, flown.solution.states))
     # The least radius gives way on purpose by a fifth of the tolerance, so a breach that small must not cost a pass.
     breaches = [size / 5 if size < problem.tolerance / 4 else size for size in breaches]
     return replace(flown, error=max(validation.miss, lateness, *breaches) / problem.tolerance)

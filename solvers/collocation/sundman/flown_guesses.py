@@ -85,7 +85,7 @@ def _draw(rng: np.random.Generator, first: Array, throttles: tuple[float, float]
 def _fly(laws: SteeringLaws, latest: Array, drawn: Array, duration: float, best: float) -> list[_Flight]:
     """Fly each law from its row, for as long as it might come near the `best` score."""
     rows, scores = [[row[None]] for row in latest], [[np.full(1, np.inf)] for _ in latest]
-    active = np.arange(len(drawn))
+    active, at_first = np.arange(len(drawn)), latest[:, REMAINING]
     for _ in range(_MAX_BATCHES):
         progress.check()
         batch = laws.advance(latest, drawn[active])
@@ -95,7 +95,7 @@ def _fly(laws: SteeringLaws, latest: Array, drawn: Array, duration: float, best:
         is_allowed[is_allowed] = norm(batch[is_allowed][:, R], axis=1) > CLEARANCE * laws.model.min_radius
         is_allowed = np.logical_and.accumulate(is_allowed, axis=1)
         score, is_scored = np.full(is_allowed.shape, np.inf), is_allowed & (batch[..., CONSUMPTION] > 0)
-        score[is_scored] = _score(laws.model, batch[is_scored])
+        score[is_scored] = _score(laws.model, batch[is_scored], at_first[active[np.nonzero(is_scored)[0]]])
         for n, flight in enumerate(active):
             rows[flight].append(batch[n])
             scores[flight].append(score[n])
@@ -108,10 +108,15 @@ def _fly(laws: SteeringLaws, latest: Array, drawn: Array, duration: float, best:
     return [_Flight(score.min(), flight[: score.argmin() + 1], one) for score, flight, one in joined]
 
 
-def _score(model: Model, rows: Array) -> Array:
-    """The consumption so far, and a charge for what remains. That includes the distance from a point to meet."""
+def _score(model: Model, rows: Array, at_first: Array) -> Array:
+    """The consumption so far and a charge for what remains, which includes the distance from a point to meet.
+
+    A strong engine in a hurry spends many times the estimate. So the score rises with the share that is left of what
+    remained `at_first`, or else the best flight would be the one that stops at once.
+    """
     remaining = rows[:, REMAINING]
     if model.problem.arrival == "point" and len(rows):
         distance = norm(rows[:, R] - target_coast(model, rows[:, TIME])[0], axis=1)
         remaining = np.hypot(remaining, distance / rows[:, TIME])
-    return rows[:, CONSUMPTION] + _REMAINING_WEIGHT * remaining
+    left = np.minimum(rows[:, REMAINING] / (at_first + 1e-300), 1) if model.problem.arrival == "orbit" else 0.0
+    return (rows[:, CONSUMPTION] + _REMAINING_WEIGHT * remaining) * (1 + _REMAINING_WEIGHT * left**2)

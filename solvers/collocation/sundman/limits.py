@@ -7,7 +7,7 @@ import numpy as np
 
 from trajopt.base.maths import Array, evaluate
 from trajopt.models.state import EndState, PathState, State
-from trajopt.optim.limit import Limit
+from trajopt.optim.limit import Limit, breach
 from trajopt.optim.program import NlpResult
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.solvers.collocation.sundman.model import CONSUMPTION, SIZE, TIME, Model, R
@@ -50,10 +50,8 @@ def tightened(model: Model, result: NlpResult, trajectory: Trajectory, states: A
     for name, limit in end_limits(model, State).items():
         shift = (smoothed[name].function(states[-1]) - limit.function(states[-1])).full().T
         bounds[name] = limit.lower + shift, limit.upper + shift
-    places = np.arange((len(states) - 1) * _SAMPLES + 1) / _SAMPLES
-    times = np.interp(places, np.arange(len(states)), states[:, TIME])
-    between = model.states(trajectory.at(np.minimum(times * model.units.time_s, trajectory.duration_s)))
-    between[:, CONSUMPTION] += states[0, CONSUMPTION]
+    between = _between(model, trajectory, states)
+    times = between[:, TIME]
     for name, limit in path_limits(model, State).items():
         (exact,), (at_points,) = evaluate(limit.function, between), evaluate(smoothed[name].function, states[1:])
         held = result.program.constraints[name]
@@ -61,6 +59,23 @@ def tightened(model: Model, result: NlpResult, trajectory: Trajectory, states: A
             lower = np.maximum(held.lower, limit.lower + _margins(times, -exact, -at_points))
             bounds[name] = lower, np.minimum(held.upper, limit.upper - _margins(times, exact, at_points))
     return bounds
+
+
+def path_breach(model: Model, trajectory: Trajectory, states: Array) -> float:
+    """The worst breach of the user's path constraints, sought between the `states` more finely than by validation."""
+    if not model.problem.overrides("path_constraints"):
+        return 0.0
+    between, limits = _between(model, trajectory, states), path_limits(model, State).values()
+    return max(breach(evaluate(limit.function, between)[0], limit.lower, limit.upper) for limit in limits)
+
+
+def _between(model: Model, trajectory: Trajectory, states: Array) -> Array:
+    """The trajectory's states at the times of these, and at `_SAMPLES` equal steps from each to the next."""
+    places = np.arange((len(states) - 1) * _SAMPLES + 1) / _SAMPLES
+    times_s = np.interp(places, np.arange(len(states)), states[:, TIME]) * model.units.time_s
+    between = model.states(trajectory.at(times_s.clip(0, trajectory.duration_s)))
+    between[:, CONSUMPTION] += states[0, CONSUMPTION]
+    return between
 
 
 def _compiled(state: ca.SX, limits: dict[str, Limit]) -> dict[str, StateLimit]:

@@ -37,7 +37,7 @@ def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result
     _check_inputs(model, guess)
     duration = model.duration if problem.objective_kind == "fuel" else None
     search = Search(Context(model, duration, options.ipopt, options.fineness), SteeringLaws(model))
-    least_time = Search(replace(search.context, duration=None), search.laws)
+    least_time = Search(replace(search.context, duration=None, blocks={}), search.laws)
     if duration is not None and search.even_throttle > _MAY_BE_LATE:
         least_time.run()
         for quickest in least_time.ranked[:1]:

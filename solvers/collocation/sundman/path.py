@@ -57,8 +57,12 @@ class Path:
     @property
     def revolutions(self) -> float:
         """The angle swept about the body, in turns."""
+        return float(self._swept[-1] / TAU)
+
+    @property
+    def _swept(self) -> Array:
         before, after = self.states[:-1, R], self.states[1:, R]
-        return float(np.arctan2(norm(np.cross(before, after), axis=1), np.vecdot(before, after)).sum() / TAU)
+        return running_sum(np.arctan2(norm(np.cross(before, after), axis=1), np.vecdot(before, after)))
 
     def at(self, clock: Array) -> tuple[Array, Array]:
         """The states and the controls at these values of the clock."""
@@ -75,6 +79,18 @@ class Path:
             [*kepler(last[R], last[V], times, 1.0), self.duration + times, 0 * times + last[CONSUMPTION]]
         )
         return Path.timed(np.vstack([self.states, coast]), np.pad(self.controls, ((0, len(times)), (0, 0))))
+
+    def spliced(self, turns: int) -> "Path | None":
+        """The path with its quickest revolution flown twice (`turns` 1) or left out (−1), if it has a whole one."""
+        ends = np.searchsorted(self._swept, self._swept + TAU)
+        if not len(begins := np.flatnonzero(ends < len(ends) - 1)):
+            return None
+        begin = begins[np.argmin(self.states[ends[begins], TIME] - self.states[begins, TIME])]
+        leaves, joins = (begin, ends[begin])[::-turns]
+        rest = self.states[joins + 1 :].copy()
+        rest[:, TIME:] += self.states[leaves, TIME:] - self.states[joins, TIME:]
+        controls = np.vstack([self.controls[: leaves + 1], self.controls[joins + 1 :]])
+        return Path.timed(np.vstack([self.states[: leaves + 1], rest]), controls)
 
     def is_like(self, other: "Path") -> bool:
         """Whether the two thrust the same way at the same share of their length."""

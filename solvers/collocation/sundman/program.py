@@ -21,7 +21,7 @@ from trajopt.solvers.collocation.sundman.limits import end_limits, path_limits
 from trajopt.solvers.collocation.sundman.meshing import MAX_WIDTH_RAD, Arcs
 from trajopt.solvers.collocation.sundman.model import CONSUMPTION, TIME, R, V
 from trajopt.solvers.collocation.sundman.path import Path
-from trajopt.solvers.collocation.sundman.turning_frame import ANGLE, TurningFrame, TurningRates
+from trajopt.solvers.collocation.sundman.turning_frame import ANGLE, TurningFrame, turning_rates
 from trajopt.solvers.transcription.penalties import SLACKS, add_proximal_term, make_elastic
 from trajopt.solvers.transcription.radau import RadauMesh, RadauPhase
 
@@ -122,17 +122,20 @@ class Transcription:
         radius, scales = norm(states[:, R], axis=1), np.ones_like(states)
         scales[:, R], scales[:, V] = radius[:, None], np.maximum(radius**-0.5, norm(states[:, V], axis=1))[:, None]
         scales[:, TIME], scales[:, CONSUMPTION] = guess.duration, guess.consumed
-        self.phase = phase = RadauPhase(nlp, mesh, states, scales, arcs.spans, MAX_WIDTH_RAD)
+        self.phase = phase = RadauPhase(nlp, mesh, states, scales, arcs.spans, context.blocks, MAX_WIDTH_RAD)
+        self._axes = nlp.parameter(self.frame.axes.reshape(1, 9))
 
         duty = min(guess.consumed / (model.accel * guess.duration), 1.0) if is_throttled else 1.0
         self._level = norm(controls[1:], axis=1).clip(duty, 1)
         self._controls, throttles = self._declare_controls(controls[1:] / self._level[:, None], is_throttled)
-        given = nlp.parameter(self._level), nlp.parameter(self.frame.axes.reshape(1, 9))
-        phase.constrain_dynamics(TurningRates(model), (self._controls, throttles, *given), context.blocks)
+        inputs = self._controls, throttles, nlp.parameter(self._level), self._axes
+        phase.constrain_dynamics(partial(turning_rates, model), inputs)
 
         self._constrain("initial", lambda state: arrival.departure_residuals(model, state), _FIRST)
         nlp.constrain("origins", lambda zero: zero, phase.states[[known_mass, 0], [CONSUMPTION, ANGLE]])
         size = min(guess.consumed / scales[-1, V.start], 1.0)  # about the change in the elements
+        if model.problem.arrival == "point":  # in less than a radian, the position changes by less still
+            size *= min(guess.duration * scales[-1, V.start] / radius[-1], 1.0)
         penalty = _TIGHT_PENALTY_WEIGHT if context.is_tight else _PENALTY_WEIGHT
         make_elastic(nlp, self._constrain_arrival(guess.duration), size, penalty * points)
         for name, limit in path_limits(model, PathState).items():
@@ -173,9 +176,11 @@ class Transcription:
         self, name: str, function: Callable[..., Expr], rows: slice, *inputs: Index, **bounds: float
     ) -> Index:
         """`RadauPhase.constrain`, for a function of the state in the scenario's frame."""
-        return self.phase.constrain(
-            name, lambda x, *rest: function(self.frame.fixed(x), *rest), rows, *inputs, **bounds
-        )
+
+        def value(state: ca.SX, axes: ca.SX, *rest: ca.SX) -> Expr:
+            return function(TurningFrame.unflattened(axes).fixed(state), *rest)
+
+        return self.phase.constrain(name, value, rows, self._axes, *inputs, **bounds)
 
     def _declare_controls(self, guess: Array, is_throttled: bool) -> tuple[Index, Index]:
         """Add the thrust vector u and the throttle Γ at each point, both over `_level`.

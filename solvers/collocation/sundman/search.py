@@ -20,7 +20,8 @@ from trajopt.solvers.transcription.radau import RadauMesh
 _STARTS = 4  # from steering laws; a rendezvous has half as many again from Lambert arcs
 _MAX_MESHES = 4  # on which one start is solved in turn, at each stage; it only ends the loop
 _MAX_RESUMED_VIOLATION = 0.1  # of the constraints, in an unfinished solve from which another one starts
-_FINAL_DENSITY = 1.4  # over that of a rough mesh
+_MAX_NEIGHBOURS, _MIN_GAIN = 4, 1e-3  # counts of revolutions tried in turn, while each gains this share
+_FINAL_DENSITY, _MIN_FINAL_INTERVALS = 1.4, 30  # over that of a rough mesh, or more while a finer one costs nothing
 _OUTGROWN = 1.2  # a solution that wants this many times its mesh's intervals is solved again
 _MAX_CANDIDATES = 3  # solutions, best first, that are refined until one arrives
 
@@ -55,7 +56,7 @@ class Search:
         return min(max(self.laws.first_rows(model.start[None])[0, REMAINING] / (model.accel * time), 1e-9), 1.0)
 
     def run(self) -> None:
-        """Solve roughly from each of the method's own first guesses."""
+        """Solve roughly from each of the method's own first guesses, and then from the neighbours of the best."""
         progress.stage("flying steering laws")
         model, duration = self.context.model, self.context.duration
         if duration is None:
@@ -68,6 +69,18 @@ class Search:
             lambert_paths(model, duration, _STARTS // 2) if model.problem.arrival == "point" else []
         ):
             self.attempt(start)
+        self._try_neighbours()
+
+    def _try_neighbours(self) -> None:
+        """Try a revolution less for the least time, or one more for the least fuel, for as long as that does better."""
+        for _ in range(_MAX_NEIGHBOURS if self.ranked else 0):
+            best = self.ranked[0]
+            start = best.path.spliced(-1 if self.context.duration is None else 1)
+            if start is None or not math.pi < start.span < MAX_SPAN:
+                return
+            self.attempt(start)
+            if self.ranked[0].objective_value > (1 - _MIN_GAIN) * best.objective_value:
+                return
 
     def attempt(self, start: Path, from_user_guess: bool = False) -> None:
         """Solve roughly from one start. If it is cut short while it leads the others, resume it on a new mesh."""
@@ -91,7 +104,8 @@ class Search:
                 sharper = self._solve(path, arcs, math.sqrt(ROUGH_BARRIER * BARRIER), is_throttled=True)
                 solution = sharper if sharper.is_feasible else solution
                 path, arcs = solution.path, burns_of(solution)
-            for density in (_FINAL_DENSITY, 2 * _FINAL_DENSITY):
+            first = max(_FINAL_DENSITY, _MIN_FINAL_INTERVALS / self._mesh(path, arcs, BARRIER, 1.0).count)
+            for density in (first, 2 * first):
                 if not (refined := self._refine(path, arcs, density)):
                     break
                 if flown := correct_defects(refined):

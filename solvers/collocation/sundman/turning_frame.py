@@ -31,6 +31,11 @@ class TurningFrame:
         normals /= np.sqrt(np.linalg.norm(normals, axis=1, keepdims=True)) + 1e-300  # each counts as the angle swept
         return cls(axes_about(np.linalg.eigh(normals.T @ normals)[1][:, -1]))
 
+    @classmethod
+    def unflattened(cls, axes: ca.SX) -> "TurningFrame":
+        """The frame whose `axes` are the parameters of an NLP, row after row."""
+        return cls(ca.reshape(axes, 3, 3).T)
+
     def fixed_vector(self, vector: Expr, angle: Expr) -> Expr:
         """A vector in the scenario's frame. Many vectors are columns, of the argument and of the result."""
         return (ca.SX(self.axes) if math_module(vector) is ca else self.axes) @ _turned(vector, angle)
@@ -52,23 +57,17 @@ class TurningFrame:
         return Path(path.clock, self.turning(path.states, angles), _turned(controls, -angles).T)
 
 
-@dataclass(frozen=True)
-class TurningRates:
-    """The rates of a turning state over the clock. Equal models give equal functions, which share their derivatives."""
-
-    model: Model
-
-    def __call__(self, state: ca.SX, control: ca.SX, throttle: ca.SX, level: ca.SX, axes: ca.SX) -> ca.SX:
-        """`control` and `throttle` are in units of `level` times the engine's limit, and `axes` is flattened."""
-        model, frame, angle = self.model, TurningFrame(ca.reshape(axes, 3, 3).T), state[ANGLE]
-        if model.is_isotropic:  # which keeps the angle out of the derivatives
-            rates = model.rates(state[:SIZE], level * control, level * throttle)
-        else:
-            rates = model.rates(frame.fixed(state), level * frame.fixed_vector(control, angle), level * throttle)
-            rates = ca.vertcat(*(_turned(frame.axes.T @ rates[part], -angle) for part in (R, V)), rates[TIME:])
-        turn = _turn_rate(state[R], state[V]) * rates[TIME]
-        apparent = (ca.vertcat(state[part][1], -state[part][0], 0) * turn for part in (R, V))
-        return ca.vertcat(rates[: V.stop] + ca.vertcat(*apparent), rates[TIME:], turn)
+def turning_rates(model: Model, state: ca.SX, control: ca.SX, throttle: ca.SX, level: ca.SX, axes: ca.SX) -> ca.SX:
+    """The rates of a turning state over the clock. `control` and `throttle` are over `level` times their limit."""
+    frame, angle = TurningFrame.unflattened(axes), state[ANGLE]
+    if model.is_isotropic:  # which keeps the angle out of the derivatives
+        rates = model.rates(state[:SIZE], level * control, level * throttle)
+    else:
+        rates = model.rates(frame.fixed(state), level * frame.fixed_vector(control, angle), level * throttle)
+        rates = ca.vertcat(*(_turned(frame.axes.T @ rates[part], -angle) for part in (R, V)), rates[TIME:])
+    turn = _turn_rate(state[R], state[V]) * rates[TIME]
+    apparent = (ca.vertcat(state[part][1], -state[part][0], 0) * turn for part in (R, V))
+    return ca.vertcat(rates[: V.stop] + ca.vertcat(*apparent), rates[TIME:], turn)
 
 
 def _turned(vector: Expr, angle: Expr) -> Expr:
