@@ -11,11 +11,11 @@ from trajopt.solvers.collocation.context import SolveContext
 from trajopt.solvers.collocation.controls import SMOOTHING, ControlKind
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.guess.precessing import PrecessingGuess
-from trajopt.solvers.collocation.guess.windows import may_meet_limits
 from trajopt.solvers.collocation.meshing import averaged_mesh, element_changes, full_mesh
 from trajopt.solvers.collocation.rendezvous import RendezvousTarget
 from trajopt.solvers.collocation.scaled_problem import MAX_AVERAGED_E, SLOW, TIME, ScaledProblem
 from trajopt.solvers.collocation.transcription import DiscreteSolution, Transcription
+from trajopt.solvers.collocation.windows.guesses import may_meet_limits
 
 FEW_REVOLUTIONS = 25  # below this count the averaged optimum is only roughly the true one (gto-geo-60N)
 # Caps on the averaged eccentricity. Each needs more quadrature points than the last, so it is used only if it has to

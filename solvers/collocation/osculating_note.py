@@ -4,9 +4,9 @@ from trajopt.base.errors import InputError
 from trajopt.mission.orbit import Orbit
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.solvers.collocation.guess.straight_line import straight_line_guess
-from trajopt.solvers.collocation.guess.windows import Windows, can_scan
 from trajopt.solvers.collocation.scaled_problem import ScaledProblem
 from trajopt.solvers.collocation.target_orbit import is_osculating
+from trajopt.solvers.collocation.windows.guesses import Windows, can_scan
 
 _NOTABLE = 0.1  # a share of the Δv
 _FARTHEST = 4  # times the revolutions of the transfer, up to which the other one is sought

@@ -10,10 +10,10 @@ from trajopt.solvers.collocation.continuation import solve_averaged
 from trajopt.solvers.collocation.guess.escape import escape_guess
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.guess.straight_line import straight_line_guess
-from trajopt.solvers.collocation.guess.windows import Windows, can_scan, may_meet_limits
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, ScaledProblem
 from trajopt.solvers.collocation.search import Search
 from trajopt.solvers.collocation.target_orbit import is_osculating
+from trajopt.solvers.collocation.windows.guesses import Windows, can_scan, may_meet_limits
 
 MIN_AVERAGED_REVOLUTIONS = 1.0  # below this count the straight line is the better guess (bryson-ho-raising)
 _LINEAR_DELTA_V = 0.01  # over the speed; below it the scan for windows is as accurate as the averaged problem

@@ -32,6 +32,7 @@ _PENALTY_WEIGHT, _TIGHT_PENALTY_WEIGHT = 30.0, 1000.0
 # one from drifting where the optimum is flat, and keeps a correction where the errors were measured.
 _ROUGH_WEIGHT, _FINAL_WEIGHT, _CORRECTING_WEIGHT = 0.01, 1e-4, 1.0
 _INTERIOR = 0.95  # of its limit, at which a guessed thrust starts, as IPOPT needs an interior
+_SLACK_INTERIOR = 1e-3  # by which an inequality that the guess breaks starts inside its bound
 _MIN_THROTTLE = 0.1  # of the mean throttle, at which a guessed coast starts
 _MAX_VIOLATION = 1e-7  # of the constraints, in a solution that IPOPT left unfinished and that is still propagated
 _AT_BOUND = 0.95  # share of a bound from which it holds the solution back
@@ -150,7 +151,7 @@ class Transcription:
         nlp.minimize(lambda ends, weight: weight * (ends[1] - ends[0]), ends, nlp.parameter([points]))
         self._motion, weight = phase.states[:, : V.stop], _ROUGH_WEIGHT if barrier >= ROUGH_BARRIER else _FINAL_WEIGHT
         self._reference, self._weight = add_proximal_term(nlp, self._motion, (states / scales)[:, : V.stop], weight)
-        options = ipopt_options(barrier, model.problem.tolerance, barrier >= ROUGH_BARRIER)
+        options = ipopt_options(barrier, model.problem.tolerance, barrier >= ROUGH_BARRIER, _SLACK_INTERIOR)
         self._solver = Ipopt(nlp.program(), context.ipopt, **options)
         self._parameters = self._solver.program.parameters.copy()  # `BlockNlp.parameter` says why they take ~index
 

@@ -9,9 +9,9 @@ import numpy as np
 from trajopt.base import progress
 from trajopt.base.maths import TAU, Array, midpoints, running_sum
 from trajopt.solvers.backend.block_nlp import Index
-from trajopt.solvers.collocation.guess.linear_model import LinearModel, accumulate
-from trajopt.solvers.collocation.guess.linear_target import Conditions, solve_gramian
 from trajopt.solvers.collocation.scaled_problem import TIME
+from trajopt.solvers.collocation.windows.linear_model import LinearModel, accumulate
+from trajopt.solvers.collocation.windows.linear_target import Conditions, solve_gramian
 
 # The model's error in the throttle that a window needs: a share of the thrust, and the terms in J2² of the elements. A
 # window that it leaves in doubt is tried.

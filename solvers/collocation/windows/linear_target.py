@@ -12,11 +12,11 @@ from trajopt.astro.elements import cartesian_to_classical, equinoctial_to_cartes
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.maths import Array, evaluate
 from trajopt.solvers.collocation.guess.free_apsides import NO_DIRECTION, periapsis_longitude
-from trajopt.solvers.collocation.guess.linear_model import ANGLES, STATES, LinearModel, accumulate
 from trajopt.solvers.collocation.oblateness import APSIDES, NODE, precess, precess_rows
 from trajopt.solvers.collocation.rendezvous import target_at
 from trajopt.solvers.collocation.scaled_problem import SLOW, TIME, ScaledProblem, equinoctial
 from trajopt.solvers.collocation.target_orbit import is_osculating, scaled_target
+from trajopt.solvers.collocation.windows.linear_model import ANGLES, STATES, LinearModel, accumulate
 
 # The eccentricity or sine of inclination below which an orbit counts as near a circle or the equator. Above it the
 # apsides and the node are matched as angles, in which precession is linear, and below it as vectors.

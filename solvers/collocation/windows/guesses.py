@@ -1,10 +1,4 @@
-"""The arrival windows under J2: the longitudes at which a small engine can meet the target, and a guess for each.
-
-An osculating target is within reach only where the short-period variation brings the orbit near it, and a stated node
-only when the precession does. Between those windows the cost is many times higher, and IPOPT does not cross it. In a
-`LinearModel` the cheapest control for each longitude of arrival is a convex problem, which iteratively reweighted least
-squares solves, so all the longitudes can be scanned before any mesh is built.
-"""
+"""A guess for each arrival window, best first, from scans of a linear model."""
 
 from collections.abc import Iterator
 
@@ -12,11 +6,11 @@ from trajopt.base import progress
 from trajopt.base.maths import TAU
 from trajopt.mission.low_thrust import MAX_REVOLUTIONS
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
-from trajopt.solvers.collocation.guess.linear_model import LinearModel, linearised_rates
-from trajopt.solvers.collocation.guess.linear_target import LinearTarget
-from trajopt.solvers.collocation.guess.scan import ELEMENT_ERROR, NEAR_OPTIMUM, THRUST_ERROR, Scan, Window
 from trajopt.solvers.collocation.scaled_problem import ScaledProblem
 from trajopt.solvers.collocation.target_orbit import is_osculating
+from trajopt.solvers.collocation.windows.linear_model import LinearModel, linearised_rates
+from trajopt.solvers.collocation.windows.linear_target import LinearTarget
+from trajopt.solvers.collocation.windows.scan import ELEMENT_ERROR, NEAR_OPTIMUM, THRUST_ERROR, Scan, Window
 
 _FIRST_SPAN, _SPAN_GROWTH = 8 * TAU, 4  # of the scan for the least time, which grows until it holds a window
 _MAX_LINEARISATIONS = 5  # each about the last one's answer; it only ends the loop
