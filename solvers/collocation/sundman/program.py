@@ -32,7 +32,7 @@ _PENALTY_WEIGHT, _TIGHT_PENALTY_WEIGHT = 30.0, 1000.0
 # one from drifting where the optimum is flat, and keeps a correction where the errors were measured.
 _ROUGH_WEIGHT, _FINAL_WEIGHT, _CORRECTING_WEIGHT = 0.01, 1e-4, 1.0
 _INTERIOR = 0.95  # of its limit, at which a guessed thrust starts, as IPOPT needs an interior
-_SLACK_INTERIOR = 1e-3  # by which an inequality that the guess breaks starts inside its bound
+_SLACK_INTERIOR = 1e-9  # the guess already lies inside the inequalities, so their slacks are not pushed further
 _MIN_THROTTLE = 0.1  # of the mean throttle, at which a guessed coast starts
 _MAX_VIOLATION = 1e-7  # of the constraints, in a solution that IPOPT left unfinished and that is still propagated
 _AT_BOUND = 0.95  # share of a bound from which it holds the solution back
