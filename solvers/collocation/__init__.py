@@ -4,9 +4,10 @@
 the package `sundman`, or cut by `stages` into parts for each. Over true longitude, `method.design` runs the steps:
 
 1. `scaled_problem` restates the problem in canonical units and equinoctial elements.
-2. `guess` draws a straight line through the elements, and `continuation` solves the orbit-averaged problem from it.
-3. `revolutions` tries counts of revolutions around the averaged optimum's. For each, `continuation` solves the full
-   problem on a mesh from `meshing`.
+2. `start` takes a straight line through the elements from `guess`, and `continuation` solves the orbit-averaged
+   problem from it. Under J2 the states are the mean elements of `oblateness`, and `windows` finds where to arrive.
+3. `search` tries those windows, or else the counts of `revolutions` around the averaged optimum's. For each,
+   `continuation` solves the full problem on a mesh from `meshing`.
 4. `steering` turns the best solution into a plan, and `defect_correction` corrects it until it arrives when propagated.
 
 `transcription` builds the NLP of both problems, from `controls`, `dynamics`, `constraints` and `objective`.
