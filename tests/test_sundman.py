@@ -70,7 +70,7 @@ def test_the_turning_equations_have_the_rates_of_the_propagator(case):
 @pytest.mark.parametrize(
     ("body", "initial", "accel_km_s2", "seconds"),
     [
-        pytest.param(MARS, ARRIVING, -6e-7, 1.3e6, id="capture"),
+        pytest.param(MARS, ARRIVING, -6e-7, 1.1e6, id="capture"),
         pytest.param(
             trajopt.Body("earth"), {"a_km": 30000, "e": 0.3, "true_anomaly_deg": 250}, 1.2e-3, 400, id="strong"
         ),
@@ -80,8 +80,9 @@ def test_thrust_along_the_velocity_is_never_quicker(body, initial, accel_km_s2, 
     def rates(_, y):
         return [*y[3:], *(accel_km_s2 * y[3:] / norm(y[3:]) - body.mu_km3_s2 * y[:3] / norm(y[:3]) ** 3)]
 
-    y = solve_ivp(rates, (0, seconds), np.concatenate(Orbit(**initial).state(body)), rtol=1e-10).y[:, -1]
-    end = Orbit(r_km=y[:3].tolist(), v_km_s=y[3:].tolist()).elements(body)
+    y = solve_ivp(rates, (0, seconds), np.concatenate(Orbit(**initial).state(body)), rtol=1e-10, atol=1e-12).y
+    assert norm(y[:3], axis=0).min() > body.radius_km  # or it would be no transfer to compare with
+    end = Orbit(r_km=y[:3, -1].tolist(), v_km_s=y[3:, -1].tolist()).elements(body)
     craft = {"accel_m_s2": 1e3 * abs(accel_km_s2)}
     solution = trajopt.solve(
         Insertion(body=body, initial=initial, target={"a_km": end.a, "e": end.e}, spacecraft=craft)

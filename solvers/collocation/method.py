@@ -18,7 +18,7 @@ from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.collocation.continuation import FEW_REVOLUTIONS, align_burns, merge_burns, refine_mesh
 from trajopt.solvers.collocation.defect_correction import Flown, correct_defects, drop_final_coast
 from trajopt.solvers.collocation.diagnostics import check_departure, none_found, too_little_time, too_strong
-from trajopt.solvers.collocation.guess.initial_guess import from_trajectory
+from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, from_trajectory
 from trajopt.solvers.collocation.osculating_note import osculating_note
 from trajopt.solvers.collocation.revolutions import search_revolutions
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, TIME, ScaledProblem
@@ -123,10 +123,10 @@ def _solve(search: Search, first: Start) -> Flown:
     transfer = search.transfer
     may_be_late = transfer.duration is not None and transfer.is_throttled
     is_tight = first.duty > (1 if transfer.maneuver.is_free else _TIGHT_DUTY)  # a free impulse leaves no time over
-    time_is_enough = may_be_late and is_tight and _check_time(search, only_if_tight=True)
+    quickest = _check_time(search, only_if_tight=True) if may_be_late and is_tight else None
     start = improve_start(search, first)
-    flown = _fly_best(_candidates(search, start))
-    if may_be_late and not (_arrives(flown) or time_is_enough):
+    flown = _fly_best(_candidates(search, start, quickest))
+    if may_be_late and not (_arrives(flown) or quickest):
         _check_time(search)
     # The optimum of a short transfer can nearly stop the longitude, which no mesh over longitude resolves
     # (test_where_the_optimum_cannot_be_flown_a_modest_transfer_is_given_and_said_to_be_so).
@@ -145,11 +145,11 @@ def _arrives(flown: Flown | None) -> bool:
     return flown is not None and flown.error <= 1
 
 
-def _check_time(search: Search, only_if_tight: bool = False) -> bool:
+def _check_time(search: Search, only_if_tight: bool = False) -> InitialGuess | None:
     """Solve the same transfer for the least time, and raise `NoSolution` if that is more than the problem allows.
 
-    Returns whether the least time was found. With `only_if_tight` it stops after the averaged problem if that leaves
-    a twentieth of the time over.
+    Returns the quickest transfer, if it was found. With `only_if_tight` it stops after the averaged problem if that
+    leaves a twentieth of the time over.
     """
     transfer = search.transfer
     assert transfer.duration is not None
@@ -157,18 +157,23 @@ def _check_time(search: Search, only_if_tight: bool = False) -> bool:
     search = replace(search, transfer=least_time, user_guess=None, attempts=[])
     start = improve_start(search, first_start(search))
     if only_if_tight and start.guess.duration < 0.95 * transfer.duration:
-        return False
+        return None
     if not (flown := _fly_best(_candidates(search, start))) or not _arrives(flown):
-        return False
+        return None
     if flown.trajectory.duration_s > transfer.duration * transfer.units.time_s:
         raise NoSolution(too_little_time(transfer.problem, flown))
-    return True
+    return flown.solution.as_guess()
 
 
-def _candidates(search: Search, start: Start) -> Iterator[DiscreteSolution]:
-    """The solutions to propagate, best first. A later arrival window is solved only if those before it fail."""
+def _candidates(search: Search, start: Start, quickest: InitialGuess | None = None) -> Iterator[DiscreteSolution]:
+    """The solutions to propagate, best first. A later arrival window is solved only if those before it fail.
+
+    Where time is short, only transfers near the `quickest` fit into it, which the average of a short one is not.
+    """
     in_windows = filter(lambda solution: solution.is_feasible, map(search.attempt_window, start.windows or ()))
     if next(in_windows, None) is None and not search.attempts:
+        if quickest and quickest.revolutions < FEW_REVOLUTIONS and search.transfer.problem.arrival == "orbit":
+            search.attempt(search.context(quickest), quickest)
         search_revolutions(search, start.guess)
     search.try_user_guess(start.guess)
     yield from search.ranked[:_MAX_CANDIDATES]

@@ -9,7 +9,7 @@ from trajopt.solvers.collocation.target_orbit import is_osculating
 from trajopt.solvers.collocation.windows.guesses import Windows, can_scan
 
 _NOTABLE = 0.1  # a share of the Δv
-_FARTHEST = 4  # times the revolutions of the transfer, up to which the other one is sought
+_FARTHEST = 4  # times the revolutions of the transfer or the straight line, up to which the other one is sought
 _MAX_DELTA_V = 0.02  # over the speed; in a larger transfer the short-period variation is less than that share
 
 
@@ -22,7 +22,7 @@ def osculating_note(transfer: ScaledProblem, trajectory: Trajectory) -> list[str
     line = straight_line_guess(as_means, turns=False)[0]
     if is_osculating(as_means) or not (as_means.engine.is_limited and can_scan(as_means, line.periapsides[-1])):
         return []
-    windows = Windows(as_means, _FARTHEST * trajectory.revolutions + 1)
+    windows = Windows(as_means, _FARTHEST * max(trajectory.revolutions, line.revolutions) + 1)
     if guess := next(windows.guesses(line, is_optimum=False, accuracy=_NOTABLE / 4), None):
         estimate = (guess.consumed + abs(guess.impulse)) * speed
         if abs(delta_v_km_s - estimate) < _NOTABLE * min(delta_v_km_s, estimate):

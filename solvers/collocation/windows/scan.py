@@ -101,7 +101,8 @@ class Scan:
         for _ in range(_GAUSS_NEWTON_STEPS):
             value, slope = np.column_stack([one, unused, unused**2]), np.column_stack([0 * one, one, 2 * unused])
             along = np.einsum("kij,kj->ki", form, slope)
-            unused = np.clip(unused - np.vecdot(along, value) / np.maximum(np.vecdot(along, slope), 1e-300), 0, 1)
+            gradient, curvature = np.vecdot(along, value), np.vecdot(along, slope)
+            unused = np.clip(unused - gradient / (np.maximum(curvature, np.abs(gradient)) + 1e-300), 0, 1)
         value = np.column_stack([one, unused, unused**2])
         shortened = self._swept[steps] / np.maximum(self._swept[steps] - unused * np.diff(self._swept)[steps - 1], 1e-9)
         squares = np.maximum(np.einsum("ki,kij,kj->k", value, form, value), 0) * shortened**2
