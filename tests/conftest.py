@@ -20,6 +20,19 @@ def examples():
 
 
 @pytest.fixture
+def native_libraries():
+    """A call that skips the test if the optional C libraries were not built. In CI it fails instead."""
+
+    def require():
+        from trajopt.base.native import native_library
+
+        if not all(map(native_library, ("trajopt.base.vectorised._tape", "trajopt.solvers.backend._frontal"))):
+            (pytest.fail if os.environ.get("TRAJOPT_REQUIRE_TOOLS") else pytest.skip)("the C libraries are not built")
+
+    return require
+
+
+@pytest.fixture
 def cli(tmp_path):
     """Run the command line in an empty folder; whatever it is given, it must not end in a traceback."""
 

@@ -42,9 +42,11 @@ def test_assembled_derivatives_equal_casadis_own():
         "own", [x], [ca.gradient(f, x), ca.jacobian(g, x), ca.triu(ca.hessian(2 * f + ca.dot(g, lam), x)[0])]
     )
     at = (np.random.default_rng(1).normal(size=16), program.parameters)
-    made = program.derivatives
+    made = program.functions.for_solver()[1]["cache"]
     for ours, theirs in zip(
-        (made["grad_f"](*at)[1], made["jac_g"](*at)[1], made["hess_lag"](*at, 2, lam)), own(at[0]), strict=True
+        (made["nlp_grad_f"](*at)[1], made["nlp_jac_g"](*at)[1], made["nlp_hess_l"](*at, 2, lam)),
+        own(at[0]),
+        strict=True,
     ):
         assert ours.full() == pytest.approx(theirs.full())
 

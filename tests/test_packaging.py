@@ -22,7 +22,7 @@ def test_every_package_of_the_source_is_installed():
 
 
 def test_every_data_file_of_the_source_is_installed():
-    patterns = ["*.py", *SETUP["package-data"]["*"]]
+    patterns = ["*.py", "*.so", "*.pyd", *SETUP["package-data"]["*"]]
     assert [path for _, path in source_files() if not any(fnmatch.fnmatch(path.name, p) for p in patterns)] == []
 
 

@@ -5,6 +5,7 @@ import signal
 import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
+from dataclasses import replace
 from typing import Any
 
 import casadi as ca
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from trajopt.base import progress
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
+from trajopt.base.native import native_library
 from trajopt.optim.program import Block, NlpResult, Program, flatten_blocks
 
 _DEFAULTS = {
@@ -43,6 +45,8 @@ BANDED_OPTIONS: dict[str, Any] = {
     "mumps_pivtolmax": 1e-5,  # stricter pivoting fills the band in, and one step then takes seconds
     "mumps_mem_percent": 100,
 }
+# The frontal solver stands where IPOPT expects HSL's MA27. Its thresholds for a pivot are those that MUMPS has above.
+_FRONTAL = {"linear_solver": "ma27", "linear_system_scaling": "none", "ma27_pivtol": 1e-6, "ma27_pivtolmax": 1e-5}
 _LINEAR_SOLVERS = ("mumps", "spral")  # those in CasADi's wheel; asking for another can crash the process
 # A scenario is data: these would have IPOPT write a file, read one or load a library.
 _FORBIDDEN = ("output_file", "option_file_name", "hsllib", "pardisolib")
@@ -103,6 +107,9 @@ class Ipopt:
         self._monitor = _Monitor()
         self._solvers: dict[bool, ca.Function] = {}
         _check_options(self._user)
+        self._nlp, self._nlp_options = program.functions.for_solver()
+        if program.functions.is_banded:
+            self._tuning = _frontal_solver(self._user) | tuning
 
     def solve(
         self,
@@ -133,7 +140,7 @@ class Ipopt:
         solver = self._solver(warm is not None)
         with self._monitor.monitoring():
             raw, stats = _call(solver, inputs)
-        solved = Program(program.nlp, variables, constraints, values, program.derivatives, program.objective_scale)
+        solved = replace(program, variables=variables, constraints=constraints, parameters=values)
         return NlpResult(solved, raw, float(raw["f"][0]) * program.objective_scale, stats)
 
     def _solver(self, warm: bool) -> ca.Function:
@@ -142,10 +149,16 @@ class Ipopt:
             options = {"ipopt": ipopt, "print_time": False, "show_eval_warnings": False, "error_on_fail": False}
             options |= {"iteration_callback": self._monitor, "no_nlp_grad": True, "calc_lam_p": False}
             options |= {"inputs_check": False, "record_time": True}
-            self._solvers[warm] = ca.nlpsol(
-                "solver", "ipopt", self.program.nlp, options | dict(self.program.derivatives)
-            )
+            self._solvers[warm] = ca.nlpsol("solver", "ipopt", self._nlp, options | dict(self._nlp_options))
         return self._solvers[warm]
+
+
+def _frontal_solver(user: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that give IPOPT the linear solver of frontal.c, if that was built and the user sets up no other."""
+    library = native_library(f"{__package__}._frontal")
+    if library is None or any(word in name.lower() for name in user for word in ("linear_solver", "mumps", "spral")):
+        return {}
+    return _FRONTAL | {"hsllib": str(library.path)}
 
 
 def _call(solver: ca.Function, inputs: Mapping[str, Array]) -> tuple[dict[str, Array], dict[str, Any]]:

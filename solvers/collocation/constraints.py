@@ -9,7 +9,7 @@ import numpy as np
 from trajopt.astro.elements import mean_longitude
 from trajopt.base.maths import Expr
 from trajopt.models.state import EndState
-from trajopt.solvers.backend.block_nlp import Index
+from trajopt.solvers.backend.block_function import Index
 from trajopt.solvers.collocation.context import Scales
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.meshing import AveragedMesh

@@ -16,7 +16,7 @@ import casadi as ca
 import numpy as np
 
 from trajopt.base.maths import Array, Expr, unit
-from trajopt.solvers.backend.block_nlp import Index
+from trajopt.solvers.backend.block_function import Index
 from trajopt.solvers.collocation.meshing import WaitingMesh
 from trajopt.solvers.transcription.phase import Phase
 

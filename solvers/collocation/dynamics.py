@@ -12,7 +12,7 @@ import casadi as ca
 
 from trajopt.base.maths import TAU, Expr
 from trajopt.models.orbit_point import OrbitPoint
-from trajopt.solvers.backend.block_nlp import Index
+from trajopt.solvers.backend.block_function import Index
 from trajopt.solvers.collocation.context import SolveContext
 from trajopt.solvers.collocation.controls import ControlKind, ControlParameterization, control_and_throttle
 from trajopt.solvers.collocation.oblateness import NODE, precess

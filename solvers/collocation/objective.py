@@ -7,7 +7,7 @@ import numpy as np
 
 from trajopt.base.maths import Array, Expr, midpoints
 from trajopt.models.state import EndState
-from trajopt.solvers.backend.block_nlp import Index
+from trajopt.solvers.backend.block_function import Index
 from trajopt.solvers.collocation.constraints import Variables
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, TIME, ScaledProblem, inverse_a
 

@@ -8,7 +8,7 @@ from trajopt.base.maths import Array, evaluate
 from trajopt.models.state import EndState, State
 from trajopt.propagation.arcs import times_on_arc
 from trajopt.propagation.trajectory import Trajectory
-from trajopt.solvers.backend.block_nlp import Index
+from trajopt.solvers.backend.block_function import Index
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, LONGITUDE, TIME, ScaledProblem
 from trajopt.solvers.collocation.steering import arc_of
 from trajopt.solvers.collocation.transcription import DiscreteSolution

@@ -8,7 +8,8 @@ import numpy as np
 
 from trajopt.base.maths import TAU, Array
 from trajopt.optim.program import NlpResult
-from trajopt.solvers.backend.block_nlp import BlockNlp, Index
+from trajopt.solvers.backend.block_function import Index
+from trajopt.solvers.backend.block_nlp import BlockNlp
 from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.collocation.constraints import Variables, constrain_arrival, constrain_departure
 from trajopt.solvers.collocation.context import SolveContext

@@ -11,7 +11,7 @@ import numpy as np
 from trajopt.astro.universal_coast import coast
 from trajopt.base.maths import Expr, local_axes
 from trajopt.optim.nlp import Nlp
-from trajopt.optim.program import NlpResult, Program
+from trajopt.optim.program import NlpResult, Program, SymbolicFunctions
 from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.impulses.sequence import ImpulseSequence, ScaledProblem
 
@@ -150,7 +150,7 @@ def _build_program(problem: ScaledProblem, typical_cost: float, count: int, limi
         nlp.constrain("min_altitude_km", ca.vertcat(*(arc.lowest for arc in coasts)), lower=problem.min_radius)
     nlp.minimize(ca.sum1(sizes), typical_cost)
     program = nlp.program()
-    return replace(program, nlp=program.nlp.expand("nlp", {"cse": True}))
+    return replace(program, functions=SymbolicFunctions(program.nlp.expand("nlp", {"cse": True})))
 
 
 def _mismatch(r: Expr, v: Expr, target_r: Expr, target_v: Expr) -> Expr:

@@ -8,8 +8,8 @@ import casadi as ca
 import numpy as np
 
 from trajopt.base.maths import Array
-from trajopt.optim.program import Block, Program
-from trajopt.solvers.backend.block_nlp import threads
+from trajopt.base.native import threads
+from trajopt.optim.program import Block, Program, SymbolicFunctions
 from trajopt.solvers.reference_orbits.broyden import DIFFERENCE_STEP
 from trajopt.solvers.reference_orbits.coarse_solution import CoarseSolution
 from trajopt.solvers.reference_orbits.shooting import COST, SPAN, START_OFFSET, ShootingModel
@@ -58,7 +58,7 @@ def shooting_nlp(model: ShootingModel, coarse: CoarseSolution, count: int, exact
     }
     constraints = {name: _block(0.0, held=True) for name in (*names, "arrival", "cost")}
     parameters = np.append(model.start_elements, np.zeros(len(names)))
-    return Program(nlp, variables, constraints, parameters, derivatives, cost_m2_s3)
+    return Program(SymbolicFunctions(nlp, derivatives), variables, constraints, parameters, cost_m2_s3)
 
 
 def _block(guess: Array | float, held: bool = False) -> Block:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trajopt.base.maths import Array, running_sum
-from trajopt.solvers.backend.block_nlp import Index
+from trajopt.solvers.backend.block_function import Index
 
 GAUSS_POINTS = (1 + np.array([-1, 1]) / math.sqrt(3)) / 2  # of two-point Gauss-Legendre quadrature on [0, 1]
 

@@ -4,7 +4,8 @@ import casadi as ca
 import numpy as np
 
 from trajopt.base.maths import Array
-from trajopt.solvers.backend.block_nlp import BlockNlp, Index
+from trajopt.solvers.backend.block_function import Index
+from trajopt.solvers.backend.block_nlp import BlockNlp
 
 SLACKS = "slacks"  # the name in the NLP
 

@@ -12,9 +12,10 @@ import casadi as ca
 import numpy as np
 from numpy.typing import ArrayLike
 
-from trajopt.base.maths import Array, Expr, evaluate
-from trajopt.optim.program import NlpResult, split_blocks
-from trajopt.solvers.backend.block_nlp import BlockFunction, BlockNlp, Index, signature
+from trajopt.base.maths import Array, Expr
+from trajopt.optim.program import NlpResult
+from trajopt.solvers.backend.block_function import BlockFunction, Index, signature
+from trajopt.solvers.backend.block_nlp import BlockNlp
 from trajopt.solvers.transcription.mesh import Mesh
 
 STATES, DEFECTS, END_SHIFTS = "states", "motion", ("first_end", "last_end")  # the names in the NLP
@@ -113,11 +114,9 @@ class Phase:
         With the states that the propagator reaches under those controls, they are the error of the discretisation.
         Defect correction solves again with the defects held at these values in place of zero.
         """
-        program, x = result.program, result.raw["x"].copy()
+        x = result.raw["x"].copy()
         x[self.states] = states
-        return split_blocks(program.constraints, evaluate(program.nlp, x[None], program.parameters[None])[1][0])[
-            DEFECTS
-        ]
+        return result.program.constraints_at(x)[DEFECTS]
 
     def _block(self, integrand: Integrand, inputs: Sequence[Index], cache: BlockCache, key: Hashable) -> tuple:
         """The integrand as a block function, followed by its arguments."""

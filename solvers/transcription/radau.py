@@ -17,9 +17,10 @@ import numpy as np
 from numpy.polynomial import legendre
 from numpy.typing import ArrayLike
 
-from trajopt.base.maths import Array, Expr, evaluate, running_sum
-from trajopt.optim.program import NlpResult, split_blocks
-from trajopt.solvers.backend.block_nlp import BlockFunction, BlockNlp, Index, signature
+from trajopt.base.maths import Array, Expr, running_sum
+from trajopt.optim.program import NlpResult
+from trajopt.solvers.backend.block_function import BlockFunction, Index, signature
+from trajopt.solvers.backend.block_nlp import BlockNlp
 from trajopt.solvers.transcription.phase import DEFECTS, STATES, BlockCache
 
 SPANS = "spans"  # the name in the NLP
@@ -158,8 +159,7 @@ class RadauPhase:
         x, is_odd = np.tile(result.raw["x"], (2, 1)), np.arange(mesh.count) % 2 == 1
         for trial, chosen in zip(x, (~is_odd, is_odd), strict=True):  # neighbours share a row, so they take turns
             trial[self.states[mesh.rows[chosen]]] = reached[chosen] / self._scales[mesh.rows[chosen]]
-        values = evaluate(program.nlp, x, np.tile(program.parameters, (2, 1)))[1]
-        even, odd = (split_blocks(program.constraints, row)[DEFECTS] for row in values)
+        even, odd = (program.constraints_at(trial)[DEFECTS] for trial in x)
         return np.where(is_odd[:, None], odd, even)
 
     def _block(self, name: str, function: Callable[..., Expr], arguments: Sequence[Index]) -> BlockFunction:

@@ -12,7 +12,7 @@ import numpy as np
 from trajopt.astro.elements import orbit_vectors
 from trajopt.base.maths import Array, Expr, wrap
 from trajopt.optim.nlp import Nlp
-from trajopt.optim.program import NlpResult, Program, flatten_blocks
+from trajopt.optim.program import NlpResult, Program, SymbolicFunctions, flatten_blocks
 from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.zonal_impulses.model import (
     LONGITUDE,
@@ -194,4 +194,4 @@ def _with_proximal_term(program: Program) -> Program:
     cost, constraints = program.nlp.expand()(x, ca.SX(0, 1))
     cost += parameters[-1] * ca.sumsqr((x - parameters[:-1]) * held.astype(float))
     nlp = ca.Function("nlp", [x, parameters], [cost, constraints], ["x", "p"], ["f", "g"], {"cse": True})
-    return replace(program, nlp=nlp, parameters=np.zeros(size + 1))
+    return replace(program, functions=SymbolicFunctions(nlp), parameters=np.zeros(size + 1))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, Expr, is_symbolic
 from trajopt.optim.limit import Limit
-from trajopt.optim.program import Block, Program
+from trajopt.optim.program import Block, Program, SymbolicFunctions
 
 
 class Nlp:
@@ -105,7 +105,9 @@ class Nlp:
         inputs = [ca.vertcat(*self._symbols), ca.MX.sym("p", 0)]
         outputs = [self._objective, ca.vertcat(*self._expressions)]
         nlp = ca.Function("nlp", inputs, outputs, ["x", "p"], ["f", "g"])
-        return Program(nlp, self._variables, self._constraints, objective_scale=self._objective_scale)
+        return Program(
+            SymbolicFunctions(nlp), self._variables, self._constraints, objective_scale=self._objective_scale
+        )
 
 
 def _as_numbers(value: object) -> Array:

@@ -2,12 +2,12 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol
 
 import casadi as ca
 import numpy as np
 
-from trajopt.base.maths import Array, Expr
+from trajopt.base.maths import Array, Expr, evaluate
 from trajopt.optim.limit import breach
 
 
@@ -31,19 +31,54 @@ def split_blocks(blocks: Mapping[str, Block], vector: Array) -> dict[str, Array]
     return {name: part.reshape(block.lower.shape) for (name, block), part in zip(blocks.items(), parts, strict=False)}
 
 
-@dataclass(frozen=True, eq=False)
-class Program:
-    """A scaled NLP, whose function `nlp` maps the variables and parameters (x, p) to the objective and constraints.
+class NlpFunctions(Protocol):
+    """The objective and the constraints of an NLP, as functions of its variables x and its parameters p."""
 
-    `derivatives` holds IPOPT's grad_f, jac_g and hess_lag where they were assembled, in place of CasADi's own.
-    """
+    is_banded: ClassVar[bool]  # whether the matrices are banded but for a few dense rows, as those of a mesh are
+
+    @property
+    def nlp(self) -> ca.Function:
+        """The CasADi function (x, p) -> (f, g), which takes symbols as well as numbers."""
+
+    def for_solver(self) -> tuple[ca.Function, Mapping[str, Any]]:
+        """The function to give to `casadi.nlpsol`, and the options that go with it. The caller has to keep both."""
+
+    def constraints(self, x: Array, p: Array) -> Array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class SymbolicFunctions:
+    """One CasADi function. Any grad_f, jac_g or hess_lag in `derivatives` takes the place of CasADi's own."""
 
     nlp: ca.Function
+    derivatives: Mapping[str, ca.Function] = field(default_factory=dict)
+    is_banded: ClassVar[bool] = False
+
+    def for_solver(self) -> tuple[ca.Function, Mapping[str, Any]]:
+        return self.nlp, self.derivatives
+
+    def constraints(self, x: Array, p: Array) -> Array:
+        return evaluate(self.nlp, x[None], p[None])[1][0]
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """A scaled NLP."""
+
+    functions: NlpFunctions
     variables: Mapping[str, Block]
     constraints: Mapping[str, Block]
     parameters: Array = field(default_factory=lambda: np.zeros(0))
-    derivatives: Mapping[str, ca.Function] = field(default_factory=dict)
     objective_scale: float = 1.0
+
+    @property
+    def nlp(self) -> ca.Function:
+        """The CasADi function from the variables and the parameters (x, p) to the objective and the constraints."""
+        return self.functions.nlp
+
+    def constraints_at(self, x: Array) -> dict[str, Array]:
+        """The value of each constraint, over its scale, at a flat vector of variables."""
+        return split_blocks(self.constraints, self.functions.constraints(x, self.parameters))
 
 
 @dataclass(frozen=True, eq=False)

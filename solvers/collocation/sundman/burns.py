@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from trajopt.base.maths import Array, midpoints
-from trajopt.solvers.backend.block_nlp import Index
+from trajopt.solvers.backend.block_function import Index
 from trajopt.solvers.collocation.sundman.meshing import Arcs
 from trajopt.solvers.collocation.sundman.model import CONSUMPTION, TIME
 from trajopt.solvers.collocation.sundman.program import Solved

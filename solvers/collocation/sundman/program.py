@@ -12,7 +12,8 @@ from numpy.linalg import norm
 from trajopt.base.maths import Array, Expr, interpolate
 from trajopt.models.state import EndState, PathState
 from trajopt.optim.program import NlpResult
-from trajopt.solvers.backend.block_nlp import BlockNlp, Index
+from trajopt.solvers.backend.block_function import Index
+from trajopt.solvers.backend.block_nlp import BlockNlp
 from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.collocation.ipopt_options import ROUGH_BARRIER, ipopt_options
 from trajopt.solvers.collocation.sundman import arrival

@@ -8,7 +8,7 @@ import numpy as np
 
 from trajopt.base import progress
 from trajopt.base.maths import TAU, Array, midpoints, running_sum
-from trajopt.solvers.backend.block_nlp import Index
+from trajopt.solvers.backend.block_function import Index
 from trajopt.solvers.collocation.scaled_problem import TIME
 from trajopt.solvers.collocation.windows.linear_model import LinearModel, accumulate
 from trajopt.solvers.collocation.windows.linear_target import Conditions, solve_gramian

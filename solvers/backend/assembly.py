@@ -1,0 +1,160 @@
+"""The objective, the constraints and their derivatives of a whole NLP, as sums over the repeats of its blocks."""
+
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from trajopt.base.maths import Array
+from trajopt.base.vectorised.evaluator import Evaluator
+from trajopt.optim.program import SymbolicFunctions
+from trajopt.solvers.backend.block_function import BlockFunction, Index
+from trajopt.solvers.backend.callback import ArrayCallback
+
+
+class Term(NamedTuple):
+    """The repeats of a block: for each, the indices of its variables, its parameters and the rows that it adds to."""
+
+    block_function: BlockFunction
+    variables: Index
+    parameters: Index
+    rows: Index
+
+
+class _Part(NamedTuple):
+    """What one term adds to a sum. Both tables have a row for each repeat."""
+
+    evaluator: Evaluator
+    sources: Index  # where each of its inputs lies among the arguments of the sum, laid end to end
+    targets: Index  # the element to which each of its outputs is added
+
+
+class _Sum:
+    """A vector that is the sum of its parts."""
+
+    def __init__(self, parts: Sequence[_Part]) -> None:
+        self._sources, self._targets = (
+            _joined([part.sources for part in parts]),
+            _joined([part.targets for part in parts]),
+        )
+        self._inputs, self._values = np.empty(len(self._sources)), np.empty(len(self._targets))
+        self._runs, inputs, values = [], self._inputs, self._values
+        for evaluator, sources, targets in parts:
+            taken, given = inputs[: sources.size].reshape(sources.shape), values[: targets.size].reshape(targets.shape)
+            self._runs.append(evaluator.bind(taken, given))
+            inputs, values = inputs[sources.size :], values[targets.size :]
+
+    def __call__(self, arguments: Sequence[Array], result: Array) -> None:
+        np.concatenate(arguments).take(self._sources, out=self._inputs, mode="clip")
+        for run in self._runs:
+            run()
+        result.fill(0.0)
+        with np.errstate(invalid="ignore", over="ignore"):  # IPOPT shortens a step that gives NaN
+            np.add.at(result, self._targets, self._values)
+
+
+class AssembledFunctions:
+    """The `NlpFunctions` of an NLP whose constraints are the sum of the terms `rows`, and its objective of `costs`."""
+
+    is_banded: ClassVar[bool] = True
+
+    def __init__(self, rows: list[Term], costs: list[Term], variables: int, parameters: int, constraints: int) -> None:
+        self._rows, self._costs = rows, [term._replace(rows=0 * term.rows) for term in costs]
+        self._variables, self._parameters, self._constraints = variables, parameters, constraints
+
+    def __reduce__(self) -> tuple[type, tuple[ca.Function]]:
+        """A copy or a pickle keeps the CasADi function alone."""
+        return SymbolicFunctions, (self.nlp,)
+
+    @cached_property
+    def nlp(self) -> ca.Function:
+        x, p = ca.MX.sym("x", self._variables), ca.MX.sym("p", self._parameters)
+        sums = [
+            _symbolic_sum(self._values(terms), ca.vertcat(x, p), size)
+            for terms, size in ((self._costs, 1), (self._rows, self._constraints))
+        ]
+        return ca.Function("nlp", [x, p], sums, ["x", "p"], ["f", "g"])
+
+    def constraints(self, x: Array, p: Array) -> Array:
+        result = np.empty(self._constraints)
+        _Sum(self._values(self._rows))([x, p], result)
+        return result
+
+    def for_solver(self) -> tuple[ca.Function, Mapping[str, Any]]:
+        x, p, f, g = (ca.Sparsity.dense(size) for size in (self._variables, self._parameters, 1, self._constraints))
+        objective, constraints = _Sum(self._values(self._costs)), _Sum(self._values(self._rows))
+        gradient = _Sum(self._slopes(self._costs, 1))
+        jacobian, jacobian_pattern = _sparse_sum(self._slopes(self._rows, self._constraints), g.size1(), x.size1())
+        hessian, hessian_pattern = _sparse_sum(self._curvatures(), x.size1(), x.size1())
+        functions = [
+            ArrayCallback("nlp_f", {"x": x, "p": p}, {"f": (f, objective)}),
+            ArrayCallback("nlp_g", {"x": x, "p": p}, {"g": (g, constraints)}),
+            ArrayCallback("nlp_grad_f", {"x": x, "p": p}, {"f": (f, objective), "grad_f_x": (x, gradient)}),
+            ArrayCallback(
+                "nlp_jac_g", {"x": x, "p": p}, {"g": (g, constraints), "jac_g_x": (jacobian_pattern, jacobian)}
+            ),
+            ArrayCallback(
+                "nlp_hess_l",
+                {"x": x, "p": p, "lam_f": f, "lam_g": g},
+                {"triu_hess_gamma_x_x": (hessian_pattern, hessian)},
+            ),
+        ]
+        both = ArrayCallback("nlp", {"x": x, "p": p}, {"f": (f, objective), "g": (g, constraints)})
+        return both, {"cache": {function.name(): function for function in functions}}
+
+    def _sources(self, term: Term, *more: Index) -> Index:
+        return np.hstack([term.variables, self._variables + term.parameters, *more])
+
+    def _values(self, terms: list[Term]) -> list[_Part]:
+        return [_Part(term.block_function.value, self._sources(term), term.rows) for term in terms]
+
+    def _slopes(self, terms: list[Term], height: int) -> list[_Part]:
+        """The parts of a Jacobian of this height. Their targets count its elements column by column."""
+        parts = []
+        for term in terms:
+            evaluator, rows, columns = term.block_function.jacobian
+            parts.append(
+                _Part(evaluator, self._sources(term), (height * term.variables)[:, columns] + term.rows[:, rows])
+            )
+        return parts
+
+    def _curvatures(self) -> list[_Part]:
+        """The parts of the upper triangle of the Lagrangian's Hessian, whose targets count as those of `_slopes` do.
+
+        No repeat may name one variable twice where the two meet nonlinearly.
+        """
+        parts, objective_weight = [], self._variables + self._parameters
+        for terms, first_weight in ((self._costs, objective_weight), (self._rows, objective_weight + 1)):
+            for term in terms:
+                evaluator, rows, columns = term.block_function.hessian
+                if len(rows):
+                    one, other = term.variables[:, rows], term.variables[:, columns]
+                    targets = self._variables * np.maximum(one, other) + np.minimum(one, other)
+                    parts.append(_Part(evaluator, self._sources(term, first_weight + term.rows), targets))
+        return parts
+
+
+def _joined(tables: Sequence[Index]) -> Index:
+    return np.concatenate([np.zeros(0, np.intp), *(table.ravel() for table in tables)])
+
+
+def _sparse_sum(parts: list[_Part], height: int, width: int) -> tuple[_Sum, ca.Sparsity]:
+    """The sum that gives the nonzeros of a matrix, and their pattern."""
+    places, nonzeros = np.unique(_joined([part.targets for part in parts]), return_inverse=True)
+    tables = np.split(nonzeros, np.cumsum([part.targets.size for part in parts], dtype=np.intp))
+    renumbered = [
+        part._replace(targets=table.reshape(part.targets.shape)) for part, table in zip(parts, tables, strict=False)
+    ]
+    starts = np.searchsorted(places, height * np.arange(width + 1))
+    return _Sum(renumbered), ca.Sparsity(height, width, starts.tolist(), (places % max(height, 1)).tolist())
+
+
+def _symbolic_sum(parts: list[_Part], arguments: ca.MX, size: int) -> ca.MX:
+    total = ca.MX.zeros(size)
+    for evaluator, sources, targets in parts:
+        inputs = ca.reshape(arguments.nz[sources.ravel().tolist()], sources.shape[1], len(sources))
+        adder = ca.DM.ones(ca.Sparsity(size, targets.size, list(range(targets.size + 1)), targets.ravel().tolist()))
+        total += adder @ ca.vec(evaluator.function.map(len(sources))(inputs))
+    return ca.densify(total)
