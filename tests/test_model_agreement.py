@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 import trajopt
 from trajopt import Forces, InputError, Plan, Spacecraft, ThrustArc
-from trajopt.base.maths import evaluate
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.models import forces
 from trajopt.optim.program import flatten_blocks, split_blocks
 from trajopt.problems import FiniteBurn, Insertion, PowerLimited

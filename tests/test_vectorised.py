@@ -8,9 +8,8 @@ import numpy as np
 import pytest
 
 from trajopt.base import native
-from trajopt.base.maths import evaluate
 from trajopt.base.vectorised import columns, compiled
-from trajopt.base.vectorised.evaluator import Evaluator
+from trajopt.base.vectorised.evaluator import Evaluator, evaluate
 from trajopt.base.vectorised.tape import read_tape
 
 SPECIAL = [0.0, -0.0, 1.0, -1.0, 0.5, 2.0, -2.5, 3.0, 1e-200, 1e200, np.inf, -np.inf, np.nan]
@@ -27,6 +26,27 @@ def operation(name):
     return ca.Function("operation", [pair], [result])
 
 
+def by_casadi(function, *arguments):
+    rows = len(arguments[0])
+    return np.hstack(
+        [
+            np.reshape(result.nonzeros(), (rows, -1))
+            for result in function.map(rows).call(
+                [
+                    ca.DM(ca.repmat(function.sparsity_in(n), 1, rows), argument.ravel().tolist())
+                    for n, argument in enumerate(arguments)
+                ]
+            )
+        ]
+    )
+
+
+def by_evaluator(function, inputs):
+    outputs = np.empty((len(inputs), function.nnz_out()))
+    Evaluator(function).bind(inputs, outputs)()
+    return outputs
+
+
 @pytest.fixture(params=["compiled", "numpy"])
 def means(request, monkeypatch, native_libraries):
     monkeypatch.setenv("TRAJOPT_NATIVE", "1" if request.param == "compiled" else "0")
@@ -39,7 +59,7 @@ def means(request, monkeypatch, native_libraries):
 def test_an_operation_gives_what_casadi_gives(name, means):
     function = operation(name)
     rounding = 0 if means == "compiled" else 1e-15  # NumPy has elementary functions of its own
-    np.testing.assert_allclose(Evaluator(function)(PAIRS), evaluate(function, PAIRS)[0], rtol=rounding)
+    np.testing.assert_allclose(by_evaluator(function, PAIRS), by_casadi(function, PAIRS), rtol=rounding)
 
 
 def test_every_operation_of_a_tape_is_tested_above(native_libraries):
@@ -50,15 +70,16 @@ def test_every_operation_of_a_tape_is_tested_above(native_libraries):
     assert tested >= set(compiled.operation_codes(compiled.tape_library()))
 
 
-@pytest.mark.parametrize("rows", [0, 1, 7, 31, 32, 33, 200, 9001])
+@pytest.mark.parametrize("rows", [1, 7, 1504, 1505, 9001])
 def test_sparse_derivatives_of_several_arguments_agree_on_any_number_of_rows(rows, means, monkeypatch):
     monkeypatch.setenv("TRAJOPT_THREADS", "3")
     x, p = ca.SX.sym("x", 6), ca.SX.sym("p", ca.Sparsity.diag(2))
     cost = ca.sumsqr(ca.sin(x[:5] * ca.norm_2(x[:5])) + p[0, 0]) ** 2 / ca.fmax(ca.sum1(x), p[1, 1] ** 2 + 1)
     function = ca.Function("f", [x, p], [ca.hessian(cost, x)[0], ca.vertcat(x[2], 4.5, cost, cost)])
     arguments = [np.random.default_rng(rows).normal(size=(rows, width)) for width in (6, 2)]
-    expected = np.hstack(evaluate(function, *arguments))
-    np.testing.assert_allclose(Evaluator(function)(*arguments), expected, rtol=1e-9, atol=1e-11)
+    np.testing.assert_allclose(
+        np.hstack(evaluate(function, *arguments)), by_casadi(function, *arguments), rtol=1e-9, atol=1e-11
+    )
 
 
 def test_a_call_to_a_table_is_left_to_casadi(means):
@@ -66,7 +87,7 @@ def test_a_call_to_a_table_is_left_to_casadi(means):
     function = ca.Function("f", [x], [2 * ca.interpolant("table", "linear", [[0, 1, 2]], [0, 10, 0])(x)])
     points = np.linspace(0, 2, 401)
     assert read_tape(function, columns.OPERATIONS) is None
-    assert Evaluator(function)(points)[:, 0] == pytest.approx(20 - 20 * np.abs(points - 1))
+    assert by_evaluator(function, points[:, None])[:, 0] == pytest.approx(20 - 20 * np.abs(points - 1))
 
 
 def test_arrays_that_the_library_would_overrun_are_refused():

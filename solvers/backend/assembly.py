@@ -13,6 +13,8 @@ from trajopt.optim.program import SymbolicFunctions
 from trajopt.solvers.backend.block_function import BlockFunction, Index
 from trajopt.solvers.backend.callback import ArrayCallback
 
+_SEARCHED_AT_ONCE = 4096  # targets, which lie close together and so need only a short search
+
 
 class Term(NamedTuple):
     """The repeats of a block: for each, the indices of its variables, its parameters and the rows that it adds to."""
@@ -32,15 +34,15 @@ class _Part(NamedTuple):
 
 
 class _Sum:
-    """A vector that is the sum of its parts."""
+    """A vector that is the sum of its parts. Sums that are never evaluated at once may share their `scratch`."""
 
-    def __init__(self, parts: Sequence[_Part]) -> None:
-        self._sources, self._targets = (
-            _joined([part.sources for part in parts]),
-            _joined([part.targets for part in parts]),
-        )
-        self._inputs, self._values = np.empty(len(self._sources)), np.empty(len(self._targets))
-        self._runs, inputs, values = [], self._inputs, self._values
+    def __init__(self, parts: Sequence[_Part], scratch: Array | None = None) -> None:
+        self._sources = _joined([part.sources for part in parts])
+        self._targets = _joined([part.targets for part in parts])
+        scratch = np.empty(_scratch_size(parts)) if scratch is None else scratch
+        inputs = self._inputs = scratch[: len(self._sources)]
+        values = self._values = scratch[len(inputs) : _scratch_size(parts)]
+        self._runs = []
         for evaluator, sources, targets in parts:
             taken, given = inputs[: sources.size].reshape(sources.shape), values[: targets.size].reshape(targets.shape)
             self._runs.append(evaluator.bind(taken, given))
@@ -53,6 +55,18 @@ class _Sum:
         result.fill(0.0)
         with np.errstate(invalid="ignore", over="ignore"):  # IPOPT shortens a step that gives NaN
             np.add.at(result, self._targets, self._values)
+
+    def compress(self, height: int, width: int) -> ca.Sparsity:
+        """Take the vector as a matrix, by columns, and give only its nonzeros from now on. Returns their pattern."""
+        places = np.sort(self._targets)
+        places = places[np.append(True, places[1:] != places[:-1])] if len(places) else places
+        for start in range(0, len(self._targets), _SEARCHED_AT_ONCE):
+            targets = self._targets[start : start + _SEARCHED_AT_ONCE]
+            near = np.searchsorted(places, [targets.min(), targets.max()])
+            targets[:] = near[0] + np.searchsorted(places[near[0] : near[1] + 1], targets)
+        starts = np.searchsorted(places, height * np.arange(width + 1))
+        places %= max(height, 1)
+        return ca.Sparsity(height, width, starts.data, places.data)  # CasADi reads an array far more slowly
 
 
 class AssembledFunctions:
@@ -84,10 +98,12 @@ class AssembledFunctions:
 
     def for_solver(self) -> tuple[ca.Function, Mapping[str, Any]]:
         x, p, f, g = (ca.Sparsity.dense(size) for size in (self._variables, self._parameters, 1, self._constraints))
-        objective, constraints = _Sum(self._values(self._costs)), _Sum(self._values(self._rows))
-        gradient = _Sum(self._slopes(self._costs, 1))
-        jacobian, jacobian_pattern = _sparse_sum(self._slopes(self._rows, self._constraints), g.size1(), x.size1())
-        hessian, hessian_pattern = _sparse_sum(self._curvatures(), x.size1(), x.size1())
+        parts = [self._values(self._costs), self._values(self._rows), self._slopes(self._costs, 1)]
+        parts += [self._slopes(self._rows, self._constraints), self._curvatures()]
+        scratch = np.empty(max(map(_scratch_size, parts)))
+        objective, constraints, gradient, jacobian, hessian = (_Sum(parts.pop(0), scratch) for _ in range(5))
+        jacobian_pattern = jacobian.compress(self._constraints, self._variables)
+        hessian_pattern = hessian.compress(self._variables, self._variables)
         functions = [
             ArrayCallback("nlp_f", {"x": x, "p": p}, {"f": (f, objective)}),
             ArrayCallback("nlp_g", {"x": x, "p": p}, {"g": (g, constraints)}),
@@ -115,9 +131,9 @@ class AssembledFunctions:
         parts = []
         for term in terms:
             evaluator, rows, columns = term.block_function.jacobian
-            parts.append(
-                _Part(evaluator, self._sources(term), (height * term.variables)[:, columns] + term.rows[:, rows])
-            )
+            targets = (height * term.variables).take(columns, axis=1)
+            targets += term.rows.take(rows, axis=1)
+            parts.append(_Part(evaluator, self._sources(term), targets))
         return parts
 
     def _curvatures(self) -> list[_Part]:
@@ -130,8 +146,10 @@ class AssembledFunctions:
             for term in terms:
                 evaluator, rows, columns = term.block_function.hessian
                 if len(rows):
-                    one, other = term.variables[:, rows], term.variables[:, columns]
-                    targets = self._variables * np.maximum(one, other) + np.minimum(one, other)
+                    one, other = term.variables.take(rows, axis=1), term.variables.take(columns, axis=1)
+                    targets = np.maximum(one, other)
+                    targets *= self._variables
+                    targets += np.minimum(one, other, out=one)
                     parts.append(_Part(evaluator, self._sources(term, first_weight + term.rows), targets))
         return parts
 
@@ -140,15 +158,8 @@ def _joined(tables: Sequence[Index]) -> Index:
     return np.concatenate([np.zeros(0, np.intp), *(table.ravel() for table in tables)])
 
 
-def _sparse_sum(parts: list[_Part], height: int, width: int) -> tuple[_Sum, ca.Sparsity]:
-    """The sum that gives the nonzeros of a matrix, and their pattern."""
-    places, nonzeros = np.unique(_joined([part.targets for part in parts]), return_inverse=True)
-    tables = np.split(nonzeros, np.cumsum([part.targets.size for part in parts], dtype=np.intp))
-    renumbered = [
-        part._replace(targets=table.reshape(part.targets.shape)) for part, table in zip(parts, tables, strict=False)
-    ]
-    starts = np.searchsorted(places, height * np.arange(width + 1))
-    return _Sum(renumbered), ca.Sparsity(height, width, starts.tolist(), (places % max(height, 1)).tolist())
+def _scratch_size(parts: Sequence[_Part]) -> int:
+    return sum(part.sources.size + part.targets.size for part in parts)
 
 
 def _symbolic_sum(parts: list[_Part], arguments: ca.MX, size: int) -> ca.MX:

@@ -40,44 +40,48 @@ class BlockFunction:
         linear_map: Callable[..., Sequence[Expr]] | None = None,
     ) -> None:
         tables = [as_table(argument) for argument in arguments]
-        symbols = [ca.SX.sym(f"a{n}", table.shape[1]) for n, table in enumerate(tables)]
         self.is_variable = np.concatenate([(table >= 0).all(axis=0) for table in tables])
-        self._variables, self._parameters = (
-            _chosen(ca.vertcat(*symbols), mask) for mask in (self.is_variable, ~self.is_variable)
-        )
-        mapped = [ca.SX(value) for value in linear_map(*symbols)] if linear_map else symbols
-        inner = [ca.SX.sym(f"m{n}", value.numel()) for n, value in enumerate(mapped)]
-        self._inner, self._inner_values = ca.vertcat(*inner), ca.densify(ca.vertcat(*mapped))
-        chain = ca.jacobian(self._inner_values, self._variables)
-        varies = np.bincount(np.array(chain.sparsity().row(), np.intp), minlength=self._inner.numel()) > 0
-        self._varied, self._chain = _chosen(self._inner, varies), chain[np.flatnonzero(varies).tolist(), :]
-        self._value = ca.cse(ca.densify(ca.vec(ca.SX(block(*inner)))))
+        joined = ca.SX.sym("argument", len(self.is_variable))
+        symbols = ca.vertsplit(joined, np.cumsum([0, *(table.shape[1] for table in tables)]).tolist())
+        self._row = _chosen(joined, np.argsort(~self.is_variable, kind="stable"))  # the variables, then the parameters
+        self._varied, self._chain = _chosen(joined, np.flatnonzero(self.is_variable)), None
+        if linear_map:
+            mapped = [ca.SX(value) for value in linear_map(*symbols)]
+            self._inner_values = ca.densify(ca.vertcat(*mapped))
+            self._inner = ca.SX.sym("mapped", self._inner_values.numel())
+            symbols = ca.vertsplit(self._inner, np.cumsum([0, *(value.numel() for value in mapped)]).tolist())
+            chain = ca.jacobian(self._inner_values, self._varied)
+            varies = np.flatnonzero(np.bincount(np.array(chain.sparsity().row(), np.intp)))
+            self._varied, self._chain = _chosen(self._inner, varies), chain[varies.tolist(), :]
+        self._value = ca.cse(ca.densify(ca.vec(ca.SX(block(*symbols)))))
         self.size = self._value.numel()
 
     @cached_property
     def value(self) -> Evaluator:
         """It takes the variables and then the parameters, in one row."""
-        return self._nonzeros(self._value).evaluator
+        return self._evaluator(self._value, self._row)
 
     @cached_property
     def jacobian(self) -> Nonzeros:
         """The Jacobian, whose columns are the variables."""
-        return self._nonzeros(ca.jacobian(self._value, self._varied) @ self._chain)
+        jacobian = ca.jacobian(self._value, self._varied)
+        return self._nonzeros(jacobian if self._chain is None else jacobian @ self._chain, self._row)
 
     @cached_property
     def hessian(self) -> Nonzeros:
         """The upper triangle of the Hessian of a weighted sum of the values. The weights follow the parameters."""
-        lam = ca.SX.sym("lam", self.size)
-        hessian = ca.hessian(ca.dot(lam, self._value), self._varied)[0]
-        return self._nonzeros(ca.triu(self._chain.T @ hessian @ self._chain), lam)
+        weights = ca.SX.sym("weights", self.size)
+        hessian = ca.hessian(ca.dot(weights, self._value), self._varied)[0]
+        hessian = hessian if self._chain is None else self._chain.T @ hessian @ self._chain
+        return self._nonzeros(ca.triu(hessian), ca.vertcat(self._row, weights))
 
-    def _nonzeros(self, matrix: ca.SX, *extra: ca.SX) -> Nonzeros:
-        nonzeros = ca.substitute(ca.vec(matrix.nz[:]), self._inner, self._inner_values)
+    def _nonzeros(self, matrix: ca.SX, row: ca.SX) -> Nonzeros:
         rows, columns = matrix.sparsity().get_triplet()
-        function = ca.Function(
-            "block", [ca.vertcat(self._variables, self._parameters, *extra)], [nonzeros], {"cse": True}
-        )
-        return Nonzeros(Evaluator(function), np.array(rows, np.intp), np.array(columns, np.intp))
+        return Nonzeros(self._evaluator(matrix, row), np.array(rows, np.intp), np.array(columns, np.intp))
+
+    def _evaluator(self, matrix: ca.SX, row: ca.SX) -> Evaluator:
+        matrix = matrix if self._chain is None else ca.substitute(matrix, self._inner, self._inner_values)
+        return Evaluator(ca.Function("block", [row], [matrix]))
 
 
 def as_table(argument: Index) -> Index:
@@ -85,8 +89,8 @@ def as_table(argument: Index) -> Index:
     return np.reshape(argument, (-1, 1)) if np.ndim(argument) < 2 else argument
 
 
-def _chosen(column: ca.SX, mask: NDArray[np.bool_]) -> ca.SX:
-    return column[np.flatnonzero(mask).tolist(), 0] if mask.any() else ca.SX(0, 1)
+def _chosen(column: ca.SX, places: Index) -> ca.SX:
+    return column[places.tolist(), 0] if len(places) else ca.SX(0, 1)
 
 
 def signature(arguments: Sequence[Index]) -> tuple[bytes, ...]:

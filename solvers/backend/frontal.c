@@ -25,7 +25,7 @@ enum { DONE = 0, NO_MEMORY = -1, TOO_FEW_INTEGERS = -3, TOO_FEW_REALS = -4, SING
 enum { CHUNK = 8 }; /* rows of the front are padded with zeros to a multiple of this, for vector instructions */
 enum { ABSENT = -1 };
 enum { UNSORTED = 1, SORTED = 2 }; /* in MA27's NSTEPS: whether the caller's integers hold the sorted entries yet */
-enum { RETRY_AFTER = 3 }; /* more rows have been left waiting, the older ones are tried again */
+enum { RETRY_AFTER = 2 }; /* more rows have been left waiting, the older ones are tried again */
 /* About one row for each state has to wait. Past this many the front is filling in, so smaller pivots are taken, and
  * IPOPT's iterative refinement makes up for them. */
 enum { MAX_WAITING = 64 };
@@ -34,6 +34,7 @@ typedef struct {
     int size, capacity; /* slots up to the last that is in use, and slots in all */
     int first_free;  /* no slot before this one is free */
     double *matrix;  /* both triangles, `capacity` to a row; zero in the row and the column of a free slot */
+    double *memory;  /* which holds the matrix, aligned to a chunk */
     int *row_at;     /* the row of the whole matrix that each slot holds, or ABSENT */
     int *slot_of;    /* the reverse, or ABSENT */
     int *summed;     /* the slots of the rows that have all their entries, and wait for a pivot */
@@ -62,12 +63,13 @@ static inline int padded_size(const Front *front) { return (front->size + CHUNK 
 /* Double the room in the front. Two more rows hold the multipliers of a pivot. Returns whether there was memory. */
 static int enlarge(Front *front) {
     const int capacity = front->capacity ? 2 * front->capacity + CHUNK : 5 * CHUNK;
-    double *matrix = calloc((size_t)(capacity + 2) * capacity, sizeof(double));
-    if (!matrix) return 0;
+    double *memory = calloc((size_t)(capacity + 2) * capacity + CHUNK, sizeof(double));
+    if (!memory) return 0;
+    double *matrix = memory + CHUNK - (uintptr_t)memory / sizeof(double) % CHUNK;
     for (int slot = 0; slot < front->size; slot++)
         memcpy(matrix + (size_t)slot * capacity, front_row(front, slot), front->size * sizeof(double));
-    free(front->matrix);
-    front->matrix = matrix, front->capacity = capacity;
+    free(front->memory);
+    front->memory = memory, front->matrix = matrix, front->capacity = capacity;
     return 1;
 }
 
@@ -121,18 +123,22 @@ static inline int find_pivot(const Front *front, int slot, double threshold) {
 }
 
 /* Store the record of one row of a pivot, and subtract the product of its multipliers and that row from the front. */
-static inline void apply(Front *front, Factors *factors, int slot, int order, const double inverse[2],
+static inline void apply(const Front *front, Factors *factors, int slot, int order, const double inverse[2],
                          const double *multipliers) {
-    int *record = factors->integers, *others = record + OTHERS, count = 0;
-    double *reals = factors->reals;
-    for (int other = 0; other < front->size; other++)
-        others[count] = other, count += (multipliers[other] != 0) & (front->row_at[other] != ABSENT);
+    int *restrict record = factors->integers, *others = record + OTHERS, count = 0;
+    double *restrict reals = factors->reals, *multiples = reals + RECORD_REALS;
     const double *restrict pivot_row = front_row(front, slot);
+    const int size = front->size, width = padded_size(front), *row_at = front->row_at;
+    for (int other = 0; other < size; other++) {
+        others[count] = other, multiples[count] = multipliers[other];
+        count += !(fabs(multipliers[other]) <= 0) & (row_at[other] != ABSENT);
+    }
     for (int n = 0; n < count; n++) {
         double *restrict entries = front_row(front, others[n]);
-        const double multiplier = reals[RECORD_REALS + n] = multipliers[others[n]];
-        FOR_COLUMNS(front, k) entries[k] -= multiplier * pivot_row[k];
-        others[n] = front->row_at[others[n]];
+        const double multiple = multiples[n];
+        for (int chunk = 0; chunk < width; chunk += CHUNK)
+            for (int k = chunk; k < chunk + CHUNK; k++) entries[k] -= multiple * pivot_row[k];
+        others[n] = row_at[others[n]];
     }
     record[ROW] = front->row_at[slot], record[ORDER] = order, record[COUNT] = others[count] = count;
     reals[0] = inverse[0], reals[1] = inverse[1];
@@ -264,7 +270,7 @@ EXPORT void ma27bd_(const int *size, const int *entries, const int *rows, const 
         status = sum_row(&front, order[place], sorted + (place ? ends[place - 1] : 0), sorted + ends[place], reals);
         if (status == DONE) status = eliminate_waiting(&front, &factors, cntl[0], place == *size - 1);
     }
-    free(front.matrix), free(front.summed);
+    free(front.memory), free(front.summed);
 
     *steps = status == TOO_FEW_INTEGERS || status == TOO_FEW_REALS ? UNSORTED : SORTED; /* new arrays will come */
     integers[LAST_INTEGER] = (int)(factors.integers - integers);

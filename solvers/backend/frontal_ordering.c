@@ -6,12 +6,10 @@
 
 #include <stdint.h>
 #include <stdlib.h>
-#include <string.h>
 
 /* A row is dense if it has twice the entries of the row that ranks here by its entries. So fewer rows than this are
  * dense, which bounds what they add to the front. */
 enum { DENSE_RANK = 32 };
-enum { GROWTH_WEIGHT = 2 }; /* of the growth of the front, against 1 for the distance from the far end: Sloan's */
 enum { UNSEEN, CANDIDATE, IN_FRONT, PLACED };
 
 typedef struct {
@@ -19,7 +17,8 @@ typedef struct {
     int64_t *start;  /* where the neighbours of each row begin */
     int *neighbours;
     char *state;
-    int *priority;
+    int *distance; /* from the far end of the band */
+    int *growth;   /* how many rows would enter the front if this one were placed */
     int *queue; /* of the breadth-first search, and then of the rows that may be placed next */
     int queued;
 } Graph;
@@ -55,16 +54,16 @@ static void place_dense_rows(Graph *graph, int *order) {
         if (degree(graph, row) > 2 * greatest[DENSE_RANK - 1]) order[--last] = row, graph->state[row] = PLACED;
 }
 
-/* Set the priority of each row that `root` reaches to its distance, and return a farthest one. */
+/* Measure the distance of each row that `root` reaches, and return a farthest one. */
 static int measure_distances(Graph *graph, int root) {
     int count = 0;
-    graph->queue[count++] = root, graph->priority[root] = 0, graph->state[root] = CANDIDATE;
+    graph->queue[count++] = root, graph->distance[root] = 0, graph->state[root] = CANDIDATE;
     for (int next = 0; next < count; next++) {
         const int row = graph->queue[next];
         FOR_NEIGHBOURS(graph, row, other)
             if (graph->state[*other] == UNSEEN) {
                 graph->queue[count++] = *other, graph->state[*other] = CANDIDATE;
-                graph->priority[*other] = graph->priority[row] + 1;
+                graph->distance[*other] = graph->distance[row] + 1;
             }
     }
     for (int k = 0; k < count; k++) graph->state[graph->queue[k]] = UNSEEN;
@@ -74,11 +73,23 @@ static int measure_distances(Graph *graph, int root) {
 
 /* Placing a row brings its neighbours into the front, so each that is already there makes it cheaper. */
 static void enter_front(Graph *graph, int row) {
-    graph->state[row] = IN_FRONT, graph->priority[row] += GROWTH_WEIGHT;
+    graph->state[row] = IN_FRONT, graph->growth[row]--;
     FOR_NEIGHBOURS(graph, row, other) {
-        graph->priority[*other] += GROWTH_WEIGHT;
+        graph->growth[*other]--;
         if (graph->state[*other] == UNSEEN) graph->state[*other] = CANDIDATE, graph->queue[graph->queued++] = *other;
     }
+}
+
+/* The place in the queue of the row to place next: one that adds nothing to the front, or else the one that adds least
+ * among those farthest from the end. With Sloan's own weights the front of a mesh is twice as wide. */
+static int best_candidate(const Graph *graph) {
+    int best = 0, farthest = -1, least = 0;
+    for (int k = graph->queued - 1; k >= 0; k--) {
+        const int distance = graph->distance[graph->queue[k]], growth = graph->growth[graph->queue[k]];
+        if (growth == 0) return k;
+        if (distance > farthest || (distance == farthest && growth < least)) best = k, farthest = distance, least = growth;
+    }
+    return best;
 }
 
 /* Order the rows that are connected to `root`, from one end of the band to the other. Returns their number. */
@@ -87,14 +98,12 @@ static int place_component(Graph *graph, int root, int *order) {
     const int first = measure_distances(graph, measure_distances(graph, root));
     for (int k = 0; k < graph->queued; k++) {
         const int row = graph->queue[k];
-        FOR_NEIGHBOURS(graph, row, other) graph->priority[row] -= GROWTH_WEIGHT * (graph->state[*other] != PLACED);
+        graph->growth[row] = 1;
+        FOR_NEIGHBOURS(graph, row, other) graph->growth[row] += graph->state[*other] != PLACED;
     }
     graph->queue[0] = first, graph->queued = 1, graph->state[first] = CANDIDATE;
     while (graph->queued) {
-        int best = 0, highest = graph->priority[graph->queue[0]];
-        for (int k = 1; k < graph->queued; k++)
-            if (graph->priority[graph->queue[k]] > highest) best = k, highest = graph->priority[graph->queue[k]];
-        const int row = order[count++] = graph->queue[best];
+        const int best = best_candidate(graph), row = order[count++] = graph->queue[best];
         graph->queue[best] = graph->queue[--graph->queued];
         if (graph->state[row] == CANDIDATE) enter_front(graph, row);
         graph->state[row] = PLACED;
@@ -112,16 +121,17 @@ int order_rows(int size, int entries, const int *rows, const int *columns, int *
         .start = calloc(size + 1, sizeof(int64_t)),
         .neighbours = malloc((2 * (size_t)entries + 1) * sizeof(int)),
         .state = calloc(size + 1, 1),
-        .priority = calloc(size + 1, sizeof(int)),
+        .distance = calloc(size + 1, sizeof(int)),
+        .growth = calloc(size + 1, sizeof(int)),
         .queue = calloc(size + 1, sizeof(int)),
     };
-    const int failed = !(graph.start && graph.neighbours && graph.state && graph.priority && graph.queue);
+    const int failed = !(graph.start && graph.neighbours && graph.state && graph.distance && graph.growth && graph.queue);
     if (!failed) {
         link_neighbours(&graph, entries, rows, columns);
         place_dense_rows(&graph, order);
         for (int root = 0, placed = 0; root < size; root++)
             if (graph.state[root] == UNSEEN) placed += place_component(&graph, root, order + placed);
     }
-    free(graph.start), free(graph.neighbours), free(graph.state), free(graph.priority), free(graph.queue);
+    free(graph.start), free(graph.neighbours), free(graph.state), free(graph.distance), free(graph.growth), free(graph.queue);
     return failed;
 }

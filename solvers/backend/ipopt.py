@@ -144,13 +144,17 @@ class Ipopt:
         return NlpResult(solved, raw, float(raw["f"][0]) * program.objective_scale, stats)
 
     def _solver(self, warm: bool) -> ca.Function:
-        if warm not in self._solvers:
-            ipopt = _DEFAULTS | self._tuning | (_WARM | self._resumed if warm else {}) | self._user
-            options = {"ipopt": ipopt, "print_time": False, "show_eval_warnings": False, "error_on_fail": False}
-            options |= {"iteration_callback": self._monitor, "no_nlp_grad": True, "calc_lam_p": False}
-            options |= {"inputs_check": False, "record_time": True}
-            self._solvers[warm] = ca.nlpsol("solver", "ipopt", self._nlp, options | dict(self._nlp_options))
-        return self._solvers[warm]
+        """The solver of a mesh is built anew each time: that is quick, and it would keep all of IPOPT's memory."""
+        if warm in self._solvers:
+            return self._solvers[warm]
+        ipopt = _DEFAULTS | self._tuning | (_WARM | self._resumed if warm else {}) | self._user
+        options = {"ipopt": ipopt, "print_time": False, "show_eval_warnings": False, "error_on_fail": False}
+        options |= {"iteration_callback": self._monitor, "no_nlp_grad": True, "calc_lam_p": False}
+        options |= {"inputs_check": False, "record_time": True}
+        solver = ca.nlpsol("solver", "ipopt", self._nlp, options | dict(self._nlp_options))
+        if not self.program.functions.is_banded:
+            self._solvers[warm] = solver
+        return solver
 
 
 def _frontal_solver(user: Mapping[str, Any]) -> dict[str, Any]:

@@ -8,7 +8,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from trajopt.base.maths import TAU, Array, evaluate
+from trajopt.base.maths import TAU, Array
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SIZE, ScaledProblem
 from trajopt.solvers.transcription.phase import BlockCache

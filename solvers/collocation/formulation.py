@@ -14,9 +14,8 @@ from trajopt.base.maths import TAU
 from trajopt.mission.low_thrust import LowThrustProblem, coast_to_target
 from trajopt.mission.method import Design
 from trajopt.results.result import Result
-from trajopt.solvers.collocation import method, stages
+from trajopt.solvers.collocation import method
 from trajopt.solvers.collocation.method import CollocationOptions
-from trajopt.solvers.collocation.sundman import method as sundman
 from trajopt.solvers.collocation.sundman.context import FUEL_SPAN
 from trajopt.solvers.collocation.sundman.model import Model
 from trajopt.solvers.collocation.sundman.path import MAX_SPAN
@@ -45,11 +44,16 @@ def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result
     is_deep = _is_deep(model, start, limit), _is_deep(model, end, limit)
     torques = _torque(model, start), _torque(model, end)
     is_capture = end.e < 1 <= start.e or torques[0] > _TORQUE_AT_ONE_END
-    if any(is_deep) and (turn > _REVERSAL or (is_capture and not is_deep[0])) and stages.can_be_staged(problem):
-        return stages.design(model, options, *is_deep)
+    if any(is_deep) and (turn > _REVERSAL or (is_capture and not is_deep[0])):
+        from trajopt.solvers.collocation import stages  # most transfers never import it, nor `sundman.method`
+
+        if stages.can_be_staged(problem):
+            return stages.design(model, options, *is_deep)
     stops_longitude = is_capture or turn > _REVERSAL or torques[1] > _TORQUE_AT_ONE_END
     is_poor_clock = stops_longitude or turn > _LARGE_TURN or min(torques) > _TORQUE_AT_BOTH_ENDS
     if is_poor_clock and not any(is_deep) and _has_few_revolutions(model, stops_longitude) and _is_mostly_sunlit(model):
+        from trajopt.solvers.collocation.sundman import method as sundman
+
         return sundman.design(problem, options, guess)
     return method.design(problem, options, guess)
 

@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from trajopt.base.errors import InputError, NoSolution
-from trajopt.mission.low_thrust import MAX_REVOLUTIONS, LowThrustProblem, check_revolutions
+from trajopt.mission.low_thrust import MAX_REVOLUTIONS, LowThrustProblem, check_revolutions, coast_to_target
 from trajopt.mission.method import Design, NlpOptions, Prediction
 from trajopt.propagation.plan import Coast, Plan
 from trajopt.propagation.propagate import propagate
@@ -89,8 +89,7 @@ def _coast_if_enough(transfer: ScaledProblem) -> Design | None:
     problem = transfer.problem
     if problem.objective_kind in ("size", "cost") or transfer.maneuver.given_delta_v:
         return None
-    keeps_orbit = problem.arrival == "orbit" and not problem.force_model.perturbations
-    if keeps_orbit and problem.target_elements.miss(*problem.initial_state(), problem.mu) > problem.tolerance:
+    if not problem.force_model.perturbations and coast_to_target(problem, problem.tolerance) is None:
         return None
     plan = Plan(*problem.initial_state(), [Coast(problem.fixed_time_s or 0.0)])
     try:

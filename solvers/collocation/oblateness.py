@@ -14,7 +14,8 @@ import numpy as np
 
 from trajopt.astro.elements import Equinoctial, equinoctial_inverse_a
 from trajopt.astro.secular import secular_rates
-from trajopt.base.maths import Array, Expr, evaluate, is_symbolic, math_module, midpoints, stack
+from trajopt.base.maths import Array, Expr, is_symbolic, math_module, midpoints, stack
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.models.force_model import ForceModel
 from trajopt.models.forces import ZonalHarmonics
 from trajopt.models.mean_elements import with_short_period

@@ -5,7 +5,8 @@ import math
 import casadi as ca
 import numpy as np
 
-from trajopt.base.maths import TAU, Array, Expr, evaluate
+from trajopt.base.maths import TAU, Array, Expr
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.models.state import PathState, State
 from trajopt.solvers.collocation.constraints import Variables
 from trajopt.solvers.collocation.meshing import AveragedMesh

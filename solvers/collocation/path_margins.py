@@ -4,7 +4,8 @@ import casadi as ca
 import numpy as np
 from numpy.typing import NDArray
 
-from trajopt.base.maths import Array, evaluate
+from trajopt.base.maths import Array
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.models.state import EndState, State
 from trajopt.propagation.arcs import times_on_arc
 from trajopt.propagation.trajectory import Trajectory
@@ -69,7 +70,8 @@ def _samples_near_limit(at_nodes: Array, limit: float, count: int) -> Index:
     curvature = np.abs(np.pad(np.diff(at_nodes, 2), 1, "edge"))
     near = np.flatnonzero(np.convolve(limit - at_nodes < curvature + 1e-3, np.ones(3), "same"))
     reach = _SAMPLES // 2 + 1
-    return np.unique(np.clip(near[:, None] * _SAMPLES + np.arange(-reach, reach + 1), 0, count - 1))
+    samples = np.clip(near[:, None] * _SAMPLES + np.arange(-reach, reach + 1), 0, count - 1)
+    return np.flatnonzero(np.bincount(samples.ravel()))
 
 
 def _evaluate_along(

@@ -6,7 +6,8 @@ from typing import Literal, NamedTuple
 import casadi as ca
 import numpy as np
 
-from trajopt.base.maths import TAU, Array, evaluate
+from trajopt.base.maths import TAU, Array
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.models.state import State
 from trajopt.solvers.collocation.scaled_problem import SIZE, ScaledProblem
 

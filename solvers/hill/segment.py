@@ -12,7 +12,8 @@ import numpy as np
 
 from trajopt.astro.elements import equinoctial_axes, mean_longitude
 from trajopt.astro.hill import thrust_response
-from trajopt.base.maths import TAU, Array, Expr, evaluate
+from trajopt.base.maths import TAU, Array, Expr
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.solvers.hill.scaled_problem import ScaledProblem, mean_motion
 
 # A node, where one segment meets the next, is (log p, f, g, h, k, true longitude, clock).

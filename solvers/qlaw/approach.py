@@ -12,7 +12,8 @@ import casadi as ca
 import numpy as np
 
 from trajopt.base import progress
-from trajopt.base.maths import TAU, Array, evaluate, unit
+from trajopt.base.maths import TAU, Array, unit
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.solvers.qlaw import law
 from trajopt.solvers.qlaw.dynamics import CONSUMPTION, ELEMENTS, TIME
 from trajopt.solvers.qlaw.forecast import Lead

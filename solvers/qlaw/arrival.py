@@ -5,7 +5,8 @@ import math
 import casadi as ca
 import numpy as np
 
-from trajopt.base.maths import TAU, Array, Expr, evaluate
+from trajopt.base.maths import TAU, Array, Expr
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.mission.low_thrust import MAX_REVOLUTIONS
 from trajopt.solvers.qlaw import law
 from trajopt.solvers.qlaw.dynamics import ELEMENTS, TIME

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trajopt.base import progress
-from trajopt.base.maths import TAU, Array, evaluate
+from trajopt.base.maths import TAU, Array
 from trajopt.base.units import DAY_S
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.mission.low_thrust import MAX_REVOLUTIONS, LowThrustProblem
 from trajopt.propagation.plan import ThrustArc
 from trajopt.propagation.trajectory import Trajectory

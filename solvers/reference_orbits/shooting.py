@@ -17,7 +17,8 @@ import numpy as np
 from trajopt.astro.elements import equinoctial_inverse_a
 from trajopt.astro.gauss import gauss
 from trajopt.base import progress
-from trajopt.base.maths import Array, BufferedFunction, Expr, evaluate, wrap
+from trajopt.base.maths import Array, BufferedFunction, Expr, wrap
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.solvers.reference_orbits.element_set import equinoctial_in
 from trajopt.solvers.reference_orbits.scaled_problem import OPEN_ECCENTRICITY, ScaledProblem
 from trajopt.solvers.transcription.mesh import GAUSS_POINTS

@@ -68,7 +68,8 @@ class Phase:
         mesh, name = self.mesh, END_SHIFTS[end]
         shift = self.nlp.variable(name, 0.0, lower, upper)
         moves = (mesh.point_sensitivity[:, end] != 0) | (mesh.weight_sensitivity[:, end] != 0)
-        feels = np.isin(np.arange(mesh.count + 1), [mesh.intervals[moves], mesh.intervals[moves] + 1])
+        feels = np.zeros(mesh.count + 1, bool)
+        feels[mesh.intervals[moves]] = feels[mesh.intervals[moves] + 1] = True
         # Far nodes get a fixed variable, which IPOPT removes, so that the shift's column of the Jacobian stays short.
         self.endpoint_shifts[:, end] = np.where(feels, shift, self.nlp.variable(f"{name} elsewhere", 0.0, 0.0, 0.0))
 

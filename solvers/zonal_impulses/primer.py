@@ -6,7 +6,8 @@ import casadi as ca
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.base.maths import TAU, Array, evaluate
+from trajopt.base.maths import TAU, Array
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.solvers.zonal_impulses.model import LONGITUDE, SIZE, after_impulse
 from trajopt.solvers.zonal_impulses.program import Solved
 from trajopt.solvers.zonal_impulses.transfer import Transfer

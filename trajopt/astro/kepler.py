@@ -10,7 +10,8 @@ from functools import cache
 import casadi as ca
 import numpy as np
 
-from trajopt.base.maths import TAU, Array, Expr, evaluate, is_symbolic, math_module
+from trajopt.base.maths import TAU, Array, Expr, is_symbolic, math_module
+from trajopt.base.vectorised.evaluator import evaluate
 
 _SERIES_BELOW = 1.0  # |z| under which Stumpff's closed forms lose digits
 _NEAR_PARABOLA = 0.01  # the same for the time since periapsis, whose z is tan²(θ/2) (e − 1)/(e + 1)

@@ -12,7 +12,8 @@ import numpy as np
 
 from trajopt.astro.elements import eccentricity_vector
 from trajopt.astro.kepler import broadcast_rows, coast_by_anomaly, inverse_a
-from trajopt.base.maths import TAU, Array, Expr, evaluate, is_symbolic, smooth_norm
+from trajopt.base.maths import TAU, Array, Expr, is_symbolic, smooth_norm
+from trajopt.base.vectorised.evaluator import evaluate
 
 
 class CoastEnd(NamedTuple):

@@ -107,21 +107,6 @@ def locate_extrema(slope: Callable[[Array], Array], low: Array, high: Array, at_
     return low + (high - low) * at_low / (at_low - at_high)
 
 
-def evaluate(function: ca.Function, *columns: Array) -> list[Array]:
-    """Call a CasADi function on each row of the arguments, through buffers. Each result has a row for each call."""
-    count = len(columns[0])
-    inputs = [np.ascontiguousarray(column, float) for column in columns]
-    outputs = [np.empty((count, function.nnz_out(n))) for n in range(function.n_out())]
-    if count:
-        buffer, run = function.map(count).buffer()
-        for n, array in enumerate(inputs):
-            buffer.set_arg(n, array.data)
-        for n, array in enumerate(outputs):
-            buffer.set_res(n, array.data)
-        run()
-    return outputs
-
-
 class BufferedFunction:
     """A CasADi function bound to fixed arrays, for loops that call it too often to convert its arguments."""
 

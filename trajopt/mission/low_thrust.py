@@ -5,12 +5,14 @@ from typing import Any, Literal
 
 import casadi as ca
 import numpy as np
+from numpy.linalg import norm
 from pydantic import Field
 
 from trajopt.astro.kepler import kepler
 from trajopt.astro.target_elements import TargetElements, state_misses
 from trajopt.base.errors import InputError
-from trajopt.base.maths import Array, Expr, evaluate, local_axes, unit
+from trajopt.base.maths import Array, Expr, local_axes, unit
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.mission.departure_impulse import DepartureImpulse
 from trajopt.mission.final_orbit import final_mean_orbit, final_orbit
 from trajopt.mission.problem import Problem
@@ -153,7 +155,11 @@ def coast_to_target(problem: LowThrustProblem, tolerance: float) -> Plan | None:
         r, v = kepler(*problem.target_state(duration_s), -duration_s, mu)
         miss = TargetElements.from_elements(problem.initial_orbit.elements(problem.body)).miss(r, v, mu)
     else:
-        miss = max(state_misses(*kepler(r, v, duration_s, mu), *problem.target_state(duration_s)).values())
+        there = problem.target_state(duration_s)
+        # A coast keeps its angular momentum, which rules most targets out before Kepler's equation is set up.
+        if norm(np.cross(r, v) - np.cross(*there)) > 4 * tolerance * norm(there[0]) * (norm(there[1]) or 1.0):
+            return None
+        miss = max(state_misses(*kepler(r, v, duration_s, mu), *there).values())
     if miss > tolerance:
         return None
     return Plan(r, v, [Coast(duration_s)], problem.spacecraft_model.departure_mass_kg(0.0))

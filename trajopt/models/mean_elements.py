@@ -18,7 +18,8 @@ import numpy as np
 from trajopt.astro.elements import Equinoctial, equinoctial_axes, equinoctial_to_cartesian, mean_longitude
 from trajopt.astro.gauss import gauss
 from trajopt.astro.secular import SecularRates, secular_rates
-from trajopt.base.maths import TAU, Array, Expr, evaluate, is_symbolic, local_axes
+from trajopt.base.maths import TAU, Array, Expr, is_symbolic, local_axes
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.models.bodies import Body
 from trajopt.models.forces import ZonalHarmonics
 

@@ -7,7 +7,8 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import casadi as ca
 import numpy as np
 
-from trajopt.base.maths import Array, Expr, evaluate
+from trajopt.base.maths import Array, Expr
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.optim.limit import breach
 
 

@@ -13,7 +13,8 @@ import numpy as np
 from trajopt.astro.kepler import motion_rate
 from trajopt.base import progress
 from trajopt.base.errors import NoSolution
-from trajopt.base.maths import Array, BufferedFunction, evaluate
+from trajopt.base.maths import Array, BufferedFunction
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.models.force_model import ForceModel
 from trajopt.models.propulsion import Engine
 from trajopt.models.shadow import Shadow
@@ -146,9 +147,10 @@ class Integrator:
         """Build (loop, the table's next rows, segments left) -> the loop vector after each of `_BATCH` attempts."""
         attempt, width = self._build_attempt(), self.structure.width
         start, window, left = ca.MX.sym("start", SIZE + 4), ca.MX.sym("table", width * (_BATCH + 1)), ca.MX.sym("n")
-        offsets, loop = ca.MX(ca.DM(range(width))), [start]
+        segment = window.nz[ca.MX(ca.DM(range(width))) + width * start[_SEGMENT]]
+        attempt, loop = ca.Function("next", [start, window, left], [attempt(start, segment, left)]), [start]
         for _ in range(_BATCH):
-            loop.append(attempt(loop[-1], window.nz[offsets + width * loop[-1][_SEGMENT]], left))
+            loop += attempt.call([loop[-1], window, left])
         return ca.Function("attempts", [start, window, left], [ca.horzcat(*loop[1:])])
 
 

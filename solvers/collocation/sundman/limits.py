@@ -5,7 +5,8 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from trajopt.base.maths import Array, evaluate
+from trajopt.base.maths import Array
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.models.state import EndState, PathState, State
 from trajopt.optim.limit import Limit, breach
 from trajopt.optim.program import NlpResult

@@ -11,7 +11,8 @@ import casadi as ca
 import numpy as np
 
 from trajopt.astro.elements import eccentricity_vector, perifocal_axes
-from trajopt.base.maths import Array, evaluate, smooth_norm
+from trajopt.base.maths import Array, smooth_norm
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.solvers.collocation.sundman.model import CONSUMPTION, SIZE, Model, R, V
 
 # A law is a row: the weights of the errors, the clock to coast for, the Δv of the lead-in, its direction (along the

@@ -11,7 +11,8 @@ from dataclasses import replace
 import casadi as ca
 import numpy as np
 
-from trajopt.base.maths import TAU, Array, evaluate, interpolate, midpoints, running_sum
+from trajopt.base.maths import TAU, Array, interpolate, midpoints, running_sum
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.solvers.collocation.dynamics import precessed_point, rates_over_longitude, sunlit_share, window_margin
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, history_law
 from trajopt.solvers.collocation.guess.precessing import PrecessingGuess

@@ -10,7 +10,8 @@ from numpy.typing import NDArray
 
 from trajopt.astro.elements import cartesian_to_classical, equinoctial_to_cartesian
 from trajopt.astro.target_elements import TargetElements
-from trajopt.base.maths import Array, evaluate
+from trajopt.base.maths import Array
+from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.solvers.collocation.guess.free_apsides import NO_DIRECTION, periapsis_longitude
 from trajopt.solvers.collocation.oblateness import APSIDES, NODE, precess, precess_rows
 from trajopt.solvers.collocation.rendezvous import target_at

@@ -1,7 +1,7 @@
 """A CasADi function made ready to be evaluated on many rows, by whichever means is the quickest at hand."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from itertools import pairwise
 from threading import Thread
 
@@ -13,15 +13,16 @@ from trajopt.base.native import threads
 from trajopt.base.vectorised.compiled import CompiledTape, operation_codes, tape_library
 from trajopt.base.vectorised.tape import read_tape
 
-# With fewer rows than these CasADi's own interpreter is quicker, once the reading of the tape is counted.
-_MIN_COMPILED_ROWS, _MIN_NUMPY_ROWS = 8, 160
+# With fewer rows than these CasADi's own interpreter is quicker, once the reading of the tape is counted. The first two
+# are for a function that is called at each step of an optimiser.
+_MIN_COMPILED_ROWS, _MIN_NUMPY_ROWS, _MIN_ROWS_FOR_ONE_CALL = 8, 160, 1500
 _OPERATIONS_PER_THREAD = 4_000_000  # in one evaluation; starting a thread costs about a tenth as many
 
 Run = Callable[[], None]
 
 
 class Evaluator:
-    """Evaluates a function on rows. A row of inputs holds the nonzeros of all its arguments, and one of outputs alike.
+    """Evaluates a function of one argument and one result. A row holds the nonzeros of either.
 
     What a tape cannot hold, such as a call to an interpolant, is left to CasADi.
     """
@@ -29,13 +30,6 @@ class Evaluator:
     def __init__(self, function: ca.Function) -> None:
         self.function = function
         self.input_width, self.output_width = function.nnz_in(), function.nnz_out()
-
-    def __call__(self, *arguments: Array) -> Array:
-        """The rows of outputs, given each argument with a row, or a single number, for each of them."""
-        inputs = np.ascontiguousarray(np.column_stack(arguments), float)
-        outputs = np.empty((len(inputs), self.output_width))
-        self.bind(inputs, outputs)()
-        return outputs
 
     def bind(self, inputs: Array, outputs: Array) -> Run:
         """Return a call that fills `outputs` from what `inputs` then holds. Both are C-contiguous arrays of floats."""
@@ -51,11 +45,7 @@ class Evaluator:
             return _together([self._compiled.bind(inputs[a:b], outputs[a:b]) for a, b in limits])
         if rows >= _MIN_NUMPY_ROWS and self._in_columns:
             return self._in_columns(inputs, outputs)
-        buffer, run = self._on_one_row.map(rows).buffer() if rows > 1 else self._on_one_row.buffer()
-        if inputs.size:
-            buffer.set_arg(0, inputs.data)
-        buffer.set_res(0, outputs.data)
-        return lambda _held=(buffer, inputs, outputs): run()  # type: ignore[misc]
+        return _interpreted(self.function, [inputs], [outputs])
 
     @cached_property
     def _compiled(self) -> CompiledTape | None:
@@ -71,16 +61,43 @@ class Evaluator:
         tape = read_tape(self.function, OPERATIONS)
         return None if tape is None else ColumnTape(tape).bind
 
-    @cached_property
-    def _on_one_row(self) -> ca.Function:
-        """The function with a single argument and a single result."""
-        function = self.function
-        if function.n_in() == function.n_out() == 1:
-            return function
-        row, starts = ca.MX.sym("row", self.input_width), np.cumsum([0, *map(function.nnz_in, range(function.n_in()))])
-        parts = ca.vertsplit(row, starts.tolist())
-        results = function.call([ca.sparsity_cast(part, function.sparsity_in(n)) for n, part in enumerate(parts)])
-        return ca.Function(function.name(), [row], [ca.vertcat(*(ca.vec(result.nz[:]) for result in results))])
+
+def evaluate(function: ca.Function, *arguments: Array) -> list[Array]:
+    """Call a CasADi function on each row of the arguments. Each result has a row for each call."""
+    rows = len(arguments[0])
+    widths = [function.nnz_out(n) for n in range(function.n_out())]
+    if rows < _MIN_ROWS_FOR_ONE_CALL or not function.is_a("SXFunction"):
+        results = [np.empty((rows, width)) for width in widths]
+        _interpreted(function, [np.ascontiguousarray(argument, float) for argument in arguments], results)()
+        return results
+    inputs = np.hstack([np.reshape(argument, (rows, -1)) for argument in arguments], dtype=float)
+    outputs = np.empty((rows, sum(widths)))
+    _on_one_row(function).bind(np.ascontiguousarray(inputs), outputs)()
+    return np.split(outputs, np.cumsum(widths[:-1], dtype=int), axis=1)
+
+
+@lru_cache(maxsize=32)
+def _on_one_row(function: ca.Function) -> Evaluator:
+    """The evaluator of a function whose arguments are joined into one, and its results too."""
+    arguments = function.sx_in()
+    joined = (ca.vertcat(*map(ca.vec, matrices)) for matrices in (arguments, function.call(arguments)))
+    return Evaluator(ca.Function("joined", [next(joined)], [next(joined)]))
+
+
+def _interpreted(function: ca.Function, arguments: Sequence[Array], results: Sequence[Array]) -> Run:
+    """A call of CasADi's own interpreter on each row, through buffers."""
+    if not (rows := len(results[0])):
+        return lambda: None
+    buffer, run = (function.map(rows) if rows > 1 else function).buffer()
+    for set_buffer, arrays in ((buffer.set_arg, arguments), (buffer.set_res, results)):
+        for n, array in enumerate(arrays):
+            set_buffer(n, array.data)
+    return partial(_holding, run, buffer, arguments, results)
+
+
+def _holding(run: Run, *_: object) -> None:
+    """Make a call. The other arguments are only kept alive, as it points into them."""
+    run()
 
 
 def _together(runs: Sequence[Run]) -> Run:

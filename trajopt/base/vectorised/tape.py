@@ -10,7 +10,7 @@ from trajopt.base.maths import Array
 
 
 class Tape(NamedTuple):
-    """A function of one row of inputs, which holds the nonzeros of all its arguments in turn. Its outputs are alike.
+    """A function from the nonzeros of one argument, its inputs, to those of one result, its outputs.
 
     Each instruction is CasADi's code of an operation, the register of its result, and the registers of two operands,
     which are the same if it takes one. The operand of `OP_INPUT` is a column of the inputs, that of `OP_CONST` a place
@@ -32,20 +32,13 @@ def read_tape(function: ca.Function, operations: frozenset[int]) -> Tape | None:
     codes = np.fromiter(map(function.instruction_id, steps), np.int32, len(steps))
     if not operations.issuperset(codes.tolist()):
         return None
-    is_input, is_output, is_constant = (codes == code for code in (ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST))
-    result, result_nonzero = _first_and_last(list(map(function.instruction_output, steps)))
-    first, second = _first_and_last([operands or [0] for operands in map(function.instruction_input, steps)])
-    input_starts = np.cumsum([0, *map(function.nnz_in, range(function.n_in()))])
-    output_starts = np.cumsum([0, *map(function.nnz_out, range(function.n_out()))])
-    registers = int(result[~is_output].max(initial=0)) + 1
-
-    first[is_input] = input_starts[first[is_input]] + second[is_input]
-    result[is_output] = output_starts[result[is_output]] + result_nonzero[is_output]
-    first[is_constant] = np.arange(is_constant.sum())
-    constants = np.array(list(map(function.instruction_constant, np.flatnonzero(is_constant).tolist())), float)
+    # CasADi names an input or an output by its argument, which is always the first here, and then its nonzero.
+    result = np.array([places[-1] for places in map(function.instruction_output, steps)], np.int32)
+    operands = [places or (0,) for places in map(function.instruction_input, steps)]
+    first, second = (np.array([places[end] for places in operands], np.int32) for end in (0, -1))
+    is_input, constant_steps = codes == ca.OP_INPUT, np.flatnonzero(codes == ca.OP_CONST)
+    first[is_input], first[constant_steps] = second[is_input], np.arange(len(constant_steps))
+    constants = np.array(list(map(function.instruction_constant, constant_steps.tolist())), float)
+    registers = int(result[codes != ca.OP_OUTPUT].max(initial=0)) + 1
     instructions = np.column_stack([codes, result, first, second])
-    return Tape(instructions, constants, registers, int(input_starts[-1]), int(output_starts[-1]))
-
-
-def _first_and_last(lists: list[list[int]]) -> tuple[NDArray[np.int32], NDArray[np.int32]]:
-    return np.array([item[0] for item in lists], np.int32), np.array([item[-1] for item in lists], np.int32)
+    return Tape(instructions, constants, registers, function.nnz_in(0), function.nnz_out(0))
