@@ -42,28 +42,24 @@ typedef struct {
     int left_waiting; /* the least that it has been since they were all last tried */
 } Front;
 
-/* The pivots in order. Each row of one is stored as a record. Its integers are the row, the order of the pivot (0 for
- * the second row of two), a count, that many other rows, and the count again, so that it can be read backwards. Its
- * reals are its row of the inverse of the pivot, which takes two, and the multipliers of those other rows. */
+/* A record for each pivot, in order. Its integers are its row, its partner or ABSENT, a count, that many other rows,
+ * and then the count and the order of the pivot, so that it can be read backwards. Its reals are the upper triangle of
+ * the inverse of the pivot, and the multipliers of each other row. */
 typedef struct {
     int *integers, *integers_end;
     double *reals, *reals_end;
     int negatives; /* eigenvalues of the pivots so far */
 } Factors;
-enum { ROW, ORDER, COUNT, OTHERS, RECORD_INTEGERS = 4, RECORD_REALS = 2 };
+enum { ROW, PARTNER, COUNT, OTHERS, RECORD_INTEGERS = 5, RECORD_REALS = 3 };
 
 static inline double *front_row(const Front *front, int slot) { return front->matrix + (size_t)slot * front->capacity; }
 
 static inline int padded_size(const Front *front) { return (front->size + CHUNK - 1) / CHUNK * CHUNK; }
 
-#define FOR_COLUMNS(front, k)                                                        \
-    for (int chunk = 0, width = padded_size(front); chunk < width; chunk += CHUNK) \
-        for (size_t lane = 0, k = chunk; lane < CHUNK; lane++, k++)
-
-/* Double the room in the front. Two more rows hold the multipliers of a pivot. Returns whether there was memory. */
+/* Double the room in the front. Returns whether there was memory. */
 static int enlarge(Front *front) {
     const int capacity = front->capacity ? 2 * front->capacity + CHUNK : 5 * CHUNK;
-    double *memory = calloc((size_t)(capacity + 2) * capacity + CHUNK, sizeof(double));
+    double *memory = calloc((size_t)capacity * capacity + CHUNK, sizeof(double));
     if (!memory) return 0;
     double *matrix = memory + CHUNK - (uintptr_t)memory / sizeof(double) % CHUNK;
     for (int slot = 0; slot < front->size; slot++)
@@ -84,11 +80,8 @@ static inline int slot_for(Front *front, int row) {
     return front->slot_of[row] = slot;
 }
 
-/* Free the slot of an eliminated row. */
-static inline void remove_row(Front *front, int slot) {
-    double *entries = front_row(front, slot);
-    for (int other = 0; other < front->size; other++) front_row(front, other)[slot] = 0;
-    FOR_COLUMNS(front, k) entries[k] = 0;
+/* Free the slot of a waiting row. */
+static inline void release(Front *front, int slot) {
     int place = front->waiting - 1;
     while (front->summed[place] != slot) place--;
     front->summed[place] = front->summed[--front->waiting];
@@ -122,52 +115,40 @@ static inline int find_pivot(const Front *front, int slot, double threshold) {
     return is_stable ? partner : ABSENT;
 }
 
-/* Store the record of one row of a pivot, and subtract the product of its multipliers and that row from the front. */
-static inline void apply(const Front *front, Factors *factors, int slot, int order, const double inverse[2],
-                         const double *multipliers) {
+/* Eliminate a pivot of `order` rows, 1 or 2, in these slots, and store its record. */
+static inline void eliminate(Front *front, Factors *factors, const int slots[2], const int order) {
+    const double *restrict one = front_row(front, slots[0]), *restrict other = front_row(front, slots[1]);
+    const double a = one[slots[0]], b = order == 2 ? one[slots[1]] : 0, c = order == 2 ? other[slots[1]] : 1;
+    const double determinant = a * c - b * b, inverse[3] = {c / determinant, -b / determinant, a / determinant};
+    factors->negatives += determinant < 0 ? 1 : a < 0 ? 2 : 0;
+
     int *restrict record = factors->integers, *others = record + OTHERS, count = 0;
-    double *restrict reals = factors->reals, *multiples = reals + RECORD_REALS;
-    const double *restrict pivot_row = front_row(front, slot);
+    double *restrict multipliers = factors->reals + RECORD_REALS;
     const int size = front->size, width = padded_size(front), *row_at = front->row_at;
-    for (int other = 0; other < size; other++) {
-        others[count] = other, multiples[count] = multipliers[other];
-        count += !(fabs(multipliers[other]) <= 0) & (row_at[other] != ABSENT);
+    record[ROW] = row_at[slots[0]], record[PARTNER] = order == 2 ? row_at[slots[1]] : ABSENT;
+    for (int n = 0; n < order; n++) release(front, slots[n]);
+    for (int slot = 0; slot < size; slot++) {
+        others[count] = slot;
+        count += (row_at[slot] != ABSENT) & !(fabs(one[slot]) + (order == 2 ? fabs(other[slot]) : 0) <= 0);
     }
     for (int n = 0; n < count; n++) {
-        double *restrict entries = front_row(front, others[n]);
-        const double multiple = multiples[n];
+        const int slot = others[n];
+        double *restrict entries = front_row(front, slot);
+        const double x = order == 2 ? inverse[0] * one[slot] + inverse[1] * other[slot] : inverse[0] * one[slot];
+        const double y = inverse[1] * one[slot] + inverse[2] * other[slot];
         for (int chunk = 0; chunk < width; chunk += CHUNK)
-            for (int k = chunk; k < chunk + CHUNK; k++) entries[k] -= multiple * pivot_row[k];
-        others[n] = row_at[others[n]];
+            for (int k = chunk; k < chunk + CHUNK; k++) entries[k] -= order == 2 ? x * one[k] + y * other[k] : x * one[k];
+        entries[slots[0]] = entries[slots[1]] = 0;
+        multipliers[order * n] = x, others[n] = row_at[slot];
+        if (order == 2) multipliers[order * n + 1] = y;
     }
-    record[ROW] = front->row_at[slot], record[ORDER] = order, record[COUNT] = others[count] = count;
-    reals[0] = inverse[0], reals[1] = inverse[1];
-    factors->integers += RECORD_INTEGERS + count, factors->reals += RECORD_REALS + count;
-}
-
-static inline void eliminate_one(Front *front, Factors *factors, int slot) {
-    double *restrict multipliers = front_row(front, front->capacity);
-    const double *restrict entries = front_row(front, slot), inverse[2] = {1 / entries[slot], 0};
-    FOR_COLUMNS(front, k) multipliers[k] = inverse[0] * entries[k];
-    multipliers[slot] = 0;
-    factors->negatives += entries[slot] < 0;
-    apply(front, factors, slot, 1, inverse, multipliers);
-    remove_row(front, slot);
-}
-
-static inline void eliminate_two(Front *front, Factors *factors, int slot, int partner) {
-    double *restrict first = front_row(front, front->capacity), *restrict second = first + front->capacity;
-    const double *restrict one = front_row(front, slot), *restrict other = front_row(front, partner);
-    const double a = one[slot], b = one[partner], c = other[partner], determinant = a * c - b * b;
-    const double inverse[2][2] = {{c / determinant, -b / determinant}, {-b / determinant, a / determinant}};
-    FOR_COLUMNS(front, k) first[k] = inverse[0][0] * one[k] + inverse[0][1] * other[k];
-    FOR_COLUMNS(front, k) second[k] = inverse[1][0] * one[k] + inverse[1][1] * other[k];
-    first[slot] = first[partner] = second[slot] = second[partner] = 0;
-    factors->negatives += determinant < 0 ? 1 : a < 0 ? 2 : 0;
-    apply(front, factors, slot, 2, inverse[0], first);
-    apply(front, factors, partner, 0, inverse[1], second);
-    remove_row(front, slot);
-    remove_row(front, partner);
+    record[COUNT] = count, others[count] = count, others[count + 1] = order;
+    memcpy(factors->reals, inverse, sizeof inverse);
+    factors->integers += RECORD_INTEGERS + count, factors->reals += RECORD_REALS + order * count;
+    for (int n = 0; n < order; n++) {
+        double *entries = front_row(front, slots[n]);
+        for (int chunk = 0; chunk < width; chunk += CHUNK) memset(entries + chunk, 0, CHUNK * sizeof(double));
+    }
 }
 
 /* Eliminate the latest waiting row if it has a pivot, and now and then the older ones. Returns a status. */
@@ -180,12 +161,12 @@ static int eliminate_waiting(Front *front, Factors *factors, double threshold, i
         const double *entries = front_row(front, slot);
         if (!isfinite(entries[slot]) || (partner == ABSENT && is_within(front, 0, 1, entries, 0, entries))) return SINGULAR;
         if (partner == ABSENT) continue;
-        if (factors->integers_end - factors->integers < 2 * (RECORD_INTEGERS + front->size)) return TOO_FEW_INTEGERS;
-        if (factors->reals_end - factors->reals < 2 * (RECORD_REALS + front->size)) return TOO_FEW_REALS;
+        if (factors->integers_end - factors->integers < RECORD_INTEGERS + front->size) return TOO_FEW_INTEGERS;
+        if (factors->reals_end - factors->reals < RECORD_REALS + 2 * front->size) return TOO_FEW_REALS;
         if (partner == slot)
-            eliminate_one(front, factors, slot);
+            eliminate(front, factors, (int[]){slot, slot}, 1);
         else
-            eliminate_two(front, factors, slot, partner);
+            eliminate(front, factors, (int[]){slot, partner}, 2);
         if (is_complete || place > front->waiting) place = front->waiting;
     }
     if (retries || front->waiting < front->left_waiting) front->left_waiting = front->waiting;
@@ -288,20 +269,22 @@ EXPORT void ma27cd_(const int *size, const double *reals, const int *real_count,
     (void)scratch, (void)steps, (void)icntl, (void)cntl;
     const int *const first = integers + integers[FIRST_INTEGER], *const last = integers + integers[LAST_INTEGER];
     const int *record = first;
-    double pivot_part[2] = {0, 0}; /* of the right-hand side */
-    for (reals += integers[FIRST_REAL]; record < last;) {
-        const int count = record[COUNT], *next = record + RECORD_INTEGERS + count;
-        const double value = x[record[ROW]];
-        for (int k = 0; k < count; k++) x[record[OTHERS + k]] -= reals[RECORD_REALS + k] * value;
-        if (record[ORDER]) pivot_part[0] = value, pivot_part[1] = record[ORDER] == 2 ? x[next[ROW]] : 0;
-        x[record[ROW]] = reals[0] * pivot_part[0] + reals[1] * pivot_part[1];
-        record = next, reals += RECORD_REALS + count;
+    for (reals += integers[FIRST_REAL]; record < last; record += RECORD_INTEGERS + record[COUNT]) {
+        const int count = record[COUNT], is_pair = record[PARTNER] != ABSENT, *others = record + OTHERS;
+        const double *multipliers = reals + RECORD_REALS, one = x[record[ROW]], other = is_pair ? x[record[PARTNER]] : 0;
+        for (int n = 0; n < count; n++)
+            x[others[n]] -= is_pair ? multipliers[2 * n] * one + multipliers[2 * n + 1] * other : multipliers[n] * one;
+        x[record[ROW]] = reals[0] * one + reals[1] * other;
+        if (is_pair) x[record[PARTNER]] = reals[1] * one + reals[2] * other;
+        reals = multipliers + (1 + is_pair) * count;
     }
     while (record > first) {
-        const int count = record[-1];
-        double sum = 0;
-        record -= RECORD_INTEGERS + count, reals -= RECORD_REALS + count;
-        for (int k = 0; k < count; k++) sum += reals[RECORD_REALS + k] * x[record[OTHERS + k]];
-        x[record[ROW]] -= sum;
+        const int count = record[-2], order = record[-1];
+        record -= RECORD_INTEGERS + count, reals -= RECORD_REALS + order * count;
+        for (int row = 0; row < order; row++) {
+            double sum = 0;
+            for (int n = 0; n < count; n++) sum += reals[RECORD_REALS + order * n + row] * x[record[OTHERS + n]];
+            x[record[ROW + row]] -= sum;
+        }
     }
 }
