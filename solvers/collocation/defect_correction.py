@@ -17,6 +17,7 @@ from trajopt.propagation.arcs import consumption_along, states_at_knots, times_o
 from trajopt.propagation.propagate import with_duration
 from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.collocation.constraints import INITIAL
+from trajopt.solvers.collocation.interval_defects import correct_by_intervals
 from trajopt.solvers.collocation.path_margins import end_bounds, path_bounds
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SLOW, TIME
 from trajopt.solvers.collocation.steering import arc_of, burn_limits, plan_of, project_steering
@@ -66,7 +67,12 @@ def correct_defects(first: DiscreteSolution, may_refine: bool) -> Flown | None:
     target = _TARGET_ERROR if count < _LONG_MESH else _TARGET_ERROR_ON_LONG_MESH
     try:
         return propagate_and_correct(
-            first, propagate, update, max_passes=_MAX_PASSES, target_error=target, give_up=give_up
+            first if count < _LONG_MESH else correct_by_intervals(first, target),
+            propagate,
+            update,
+            max_passes=_MAX_PASSES,
+            target_error=target,
+            give_up=give_up,
         )
     except NoSolution:
         return None

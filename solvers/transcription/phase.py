@@ -119,6 +119,14 @@ class Phase:
         x[self.states] = states
         return result.program.constraints_at(x)[DEFECTS]
 
+    def interval_defects(self, result: NlpResult, starts: Array, ends: Array) -> Array:
+        """The same, where each interval was propagated by itself, from a row of `starts` to that of `ends`."""
+        is_odd = (np.arange(self.mesh.count) % 2 == 1)[:, None]
+        in_turns = (  # as neighbours share a node
+            np.vstack([np.where(chosen, starts, np.roll(ends, 1, axis=0)), ends[-1:]]) for chosen in (is_odd, ~is_odd)
+        )
+        return np.where(is_odd, *(self.defects(result, states) for states in in_turns))
+
     def _block(self, integrand: Integrand, inputs: Sequence[Index], cache: BlockCache, key: Hashable) -> tuple:
         """The integrand as a block function, followed by its arguments."""
         mesh, first = self.mesh, self.mesh.intervals

@@ -26,8 +26,13 @@ def states_at_knots(arc: ThrustArc, trajectory: Trajectory, knots: Array) -> Arr
 
 def consumption_along(engine: Engine, states: Array) -> Array:
     """The engine's consumption at each of the propagator's state vectors, since the first of them."""
-    since = states - states[0]
-    return engine.consumed(since[:, DELTA_V], since[:, QUADRATIC_COST], states[:, MASS] / states[0, MASS])
+    return consumption_between(engine, states[:1], states)
+
+
+def consumption_between(engine: Engine, starts: Array, ends: Array) -> Array:
+    """The engine's consumption from each of the propagator's state vectors in `starts` to the same row of `ends`."""
+    change = ends - starts
+    return engine.consumed(change[:, DELTA_V], change[:, QUADRATIC_COST], ends[:, MASS] / starts[:, MASS])
 
 
 def sample_at_longitudes(trajectory: Trajectory, longitudes: Array, axes: Array, near_s: Array) -> Sample:

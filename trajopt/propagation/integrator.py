@@ -26,6 +26,7 @@ _MAX_STEP_RAD = 0.5  # a step times `motion_rate`: short enough to hold one apsi
 _SHADOW_TOLERANCE = 1e-11  # on the event function at entry and exit, which is about radians of the orbit
 _BATCH = 48  # steps tried in one call from Python
 _MIN_RELATIVE_STEP = 1e-15  # a step below this share of the clock is rounding, so the integration has stalled
+_MAX_PART_STEPS = 1000  # of a part that is integrated beside others, which is a few revolutions at most
 MAX_STEPS = 3_000_000  # of one leg, about 50,000 revolutions
 
 # The loop vector passes from one attempted step to the next. After the state it holds the next step's length, the index
@@ -42,6 +43,7 @@ class Integrator:
         self._equations = equations(force_model, engine, structure)
         self._step = self._build_step()
         self._shadow_event = _shadow_event(force_model.shadow) if force_model.shadow and structure.law else None
+        self._attempt = self._build_attempt()
         self._batch = self._build_batch()
 
     def integrate(self, start: Array, table: Array) -> tuple[Array, Array, Array]:
@@ -72,6 +74,24 @@ class Integrator:
         steps = np.vstack(found)
         return steps[:, :SIZE], table[steps[:, SIZE].astype(int)], steps[:, SIZE + 1]
 
+    def integrate_parts(self, starts: Array, table: Array) -> Array:
+        """Integrate the parts of a leg side by side, each from its own row of `starts`, and return where they end.
+
+        The clocks of `starts` are knots, in order. A part runs to the clock of the next, and the last to the leg's end.
+        """
+        first = np.searchsorted(table[:, END], starts[:, INDEPENDENT], "right")
+        stop = np.append(first[1:], len(table))
+        sunlit = np.ones(len(starts)) if self._shadow_event is None else evaluate(self._shadow_event, starts)[0] > 0
+        loops = np.column_stack([starts, np.full(len(starts), np.inf), first, sunlit, np.zeros(len(starts))])
+        for _ in range(_MAX_PART_STEPS):
+            if not len(going := np.flatnonzero(loops[:, _SEGMENT] < stop)):
+                return loops[:, :SIZE]
+            (loops[going],) = evaluate(
+                self._attempt, loops[going], table[loops[going, _SEGMENT].astype(int)], stop[going]
+            )
+            progress.check()
+        raise NoSolution(f"a part of the flight needs more than {_MAX_PART_STEPS:,} steps")
+
     def advance(self, starts: Array, segments: Array, sunlit: Array, seconds: Array) -> Array:
         """Dense output: the states some `seconds` into accepted steps, by a shorter step and so as accurately."""
         return evaluate(self._step, starts, segments, sunlit, seconds, np.zeros(len(starts)))[0]
@@ -87,18 +107,19 @@ class Integrator:
         y, segment, sunlit = self._equations.sx_in()
         length, by_clock = ca.SX.sym("length"), ca.SX.sym("by_clock")
 
-        def rate(change: ca.SX) -> ca.SX:
-            in_time = self._equations(y + change, segment, sunlit)[0]
-            return (
-                in_time * ca.if_else(by_clock, 1 / in_time[INDEPENDENT], 1) if self.structure.by_longitude else in_time
-            )
+        before, change, span = ca.SX.sym("before", SIZE), ca.SX.sym("change", SIZE), ca.SX.sym("span")
+        rate = self._equations(y + change, segment, sunlit)[0]
+        pace = ca.if_else(by_clock, 1 / rate[INDEPENDENT], 1) if self.structure.by_longitude else 1
+        given = ca.vertcat(y, segment, sunlit, by_clock)
+        leap = ca.Function("leap", [given, before, change, span], [before + span * pace * rate])
 
-        first = rate(ca.SX.zeros(SIZE))
+        zero = ca.SX.zeros(SIZE)
+        (first,) = leap.call([given, zero, zero, length])
         row: list[ca.SX] = []  # of the Aitken-Neville table, which holds changes of the state to limit rounding
         for level, count in enumerate(_SUBSTEPS):
-            previous, change = ca.SX.zeros(SIZE), length / count * first
+            before, change, span = zero, first * (1 / count), length * (2 / count)
             for _ in range(count - 1):
-                previous, change = change, previous + 2 * length / count * rate(change)
+                before, (change,) = change, leap.call([given, before, change, span])
             above, row = row, [change]
             for n, coarser in enumerate(above):
                 row.append(row[n] + (row[n] - coarser) * (1 / ((count / _SUBSTEPS[level - n - 1]) ** 2 - 1)))
@@ -145,10 +166,10 @@ class Integrator:
 
     def _build_batch(self) -> ca.Function:
         """Build (loop, the table's next rows, segments left) -> the loop vector after each of `_BATCH` attempts."""
-        attempt, width = self._build_attempt(), self.structure.width
+        width = self.structure.width
         start, window, left = ca.MX.sym("start", SIZE + 4), ca.MX.sym("table", width * (_BATCH + 1)), ca.MX.sym("n")
         segment = window.nz[ca.MX(ca.DM(range(width))) + width * start[_SEGMENT]]
-        attempt, loop = ca.Function("next", [start, window, left], [attempt(start, segment, left)]), [start]
+        attempt, loop = ca.Function("next", [start, window, left], [self._attempt(start, segment, left)]), [start]
         for _ in range(_BATCH):
             loop += attempt.call([loop[-1], window, left])
         return ca.Function("attempts", [start, window, left], [ca.horzcat(*loop[1:])])
