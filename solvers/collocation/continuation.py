@@ -34,6 +34,7 @@ _MIN_FLOW_SHARE, _MAX_SHARPENINGS = 0.5, 4
 # (test_between_circles_the_burns_are_gathered_and_cost_no_more_than_a_spiral).
 _SCATTERED_SHARE, _MAX_MERGING_COST = 0.1, 2e-4
 _MAX_ALIGNMENTS = 3  # solves in `align_burns`, which save up to 0.05% of a strong engine's fuel
+_MIN_ALIGNMENT_GAIN = 1e-4  # the share of the fuel that one has to save for another to be tried, as each saves less
 
 
 def solve_averaged(
@@ -112,10 +113,13 @@ def align_burns(solution: DiscreteSolution) -> DiscreteSolution:
             break
         program.alignment = wanted
         moved = program.solve(solution)
-        if moved.objective_value > solution.objective_value + 1e-5 * abs(solution.objective_value):
+        gain, size = solution.objective_value - moved.objective_value, abs(solution.objective_value)
+        if gain < -_MIN_ALIGNMENT_GAIN / 10 * size:
             program.alignment = before
             break
         solution = moved
+        if gain < _MIN_ALIGNMENT_GAIN * size:
+            break
     return solution
 
 
