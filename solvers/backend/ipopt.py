@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trajopt.base import progress
+from trajopt.base.concurrency import out_of_turn
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
 from trajopt.base.native import native_library
@@ -175,7 +176,8 @@ def _call(solver: ca.Function, inputs: Mapping[str, Array]) -> tuple[dict[str, A
     for name, vector in raw.items():
         if vector.size:
             buffer.set_res(solver.index_out(name), vector.data)
-    run()
+    with out_of_turn():
+        run()
     return raw, buffer.stats()
 
 

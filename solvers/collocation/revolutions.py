@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -37,30 +38,31 @@ def search_revolutions(search: Search, guess: InitialGuess) -> None:
     count = _DEPARTURE_POINTS if problem.free_departure and problem.arrival == "orbit" and is_short else 1
     starts = guess.longitudes[0] + TAU * np.arange(count) / count
 
-    def attempt(first: float, span: float) -> DiscreteSolution:
+    def attempt(first: float, span: float, search: Search) -> DiscreteSolution:
         return search.attempt(context, with_best_apsides(search.transfer, guess.stretched(first, span)))
 
-    solutions = [attempt(start, span) for start in starts]
+    solutions = [attempt(starts[0], span, search)]
+    solutions += search.independently([partial(attempt, start, span) for start in starts[1:]])
     if search.revolutions is not None:
         return
     best = min(solutions, key=lambda solution: solution.objective_value)
     first, best_span = (best.nodes[0], TAU * best.revolutions) if best.is_feasible else (starts[0], span)
     towards_averaged = 1 if best_span < span else -1
 
-    def neighbour(turns: float) -> float:
+    def neighbour(turns: float, search: Search) -> float:
         if best_span + TAU * turns < _MIN_SPAN:
             return math.nan
-        return attempt(first, best_span + TAU * turns).objective_value
+        return attempt(first, best_span + TAU * turns, search).objective_value
 
     if not is_short:
-        _descend(neighbour, best.objective_value, until_feasible=True)
+        _descend(search, neighbour, best.objective_value, until_feasible=True)
         if _may_have_lost_a_burn(search, best, guess):
-            neighbour(towards_averaged / 2)
+            neighbour(towards_averaged / 2, search)
     elif search.transfer.objective_kind == "time" and abs(best.objective_value / guess.duration - 1) < _AS_AVERAGED:
         # The only rival to so good an optimum ends at the next node or apsis, across the averaged count.
-        _descend(lambda step: neighbour(step / 2), best.objective_value, sides=(towards_averaged,))
+        _descend(search, lambda step, own: neighbour(step / 2, own), best.objective_value, sides=(towards_averaged,))
     else:
-        _descend(neighbour, best.objective_value)
+        _descend(search, neighbour, best.objective_value)
 
 
 def _may_have_lost_a_burn(search: Search, solution: DiscreteSolution, averaged: InitialGuess) -> bool:
@@ -78,7 +80,7 @@ def _search_rendezvous(search: Search, guess: InitialGuess) -> None:
     nearest = round((reached - target.mean_longitude(guess.duration)) / TAU)
     prepared: dict[int, tuple[InitialGuess, RendezvousTarget]] = {}
 
-    def averaged_objective(step: int) -> float:
+    def averaged_objective(step: int, search: Search) -> float:
         """Solve the averaged problem for this many turns past the nearest, and prepare the full one's guess."""
         turned = target.plus_turns(nearest + step)
         if not can_phase(search.transfer, guess, turned):
@@ -95,8 +97,8 @@ def _search_rendezvous(search: Search, guess: InitialGuess) -> None:
         prepared[step] = ending_at_target(phased, start, turned), turned
         return objective
 
-    def full_objective(step: int) -> float:
-        objective = math.inf if step in prepared else averaged_objective(step)
+    def full_objective(step: int, search: Search) -> float:
+        objective = math.inf if step in prepared else averaged_objective(step, search)
         if step not in prepared:
             return objective
         phased, turned = prepared[step]
@@ -104,18 +106,23 @@ def _search_rendezvous(search: Search, guess: InitialGuess) -> None:
         return search.attempt(context if scales_fit else search.context(phased), phased, turned).objective_value
 
     if search.revolutions is not None:
-        full_objective(search.revolutions - nearest - math.floor((target.true_longitude(guess.duration) - start) / TAU))
+        whole_turns = math.floor((target.true_longitude(guess.duration) - start) / TAU)
+        full_objective(search.revolutions - nearest - whole_turns, search)
     elif guess.revolutions < FEW_REVOLUTIONS:
-        _descend(full_objective, full_objective(0))
+        _descend(search, full_objective, full_objective(0, search))
     else:  # the averaged problem ranks the counts, and the best three are solved in full until one is feasible
-        objectives = _descend(averaged_objective, averaged_objective(0))
-        for step in sorted(prepared, key=objectives.__getitem__)[:3]:
-            if full_objective(step) < math.inf:
+        objectives = _descend(search, averaged_objective, averaged_objective(0, search))
+        for step in sorted(filter(prepared.__contains__, objectives), key=objectives.__getitem__)[:3]:
+            if full_objective(step, search) < math.inf:
                 break
 
 
 def _descend(
-    objective_at: Callable[[int], float], at_zero: float, until_feasible: bool = False, sides: tuple[int, ...] = (1, -1)
+    search: Search,
+    objective_at: Callable[[int, Search], float],
+    at_zero: float,
+    until_feasible: bool = False,
+    sides: tuple[int, ...] = (1, -1),
 ) -> dict[int, float]:
     """Step outwards from 0 on each side for as long as the objective falls, and return its value at each step.
 
@@ -123,11 +130,14 @@ def _descend(
     """
     values, open_sides = {0: at_zero}, list(sides)
     for distance in range(1, _MAX_STEPS + 1):
+        steps = [] if until_feasible else [side * distance for side in open_sides]
+        solved = dict(zip(steps, search.independently([partial(objective_at, step) for step in steps]), strict=True))
         for side in list(open_sides):
             best = min((value for value in values.values() if not math.isnan(value)), default=math.inf)
             if until_feasible and best < math.inf:
                 return values
-            values[side * distance] = value = objective_at(side * distance)
+            step = side * distance
+            values[step] = value = solved[step] if step in solved else objective_at(step, search)
             if (best < math.inf and not value < best - _MIN_GAIN * abs(best)) or (value == math.inf and distance > 2):
                 open_sides.remove(side)
     return values

@@ -1,10 +1,13 @@
 """The solves of the full problem that one search makes, with the user's guess among them."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
+from trajopt.base import progress
+from trajopt.base.concurrency import side_by_side
 from trajopt.base.maths import TAU
 from trajopt.solvers.collocation.context import Scales, SolveContext
 from trajopt.solvers.collocation.continuation import solve_full
@@ -19,6 +22,8 @@ from trajopt.solvers.collocation.transcription import DiscreteSolution
 _SAME_COUNT, _MAX_COUNT_FACTOR = 0.005, 2.0
 _MODEL_ERROR = 1e-3  # of the mean equations, over the transfer; the flight judges a window that is missed by less
 _WINDOW_SHIFT = 0.5  # radians by which an end may move in one solve, so that IPOPT's first steps stay in the window
+
+T = TypeVar("T")
 
 
 class Attempt(NamedTuple):
@@ -47,6 +52,16 @@ class Search:
         """The feasible solutions, best first."""
         feasible = (attempt.solution for attempt in self.attempts if attempt.solution.is_feasible)
         return sorted(feasible, key=lambda solution: solution.objective_value)
+
+    def independently(self, jobs: Sequence[Callable[["Search"], T]]) -> list[T]:
+        """Run jobs side by side, each on its own copy of the search as it stands, and then take in their attempts."""
+        if self.user_guess is not None or len(jobs) < 2:  # the first job that can use that guess takes it
+            return [job(self) for job in jobs]
+        progress.stage(f"{len(jobs)} other starts")
+        known, copies = len(self.attempts), [replace(self, attempts=list(self.attempts)) for _ in jobs]
+        results = side_by_side([partial(job, copy) for job, copy in zip(jobs, copies, strict=True)])
+        self.attempts += [attempt for copy in copies for attempt in copy.attempts[known:]]
+        return results
 
     def try_user_guess(self, own: InitialGuess) -> None:
         """Solve from the user's guess, unless that has been done or its count is nothing like that of our `own`."""

@@ -7,8 +7,8 @@ end point is held, which leaves as many equations as variables: IPOPT acts as Ne
 import casadi as ca
 import numpy as np
 
+from trajopt.base.concurrency import threads
 from trajopt.base.maths import Array
-from trajopt.base.native import threads
 from trajopt.optim.program import Block, Program, SymbolicFunctions
 from trajopt.solvers.reference_orbits.broyden import DIFFERENCE_STEP
 from trajopt.solvers.reference_orbits.coarse_solution import CoarseSolution

@@ -1,4 +1,4 @@
-"""Loading the optional C libraries that setup.py builds, and the number of threads to work with.
+"""Loading the optional C libraries that setup.py builds.
 
 A library only saves time, so one that is missing, damaged or older than its source is passed over.
 """
@@ -10,8 +10,6 @@ from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import NamedTuple
-
-_MAX_DEFAULT_THREADS = 8
 
 
 class Library(NamedTuple):
@@ -36,10 +34,3 @@ def _load(name: str) -> Library | None:
     except (OSError, ValueError):
         return None
     return Library(path, functions) if built_from == zlib.crc32(source) else None
-
-
-def threads() -> int:
-    """The threads to work with: `TRAJOPT_THREADS`, or else the cores that this process may use, up to 8."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    setting = os.environ.get("TRAJOPT_THREADS", "")
-    return max(int(setting), 1) if setting.isdecimal() else min(cores, _MAX_DEFAULT_THREADS)

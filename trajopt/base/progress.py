@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from trajopt.base.errors import NoSolution, OutOfTime
 
@@ -35,6 +35,18 @@ def monitor_solve(limit_s: float | None, listener: Callable[[str], None] | None)
     except OutOfTime as error:
         raise NoSolution(str(error)) from None
     finally:
+        _current.reset(token)
+
+
+@contextmanager
+def in_background() -> Iterator[None]:
+    """Work that is begun in this block keeps the time limit but reports nothing, and is stopped when the block ends."""
+    monitor = replace(_current.get() or _Monitor(), listener=None)
+    token = _current.set(monitor)
+    try:
+        yield
+    finally:
+        monitor.deadline = -math.inf
         _current.reset(token)
 
 

@@ -2,9 +2,11 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import partial
 from typing import NamedTuple
 
 from trajopt.base import progress
+from trajopt.base.concurrency import side_by_side
 from trajopt.solvers.collocation.ipopt_options import BARRIER, ROUGH_BARRIER
 from trajopt.solvers.collocation.sundman.burns import burns_of, without_vanished
 from trajopt.solvers.collocation.sundman.context import FUEL_SPAN, Context
@@ -65,10 +67,11 @@ class Search:
             even = self.even_throttle
             ranges = (0.7 * even, min(2 * even, 1.0)), (min(2 * even, 0.99), min(10 * even, 1.0))
             starts = [path for one in ranges for path in flown_paths(self.laws, _STARTS // 2, duration, one)]
-        for start in starts + (
-            lambert_paths(model, duration, _STARTS // 2) if model.problem.arrival == "point" else []
-        ):
-            self.attempt(start)
+        starts += lambert_paths(model, duration, _STARTS // 2) if model.problem.arrival == "point" else []
+        progress.stage(f"{len(starts)} starts")
+        solutions = side_by_side([partial(self._solve_roughly, self._filled(start)) for start in starts])
+        for start, solution in zip(starts, solutions, strict=True):
+            self._finish(Attempt(start, False, solution))
         self._try_neighbours()
 
     def _try_neighbours(self) -> None:
@@ -83,16 +86,26 @@ class Search:
                 return
 
     def attempt(self, start: Path, from_user_guess: bool = False) -> None:
-        """Solve roughly from one start. If it is cut short while it leads the others, resume it on a new mesh."""
+        """Solve roughly from one start."""
         progress.stage(f"{start.revolutions:.1f} revolutions")
-        duration, best = self.context.duration, min((one.objective_value for one in self.ranked), default=math.inf)
-        path = start if duration is None or self.context.may_end_early else start.coasted_until(duration)
-        for _ in range(_MAX_MESHES):
-            solution = self._solve(path, Arcs.whole(path), ROUGH_BARRIER, is_throttled=duration is not None)
+        self._finish(Attempt(start, from_user_guess, self._solve_roughly(self._filled(start))))
+
+    def _filled(self, start: Path) -> Path:
+        """The start, with a coast to the end of a time that has to be filled."""
+        duration = self.context.duration
+        return start if duration is None or self.context.may_end_early else start.coasted_until(duration)
+
+    def _solve_roughly(self, path: Path) -> Solved:
+        return self._solve(path, Arcs.whole(path), ROUGH_BARRIER, is_throttled=self.context.duration is not None)
+
+    def _finish(self, attempt: Attempt) -> None:
+        """Record an attempt. If it was cut short while it led the others, first resume it on a new mesh."""
+        solution, best = attempt.solution, min((one.objective_value for one in self.ranked), default=math.inf)
+        for _ in range(_MAX_MESHES - 1):
             if not (_is_cut_short(solution) and solution.objective_value < best):
                 break
-            path = solution.path
-        self.attempts.append(Attempt(start, from_user_guess, solution))
+            solution = self._solve_roughly(solution.path)
+        self.attempts.append(attempt._replace(solution=solution))
 
     def fly_best(self) -> Flown | None:
         """The best solution that can be made to arrive, or else the one that comes nearest."""

@@ -8,8 +8,8 @@ from threading import Thread
 import casadi as ca
 import numpy as np
 
+from trajopt.base.concurrency import threads
 from trajopt.base.maths import Array
-from trajopt.base.native import threads
 from trajopt.base.vectorised.compiled import CompiledTape, operation_codes, tape_library
 from trajopt.base.vectorised.tape import read_tape
 
