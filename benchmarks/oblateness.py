@@ -37,8 +37,8 @@ def raisings(revolutions: int) -> Iterator[tuple[str, Insertion | Raising]]:
 
 
 def warm_seconds(problem: Insertion | Raising) -> float:
-    """The quickest of three solves, of which the first builds what the others reuse."""
-    return seconds(partial(trajopt.solve, problem))
+    """The quickest of five solves, of which the first builds what the others reuse."""
+    return seconds(partial(trajopt.solve, problem), repeats=5)
 
 
 def main(sizes: list[int]) -> None:

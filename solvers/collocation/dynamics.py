@@ -5,7 +5,7 @@ that it sweeps is one more state. Under J2 its axes precess with the orbit, and 
 one of its long intervals could not follow the turning of the elements.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import casadi as ca
@@ -26,7 +26,7 @@ _SHADOW_BLUR = 0.6
 _SHADOW_THRUST_FLOOR = 0.002  # share left in shadow, so that the steering is defined there (leo-geo-eclipses)
 _SHADOW_ERROR = 0.007  # on the finest usual mesh (test_a_circle_is_raised_in_spite_of_eclipses)
 _TO_MIDDLE = 1 / (GAUSS_POINTS[1] - GAUSS_POINTS[0]) - 2
-_TWO_BODY_BLOCKS: BlockCache = {}  # shared by every solve in the process, as in a sweep
+_GENERIC_BLOCKS: BlockCache = {}  # shared by every solve in the process, as in a sweep
 
 
 class _Inputs(NamedTuple):
@@ -34,6 +34,7 @@ class _Inputs(NamedTuple):
 
     scales: Expr  # of the time, the consumption and the swept longitude
     engine: Expr  # `ScaledEngine.parameters`
+    oblateness: Expr  # J2 and the body's radius, if J2 is averaged
     spacing: Expr  # of the longitudes of an averaged orbit
     points: Expr  # their number on the whole mesh
     alignment: Expr  # 0 if a `bang_bang` burn starts its interval, and 1 if it ends it
@@ -46,10 +47,11 @@ def add_dynamics(
     phase: Phase, context: SolveContext, controls: ControlParameterization, alignment: Index, is_averaged: bool
 ) -> None:
     """Constrain the phase to follow the equations of motion, and add any running cost of the user's."""
-    transfer, scales, mesh = context.transfer, context.scales, phase.mesh
+    transfer, scales, mesh, oblateness = context.transfer, context.scales, phase.mesh, context.transfer.oblateness
     numbers: tuple[Any, ...] = (
         [[scales.duration, scales.consumption, scales.longitude_span]],
         [transfer.engine.parameters(scales.control)],
+        [[oblateness.j2, oblateness.radius] if oblateness else []],
         [TAU * mesh.count / len(mesh.points)],
         [len(mesh.points)],
     )
@@ -61,9 +63,10 @@ def add_dynamics(
         controls.given,
     )
     dynamics, key = Dynamics(context, controls.kind, is_averaged), (controls.kind, is_averaged)
-    # Without forces or hooks, a closed-form engine's integrand holds nothing of its problem but through `inputs`.
-    is_generic = transfer.engine.model.has_closed_form and not (transfer.problem.force_model.keys or dynamics.projects)
-    phase.constrain_dynamics(dynamics.change, inputs, _TWO_BODY_BLOCKS if is_generic else context.blocks, key)
+    # With no force but an averaged J2 and no hook, a closed-form engine's integrand knows its problem only by `inputs`.
+    forces = oblateness.other_forces if oblateness else transfer.problem.force_model
+    is_generic = transfer.engine.model.has_closed_form and not (forces.keys or dynamics.projects)
+    phase.constrain_dynamics(dynamics.change, inputs, _GENERIC_BLOCKS if is_generic else context.blocks, key)
     if transfer.objective_kind == "cost" and transfer.problem.overrides("running_cost"):
         phase.minimize_integral(dynamics.running_cost, inputs, context.blocks, ("cost", *key))
 
@@ -113,6 +116,9 @@ class Dynamics:
         thrust, consumption_rate = transfer.engine.rates(point, state[CONSUMPTION], inputs.engine, control, throttle)
         if self.projects:
             thrust = point.to_rtn(transfer.problem.thrust_projector(point.state()) @ point.to_inertial(thrust))
+        if transfer.oblateness:
+            j2, radius = ca.vertsplit(inputs.oblateness)
+            transfer = replace(transfer, oblateness=replace(transfer.oblateness, j2=j2, radius=radius))
         rates = rates_over_longitude(transfer, point, share * thrust, share * consumption_rate, angles)
         if self.kind == "bang_bang":  # the coasting part of the motion is still sampled over the whole interval
             coasting = transfer.point(state, at.independent)

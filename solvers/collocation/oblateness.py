@@ -38,8 +38,8 @@ class Oblateness:
     `slow` is (log p, f, g, h, k) throughout, and a longitude is always the osculating one.
     """
 
-    j2: float
-    radius: float
+    j2: Expr  # symbols in the integrand of an NLP, which problems then share
+    radius: Expr
     other_forces: ForceModel  # the higher zonals are so small that they stay ordinary forces
 
     @classmethod
