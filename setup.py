@@ -22,7 +22,9 @@ class BuildLibraries(build_ext):
         return []
 
     def build_extension(self, ext: Extension) -> None:
-        if self.compiler.compiler_type != "msvc":
+        if self.compiler.compiler_type == "msvc":
+            ext.extra_compile_args = ["/std:c11"]
+        else:
             ext.extra_compile_args, ext.libraries = GCC_FLAGS, ["m"]
         super().build_extension(ext)
 

@@ -7,6 +7,7 @@ import pytest
 
 import trajopt
 from trajopt.base.native import native_library
+from trajopt.solvers.backend import ipopt
 
 SINGULAR, TOO_FEW_INTEGERS, TOO_FEW_REALS = -5, -3, -4
 
@@ -97,6 +98,18 @@ def test_a_matrix_that_has_no_inverse_is_called_singular(library, fault):
     else:
         matrix[1, 2] = matrix[2, 1] = float(fault)
     assert solve(library, matrix, np.ones(4))[0] == SINGULAR
+
+
+def test_ipopt_takes_the_solver_unless_the_user_sets_up_another(library, examples, capfd):
+    problem = trajopt.load_scenario(examples / "gto-geo-60N.toml")
+    for chosen, name in (({}, "ma27"), ({"linear_solver": "mumps"}, "MUMPS"), ({"mumps_scaling": 0}, "MUMPS")):
+        trajopt.solve(problem, revolutions=1, ipopt={"print_level": 5} | chosen)
+        assert f"linear solver {name}" in capfd.readouterr().out
+
+
+def test_a_library_that_ipopt_cannot_load_is_found_out_in_silence(tmp_path, capfd):
+    assert not ipopt._can_load(str(tmp_path / "missing.so"))
+    assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize("example", ["gto-geo-10N", "earth-mars-fuel"])

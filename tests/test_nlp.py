@@ -1,4 +1,5 @@
 import os
+import pickle
 import signal
 
 import casadi as ca
@@ -49,6 +50,13 @@ def test_assembled_derivatives_equal_casadis_own():
         strict=True,
     ):
         assert ours.full() == pytest.approx(theirs.full())
+
+
+def test_the_result_of_a_banded_program_is_pickled_with_its_function():
+    result = Ipopt(chain(20)).solve()
+    copied = pickle.loads(pickle.dumps(result))
+    objective, constraints = copied.program.nlp(copied.raw["x"], copied.program.parameters)
+    assert [float(objective), *constraints.nonzeros()] == pytest.approx([result.objective, *result.raw["g"]])
 
 
 def test_a_banded_program_finds_the_catenary_and_resumes_warm():

@@ -6,6 +6,7 @@ import threading
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from dataclasses import replace
+from functools import cache
 from typing import Any
 
 import casadi as ca
@@ -163,7 +164,20 @@ def _frontal_solver(user: Mapping[str, Any]) -> dict[str, Any]:
     library = native_library(f"{__package__}._frontal")
     if library is None or any(word in name.lower() for name in user for word in ("linear_solver", "mumps", "spral")):
         return {}
-    return _FRONTAL | {"hsllib": str(library.path)}
+    return _FRONTAL | {"hsllib": str(library.path)} if _can_load(str(library.path)) else {}
+
+
+@cache
+def _can_load(path: str) -> bool:
+    """Whether this IPOPT solves a trivial program with the library, as one that was built without its loader cannot."""
+    x, options = ca.SX.sym("x"), {"ipopt": _DEFAULTS | _FRONTAL | {"hsllib": path}, "print_time": False}
+    try:
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            solver = ca.nlpsol("trial", "ipopt", {"x": x, "f": x * x}, options)
+            solver(x0=1)
+    except RuntimeError:
+        return False
+    return bool(solver.stats()["success"])
 
 
 def _call(solver: ca.Function, inputs: Mapping[str, Array]) -> tuple[dict[str, Array], dict[str, Any]]:
