@@ -88,7 +88,7 @@ class EntryManoeuvre(Manoeuvre):
     def _interface_figures(self, name: str, at: Sample) -> dict[str, float]:
         """The state at the interface, inertial and relative to the rotating body, and the elements of the arc."""
         r, v = at.r_km, at.v_km_s
-        relative = v - rotation_rad_s(self.body) * np.cross(self.force_model.body_pole, r)
+        relative = v - (rotation_rad_s(self.body) or 0.0) * np.cross(self.force_model.body_pole, r)
         return {
             f"{name}_speed_km_s": float(norm(v)),
             f"{name}_flight_path_deg": math.degrees(flight_path_angle(r, v)),

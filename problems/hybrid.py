@@ -14,7 +14,7 @@ from trajopt.base.schema import InputModel, Positive
 from trajopt.base.units import G0_KM_S2
 from trajopt.mission.departure_impulse import DepartureImpulse, delta_v_to_apsis
 from trajopt.mission.low_thrust import LowThrustProblem
-from trajopt.models.spacecraft import SpacecraftModel
+from trajopt.models.spacecraft_model import SpacecraftModel
 from trajopt.problems.checks import require_target
 from trajopt.propagation.trajectory import Trajectory
 
@@ -63,7 +63,7 @@ class Hybrid(LowThrustProblem):
     def check(self) -> None:
         super().check()
         require_target(self, "end_constraints")
-        if self.spacecraft.isp_s is None:
+        if not self.spacecraft_model.engine.has_mass_flow:
             raise InputError("is required, to account for the electric propellant", "spacecraft.isp_s")
         if not (self.spacecraft.mass_kg or self.spacecraft.dry_mass_kg):
             raise InputError("is required (or dry_mass_kg), to account for the propellants", "spacecraft.mass_kg")

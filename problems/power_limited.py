@@ -13,9 +13,9 @@ from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, Expr, to_rtn, unit
 from trajopt.mission.low_thrust import LowThrustProblem, evaluate_along
 from trajopt.mission.orbit_keys import ANOMALY, WHOLE, given
-from trajopt.mission.problem import MAX_TIME_KEYS
+from trajopt.mission.problem import MAX_TIME_KEYS, THRUST_LIMIT_KEYS
 from trajopt.models.propulsion import PowerLimitedEngine
-from trajopt.models.spacecraft import SpacecraftModel
+from trajopt.models.spacecraft_model import SpacecraftModel
 from trajopt.models.state import State
 from trajopt.problems.checks import rendezvous_misses, require_fixed_time, require_target
 from trajopt.propagation.trajectory import Sample, Trajectory, step_times_s
@@ -32,7 +32,7 @@ class PowerLimited(LowThrustProblem):
     The arguments are the fields of `Problem` and `LowThrustProblem`, less `unused_keys`. A time of flight is required.
     """
 
-    unused_keys = ("objective", "spacecraft.thrust_N", "spacecraft.accel_m_s2", "spacecraft.isp_s", *MAX_TIME_KEYS)
+    unused_keys = ("objective", *THRUST_LIMIT_KEYS, "spacecraft.isp_s", *MAX_TIME_KEYS)
     methods: ClassVar[Mapping[str, str]] = {
         "collocation": "trajopt.solvers.collocation",
         "reference-orbits": "trajopt.solvers.reference_orbits",

@@ -8,12 +8,14 @@ import numpy as np
 
 from trajopt import Coast, Impulse, Plan, Problem, Solution, ThrustArc
 from trajopt.mission.method import Design
+from trajopt.models.body_constants import BODIES
 from trajopt.propagation.plan import Gap
 from trajopt.results.summary import summarise
 from trajopt.results.validation import validate_trajectory
 
 LEO = {"a_km": 7500, "e": 0.05, "i_deg": 40, "raan_deg": 20, "argp_deg": 50, "true_anomaly_deg": 10}
 ENGINE = {"mass_kg": 100, "thrust_N": 0.5, "isp_s": 1500}
+J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)
 EPOCH = "2031-03-04T05:06:07.891234Z"
 
 
@@ -131,7 +133,7 @@ _FLIGHTS = {
     "canonical units": lambda: solution(
         [weaving(2)],
         {"radius_km": 1},
-        body={"mu_km3_s2": 1, "radius_km": 0.1},
+        body={"name": "earth", "mu_km3_s2": 1, "radius_km": 0.1},
         spacecraft={"accel_m_s2": 10},
         epoch=EPOCH,
     ),
@@ -148,7 +150,13 @@ def flown(solution, t_s, side="after"):
     """Our own states in equatorial axes, turned here and not by the code under test."""
     angle = np.radians(23.439291111111) * (solution.problem.force_model.frame == "ecliptic")
     turn = np.array([[1, 0, 0], [0, np.cos(angle), np.sin(angle)], [0, -np.sin(angle), np.cos(angle)]])
-    if solution.problem.force_model.frame == "body":  # by the angles of Fukushima and Williams, where ours is one call
+    if solution.problem.force_model.frame == "body" and solution.problem.body.name != "earth":
+        centuries = ((solution.problem.epoch or J2000) - J2000).total_seconds() / 86400 / 36525
+        ra, dec = np.radians(BODIES[solution.problem.body.name].pole.at(centuries))
+        turn = erfa.rx(np.pi / 2 - dec, erfa.rz(np.pi / 2 + ra, np.eye(3)))
+    elif (
+        solution.problem.force_model.frame == "body"
+    ):  # by the angles of Fukushima and Williams, where ours is one call
         date = (
             2451545.0,
             ((solution.problem.epoch - datetime(2000, 1, 1, 12, tzinfo=UTC)).total_seconds() + 69.184) / 86400,

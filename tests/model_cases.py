@@ -22,6 +22,10 @@ KEYS = {
     "target": Orbit(altitude_km=3000, i_deg=48),
     "spacecraft": Spacecraft(mass_kg=300, thrust_N=4, isp_s=1500),
 }
+BROAD = KEYS["spacecraft"].replace(drag_area_m2=3000)
+DAZZLED = Spacecraft(
+    mass_kg=300, power_kW=1e-7, power_source="solar", efficiency=0.6, isp_s=1500, radiation_area_m2=1e-3
+)
 
 
 class Dragged(Insertion):
@@ -55,6 +59,13 @@ CASES = {
     "J2 to J6, in ecliptic axes": Insertion(**KEYS, forces=Forces(zonals=6), frame="ecliptic"),
     "a force of the user's": Dragged(**KEYS),
     "every force": Dragged(**KEYS, forces=Forces(zonals=4)),
+    "third bodies": Insertion(**KEYS, forces=Forces(third_bodies=["moon", "sun"]), epoch="2029-03-01"),
+    "drag": Insertion(**KEYS | {"spacecraft": BROAD}, forces=Forces(drag=True), frame="ecliptic"),
+    "sunlight and solar power": Insertion(
+        body={"name": "sun", "mu_km3_s2": 398600.4418, "radius_km": 6378.137},  # a small Sun, which casts no shadow
+        forces=Forces(radiation_pressure=True),
+        **KEYS | {"spacecraft": DAZZLED},
+    ),
     "constant acceleration": Insertion(**KEYS | {"spacecraft": Spacecraft(mass_kg=300, accel_m_s2=0.01, isp_s=900)}),
     "no loss of mass": Insertion(**KEYS | {"spacecraft": Spacecraft(accel_m_s2=0.01)}),
     "an engine that varies": Fading(**KEYS, forces=Forces(zonals=2)),

@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 import trajopt
 from trajopt import InputError, NoSolution
 from trajopt.problems import Insertion, PowerLimited, Raising, Rendezvous
+from trajopt.solvers.collocation import formulation
 
 MU, HOUR_S, DAY_S = 398600.4418, 3600, 86400
 GTO = {"p_km": 11625, "e": 0.75, "i_deg": 7, "true_anomaly_deg": 180}
@@ -231,7 +232,8 @@ def test_a_neighbour_as_the_guess_costs_no_more_fuel_than_no_guess(examples):
 
 
 @pytest.mark.slow
-def test_where_the_optimum_cannot_be_flown_a_modest_transfer_is_given_and_said_to_be_so():
+def test_where_the_optimum_cannot_be_flown_a_modest_transfer_is_given_and_said_to_be_so(monkeypatch):
+    monkeypatch.setattr(formulation, "_suits_sundman", lambda *_: False)  # as a hook of the user's would have it
     start = {"a_km": 43168, "e": 0.7747, "raan_deg": 54.04, "argp_deg": 79.59, "true_anomaly_deg": 128.37}
     target = {"radius_km": 13642, "i_deg": 64.56, "raan_deg": 48.88}
     engine = {"mass_kg": 1000, "thrust_N": 108, "isp_s": 1791}

@@ -5,6 +5,7 @@ from dataclasses import replace
 from datetime import UTC, datetime
 
 import erfa
+import handmade
 import numpy as np
 import pytest
 from handmade import ENGINE, EPOCH, HOSTILE, KINDS, along_track, flight_of, flown, gaps, solution, times_in
@@ -284,10 +285,11 @@ def test_a_script_is_refused_where_gmat_could_not_fly_it(tmp_path):
 
 
 @pytest.mark.parametrize("ending", ["oem", "opm", "e"])
-def test_an_export_warns_that_another_bodys_zonals_are_not_about_its_true_pole(ending, tmp_path):
-    for kind, warns in (("zonals of the Moon", True), ("ecliptic axes about the Earth, with J2", False)):
-        notes = flight_of(kind).export(tmp_path / f"out.{ending}")
-        assert any("the body's equator" in note for note in notes) == warns
+def test_an_export_warns_of_zonals_about_a_pole_that_is_not_known(ending, tmp_path):
+    body = {"name": "psyche", "mu_km3_s2": 4e5, "radius_km": 6000, "j2": 1e-3}
+    for pole, warns in (({}, True), ({"pole_ra_deg": 36, "pole_dec_deg": -8}, False)):
+        solution = handmade.solution([Coast(600)], body=body | pole, forces={"zonals": 2})
+        assert any("the body's equator" in note for note in solution.export(tmp_path / f"out.{ending}")) == warns
 
 
 def test_the_command_takes_the_settings_and_tells_the_notes(cli, examples, tmp_path):

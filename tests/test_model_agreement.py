@@ -12,6 +12,7 @@ import trajopt
 from trajopt import Forces, InputError, Plan, Spacecraft, ThrustArc
 from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.models import forces
+from trajopt.models.force_model import FORCES
 from trajopt.optim.program import flatten_blocks, split_blocks
 from trajopt.problems import FiniteBurn, Insertion, PowerLimited
 from trajopt.solvers.backend.block_nlp import BlockNlp
@@ -104,7 +105,7 @@ def test_collocation_in_mean_elements_follows_the_propagator(case):
 
 def test_every_registered_force_has_a_case():
     in_cases = {type(force) for problem in CASES.values() for force in problem.force_model.perturbations}
-    assert in_cases == set(forces.FORCES)
+    assert in_cases == set(FORCES)
 
 
 @pytest.mark.parametrize("is_averaged", [False, True], ids=["full", "averaged"])
@@ -130,12 +131,13 @@ def test_j2_reversed_in_the_optimiser_alone_still_validates_but_fails_the_compar
     assert collocation_error(CASES["J2"]) > 1e5 * AGREEMENT
 
 
-def test_the_smoothed_shadow_is_the_propagators_away_from_its_edges():
-    problem = Insertion(**KEYS, forces=Forces(eclipses=True), epoch="2027-03-01")
+@pytest.mark.parametrize("shape", ["cylinder", "cone"])
+def test_the_smoothed_shadow_is_the_propagators_away_from_its_edges(shape):
+    problem = Insertion(**KEYS, forces=Forces(eclipses=True, shadow=shape), epoch="2027-03-01")
     transfer, shadow, verdicts = ScaledProblem.of(problem), problem.force_model.shadow, []
     for elements, time, _, _ in random_points(transfer.units, count=200):
         point = transfer.point(ca.SX([np.log(elements[0]), *elements[1:5], time, 0]), ca.SX(elements[5]))
-        sunlight = float(ca.evalf(shadow.sunlight(point.state().r_km, shadow.sun.direction(point.t_s))))
+        sunlight = float(ca.evalf(shadow.sunlight(point.state().r_km, shadow.sun.direction(point.t_s), point.t_s)))
         if abs(sunlight) > 0.05:
             verdicts.append(sunlight < 0)
             shade = float(ca.evalf(shadow.smoothed(point, 0.01)))  # which has a faint tail outside an eclipse season
@@ -173,7 +175,7 @@ class Brake(forces.Force):
 def test_a_new_force_is_one_class_and_one_line(monkeypatch, tmp_path):
     keys = KEYS | {"target": trajopt.Orbit(altitude_km=3000)}
     free = trajopt.solve(Insertion(**keys))  # which also fills the cache of two-body equations
-    monkeypatch.setattr("trajopt.models.force_model.FORCES", [*forces.FORCES, Brake])
+    monkeypatch.setattr("trajopt.models.force_model.FORCES", [*FORCES, Brake])
     problem = Insertion(**keys)
     assert collocation_error(problem) < AGREEMENT
     for method in ("collocation", "qlaw"):

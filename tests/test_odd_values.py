@@ -104,6 +104,8 @@ def test_the_starter_is_accepted_and_nonsense_in_any_key_is_refused_under_that_k
     assert from_scenario(scenario).name == name
     for key in keys_of(name):
         for value in NONSENSE:
+            if key == "body.name" and {"mu_km3_s2", "radius_km"} <= scenario.get("body", {}).keys():
+                continue  # a body that has its constants may have any name
             with pytest.raises(InputError) as refusal:
                 from_scenario(apply_overrides(scenario, {key: value}))
             if value == "odd" and key.endswith((".kernel", ".opm", ".tle")):  # a fair path, but not beside elements

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 from trajopt import NoSolution, Orbit, Plan, Problem, Spacecraft, ThrustArc, solve
 from trajopt.models.propulsion import PowerLimitedEngine, mass_ratio
-from trajopt.models.spacecraft import engine_of
+from trajopt.models.spacecraft import steady_engine
 from trajopt.problems import Insertion
 
 EXHAUST_KM_S = 2000 * 9.80665e-3
@@ -45,7 +45,7 @@ def test_the_mass_after_a_delta_v_is_that_of_the_integrated_burn(craft, thrust_N
         return [-thrust_N(y[0]) / (1e3 * EXHAUST_KM_S), thrust_N(y[0]) / (1e3 * y[0])]
 
     mass, delta_v = solve_ivp(rate, (0, 2e6), [500, 0], "DOP853", rtol=1e-12, atol=1e-12).y[:, -1]
-    engine = engine_of(craft)
+    engine = Problem(initial={"altitude_km": 500}, spacecraft=craft).spacecraft_model.engine
     assert engine.rated_accel_km_s2(400) == approx(thrust_N(400) / 400e3)
     assert engine.mass_after(500, delta_v) == approx(mass, rel=1e-10)
     assert engine.mass_before(mass, delta_v) == approx(500, rel=1e-10)
@@ -57,12 +57,12 @@ def test_the_mass_after_a_quadratic_cost_is_that_of_a_jet_of_constant_power():
         return [-((y[0] * accel_m_s2) ** 2) / (2 * 0.6 * 10e3), (accel_m_s2 / 1e3) ** 2 / 2]
 
     mass, cost = solve_ivp(rate, (0, 2e6), [500, 0], "DOP853", rtol=1e-12, atol=1e-20).y[:, -1]
-    engine = engine_of(Spacecraft(mass_kg=500, power_kW=10, efficiency=0.6))
+    engine = steady_engine(Spacecraft(mass_kg=500, power_kW=10, efficiency=0.6))
     assert engine.mass_after(500, cost) == approx(mass, rel=1e-10)
     assert engine.mass_before(mass, cost) == approx(500, rel=1e-10)
 
 
-@pytest.mark.parametrize("engine", [engine_of(Spacecraft(accel_m_s2=1e-3)), PowerLimitedEngine(None)])
+@pytest.mark.parametrize("engine", [steady_engine(Spacecraft(accel_m_s2=1e-3)), PowerLimitedEngine(None)])
 def test_an_engine_without_a_mass_flow_keeps_the_mass(engine):
     assert (engine.mass_after(500, 3.0), engine.mass_before(500, 3.0)) == (500, 500)
 
@@ -73,7 +73,7 @@ def test_an_engine_without_a_mass_flow_keeps_the_mass(engine):
 )
 def test_a_dry_mass_that_no_propellant_delivers_is_refused(keys, consumption, remedy):
     with pytest.raises(NoSolution, match=remedy):
-        engine_of(Spacecraft(dry_mass_kg=500, **keys)).mass_before(500, consumption)
+        steady_engine(Spacecraft(dry_mass_kg=500, **keys)).mass_before(500, consumption)
 
 
 def test_a_spacecraft_that_overrides_its_acceleration_is_propagated_with_it():

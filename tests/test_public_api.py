@@ -29,7 +29,7 @@ NAMES = {
     "sweep symbolic validate",
     "trajopt.problems": "AeroAssist BiElliptic Deorbit FiniteBurn Hohmann Hybrid ImpulsiveRendezvous Insertion Lambert "
     "Phasing PlaneChange PowerLimited Raising Rendezvous SingleImpulse",
-    "trajopt.symbolic": "hill_segment impulse kepler local_axes target_residuals",
+    "trajopt.symbolic": "body_state hill_segment impulse kepler local_axes target_residuals",
 }
 
 HOOKS = "path_constraints end_constraints running_cost final_cost"
@@ -37,9 +37,11 @@ LOW_THRUST_KEYS = "objective thrust_direction"
 ENTRY_KEYS = "entry_altitude_km entry_flight_path_deg"
 
 KEYS = {
-    trajopt.Body: "name mu_km3_s2 radius_km j2",
-    trajopt.Forces: "zonals eclipses",
-    trajopt.Spacecraft: "mass_kg dry_mass_kg isp_s thrust_N accel_m_s2 power_kW efficiency",
+    trajopt.Body: "name mu_km3_s2 radius_km j2 rotation_rad_s pole_ra_deg pole_dec_deg naif_id",
+    trajopt.Forces: "zonals eclipses shadow third_bodies radiation_pressure drag atmosphere solar_flux kernel",
+    trajopt.Spacecraft: "mass_kg dry_mass_kg isp_s thrust_N accel_m_s2 power_kW efficiency power_source "
+    "bus_power_kW min_power_kW max_power_kW thruster thrusters duty_cycle max_propellant_kg drag_area_m2 "
+    "drag_coefficient radiation_area_m2 reflectivity",
     trajopt.Orbit: "altitude_km radius_km periapsis_altitude_km periapsis_radius_km apoapsis_altitude_km "
     "apoapsis_radius_km a_km a_au p_km e c3_km2_s2 i_deg raan_deg argp_deg true_anomaly_deg r_km v_km_s at planet "
     "kernel opm mean mean_anomaly_deg epoch tle sun_synchronous node_local_time_h longitude_deg",
@@ -71,14 +73,14 @@ MEMBERS = {
     trajopt.Body: "replace",
     trajopt.Forces: "replace",
     trajopt.Orbit: "state elements replace",
-    trajopt.Spacecraft: "exhaust_km_s max_thrust_N max_accel_km_s2 replace",
+    trajopt.Spacecraft: "exhaust_km_s max_thrust_N max_accel_km_s2 thrust_and_isp replace",
     trajopt.Problem: "declare plan misses report force check name unused_keys mu fixed_time_s max_time_s min_radius_km "
     "free_departure initial_orbit target_orbit initial_state target_state fly replace",
     trajopt.Nlp: "variable constrain minimize maximize",
     trajopt.Plan: "r_km v_km_s legs mass_kg duration_s",
     trajopt.Coast: "duration_s",
     trajopt.Impulse: "delta_v_km_s axes",
-    trajopt.ThrustArc: "knots steering throttle law axes pole",
+    trajopt.ThrustArc: "knots steering throttle law axes pole saturates",
     trajopt.Gap: "r_km v_km_s",
     trajopt.State: "t_s r_km v_km_s mass_kg body radius_km altitude_km speed_km_s c3_km2_s2 a_km p_km e i_deg "
     "periapsis_radius_km apoapsis_radius_km",
@@ -119,6 +121,7 @@ SIGNATURES = {
     "compare": "designs, methods, *, progress",
     "porkchop": "origin, destination, depart, arrive, *, kernel",
     "solve_lambert": "departure_km, arrival_km, time_of_flight_s, mu_km3_s2, *, revolutions, branch, direction, pole",
+    "body_state": "problem, name, t_s",
     "kepler": "r, v, duration, mu",
     "impulse": "r, v, delta_v",
     "local_axes": "r, v",

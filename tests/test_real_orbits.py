@@ -236,7 +236,7 @@ def test_an_opm_is_turned_into_the_frame_of_date(examples):
         (Problem, {"initial": {"longitude_deg": 5}}, "epoch: is required with initial.longitude_deg"),
         (Problem, {"initial": {"longitude_deg": 5, "i_deg": 0}}, "initial.i_deg: longitude_deg gives the whole"),
         (Problem, {"initial": {"r_km": [7e3, 0, 0], "epoch": EPOCH}}, "initial.v_km_s: is required"),
-        (Problem, {"initial": ELLIPSE, "frame": "body", "body": {"name": "mars"}}, "frame: .* only for the Earth"),
+        (Problem, {"initial": ELLIPSE, "frame": "body", "body": {"mu_km3_s2": 5e5}}, "body.pole_ra_deg: .* required"),
         (Problem, {"initial": ELLIPSE | {"epoch": "1990-01-01"}, "epoch": EPOCH, **J2}, "initial.epoch: .* limit"),
         (Problem, {"initial": SSO | {"ltan": 6}}, "did you mean node_local_time_h"),
         (

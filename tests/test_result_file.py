@@ -102,7 +102,7 @@ def test_validate_ends_with_0_and_then_with_3_for_a_changed_burn(cli, path):
 
 
 def test_a_newer_version_is_named(path):
-    edit(path, lambda document: document.update(format_version=2, plan="laid out otherwise"))
+    edit(path, lambda document: document.update(format_version=3, plan="laid out otherwise"))
     with pytest.raises(InputError, match=r"newer.*upgrade"):
         trajopt.load_result(path)
 
@@ -195,6 +195,11 @@ def test_a_result_with_an_added_force_is_not_flown_without_it(cli, tmp_path):
     with pytest.raises(InputError, match=r"adds a force.*--load"):
         trajopt.load_result(tmp_path / "own.json").export(tmp_path / "own.csv")
     assert cli("export", "own.json", "--output", "own.csv", "--load", "own.py").returncode == 0
+
+
+@pytest.mark.parametrize("name", ["every-force", "solar-electric"])
+def test_a_result_of_format_2_still_opens_and_flies(name):
+    assert validate(STORED / "2" / f"{name}.json").validation.passed
 
 
 @pytest.mark.parametrize("name", BUILT_IN)

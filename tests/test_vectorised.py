@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from trajopt.base import native
+from trajopt.base.piecewise import Piecewise, fit, fitting_points
 from trajopt.base.vectorised import columns, compiled
 from trajopt.base.vectorised.evaluator import Evaluator, evaluate
 from trajopt.base.vectorised.tape import read_tape
@@ -65,7 +66,7 @@ def test_an_operation_gives_what_casadi_gives(name, means):
 def test_every_operation_of_a_tape_is_tested_above(native_libraries):
     native_libraries()
     functions = [operation(name) for name in (*BINARY.split(), *UNARY.split())]
-    tested = {f.instruction_id(k) for f in functions for k in range(f.n_instructions())} | {ca.OP_CONST}
+    tested = {f.instruction_id(k) for f in functions for k in range(f.n_instructions())} | {ca.OP_CONST, ca.OP_CALL}
     assert tested >= columns.OPERATIONS
     assert tested >= set(compiled.operation_codes(compiled.tape_library()))
 
@@ -80,6 +81,17 @@ def test_sparse_derivatives_of_several_arguments_agree_on_any_number_of_rows(row
     np.testing.assert_allclose(
         np.hstack(evaluate(function, *arguments)), by_casadi(function, *arguments), rtol=1e-9, atol=1e-11
     )
+
+
+def test_a_piecewise_polynomial_and_its_derivatives_go_on_the_tape(means):
+    values = np.random.default_rng(3).normal(size=(5, 4, 2))
+    curve, x, rows = Piecewise(-1.0, 0.5, fit(values)), ca.SX.sym("x", 2), PAIRS[-200:]
+    cost = ca.sumsqr(curve(x[0] * x[1])) * curve(x[0])[1]
+    function = ca.Function("f", [x], [ca.vertcat(curve(x[0]), ca.vec(ca.hessian(cost, x)[0]))])
+    assert read_tape(function, columns.OPERATIONS) is not None
+    np.testing.assert_allclose(found := by_evaluator(function, rows), by_casadi(function, rows), rtol=1e-9, atol=1e-9)
+    assert found[:, :2] == pytest.approx(curve(rows[:, 0]).T)
+    assert pytest.approx(values[1, :-1]) == curve(-0.25 + 0.25 * fitting_points(3)[:-1]).T
 
 
 def test_a_call_to_a_table_is_left_to_casadi(means):

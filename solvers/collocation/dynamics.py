@@ -108,10 +108,11 @@ class Dynamics:
             longitude += (1 - inputs.duty) * (inputs.alignment - at.fraction) * 2 * at.weight
         point = precessed_point(transfer, state, longitude, angles)
         if self.is_averaged:
-            share *= sunlit_share(transfer, point, inputs.spacing)
+            light, running = sunlit_shares(transfer, point, inputs.spacing)
         else:  # each Gauss point takes the shadow at the middle of its half of the burn, so that they are evenly spaced
-            share *= sunlit_share(transfer, point, at.weight, share * at.weight * _TO_MIDDLE * (at.fraction - 0.5))
-        share *= 1 - self.context.thrust_margin
+            ahead = share * at.weight * _TO_MIDDLE * (at.fraction - 0.5)
+            light, running = sunlit_shares(transfer, point, at.weight, ahead)
+        share *= running * (1 - self.context.thrust_margin)
         control, throttle = control_and_throttle(self.kind, inputs.steering, inputs.given)
         thrust, consumption_rate = transfer.engine.rates(point, state[CONSUMPTION], inputs.engine, control, throttle)
         if self.projects:
@@ -119,10 +120,12 @@ class Dynamics:
         if transfer.oblateness:
             j2, radius = ca.vertsplit(inputs.oblateness)
             transfer = replace(transfer, oblateness=replace(transfer.oblateness, j2=j2, radius=radius))
-        rates = rates_over_longitude(transfer, point, share * thrust, share * consumption_rate, angles)
+        rates = rates_over_longitude(transfer, point, share * thrust, share * consumption_rate, light, angles)
         if self.kind == "bang_bang":  # the coasting part of the motion is still sampled over the whole interval
             coasting = transfer.point(state, at.independent)
-            rates += rates_over_longitude(transfer, coasting, 0, 0) - rates_over_longitude(transfer, point, 0, 0)
+            own_light, _ = sunlit_shares(transfer, coasting, at.weight, at.weight * _TO_MIDDLE * (at.fraction - 0.5))
+            rates += rates_over_longitude(transfer, coasting, 0, 0, own_light)
+            rates -= rates_over_longitude(transfer, point, 0, 0, light)
         # An averaged weight is a time, which the mean motion turns into longitude.
         return point, share * thrust, rates, at.weight * inverse_a(state) ** 1.5 if self.is_averaged else at.weight
 
@@ -143,23 +146,27 @@ def window_margin(transfer: ScaledProblem) -> float:
     return _SHADOW_ERROR if transfer.problem.force_model.shadow and transfer.duration is None else 0.0
 
 
-def sunlit_share(transfer: ScaledProblem, point: OrbitPoint, spacing: Expr, ahead: Expr = 0.0) -> Expr:
-    """The share of its thrust that the shadow leaves to a point, smoothed over the spacing of the points."""
-    shadow = transfer.problem.force_model.shadow
-    if shadow is None:
-        return 1.0
-    return 1 - (1 - _SHADOW_THRUST_FLOOR) * shadow.smoothed(point, _SHADOW_BLUR * spacing, ahead)
+def sunlit_shares(transfer: ScaledProblem, point: OrbitPoint, spacing: Expr, ahead: Expr = 0.0) -> tuple[Expr, Expr]:
+    """The shares of the light and of the thrust that the shadow leaves a point, smoothed over the points' spacing."""
+    model = transfer.problem.force_model
+    dark = model.any_shadow.smoothed(point, _SHADOW_BLUR * spacing, ahead) if model.any_shadow else 0.0
+    return 1 - dark, 1 - (1 - _SHADOW_THRUST_FLOOR) * dark if model.shadow else 1.0
 
 
 def rates_over_longitude(
-    transfer: ScaledProblem, point: OrbitPoint, thrust: Expr, consumption_rate: Expr, angles: ca.SX | None = None
+    transfer: ScaledProblem,
+    point: OrbitPoint,
+    thrust: Expr,
+    consumption_rate: Expr,
+    light: Expr = 1.0,
+    angles: ca.SX | None = None,
 ) -> ca.SX:
     """The rates of the state. In axes that have precessed through `angles`, the rates of those follow."""
     oblateness, (p, f, g, h, k, _) = transfer.oblateness, point.elements
     forces = oblateness.other_forces if oblateness else transfer.problem.force_model
     drift = oblateness.drift(point.elements) if oblateness else None
     # J2 changes the mean speed and the energy, and so near a circle what thrust does to the size, by this factor.
-    slow, longitude_rate = forces.element_rates(point, thrust / drift.anomaly_factor if drift else thrust)
+    slow, longitude_rate = forces.element_rates(point, thrust / drift.anomaly_factor if drift else thrust, light)
     slow, precession = ca.vertcat(slow[0] / p, slow[1:]), []
     if drift:
         apsides, node, anomaly_factor = drift

@@ -11,7 +11,7 @@ from trajopt.base.maths import Array, Expr, midpoints, running_sum
 from trajopt.base.units import Units
 from trajopt.models.orbit_point import OrbitPoint
 from trajopt.models.propulsion import Engine, PowerLimitedEngine
-from trajopt.models.spacecraft import SpacecraftModel
+from trajopt.models.spacecraft_model import SpacecraftModel
 
 _ESCAPE_THRUST = 0.25  # of gravity: beyond the radius at which thrust is this strong, an orbit is as good as escaped
 
@@ -32,7 +32,7 @@ class ScaledEngine:
     @staticmethod
     def of(craft: SpacecraftModel, units: Units) -> "ScaledEngine":
         kind = ScaledPowerLimitedEngine if isinstance(craft.engine, PowerLimitedEngine) else ScaledEngine
-        return kind(craft.engine, craft.known_mass_kg, units)
+        return kind(craft.engine.smoothed(), craft.known_mass_kg, units)
 
     @property
     def consumption_unit(self) -> float:

@@ -46,9 +46,12 @@ class Oblateness:
     def of(cls, model: ForceModel, length_km: float) -> Self:
         zonals = model.mean_elements.zonals
         assert zonals is not None
+        j2 = zonals.coefficients[0]
         higher = [replace(zonals, coefficients=(0.0, *zonals.coefficients[1:]))] if zonals.degree > 2 else []
-        others = replace(model, perturbations=(*higher, *(f for f in model.perturbations if f is not zonals)))
-        return cls(zonals.coefficients[0], model.body.radius_km / length_km, others)
+        others = replace(
+            model, perturbations=(*higher, *(f.on_mean_orbit(j2) for f in model.perturbations if f is not zonals))
+        )
+        return cls(j2, model.body.radius_km / length_km, others)
 
     def drift(self, elements: Equinoctial) -> Drift:
         """The secular rates of mean elements, which may be symbols or arrays."""

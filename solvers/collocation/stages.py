@@ -105,7 +105,7 @@ def _stage(model: Model, done: list[Design], target: Orbit | None, is_timed: boo
         keys["initial"] = Orbit(r_km=now.r_km.tolist(), v_km_s=now.v_km_s.tolist())
         if problem.spacecraft.mass_kg and math.isfinite(now.mass_kg):
             keys["spacecraft"] = problem.spacecraft.replace(mass_kg=float(now.mass_kg))
-        if problem.epoch and problem.force_model.shadow:
+        if problem.epoch and (problem.force_model.shadow or problem.force_model.tracks):
             keys["epoch"] = problem.epoch + timedelta(seconds=now.t_s)
     if target is not None:
         return LowThrustProblem(target=target, **keys)

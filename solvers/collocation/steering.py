@@ -70,7 +70,8 @@ def _thrust_arc(solution: DiscreteSolution) -> ThrustArc:
     if kind != "bang_bang":
         length = np.linalg.norm(controls, axis=1, keepdims=True)
         is_throttled = kind == "smoothed" or length.min() < _FULL_THROTTLE
-        return ThrustArc(nodes, directions, _cubics(length, begins, ends)[..., 0] if is_throttled else None, pole=pole)
+        throttle = _cubics(length, begins, ends)[..., 0] if is_throttled else None
+        return ThrustArc(nodes, directions, throttle, pole=pole, saturates=is_throttled)
     knots = np.append(np.column_stack([nodes[:-1], begins, ends]), nodes[-1])  # each interval: coast, burn, coast
     pieces = np.flatnonzero(np.diff(knots) > 0)
     throttle = (pieces % 3 == 1)[:, None]

@@ -69,12 +69,13 @@ class Dynamics:
         assert self.force_model.shadow is not None
         return ca.DM(self.frame.axes.T) @ self.force_model.shadow.sun.direction(time * self.units.time_s)
 
-    def sunlight(self, elements: Expr, cos: Expr, sin: Expr, sun: Expr) -> Expr:
+    def sunlight(self, elements: Expr, cos: Expr, sin: Expr, sun: Expr, time: Expr) -> Expr:
         """The shadow's event function at the longitude with this cosine and sine. It is positive in sunlight."""
         assert self.force_model.shadow is not None
         x, y, _ = equinoctial_axes(elements[3], elements[4])
         radius = elements[0] / (1 + elements[1] * cos + elements[2] * sin)
-        return self.force_model.shadow.sunlight(self.units.length_km * radius * (cos * x + sin * y), sun)
+        r_km = self.units.length_km * radius * (cos * x + sin * y)
+        return self.force_model.shadow.sunlight(r_km, sun, time * self.units.time_s)
 
     def _point(self, y: Expr, longitude: Expr, initial_kg: Expr) -> OrbitPoint:
         elements = Equinoctial._make([*ca.vertsplit(y[ELEMENTS]), longitude])

@@ -111,7 +111,9 @@ def cut_at_shadow(dynamics: Dynamics, y: Expr, longitude: Expr, angle: Expr) -> 
     sun = dynamics.sun_direction(y[TIME])
     sun_shift = dynamics.sun_direction(y[TIME] + duration) - sun
     start, middle, end = (
-        dynamics.sunlight(elements, ca.cos(longitude + s * angle), ca.sin(longitude + s * angle), sun + s * sun_shift)
+        dynamics.sunlight(
+            elements, ca.cos(longitude + s * angle), ca.sin(longitude + s * angle), sun + s * sun_shift, y[TIME]
+        )
         for s in (0, 0.5, 1)
     )
     linear, quadratic = 4 * middle - 3 * start - end, 2 * (start + end) - 4 * middle
@@ -141,9 +143,9 @@ def rates_around(guidance: Guidance, elements: Expr, gradient: Expr, samples: tu
 def _are_sunlit(dynamics: Dynamics, y: Expr, samples: tuple[Expr, Expr]) -> Expr:
     if dynamics.force_model.shadow is None:
         return 1
-    symbols = [ca.SX.sym(name, size) for name, size in (("elements", 5), ("cos", 1), ("sin", 1), ("sun", 3))]
+    symbols = [ca.SX.sym(name, size) for name, size in (("elements", 5), ("cos", 1), ("sin", 1), ("sun", 3), ("t", 1))]
     is_sunlit = ca.Function("is_sunlit", symbols, [dynamics.sunlight(*symbols) > 0])
-    return is_sunlit(y[ELEMENTS], *samples, dynamics.sun_direction(y[TIME]))
+    return is_sunlit(y[ELEMENTS], *samples, dynamics.sun_direction(y[TIME]), y[TIME])
 
 
 def _effectivities(rate_here: Expr, rates: Expr, sunlit: Expr, elements: Expr) -> tuple[Expr, Expr]:

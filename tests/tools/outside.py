@@ -68,13 +68,20 @@ def gmat_python():
     return python or missing("GMAT is not installed (TRAJOPT_GMAT_PYTHON names a Python that has gmatpy)")
 
 
+def gmat_data(name):
+    """The path of a data file that comes with GMAT."""
+    find = "import importlib.util as u; print(u.find_spec('gmatpy').origin)"
+    package = Path(subprocess.check_output([gmat_python(), "-I", "-c", find], text=True).strip()).parent
+    return next(package.rglob(name))
+
+
 def run_gmat(script, craft="Sat"):
     """The final state, the final mass and the spacecraft's id."""
     log = Path(script).with_name("gmat.log")
     for default in ("Mars50c.cof", "LP165P.cof"):  # which GMAT ships, gmatpy does not, and a script only has to find
         log.with_name(default).write_text("POTFIELD  0  0  1 1.0 1.0 1.0\n")
     command = [gmat_python(), "-I", "-c", _RUN_GMAT, script, craft, log]
-    done = subprocess.run(command, capture_output=True, text=True, timeout=600)
+    done = subprocess.run(command, capture_output=True, text=True, timeout=600, cwd=log.parent)
     assert done.returncode == 0, done.stderr[-500:] + log.read_text(errors="replace")[-1500:]
     *state, mass, designator = json.loads(done.stdout.splitlines()[-1])
     return np.array(state, float), float(mass), designator

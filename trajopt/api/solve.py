@@ -11,6 +11,7 @@ from trajopt.base.progress import monitor_solve, stage
 from trajopt.mission.method import Method, load_method
 from trajopt.mission.problem import Problem, errors_within
 from trajopt.mission.remarks import remarks
+from trajopt.results.physical_limits import gap_notes
 from trajopt.results.summary import summarise
 from trajopt.results.validation import validate_trajectory
 
@@ -51,7 +52,8 @@ def solve(
         trajectory = design.trajectory or problem.fly(design.plan)
         validation = validate_trajectory(problem, trajectory, design.estimate)
         summary = summarise(problem, trajectory, design.summary)
-    design = replace(design, trajectory=trajectory, notes=[*design.notes, *remarks(problem, trajectory.duration_s)])
+    notes = [*design.notes, *remarks(problem, trajectory.duration_s), *gap_notes(problem, trajectory)]
+    design = replace(design, trajectory=trajectory, notes=notes)
     solution = Solution(problem, name, summary, validation, time.perf_counter() - began, design)
     if not validation.passed:
         raise NoSolution(" ".join([f"{validation}.", *design.notes]), solution)

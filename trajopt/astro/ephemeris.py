@@ -1,26 +1,42 @@
-"""Heliocentric states of the planets, from ERFA's analytic series or from an SPK kernel."""
+"""The states of the Sun, the planets and the Moon, from ERFA's analytic series or from an SPK kernel."""
 
+from __future__ import annotations
+
+import math
 import struct
 from datetime import datetime
 from itertools import islice
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from trajopt.astro.elements import Classical, classical_to_cartesian
 from trajopt.astro.frames import Frame, to_equatorial
+from trajopt.astro.kepler import kepler
 from trajopt.base.errors import InputError, suggest
 from trajopt.base.maths import Array
 from trajopt.base.units import AU_KM, DAY_S
 
-PLANETS = ("mercury", "venus", "earth", "mars", "jupiter", "saturn", "uranus", "neptune")
-NAIF_IDS = {"sun": 10, "moon": 301} | {name: 100 * n + 99 for n, name in enumerate(PLANETS, start=1)}
+if TYPE_CHECKING:
+    from trajopt.astro.timescales import Dates
 
+PLANETS = ("mercury", "venus", "earth", "mars", "jupiter", "saturn", "uranus", "neptune")
+
+# The bodies that ERFA lacks follow fixed ellipses in the ecliptic frame: the Julian date, a in au, e, and then the
+# inclination, node, argument of periapsis and mean anomaly in degrees. Pluto's are JPL's mean elements (Standish and
+# Williams), and the others the Minor Planet Center's.
+_ELLIPSES = {
+    "pluto": (2451545.0, 39.48211675, 0.2488273, 17.14001206, 110.30393684, 113.76497945, 14.86012204),
+    "ceres": (2461200.5, 2.7655526, 0.0796923, 10.58803, 80.24863, 73.2942, 274.41935),
+    "vesta": (2461200.5, 2.361366, 0.0902037, 7.14393, 103.70135, 151.46856, 81.19019),
+}
+_MU_SUN_AU3_DAY2 = 0.01720209895**2
 _SERIES_DAYS = 365250.0  # either side of J2000, for which ERFA's planetary series was made
 _RECORD_BYTES = 1024
-_BARYCENTRE, _J2000_AXES, _CHEBYSHEV_TYPES = 0, 1, (2, 3)  # SPICE's codes
+_BARYCENTRE, _SUN, _EARTH, _J2000_AXES, _CHEBYSHEV_TYPES = 0, 10, 399, 1, (2, 3)  # SPICE's codes
 
 
 def check_planet(name: str) -> str:
@@ -43,29 +59,53 @@ def planet_states(
 
     planet = check_planet(planet)
     dates = epoch_dates(epoch, "sun").after(np.ravel(t_s))
-    if kernel is None:
-        r, v = _from_series(planet, dates.day, dates.fraction)
-    else:
-        r, v = _from_kernel(Path(kernel), planet, dates.day, dates.fraction)
+    try:
+        if kernel is None:
+            states = built_in_states(planet, "sun", dates)
+        else:
+            states = kernel_states(kernel, 100 * PLANETS.index(planet) + 199, _SUN, dates)
+    except InputError as error:
+        raise error if error.key else error.within("planet") from None
     shape, axes = (*np.shape(t_s), 3), to_equatorial(frame, epoch)
-    return (r @ axes).reshape(shape), (v @ axes).reshape(shape)
+    return (states[:, :3] @ axes).reshape(shape), (states[:, 3:] @ axes).reshape(shape)
 
 
-def _from_series(planet: str, day: Array, fraction: Array) -> tuple[Array, Array]:
-    import erfa.ufunc as erfa
-
+def built_in_states(name: str, centre: str, dates: Dates) -> Array:
+    """Rows of one body's position and velocity from another, in km, km/s and EME2000, at dates in TDB."""
     from trajopt.astro.timescales import J2000_JD
 
-    if (np.abs(day - J2000_JD) > _SERIES_DAYS).any():
-        raise InputError(
-            "the built-in planets hold for the years 1000 to 3000; change the epoch or give a kernel", "planet"
-        )
-    # The third body of plan94 is the Earth-Moon barycentre, 4,700 km from the Earth.
-    state = erfa.epv00(day, fraction) if planet == "earth" else erfa.plan94(day, fraction, PLANETS.index(planet) + 1)
-    return AU_KM * state[0]["p"], AU_KM / DAY_S * state[0]["v"]
+    if (np.abs(dates.day - J2000_JD) > _SERIES_DAYS).any():
+        raise InputError("the built-in planets hold for the years 1000 to 3000; change the epoch or give a kernel")
+    # Between the Earth and the Moon, the Earth's own motion cancels and is not computed.
+    states = (_in_au(end, dates, is_geocentric={name, centre} == {"earth", "moon"}) for end in (name, centre))
+    return (next(states) - next(states)) * np.repeat([AU_KM, AU_KM / DAY_S], 3)
 
 
-def _from_kernel(path: Path, planet: str, day: Array, fraction: Array) -> tuple[Array, Array]:
+def _in_au(name: str, dates: Dates, is_geocentric: bool) -> Array:
+    """Rows of a body's state from the Sun, or else from the Earth, in au and days."""
+    import erfa.ufunc as erfa
+
+    if name == ("earth" if is_geocentric else "sun"):
+        return np.zeros((len(dates.day), 6))
+    if name in _ELLIPSES:
+        jd, a, e, *angles, mean_anomaly = _ELLIPSES[name]
+        periapsis = Classical(a * (1 - e**2), e, *map(math.radians, angles), 0.0)  # type: ignore[call-arg]
+        days = dates.day - jd + dates.fraction + math.radians(mean_anomaly) * math.sqrt(a**3 / _MU_SUN_AU3_DAY2)
+        r, v = kepler(*classical_to_cartesian(periapsis, _MU_SUN_AU3_DAY2), days, _MU_SUN_AU3_DAY2)
+        return np.hstack([part @ to_equatorial("ecliptic").T for part in (r, v)])
+    if name == "moon":
+        state = erfa.moon98(dates.day, dates.fraction)
+        return np.hstack([state["p"], state["v"]]) + _in_au("earth", dates, is_geocentric)
+    if name == "earth":  # the third body of plan94 is the Earth-Moon barycentre, 4,700 km from the Earth
+        state = erfa.epv00(dates.day, dates.fraction)[0]
+    else:
+        state = erfa.plan94(dates.day, dates.fraction, PLANETS.index(name) + 1)[0]
+    return np.hstack([state["p"], state["v"]])
+
+
+def kernel_states(kernel: str | PathLike[str], code: int, centre: int, dates: Dates) -> Array:
+    """The same from an SPK kernel, for bodies that are given by their NAIF numbers."""
+    path = Path(kernel)
     try:
         from jplephem.daf import DAF
         from jplephem.spk import SPK
@@ -79,17 +119,21 @@ def _from_kernel(path: Path, planet: str, day: Array, fraction: Array) -> tuple[
             if any(islice(index.summary_records(), path.stat().st_size // _RECORD_BYTES + 1, None)):
                 raise ValueError("its index never ends")
             segments = SPK(index).segments
-            code = NAIF_IDS[planet]
-            if planet != "earth" and all(segment.target != code for segment in segments):
-                code //= 100  # JPL's planetary kernels hold only the barycentre of a planet with its moons
-            state = _barycentric(segments, code, day, fraction) - _barycentric(segments, NAIF_IDS["sun"], day, fraction)
+            ends = (_barycentric(segments, _held(segments, end), dates.day, dates.fraction) for end in (code, centre))
+            state = next(ends) - next(ends)
     except InputError:
         raise
     except (OSError, ValueError, TypeError, IndexError, OverflowError, RecursionError, struct.error) as error:
         raise InputError(f"cannot read {path} as an SPK kernel: {error!s:.100}", "kernel") from None
     if not np.isfinite(state).all():
-        raise InputError(f"{path} is damaged: it gives no number for {planet}", "kernel")
-    return state[:, :3], state[:, 3:]
+        raise InputError(f"{path} is damaged: it gives no number for body {code}", "kernel")
+    return state
+
+
+def _held(segments: list[Any], code: int) -> int:
+    """JPL's planetary kernels hold only the barycentre of a planet with its moons, which then stands for it."""
+    is_planet = code < 1000 and code % 100 == 99 and code != _EARTH
+    return code // 100 if is_planet and all(segment.target != code for segment in segments) else code
 
 
 def _barycentric(segments: list[Any], code: int, day: Array, fraction: Array) -> Array:

@@ -10,19 +10,34 @@ import numpy as np
 from trajopt.base.epochs import DEFAULT_EPOCH
 from trajopt.base.maths import Array
 
-# "body" is the Earth's true equator and equinox at the epoch. Like the others, it does not turn during the flight.
+# "body" is the central body's equator at the epoch. Like the others, it does not turn during the flight.
 Frame = Literal["equatorial", "ecliptic", "body"]
-AXES = {"equatorial": "EME2000", "ecliptic": "the ecliptic of J2000", "body": "the true equator and equinox of time 0"}
 
 _OBLIQUITY = math.radians(84381.448 / 3600)  # at J2000, as SPICE's ECLIPJ2000 has it
 
 
+def describe_axes(frame: Frame, body: str) -> str:
+    if frame != "body":
+        return "EME2000" if frame == "equatorial" else "the ecliptic of J2000"
+    return "the true equator and equinox of time 0" if body == "earth" else f"the equator of {body} at time 0"
+
+
 def to_equatorial(frame: Frame, epoch: datetime | None = None) -> Array:
-    """The matrix that turns a vector of `frame` into EME2000 axes. Only the body frame depends on the `epoch`."""
+    """The matrix that turns a vector of `frame` into EME2000 axes. The body frame is the Earth's, true of date."""
     if frame == "body":
         return _precession_nutation(epoch or DEFAULT_EPOCH).T.copy()
     cos, sin = (math.cos(_OBLIQUITY), math.sin(_OBLIQUITY)) if frame == "ecliptic" else (1.0, 0.0)
     return np.array([[1, 0, 0], [0, cos, -sin], [0, sin, cos]])
+
+
+def equator_axes(ra: float, dec: float) -> Array:
+    """The matrix that turns a vector into EME2000 from the axes of an equator whose pole has these angles in it.
+
+    As in the IAU's convention, x is where that equator rises through the one of EME2000.
+    """
+    node = np.array([-math.sin(ra), math.cos(ra), 0.0])
+    pole = np.array([math.cos(dec) * math.cos(ra), math.cos(dec) * math.sin(ra), math.sin(dec)])
+    return np.column_stack([node, np.cross(pole, node), pole])
 
 
 def teme_to_equatorial(date: datetime) -> Array:

@@ -15,6 +15,7 @@ from trajopt.base.errors import InputError, suggest
 from trajopt.base.files import atomic_write
 from trajopt.exports.job import Job
 from trajopt.exports.settings import Settings
+from trajopt.models.bodies import has_pole
 from trajopt.results.result import Result
 
 FORMATS = {  # each with its file endings
@@ -41,7 +42,7 @@ def export(solution: Result, path: str | PathLike[str], format: str | None = Non
         if not solution.validation.passed:
             job.note(f"This design failed its validation: {solution.validation}.")
         force_model = solution.problem.force_model
-        if format not in _NOT_LABELLED_EME2000 and force_model.zonals and force_model.body.name != "earth":
+        if format not in _NOT_LABELLED_EME2000 and force_model.zonals and not has_pole(force_model.body):
             job.note("The zonal harmonics are about z, so read these axes as the body's equator, and not as EME2000.")
         module.write(job, scratch)
     return job.notes

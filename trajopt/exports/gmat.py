@@ -1,6 +1,5 @@
-"""A GMAT script that propagates the design. This module writes the spacecraft and forces, and `gmat_burns` the rest."""
+"""A GMAT script that propagates the design. `gmat_forces` writes its forces, and `gmat_burns` its manoeuvres."""
 
-import hashlib
 import math
 import re
 from decimal import Decimal
@@ -10,6 +9,7 @@ import numpy as np
 
 from trajopt.astro.timescales import Dates
 from trajopt.base.errors import InputError
+from trajopt.exports import gmat_forces
 from trajopt.exports.gmat_burns import STATE, Names, create, mission_sequence
 from trajopt.exports.job import Job
 from trajopt.exports.manoeuvres import Manoeuvres, manoeuvres
@@ -25,20 +25,18 @@ _FIRST_STEP = 0.1  # the first step, in radians of a circular orbit at the lowes
 
 def write(job: Job, path: Path) -> None:
     problem, trajectory = job.problem, job.trajectory
-    if others := job.added_forces:
-        reason = f"a GMAT script cannot hold this problem's added force ({others[0]}); export an ephemeris instead"
-        raise InputError(reason, "format")
+    gmat_forces.check_forces(job)
     if not _EPOCHS_JD[0] <= job.start.day + job.start.fraction <= _EPOCHS_JD[1]:
         raise InputError("GMAT takes dates from 4 October 1957 to 28 February 2100", "epoch")
-    body = "Luna" if problem.body.name == "moon" else problem.body.name.title()
     craft = "Sat" if job.settings.name is None else "Sat_" + re.sub(r"\W", "_", job.name)  # never a word of GMAT's
-    names, table = Names(craft, body, "Design"), manoeuvres(job)
+    names, table = Names(craft, gmat_forces.body_name(problem.body), "Design"), manoeuvres(job)
     resources, commands = mission_sequence(job, names, table)
     end = np.concatenate([job.equatorial(trajectory.final.r_km), job.equatorial(trajectory.final.v_km_s)])
     blocks = [
+        gmat_forces.central_body(job, names),
         _axes(job, names),
         _spacecraft(job, names, table),
-        _forces(job, names),
+        gmat_forces.force_model(job, names),
         *_propagators(job, table),
         resources,
         ["Create ReportFile Results;", f"Create Variable {' '.join(f'Final{part}' for part in STATE)};"],
@@ -56,19 +54,18 @@ def write(job: Job, path: Path) -> None:
 
 
 def _axes(job: Job, names: Names) -> list[str]:
-    """The body's constants and the coordinate system.
+    """The coordinate system.
 
     GMAT's zonals are about the true pole. A design that took another pole holds only if its axes are laid on that one.
     """
     body, model, axes = job.problem.body, job.problem.force_model, ["Axes = MJ2000Eq"]
-    if model.zonals and model.frame != "body":
-        job.note(f"GMAT's gravity follows the true pole, so the script has the design on the equator of {body.name}.")
-        if body.name == "earth":
-            job.note('For a script in EME2000 that agrees with the ephemerides, solve with frame = "body".')
-        epoch = _modified_julian(job.start.to("TAI").after(_A1_MINUS_TAI_S))
-        axes = ["Axes = TOEEq", f"Epoch = {epoch}"] if body.name == "earth" else ["Axes = Equator"]
-    constants = [f"{names.body}.Mu = {body.mu_km3_s2!r};", f"{names.body}.EquatorialRadius = {body.radius_km!r};", ""]
-    return constants + create("CoordinateSystem", names.axes, f"Origin = {names.body}", *axes)
+    if model.zonals and body.name == "earth" and model.frame != "body":
+        job.note("GMAT's gravity follows the true pole, so the script has the design on the equator of earth.")
+        job.note('For a script in EME2000 that agrees with the ephemerides, solve with frame = "body".')
+        axes = ["Axes = TOEEq", f"Epoch = {_modified_julian(job.start.to('TAI').after(_A1_MINUS_TAI_S))}"]
+    elif model.zonals and body.name == "moon" and body.pole_ra_deg is not None:
+        job.note("GMAT's Moon keeps its own pole, about which the script has the zonal harmonics.")
+    return create("CoordinateSystem", names.axes, f"Origin = {names.body}", *axes)
 
 
 def _spacecraft(job: Job, names: Names, table: Manoeuvres) -> list[str]:
@@ -96,17 +93,9 @@ def _spacecraft(job: Job, names: Names, table: Manoeuvres) -> list[str]:
             *(f"{part} = {value!r}" for part, value in zip(STATE, state, strict=True)),
             f"DryMass = {dry!r}",
             "Tanks = {Tank}",
+            *gmat_forces.surfaces(job),
         ),
     ]
-
-
-def _forces(job: Job, names: Names) -> list[str]:
-    zonals = job.problem.force_model.zonals
-    gravity = ["PrimaryBodies = {}", f"PointMasses = {{{names.body}}}"]
-    if zonals:
-        field = (f"Degree = {len(zonals) + 1}", "Order = 0", f"PotentialFile = '{_potential_file(job)}'")
-        gravity = [f"PrimaryBodies = {{{names.body}}}", *(f"GravityField.{names.body}.{line}" for line in field)]
-    return create("ForceModel", "Forces", f"CentralBody = {names.body}", *gravity, "ErrorControl = RSSStep")
 
 
 def _propagators(job: Job, table: Manoeuvres) -> list[list[str]]:
@@ -122,19 +111,6 @@ def _propagators(job: Job, table: Manoeuvres) -> list[list[str]]:
         create("Propagator", name, *common, f"InitialStepSize = {min(first_step, step):.3g}", f"MaxStep = {step:.3g}")
         for name, step in max_steps.items()
     ]
-
-
-def _potential_file(job: Job) -> str:
-    """Write the zonal harmonics beside the script. It is named by its content, so that no other script's is lost."""
-    body, zonals = job.problem.body, job.problem.force_model.zonals
-    degree = len(zonals) + 1
-    lines = [f"POTFIELD{degree:3}{degree:3}  1 {body.mu_km3_s2 * 1e9:.14e} {body.radius_km * 1e3:.14e} {1:.14e}"]
-    lines += [f"RECOEF  {n:3}  0   {-j / math.sqrt(2 * n + 1):21.14e}" for n, j in enumerate(zonals, start=2)]
-    text = "\n".join(["COMMENT   1", "C Normalised zonal harmonics, from trajopt", *lines, "END", ""]).encode()
-    name = f"{body.name}-zonals-{hashlib.sha256(text).hexdigest()[:8]}.cof"
-    job.companion_file(name).write_bytes(text)
-    job.note(f"Keep {name} beside the script: it holds the gravity field.")
-    return name
 
 
 def _modified_julian(date: Dates) -> str:

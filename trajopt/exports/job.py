@@ -12,13 +12,14 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from trajopt.astro.frames import AXES, to_equatorial
+from trajopt.astro.frames import describe_axes
 from trajopt.base.epochs import DEFAULT_EPOCH
 from trajopt.base.errors import InputError
 from trajopt.base.files import atomic_write
 from trajopt.base.maths import Array
 from trajopt.exports.settings import Settings
 from trajopt.mission.problem import Problem
+from trajopt.models.bodies import frame_axes
 from trajopt.models.force_model import ForceModel
 from trajopt.models.forces import ZonalHarmonics
 from trajopt.propagation.trajectory import Trajectory
@@ -52,7 +53,7 @@ class Job:
 
     @property
     def added_forces(self) -> list[str]:
-        """The scenario keys of the perturbations other than zonal harmonics, which no format can state."""
+        """The scenario keys of the perturbations other than zonal harmonics."""
         return [force.key for force in self.problem.force_model.perturbations if not isinstance(force, ZonalHarmonics)]
 
     def note(self, sentence: str) -> None:
@@ -84,7 +85,7 @@ class Job:
 
     def equatorial(self, vectors: Array) -> Array:
         """Rotate vectors, one to a row, from the scenario's frame to EME2000."""
-        axes = to_equatorial(self.problem.force_model.frame, self.problem.epoch)
+        axes = frame_axes(self.problem.body, self.problem.force_model.frame, self.problem.epoch)
         return vectors @ axes.T + 0.0  # no negative zeros
 
     def comments(self) -> list[str]:
@@ -122,7 +123,7 @@ def _describe_forces(model: ForceModel) -> Iterator[str]:
     if model.frame == "ecliptic":
         yield "The scenario's ecliptic axes are turned to equatorial ones."
     if model.frame == "body":
-        yield f"The scenario's axes, {AXES['body']}, are turned to EME2000."
+        yield f"The scenario's axes, {describe_axes('body', model.body.name)}, are turned to EME2000."
 
 
 def safe_text(text: str) -> str:

@@ -187,4 +187,5 @@ def _propagate_burns(job: Job, start: Array, change: Array, seconds: Array, exha
     start = start.copy()
     start[:, INDEPENDENT] = 0.0
     force_model = replace(job.problem.force_model, shadow=None)  # the burns already avoid the eclipses
-    return integrator(force_model, Engine(None), form).advance(start, pieces, np.ones(len(size)), seconds)
+    burns = integrator(force_model, Engine(None), form)
+    return burns.advance(start, pieces, burns.is_sunlit(start), seconds)

@@ -7,17 +7,18 @@ from pathlib import Path
 
 import numpy as np
 
-from trajopt.astro.ephemeris import NAIF_IDS
 from trajopt.astro.timescales import J2000_TDB
 from trajopt.base.errors import InputError
 from trajopt.exports.ephemeris import WINDOW, Segment, segments
 from trajopt.exports.job import Job
 from trajopt.exports.settings import NAMING, SAMPLING
+from trajopt.models.bodies import naif_id
 
 SETTINGS = (*NAMING, *SAMPLING)
 DEFAULT_ID = -999  # spacecraft are negative
 
 _DEGREE = WINDOW - 1
+_UNKNOWN_BODY = 2**31 - 2  # a number that NAIF gives to nothing
 _MAX_NAIF_ID = 2**31 - 1
 _PADDING_S = 1e-4  # coverage added at each end, because SPICE's own conversion from UTC is good only to 40 µs
 
@@ -27,7 +28,9 @@ def write(job: Job, path: Path) -> None:
         import spiceypy as spice
     except ImportError:
         raise InputError("writing an SPK needs spiceypy: pip install spiceypy", "format") from None
-    centre = NAIF_IDS[job.problem.body.name]
+    if (centre := naif_id(job.problem.body)) is None:
+        job.note(f"The scenario has no body.naif_id, so {_UNKNOWN_BODY} stands in for {job.problem.body.name}.")
+        centre = _UNKNOWN_BODY
     code = _naif_id(job.settings.object_id, centre)
     found = _in_ephemeris_time(job, segments(job))
     comments = [*job.comments(), f"The spacecraft is body {code}, about body {centre}."]

@@ -15,6 +15,7 @@ from trajopt.io.registry import is_user_class, problem_class
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.method import Method
 from trajopt.mission.problem import Problem
+from trajopt.models.spacecraft import has_own_engine
 from trajopt.problems import BUILT_IN
 from trajopt.results.summary import to_json_types
 
@@ -38,19 +39,20 @@ class Placeholder:
 
     def fly(self, plan: Any) -> Any:
         if self.stored[1]["changes_flight"]:
-            raise needs_class_error(self.name, "to fly it, as it adds a force")
+            raise needs_class_error(self.name, "to fly it, as it adds a force or an engine")
         return super().fly(plan)  # type: ignore[misc]
 
 
 def describe_own_class(problem: Problem) -> dict[str, Any] | None:
     """The `own_class` entry of a result file, which `make_placeholder` reads. A built-in problem has none."""
     own = [cls for cls in type(problem).__mro__[:-1] if is_user_class(cls) and cls not in Problem.__mro__]
-    if not own:
+    if not (own or has_own_engine(problem.spacecraft)):
         return None
     base = next(cls for cls in type(problem).__mro__ if issubclass(cls, Problem) and _stored_name(cls))
+    changes_flight = any(hook in vars(cls) for cls in own for hook in _PROPAGATION_HOOKS)
     return {
         "extends": _stored_name(base),
-        "changes_flight": any(hook in vars(cls) for cls in own for hook in _PROPAGATION_HOOKS),
+        "changes_flight": changes_flight or has_own_engine(problem.spacecraft),
         "keys": _known_keys(problem, base),
     }
 

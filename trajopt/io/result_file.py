@@ -12,10 +12,11 @@ from trajopt.base.decoding import decode_text
 from trajopt.base.errors import InputError
 from trajopt.base.files import atomic_write, read_bytes
 from trajopt.io.checksum import checksum
+from trajopt.io.migrations import migrate
 from trajopt.io.result_codec import from_document, to_document
 from trajopt.results.result import Result
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 500_000_000  # several times the result of the longest spiral that is solved
 
 _BULKY = ("plan", "histories", "prediction")  # each written on one line, below the parts that people read
@@ -40,7 +41,7 @@ def read_result(path: str | PathLike[str]) -> tuple[Result, bool]:
     document = _parse_file(path)
     intact = document.pop("checksum", None) == checksum(document)
     try:
-        return from_document(document), intact
+        return from_document(migrate(document)), intact
     except InputError as error:
         raise InputError(f"{path} {'cannot be opened' if intact else 'has been edited or damaged'}: {error}") from None
 

@@ -18,6 +18,8 @@ from trajopt.io.toml_reading import line_of, parse_toml
 from trajopt.mission.orbit import names_file
 from trajopt.mission.problem import Problem
 from trajopt.models.bodies import Body
+from trajopt.models.body_constants import BODIES
+from trajopt.models.spacecraft import names_table
 
 MAX_BYTES = 1_000_000  # a scenario is usually some hundreds of bytes
 
@@ -76,12 +78,18 @@ def with_changes(problem: Problem, changes: Mapping[str, Any]) -> Problem:
 
 
 def _resolve_file_paths(tables: dict[str, Any], folder: Path) -> None:
-    """Make the paths in `[initial]` and `[target]` absolute, counting from the scenario's folder."""
+    """Make the paths of files absolute, counting from the scenario's folder."""
     for name, table in tables.items():
-        if normalise_name(name) in ("initial", "target") and isinstance(table, dict):
-            for key, value in table.items():
-                if names_file(normalise_name(key), value):
-                    table[key] = str(folder.absolute() / value)
+        for key, value in table.items() if isinstance(table, dict) else ():
+            if is_file_key(normalise_name(name), normalise_name(key), value):
+                table[key] = str(folder.absolute() / value)
+
+
+def is_file_key(table: str, key: str, value: Any) -> bool:
+    """Whether this key of this table has the path of a file as its value."""
+    if (table, key) == ("spacecraft", "thruster"):
+        return names_table(value)
+    return (table in ("initial", "target") or (table, key) == ("forces", "kernel")) and names_file(key, value)
 
 
 def _construct(cls: type[Problem], values: dict[str, Any]) -> Problem:
@@ -96,7 +104,7 @@ def _construct(cls: type[Problem], values: dict[str, Any]) -> Problem:
 def _given_keys(table: InputModel) -> dict[str, Any]:
     """The keys that were given, as nested dictionaries. Unlike `to_scenario`, it leaves the values as they are."""
     values = {key: getattr(table, key) for key in type(table).model_fields if key in table.model_fields_set}
-    if isinstance(table, Body):  # constants that came with the name have to change with it
+    if isinstance(table, Body) and table.name in BODIES:  # constants that came with the name have to change with it
         named = Body(table.name)
         values = {key: value for key, value in values.items() if key == "name" or value != getattr(named, key)}
     return {key: _given_keys(value) if isinstance(value, InputModel) else value for key, value in values.items()}

@@ -12,8 +12,9 @@ from trajopt.base.schema import InputModel
 from trajopt.mission.orbit import Orbit
 from trajopt.mission.orbit_keys import ALSO_STATED_BY, OF_DATE, first_given, given
 from trajopt.mission.synchronous import MEAN_SUN_RAD_S
-from trajopt.models.bodies import Body, zonal_coefficients
-from trajopt.models.forces import Forces
+from trajopt.models.bodies import Body, has_pole, zonal_coefficients
+from trajopt.models.body_constants import BODIES
+from trajopt.models.forces import Forces, has_eclipses
 
 _RADIUS_ROUNDING = 1e-12  # relative rounding, within which an orbit at `min_altitude_km` is not below it
 _MEET_A_SLOT = (
@@ -33,17 +34,19 @@ def refuse_unused(problem: InputModel, name: str, unused_keys: Iterable[str]) ->
             raise InputError(f"is not used by the problem {name}; {advice}", f"{table}.{other}")
 
 
-def default_frame(body: Body, orbits: Iterable[Orbit]) -> Frame:
-    if body.name == "earth" and any(given(orbit, *OF_DATE) for orbit in orbits):
+def resolved_frame(stated: Frame | None, body: Body, forces: Forces, orbits: Iterable[Orbit]) -> Frame:
+    """The frame of a scenario. Where a force turns with another body, its equatorial axes are that body's equator."""
+    if stated is None and body.name == "earth" and any(given(orbit, *OF_DATE) for orbit in orbits):
         return "body"
-    return "ecliptic" if body.name == "sun" else "equatorial"
+    frame = stated or ("ecliptic" if body.name == "sun" else "equatorial")
+    has_own_equator = body.name not in ("earth", "sun") and has_pole(body) and (forces.zonals or forces.drag)
+    return "body" if frame == "equatorial" and has_own_equator else frame
 
 
 def check_setting(orbits: Mapping[str, Orbit], body: Body, frame: Frame | None, epoch: datetime | None) -> None:
     """Refuse a frame or an orbit's key that this body, this frame or the lack of an epoch leaves without a meaning."""
-    if frame == "body" and body.name != "earth":
-        advice = "" if body.name == "sun" else '; with zonals, the "equatorial" axes stand for its equator'
-        raise InputError(f'"body" is known only for the Earth, and not for {body.name}{advice}', "frame")
+    if frame == "body" and not has_pole(body):
+        raise InputError('and pole_dec_deg are required with frame = "body"', "body.pole_ra_deg")
     for table, orbit in orbits.items():
         for key in given(orbit, *OF_DATE):
             bodies = list(MEAN_SUN_RAD_S) if key == "sun_synchronous" else ["earth"]
@@ -59,11 +62,11 @@ def check_forces(forces: Forces, body: Body, epoch: datetime | None) -> None:
     highest = len(zonal_coefficients(body)) + 1
     if forces.zonals > highest:
         known = f"degrees up to {highest} are known" if highest > 1 else "give body.j2, as none is built in"
-        raise InputError(f"for {body.name}, {known}", "forces.zonals")
-    if forces.eclipses and body.name == "sun":
+        raise InputError(f"for {body.name if body.name in BODIES else 'a body of your own'}, {known}", "forces.zonals")
+    if has_eclipses(forces) and body.name == "sun":
         raise InputError("the Sun casts no shadow", "forces.eclipses")
-    if forces.eclipses and epoch is None:
-        raise InputError("is required with forces.eclipses, to place the Sun", "epoch")
+    if forces.kernel and epoch is None:
+        raise InputError("needs an epoch, from which to read it", "forces.kernel")
 
 
 def check_altitude(orbit: Orbit, is_point: bool, body: Body, min_altitude_km: float, size_key: str) -> None:

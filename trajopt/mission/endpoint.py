@@ -3,15 +3,18 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import casadi as ca
 import numpy as np
 
-from trajopt.base.errors import errors_within
-from trajopt.base.maths import Array
+from trajopt.astro.kepler import kepler
+from trajopt.base.errors import InputError, errors_within
+from trajopt.base.maths import Array, Expr
 from trajopt.mission import sources
 from trajopt.mission.orbit import Orbit
 from trajopt.mission.orbit_keys import SOURCES, first_given
 from trajopt.mission.resolution import Resolver, osculating_state
 from trajopt.mission.synchronous import MEAN_SUN_RAD_S
+from trajopt.models.ephemerides import Track
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +50,20 @@ class Endpoint:
             if source and self.stated.planet:
                 return source.state(t_s)
             r, v = osculating_state(orbit, gravity)
-        return (r, v) if orbit.at == "arrival" or not np.any(t_s) else sources.coast(r, v, t_s, gravity)
+        return (r, v) if orbit.at == "arrival" or not np.any(t_s) else sources.coast(r, v, 0.0, t_s, gravity)
+
+    def symbolic_state(self, t_s: Expr, span_s: float) -> tuple[Expr, Expr]:
+        """The same as CasADi columns, at a symbolic time. That of a planet holds from 0 to `span_s`."""
+        gravity = self.resolver.gravity
+        if isinstance(self.source, sources.Planet):
+            with errors_within(self.table):
+                return Track(self.source.ephemerides, self.source.name, span_s).state(t_s)
+        r, v = map(ca.DM, self.state(0.0))
+        if self.orbit.at == "arrival":
+            return r, v
+        if gravity.perturbations:
+            raise InputError("has no formula in time under this force, so its time cannot be a symbol", self.table)
+        return kepler(r, v, t_s, gravity.body.mu_km3_s2)
 
     @cached_property
     def precession(self) -> tuple[float, float]:

@@ -14,17 +14,19 @@ from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, Expr, local_axes, unit
 from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.mission.departure_impulse import DepartureImpulse
+from trajopt.mission.drag_balance import check_engine_overcomes_drag
 from trajopt.mission.final_orbit import final_mean_orbit, final_orbit
 from trajopt.mission.problem import Problem
 from trajopt.mission.resolution import Role
 from trajopt.models.state import State
 from trajopt.optim.limit import Limit, breach
 from trajopt.propagation.plan import Coast, Plan
-from trajopt.propagation.trajectory import Sample, Trajectory
+from trajopt.propagation.trajectory import Sample, Trajectory, coarse_rows
 
 ObjectiveKind = Literal["time", "fuel", "size", "quadratic", "cost"]
 
 MAX_REVOLUTIONS = 5000
+_DIRECTION_ROWS = 36  # to a revolution, besides the ends of every step, at which a direction of thrust is checked
 HOOKS = ("path_constraints", "end_constraints", "running_cost", "final_cost")
 
 
@@ -85,8 +87,10 @@ class LowThrustProblem(Problem):
         return {}
 
     def check(self) -> None:
-        self.spacecraft.max_accel_km_s2(1.0)
+        self.spacecraft_model.engine.rated_accel_km_s2(1.0)
         self.initial_state()
+        if self.forces.drag and not self.overrides("departure_impulse"):
+            check_engine_overcomes_drag(self)
         if self.objective_kind == "fuel" and not (self.fixed_time_s or self.max_time_s):
             reason = "more time always saves fuel, so give time_of_flight_days or max_time_of_flight_days (or _s, _h)"
             raise InputError(reason, "objective")
@@ -108,7 +112,7 @@ class LowThrustProblem(Problem):
         if self.overrides("end_constraints"):
             found |= self._breaches(self.end_constraints, trajectory.at([trajectory.duration_s]))
         if self.thrust_direction == "horizontal":
-            rows = trajectory.at(np.linspace(0, trajectory.duration_s, 1000))
+            rows = coarse_rows(trajectory, _DIRECTION_ROWS)
             radial = np.abs(np.vecdot(rows.thrust_km_s2, unit(rows.r_km))).max()
             found["thrust_direction"] = float(radial / (np.abs(rows.thrust_km_s2).max() or 1.0))
         return found

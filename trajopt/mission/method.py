@@ -67,7 +67,8 @@ class Method:
         demands = problem.demands()
         if not self.any_model:
             demands |= problem.force_model.keys
-            demands |= set() if problem.spacecraft_model.engine.depends_on_mass_alone else {"spacecraft"}
+            engine = problem.spacecraft_model.engine
+            demands |= set() if engine.depends_on_mass_alone else {engine.key}
             # A node that follows the Sun moves without zonals too, and only a method that models them expects that.
             if not problem.forces.zonals and any(problem.target_precession):
                 demands |= {"target.node_local_time_h"}

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import re
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Annotated, Any, ClassVar, Self
 
 import numpy as np
@@ -15,18 +15,20 @@ from trajopt.astro.frames import Frame
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.epochs import Epoch
 from trajopt.base.errors import InputError, errors_within, suggest
-from trajopt.base.maths import Array, Expr
+from trajopt.base.maths import Array, Expr, is_symbolic
 from trajopt.base.schema import InputModel, Positive
 from trajopt.base.units import DAY_S, HOUR_S
-from trajopt.mission import consistency, sources
+from trajopt.mission import consistency, other_bodies, sources
 from trajopt.mission.endpoint import Endpoint
 from trajopt.mission.orbit import Orbit, size_key
 from trajopt.mission.orbit_keys import SOURCES, first_given
 from trajopt.mission.resolution import Resolver, Role
 from trajopt.models.bodies import Body
+from trajopt.models.ephemerides import Ephemerides, Track
 from trajopt.models.force_model import ForceModel
 from trajopt.models.forces import ForceInputs, Forces
-from trajopt.models.spacecraft import Spacecraft, SpacecraftModel
+from trajopt.models.spacecraft import POWER_KEYS, Spacecraft
+from trajopt.models.spacecraft_model import SpacecraftModel
 from trajopt.models.state import State
 from trajopt.optim.nlp import Nlp
 from trajopt.propagation.plan import Plan
@@ -42,7 +44,10 @@ _MODEL_ATTRIBUTES = (
 )
 
 # For `unused_keys`: what a problem with only impulses, or with no say over its duration, cannot honour.
-ENGINE_KEYS = tuple(f"spacecraft.{key}" for key in ("thrust_N", "accel_m_s2", "power_kW", "efficiency"))
+THRUST_LIMIT_KEYS = tuple(
+    f"spacecraft.{key}" for key in ("thrust_N", "accel_m_s2", "thruster", "duty_cycle", *POWER_KEYS)
+)
+ENGINE_KEYS = (*THRUST_LIMIT_KEYS, "spacecraft.power_kW", "spacecraft.efficiency")
 FIXED_TIME_KEYS = tuple(f"time_of_flight_{unit}" for unit in _TIME_UNITS)
 MAX_TIME_KEYS = tuple(f"max_{key}" for key in FIXED_TIME_KEYS)
 
@@ -63,7 +68,7 @@ class Problem(InputModel):
     target: Orbit = Field(default_factory=Orbit, description="where it has to go")
     spacecraft: Spacecraft = Field(default_factory=Spacecraft, description="its mass and engine")
     body: Body = Field(default_factory=Body, description="the central body")
-    forces: Forces = Field(default_factory=Forces, description="oblateness and eclipses")
+    forces: Forces = Field(default_factory=Forces, description="oblateness, eclipses, third bodies, drag and sunlight")
     method: str | None = Field(default=None, description="how to solve it")
     options: dict[str, Any] = Field(default_factory=dict, description="the method's own settings")
     time_of_flight_s: Positive | None = Field(default=None, description="fixed duration")
@@ -75,7 +80,7 @@ class Problem(InputModel):
     min_altitude_km: float = Field(default=0.0, description="held along the whole path")
     epoch: Epoch | None = Field(default=None, description="UTC at time 0")
     frame: Frame | None = Field(
-        default=None, description="equatorial (EME2000), ecliptic (J2000) or body (the Earth's equator at the epoch)"
+        default=None, description="equatorial (EME2000), ecliptic (J2000) or body (its own equator at the epoch)"
     )
     tolerance: Annotated[float, Field(ge=1e-10, le=0.1)] = Field(
         default=1e-5, description="greatest relative miss when flown"
@@ -167,26 +172,30 @@ class Problem(InputModel):
         """
         return self._ends["target"].precession
 
-    def target_state(self, t_s: float) -> tuple[Array, Array]:
-        """The position (km) and velocity (km/s) to meet on arrival at the time `t_s`. Missing elements are 0."""
+    def target_state(self, t_s: Expr) -> tuple[Array, Array]:
+        """The position (km) and velocity (km/s) to meet on arrival at the time `t_s`. Missing elements are 0.
+
+        The time may be a symbol, if the target is a planet or coasts under the body's point mass.
+        """
+        if is_symbolic(t_s):
+            return self._ends["target"].symbolic_state(t_s, self._span_s)
         return self._ends["target"].state(t_s)
 
     def readings(self, arrival_s: float) -> dict[str, Any]:
         """The states that were read from files, as JSON, with which a stored result is validated without the files."""
         found: dict[str, Any] = {table: rows for table, end in self._ends.items() if (rows := end.readings(arrival_s))}
-        return found | {"epoch": self.epoch.isoformat()} if found and self.epoch else found
+        found |= {"epoch": self.epoch.isoformat()} if found and self.epoch else {}
+        return found | ({"forces": self._ephemerides.readings(arrival_s)} if self.forces.kernel else {})
 
     @cached_property
     def force_model(self) -> ForceModel:
         """The forces, as the propagator and the methods take them."""
-        frame = self.frame or consistency.default_frame(self.body, self._stated_orbits.values())
-        user_force = self.force if self.overrides("force") else None
-        return ForceModel.requested(ForceInputs(self.forces, self.body, frame, self.epoch, self.spacecraft, user_force))
+        return ForceModel.requested(self._force_inputs())
 
     @cached_property
     def spacecraft_model(self) -> SpacecraftModel:
         """The engine and the masses, as the propagator and the methods take them."""
-        return SpacecraftModel.of(self.spacecraft)
+        return SpacecraftModel.of(self.spacecraft, self._sun_for_power, self._typical_states)
 
     def fly(self, plan: Plan) -> Trajectory:
         """Propagate any `plan` with this problem's body, forces and spacecraft."""
@@ -201,6 +210,44 @@ class Problem(InputModel):
         return set()
 
     @property
+    def _axes(self) -> Frame:
+        return consistency.resolved_frame(self.frame, self.body, self.forces, self._stated_orbits.values())
+
+    @cached_property
+    def _ephemerides(self) -> Ephemerides:
+        assert self.epoch is not None
+        return sources.open_ephemerides(self.body, self._axes, self.epoch, self.forces.kernel)
+
+    @cached_property
+    def _span_s(self) -> float:
+        """For how long other bodies are placed: beyond any time of flight, for the trial steps of an optimiser."""
+        if limit_s := self.fixed_time_s or self.max_time_s:
+            return 2 * limit_s
+        return other_bodies.ample_time_s(self.spacecraft, float(np.linalg.norm(self.initial_state()[0])), self.mu)
+
+    def _track(self, name: str, key: str, span_s: float | None = None) -> Track:
+        """The motion of another body, for the key that asks for it."""
+        if self.epoch is None:
+            raise InputError(f"is required with {key}, to place {'the Sun' if name == 'sun' else name}", "epoch")
+        track = Track(self._ephemerides, name, span_s or self._span_s)
+        try:
+            track.check_covers(0.0 if span_s else self.fixed_time_s or 0.0)
+        except InputError as error:
+            raise InputError(error.reason, "forces.kernel" if self.forces.kernel else error.key or key) from None
+        return track
+
+    def _force_inputs(self, span_s: float | None = None) -> ForceInputs:
+        hook, track = self.force if self.overrides("force") else None, partial(self._track, span_s=span_s)
+        return ForceInputs(self.forces, self.body, self._axes, self.epoch, self.spacecraft, hook, track)
+
+    def _sun_for_power(self) -> Track | None:
+        return None if self.body.name == "sun" else self._track("sun", "spacecraft.power_source")
+
+    def _typical_states(self) -> list[State]:
+        mass_kg = self.spacecraft.mass_kg or self.spacecraft.dry_mass_kg or 1.0
+        return other_bodies.typical_states(*self.initial_state(), self.target_elements, self.body, mass_kg)
+
+    @property
     def _stated_orbits(self) -> dict[str, Orbit]:
         return {"initial": self.initial, "target": self.target}
 
@@ -213,7 +260,7 @@ class Problem(InputModel):
 
     @cached_property
     def _ends(self) -> dict[str, Endpoint]:
-        gravity = self.force_model.on_target()
+        gravity = ForceModel.of_gravity(self._force_inputs(span_s=DAY_S))  # each coast extends that span as it needs
         target = Resolver(self._target_role, gravity, self.epoch, self.fixed_time_s)
         return {
             "initial": Endpoint("initial", self.initial, Resolver("point", gravity, self.epoch, None)),
@@ -244,6 +291,8 @@ class Problem(InputModel):
             with errors_within(table):
                 key = size_key(getattr(self, table))
                 consistency.check_altitude(orbit, table == "initial", self.body, self.min_altitude_km, key)
+        if self.force_model.tracks:
+            other_bodies.check_outside_third_bodies(self.force_model, self.initial_state()[0], self.target.planet)
         self.check()
         return self
 

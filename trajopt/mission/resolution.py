@@ -131,7 +131,7 @@ class Resolver:
         r, v = osculating_state(orbit, self.gravity)
         if _hits_surface(r, v, t_s, body):
             raise InputError("the orbit passes below the surface between this date and the scenario's epoch")
-        r, v = sources.coast(r, v, t_s, self.gravity)
+        r, v = sources.coast(r, v, -t_s, 0.0, self.gravity)
         if orbit.r_km is not None:
             return _of_state(r, v)
         if not self.gravity.perturbations:

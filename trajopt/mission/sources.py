@@ -8,13 +8,14 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from trajopt.astro.ephemeris import planet_states
-from trajopt.astro.frames import Frame, to_equatorial
+from trajopt.astro.frames import Frame
 from trajopt.astro.kepler import kepler
 from trajopt.base.epochs import parse_epoch
 from trajopt.base.errors import InputError
@@ -22,6 +23,8 @@ from trajopt.base.maths import Array
 from trajopt.mission.orbit import FILE_KEYS, Orbit
 from trajopt.mission.orbit_keys import given
 from trajopt.mission.tle import Tle, read_tle
+from trajopt.models.bodies import Body, frame_axes
+from trajopt.models.ephemerides import Ephemerides, built_in_ephemerides
 from trajopt.models.force_model import ForceModel
 from trajopt.propagation.plan import Coast, Plan
 from trajopt.propagation.propagate import propagate
@@ -36,11 +39,18 @@ class Planet:
 
     name: str
     epoch: datetime
+    sun: Body
     frame: Frame
     kernel: str | None
 
     def state(self, t_s: float) -> tuple[Array, Array]:
-        return planet_states(self.name, self.epoch, t_s, self.frame, self.kernel)
+        r, v = planet_states(self.name, self.epoch, t_s, "equatorial", self.kernel)
+        axes = frame_axes(self.sun, self.frame, self.epoch)
+        return r @ axes, v @ axes
+
+    @cached_property
+    def ephemerides(self) -> Ephemerides:
+        return Ephemerides(self.sun, self.frame, self.epoch, self.kernel)
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +63,7 @@ class Readings:
 
     def state(self, t_s: float) -> tuple[Array, Array]:
         row = self.rows[np.abs(self.rows[:, 0] - t_s).argmin()]
-        return coast(row[1:4], row[4:], t_s - row[0], self.gravity)
+        return coast(row[1:4], row[4:], row[0], t_s, self.gravity)
 
 
 Source = Planet | Readings
@@ -69,7 +79,9 @@ def open_source(table: str, orbit: Orbit, epoch: datetime, t_s: float, gravity: 
     if given(orbit, *FILE_KEYS) and (readings := _stored_readings.get()) is not None:
         return Readings(_stored_rows(readings.get(table)), gravity)
     if orbit.planet:
-        return Planet(orbit.planet, epoch, gravity.frame, orbit.kernel and str(Path(orbit.kernel).absolute()))
+        return Planet(
+            orbit.planet, epoch, gravity.body, gravity.frame, orbit.kernel and str(Path(orbit.kernel).absolute())
+        )
     if orbit.tle:
         return _from_tle(orbit.tle, epoch, t_s, gravity)
     return _from_opm(Path(orbit.opm or ""), epoch, gravity, table == "target")
@@ -82,12 +94,23 @@ def handover_s(orbit: Orbit, fixed_time_s: float | None) -> float:
     return (fixed_time_s or 0.0) if orbit.planet or orbit.at == "arrival" else 0.0
 
 
-def coast(r: Array, v: Array, t_s: float, gravity: ForceModel) -> tuple[Array, Array]:
-    """The state after a coast of `t_s`, which may be negative, under gravity alone."""
+def open_ephemerides(body: Body, frame: Frame, epoch: datetime, kernel: str | None) -> Ephemerides:
+    """Where the forces place other bodies: by the built-in series, by a kernel, or by what a result kept of one."""
+    if kernel is None:
+        return built_in_ephemerides(body, frame, epoch)
+    if (readings := _stored_readings.get()) is None:
+        return Ephemerides(body, frame, epoch, str(Path(kernel).absolute()))
+    stored = readings.get("forces")
+    return Ephemerides(body, frame, epoch, kernel, stored if isinstance(stored, Mapping) else {})
+
+
+def coast(r: Array, v: Array, from_s: float, to_s: float, gravity: ForceModel) -> tuple[Array, Array]:
+    """The state after a coast from one time to another, which may be earlier, under gravity alone."""
+    t_s = to_s - from_s
     if not gravity.perturbations:
         return kepler(r, v, t_s, gravity.body.mu_km3_s2) if np.any(t_s) else (r.copy(), v.copy())
     sign = -1.0 if t_s < 0 else 1.0  # gravity is the same with time reversed
-    end = propagate(Plan(r, sign * v, [Coast(abs(t_s))]), gravity).final
+    end = propagate(Plan(r, sign * v, [Coast(abs(t_s))]), gravity.during(from_s, t_s)).final
     return end.r_km, sign * end.v_km_s
 
 
@@ -127,8 +150,10 @@ def _from_opm(path: Path, epoch: datetime, gravity: ForceModel, is_target: bool)
     if message.first_manoeuvre and (is_target or message.first_manoeuvre.since(start) < -_SAME_TIME_S):
         remedy = "remove its MAN_ lines" if is_target else "remove its MAN_ lines, or set epoch before the first"
         raise InputError(f"it has manoeuvres, which are not flown here; {remedy}")
-    wait_s, axes = -float(message.epoch.since(start)), to_equatorial(gravity.frame, epoch)
-    r, v = coast(message.r_km @ axes, message.v_km_s @ axes, wait_s if abs(wait_s) > _SAME_TIME_S else 0.0, gravity)
+    wait_s, axes = -float(message.epoch.since(start)), frame_axes(gravity.body, gravity.frame, epoch)
+    r, v = coast(
+        message.r_km @ axes, message.v_km_s @ axes, -wait_s if abs(wait_s) > _SAME_TIME_S else 0.0, 0.0, gravity
+    )
     return Readings(np.array([[0.0, *r, *v]]), gravity)
 
 

@@ -53,7 +53,7 @@ def local_time_h(node: Expr, t_s: Expr, epoch: datetime, frame: Frame) -> Expr:
 
 def geostationary(longitude: float, epoch: datetime, gravity: ForceModel) -> Classical:
     """The mean elements at the epoch of the circle that stays over an east longitude, under the model's zonals."""
-    mu, spin = gravity.body.mu_km3_s2, rotation_rad_s(gravity.body)
+    mu, spin = gravity.body.mu_km3_s2, rotation_rad_s(gravity.body) or 0.0
     radius = (mu / spin**2) ** (1 / 3)
     for _ in range(_ITERATIONS):
         radius *= (sum(gravity.mean_elements.drift_rad_s(radius, 0.0, 0.0)) / spin) ** (2 / 3)

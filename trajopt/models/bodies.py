@@ -1,67 +1,113 @@
-"""Central bodies and their constants."""
+"""The central body, its pole, and the axes of a scenario about it."""
 
-from typing import Any, NamedTuple
+import math
+import re
+from datetime import datetime
+from typing import Annotated, Any, Self
 
-from pydantic import Field
+import numpy as np
+from pydantic import Field, model_validator
 
-from trajopt.astro.frames import Frame, to_equatorial
+from trajopt.astro.frames import Frame, equator_axes, to_equatorial
+from trajopt.base.coercion import as_number
+from trajopt.base.epochs import DEFAULT_EPOCH
 from trajopt.base.errors import InputError, suggest
 from trajopt.base.maths import Array
 from trajopt.base.schema import InputModel, Positive
+from trajopt.base.units import DAY_S
+from trajopt.models.body_constants import BODIES
 
-
-class _Constants(NamedTuple):
-    mu_km3_s2: float
-    radius_km: float  # equatorial
-    rotation_rad_s: float  # sidereal
-    zonals: tuple[float, ...] = ()  # unnormalised J2, J3, ...
-
-
-_BODIES = {
-    "sun": _Constants(1.32712440018e11, 695700.0, 2.8653e-6),
-    "mercury": _Constants(22031.868551, 2440.53, 1.24001e-6),
-    "venus": _Constants(324858.592, 6051.8, -2.99245e-7),
-    "earth": _Constants(
-        398600.4418,
-        6378.137,
-        7.292115e-5,
-        (1.08262668e-3, -2.53265649e-6, -1.61962159e-6, -2.27296083e-7, 5.40681239e-7),
-    ),
-    "moon": _Constants(4902.800118, 1738.0, 2.6617e-6, (2.03224e-4, 8.4593e-6, -9.7043e-6)),  # GRGM1200A
-    "mars": _Constants(42828.375816, 3396.19, 7.088218e-5, (1.9564e-3, 3.1471e-5, -1.5384e-5)),  # MRO120D, this radius
-    "jupiter": _Constants(126686531.9, 71492.0, 1.75853e-4),
-    "saturn": _Constants(37931206.2, 60268.0, 1.63785e-4),
-    "uranus": _Constants(5793951.3, 25559.0, -1.01237e-4),
-    "neptune": _Constants(6835100.0, 24764.0, 1.08338e-4),
-}
+UNNAMED = "unnamed"
+_NAME = re.compile(r"[a-z0-9(](?!.*\.\.)[a-z0-9 ._+()/-]{0,39}")  # which every export can hold as it is
+_SAME_BODY = 0.01  # the share by which published values of the Earth's gravitational parameter differ at most
 
 
 class Body(InputModel):
-    """The central body, with any of its constants overridden. The arguments are the fields described below."""
+    """The central body: a built-in one with any of its constants overridden, or any other by its constants.
 
-    name: str = Field(default="earth", description="the Sun, the Moon or a planet")
+    The arguments are the fields described below. Without a name it is the Earth, unless its mass is another body's.
+    """
+
+    name: str = Field(default="earth", description="the Sun, a planet, a large moon, Ceres, Vesta, or one of your own")
     mu_km3_s2: Positive = Field(default=0.0, description="gravitational parameter")
     radius_km: Positive = Field(default=0.0, description="equatorial radius, from which altitudes count")
     j2: float | None = Field(default=None, ge=-0.1, le=0.1, description="oblateness, felt only under [forces] zonals")
+    rotation_rad_s: float | None = Field(default=None, description="sidereal spin about the pole")
+    pole_ra_deg: float | None = Field(default=None, description="right ascension of the pole, in EME2000")
+    pole_dec_deg: float | None = Field(default=None, ge=-90, le=90, description="declination of the pole")
+    naif_id: Annotated[int, Field(gt=0, lt=2**31)] | None = Field(default=None, description="its number in SPICE")
 
-    def __init__(self, /, name: str = "earth", **values: Any) -> None:
-        name = str(name).strip().lower()
-        if name not in _BODIES:
-            raise InputError(f"unknown body {name!r:.60}; {suggest(name, _BODIES)}", "name")
-        known = _BODIES[name]
-        super().__init__(name=name, **{"mu_km3_s2": known.mu_km3_s2, "radius_km": known.radius_km} | values)
+    def __init__(self, /, name: str | None = None, **values: Any) -> None:
+        if name is None:
+            known = BODIES["earth"]
+            named = {} if _is_like_earth(values) else {"name": UNNAMED}
+        else:
+            named = {"name": (name := " ".join(str(name).lower().split()))}
+            if name not in BODIES:
+                _check_own(name, values)
+            known = BODIES.get(name, BODIES["earth"])  # whose two constants a body of one's own replaces
+        constants = {"mu_km3_s2": known.mu_km3_s2, "radius_km": known.radius_km}
+        given = {key.lower().replace("-", "_") for key in values}
+        super().__init__(**named, **{key: value for key, value in constants.items() if key not in given}, **values)
+
+    @model_validator(mode="after")
+    def _check_pole(self) -> Self:
+        if (self.pole_ra_deg is None) != (self.pole_dec_deg is None):
+            raise InputError("pole_ra_deg and pole_dec_deg go together")
+        if self.pole_ra_deg is not None and self.name == "earth":
+            raise InputError('is built in for the Earth; for the pole of date, set frame = "body"', "pole_ra_deg")
+        return self
 
 
-def body_pole(frame: Frame) -> Array:
-    """The spin axis of the central body in the scenario's frame. It is z, of the body or the equatorial frame."""
-    return to_equatorial("equatorial" if frame == "body" else frame)[2]
+def _is_like_earth(values: dict[str, Any]) -> bool:
+    """Whether these keys leave the Earth's mass. One that is no number is for the field's own check to refuse."""
+    mu = next((as_number(str(value)) for key, value in values.items() if key.lower().startswith("mu")), None)
+    return mu is None or abs(mu / BODIES["earth"].mu_km3_s2 - 1) < _SAME_BODY
 
 
-def rotation_rad_s(body: Body) -> float:
-    return _BODIES[body.name].rotation_rad_s
+def _check_own(name: str, values: dict[str, Any]) -> None:
+    if not {"mu_km3_s2", "radius_km"} <= {key.lower().replace("-", "_") for key in values}:
+        advice = "A body of your own needs mu_km3_s2 and radius_km"
+        raise InputError(f"unknown body {name!r:.60}; {suggest(name, BODIES)}. {advice}".replace("?.", "?"), "name")
+    if not _NAME.fullmatch(name):
+        raise InputError(f"should be up to 40 letters, digits, spaces and . _ + - / ( ), not {name!r:.60}", "name")
+
+
+def rotation_rad_s(body: Body) -> float | None:
+    """The body's spin, if it is known."""
+    known = BODIES.get(body.name)
+    return known.rotation_rad_s if known and body.rotation_rad_s is None else body.rotation_rad_s
+
+
+def naif_id(body: Body) -> int | None:
+    known = BODIES.get(body.name)
+    return body.naif_id or (known.naif_id if known else None)
 
 
 def zonal_coefficients(body: Body) -> tuple[float, ...]:
     """The body's unnormalised J2, J3, ... as far as they are known, with any `j2` of the user's in first place."""
-    known = _BODIES[body.name].zonals
+    known = BODIES[body.name].zonals if body.name in BODIES else ()
     return known if body.j2 is None else (body.j2, *known[1:])
+
+
+def has_pole(body: Body) -> bool:
+    return body.name in BODIES or body.pole_ra_deg is not None
+
+
+def frame_axes(body: Body, frame: Frame, epoch: datetime | None) -> Array:
+    """The matrix that turns a vector of a scenario's frame into EME2000. The body frame needs one that `has_pole`."""
+    if frame != "body" or body.name == "earth":
+        return to_equatorial(frame, epoch)
+    if body.pole_ra_deg is not None and body.pole_dec_deg is not None:
+        pole_deg = body.pole_ra_deg, body.pole_dec_deg
+    else:
+        pole_deg = BODIES[body.name].pole.at(((epoch or DEFAULT_EPOCH) - DEFAULT_EPOCH).total_seconds() / DAY_S / 36525)
+    return equator_axes(*map(math.radians, pole_deg))
+
+
+def body_pole(body: Body, frame: Frame, epoch: datetime | None) -> Array:
+    """The spin axis in a scenario's frame. It is z, unless the frame is the ecliptic."""
+    if frame != "ecliptic":
+        return np.array([0.0, 0.0, 1.0])
+    equator = frame_axes(body, "body" if body.name != "earth" and has_pole(body) else "equatorial", epoch)
+    return equator[:, 2] @ to_equatorial(frame)

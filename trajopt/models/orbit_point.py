@@ -31,6 +31,10 @@ class OrbitPoint:
     def inverse_radius(self) -> Expr:
         return (1 + self.elements.f * self.cos + self.elements.g * self.sin) / self.elements.p
 
+    @cached_property
+    def rtn_position_km(self) -> ca.SX:
+        return ca.vertcat(self.units.length_km / self.inverse_radius, 0, 0)
+
     def state(self, kind: type[State] = State) -> State:
         """Position and velocity in km and km/s, in the scenario's frame."""
         return kind(self.t_s, *self.frame.cartesian(self.elements), self.mass_kg, self.body)

@@ -1,18 +1,20 @@
 """Engines: how much thrust is available, and how much propellant it takes.
 
-A new engine is a subclass of `Engine` and a line in models/spacecraft.py. It gives its rating, and overrides
+A new engine is a subclass of `Engine` and a line in models/spacecraft_model.py. It gives its rating, and overrides
 `max_accel_km_s2` and `mass_flow_kg_s` to depend on time, place and throttle. The propagator and every method that
 integrates the models then use it, and the methods that rest on closed forms refuse it.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import ClassVar, Self
 
 import numpy as np
 
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.base.maths import Expr, math_module
 from trajopt.base.units import Units
+from trajopt.models.ephemerides import Track
 from trajopt.models.state import State
 
 _MAX_LOG_MASS_RATIO = 30.0  # a spacecraft that is e³⁰ times its dry mass is a slip in the input
@@ -37,7 +39,27 @@ class Engine:
     given at the rated exhaust speed, and so the Δv itself while that speed is constant.
     """
 
+    key: ClassVar[str] = "spacecraft"  # which a method that cannot model the engine names
+
     exhaust_km_s: float | None  # rated; `None` where the loss of mass is ignored
+
+    @property
+    def tracks(self) -> tuple[Track, ...]:
+        """The other bodies on whose places it depends."""
+        return ()
+
+    @property
+    def is_limited(self) -> bool:
+        """Whether it has a greatest thrust."""
+        return type(self).rated_accel_km_s2 is not Engine.rated_accel_km_s2
+
+    def setting(self, state: State) -> Expr | None:
+        """A whole number that changes wherever the thrust or the flow jumps, or `None` if they never do."""
+        return None
+
+    def smoothed(self) -> Self:
+        """The engine for an optimiser, with its jumps and corners rounded off."""
+        return self
 
     @property
     def has_closed_form(self) -> bool:
@@ -60,7 +82,9 @@ class Engine:
 
     def rated_accel_km_s2(self, mass_kg: Expr) -> Expr:
         """The acceleration at full rated thrust. Guesses and scales are made from it."""
-        raise InputError("needs an engine: thrust_N, accel_m_s2, or power_kW with efficiency and isp_s", "spacecraft")
+        raise InputError(
+            "needs an engine: thrust_N, accel_m_s2, thruster, or power_kW with efficiency and isp_s", "spacecraft"
+        )
 
     def max_accel_km_s2(self, state: State) -> Expr:
         """The acceleration at full throttle, at this time and place. A throttle is a share of it."""

@@ -13,7 +13,7 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.linalg import norm
 
-from trajopt.astro.frames import AXES
+from trajopt.astro.frames import describe_axes
 from trajopt.base.files import atomic_write, check_writable
 from trajopt.base.maths import local_axes
 from trajopt.io.scenario import scenario_text, to_scenario
@@ -57,7 +57,7 @@ def write_report(solution: Result, path: str | PathLike[str]) -> None:
 
 def _setting(problem: Problem) -> str:
     """The axes and the date of time 0, which a TLE or an OPM may have set without a word in the scenario."""
-    axes = f"The axes are {AXES[problem.force_model.frame]}."
+    axes = f"The axes are {describe_axes(problem.force_model.frame, problem.body.name)}."
     return f"{axes} Time 0 is {problem.epoch:%Y-%m-%d %H:%M:%S} UTC." if problem.epoch else axes
 
 

@@ -75,8 +75,9 @@ def equations(force_model: ForceModel, engine: Engine, structure: LegStructure) 
     """Build (state, segment, sunlit) -> (the state's rate in time, the thrust acceleration)."""
     y, segment, sunlit = ca.SX.sym("y", SIZE), ca.SX.sym("segment", structure.width), ca.SX.sym("sunlit")
     state = State(y[TIME], y[R], y[V], y[MASS], force_model.body)
-    thrust, magnitude = _thrust(engine, structure, state, y[INDEPENDENT], segment, sunlit)
-    accel = force_model.acceleration(state) + thrust
+    thrust, magnitude = _thrust(engine, structure, state, y[INDEPENDENT], segment, sunlit if force_model.shadow else 1)
+    light = sunlit + (1 - sunlit) * force_model.dimming.light_within(y[R], y[TIME]) if force_model.dimming else 1.0
+    accel = force_model.acceleration(state, light) + thrust
     clock = _longitude_rate(y[R], y[V], accel, segment[_POLE]) if structure.by_longitude else 1
     flow = 0 if structure.law is None else engine.mass_flow_kg_s(state, magnitude)
     rate = ca.vertcat(y[V], accel, 1, clock, magnitude, magnitude**2 / 2, -flow)
@@ -84,7 +85,7 @@ def equations(force_model: ForceModel, engine: Engine, structure: LegStructure) 
 
 
 def _thrust(
-    engine: Engine, structure: LegStructure, state: State, clock: ca.SX, segment: ca.SX, sunlit: ca.SX
+    engine: Engine, structure: LegStructure, state: State, clock: ca.SX, segment: ca.SX, sunlit: Expr
 ) -> tuple[ca.SX, ca.SX]:
     """The thrust acceleration in the scenario's frame, and its magnitude. It is zero unless `sunlit`."""
     if structure.law is None:

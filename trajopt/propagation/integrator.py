@@ -18,12 +18,15 @@ from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.models.force_model import ForceModel
 from trajopt.models.propulsion import Engine
 from trajopt.models.shadow import Shadow
+from trajopt.models.state import State
 from trajopt.propagation.cartesian import END, INDEPENDENT, MASS, SIZE, TIME, LegStructure, R, V, equations
 
 _SUBSTEPS = (2, 4, 6, 8, 10)
 _TOLERANCE = 1e-11  # relative error of the order-8 result of each step; the order-10 result is kept
 _MAX_STEP_RAD = 0.5  # a step times `motion_rate`: short enough to hold one apsis at most
 _SHADOW_TOLERANCE = 1e-11  # on the event function at entry and exit, which is about radians of the orbit
+_NEAR_PENUMBRA = 1.05  # times its depth, from which a step no longer stops short of it
+_SWITCH_RAD = 1e-9  # the longest step, as for `_MAX_STEP_RAD`, that may pass a jump in the engine's setting
 _BATCH = 48  # steps tried in one call from Python
 _MIN_RELATIVE_STEP = 1e-15  # a step below this share of the clock is rounding, so the integration has stalled
 _MAX_PART_STEPS = 1000  # of a part that is integrated beside others, which is a few revolutions at most
@@ -42,7 +45,10 @@ class Integrator:
         self._mu = force_model.body.mu_km3_s2
         self._equations = equations(force_model, engine, structure)
         self._step = self._build_step()
-        self._shadow_event = _shadow_event(force_model.shadow) if force_model.shadow and structure.law else None
+        self._shadow = force_model.any_shadow if structure.law else force_model.dimming
+        self._shadow_event = _shadow_event(self._shadow) if self._shadow else None
+        self._is_dimmed = force_model.dimming is not None
+        self._setting = _setting(force_model, engine) if structure.law else None
         self._attempt = self._build_attempt()
         self._batch = self._build_batch()
 
@@ -81,7 +87,7 @@ class Integrator:
         """
         first = np.searchsorted(table[:, END], starts[:, INDEPENDENT], "right")
         stop = np.append(first[1:], len(table))
-        sunlit = np.ones(len(starts)) if self._shadow_event is None else evaluate(self._shadow_event, starts)[0] > 0
+        sunlit = self.is_sunlit(starts)
         loops = np.column_stack([starts, np.full(len(starts), np.inf), first, sunlit, np.zeros(len(starts))])
         for _ in range(_MAX_PART_STEPS):
             if not len(going := np.flatnonzero(loops[:, _SEGMENT] < stop)):
@@ -95,6 +101,12 @@ class Integrator:
     def advance(self, starts: Array, segments: Array, sunlit: Array, seconds: Array) -> Array:
         """Dense output: the states some `seconds` into accepted steps, by a shorter step and so as accurately."""
         return evaluate(self._step, starts, segments, sunlit, seconds, np.zeros(len(starts)))[0]
+
+    def is_sunlit(self, states: Array) -> Array:
+        """1 or 0 for each row. Where the shadow makes no difference, it is 1."""
+        if self._shadow_event is None:
+            return np.ones(len(states))
+        return (evaluate(self._shadow_event, states)[0][:, 0] > 0).astype(float)
 
     def thrust(self, states: Array, segments: Array, sunlit: Array) -> Array:
         return evaluate(self._equations, states, segments, sunlit)[1]
@@ -133,6 +145,7 @@ class Integrator:
 
         A step is accepted if it is accurate and does not pass an edge of the shadow. Near an edge it is cut to the
         Newton estimate of the crossing, and after an overshoot to the root of a quadratic through both its ends.
+        One that passes a jump in the engine's setting is cut until it is too short to matter.
         """
         loop, left = ca.SX.sym("loop", SIZE + 4), ca.SX.sym("left")
         segment = ca.SX.sym("segment", self.structure.width)
@@ -141,15 +154,22 @@ class Integrator:
         allowed = ca.fmin(loop[_STEP], _MAX_STEP_RAD * clock_rate / motion_rate(y[R], y[V], self._mu))
         remaining = segment[END] - y[INDEPENDENT]
         length = remaining / ca.fmax(ca.ceil(remaining / allowed), 1)
-        if self._shadow_event is not None:
+        if self._shadow and self._shadow_event is not None:
             side = 2 * sunlit - 1
             margin, slope = (side * value for value in self._shadow_event(y))
             margin, slope = ca.fmax(margin, 0), slope / clock_rate
-            length = ca.if_else(slope < 0, ca.fmin(length, margin / -slope), length)
+            # A step does not sample its last tenth, so the penumbra gets steps of its own on the way out.
+            penumbra = (1 - sunlit) * self._shadow.penumbra_depth(y[R], y[TIME]) if self._is_dimmed else 0.0
+            ahead = ca.if_else(margin > _NEAR_PENUMBRA * penumbra, margin - penumbra, margin)
+            length = ca.if_else(slope < 0, ca.fmin(length, ahead / -slope), length)
         trial, error = self._step(y, segment, sunlit, length, 1)
         accept = ca.logic_and(ca.logic_and(error <= 1, trial[MASS] > 0), clock_rate > 0)
         growth = ca.if_else(error < np.inf, ca.fmin(ca.fmax(0.9 * error ** (-1 / 9), 0.2), 4), 0.2)
         proposed = ca.if_else(accept, ca.fmax(growth * length, allowed * (growth >= 1)), ca.fmin(growth, 0.7) * length)
+        if self._setting is not None:
+            is_long = length * motion_rate(y[R], y[V], self._mu) > _SWITCH_RAD * clock_rate
+            jumps = ca.logic_and(accept, ca.logic_and(is_long, self._setting(trial) != self._setting(y)))
+            proposed, accept = ca.if_else(jumps, length / 4, proposed), ca.logic_and(accept, ca.logic_not(jumps))
         if self._shadow_event is not None:
             after, after_slope = (side * value for value in self._shadow_event(trial))
             overshot = ca.logic_and(accept, after < -_SHADOW_TOLERANCE)
@@ -178,8 +198,15 @@ class Integrator:
 def _shadow_event(shadow: Shadow) -> ca.Function:
     """Build state -> (the shadow's event function, which is positive in sunlight, and its rate in time)."""
     y = ca.SX.sym("y", SIZE)
-    light = shadow.sunlight(y[R], shadow.sun.direction(y[TIME]))
+    light = shadow.sunlight(y[R], shadow.sun.direction(y[TIME]), y[TIME])
     return ca.Function("light", [y], [light, ca.jtimes(light, ca.vertcat(y[R], y[TIME]), ca.vertcat(y[V], 1))])
+
+
+def _setting(force_model: ForceModel, engine: Engine) -> ca.Function | None:
+    """Build state -> the engine's setting, if it has one."""
+    y = ca.SX.sym("y", SIZE)
+    setting = engine.setting(State(y[TIME], y[R], y[V], y[MASS], force_model.body))
+    return None if setting is None else ca.Function("setting", [y], [setting])
 
 
 def _first_root(value: ca.SX, slope: ca.SX, curvature: ca.SX) -> ca.SX:

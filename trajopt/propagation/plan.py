@@ -78,6 +78,7 @@ class ThrustArc:
         axes: the axes of the steering, as for `Impulse`.
         pole: the vector about which the knots measure true longitude. That keeps the steering in step with the orbit
             over many revolutions.
+        saturates: whether a throttle outside 0 to 1 is meant to be cut to that range. Otherwise it fails validation.
     """
 
     knots: Array
@@ -86,6 +87,7 @@ class ThrustArc:
     law: Law = "direction"
     axes: Axes = "local"
     pole: Array | None = None
+    saturates: bool = False
 
     def __post_init__(self) -> None:
         _check_choice(self.law, Law, "law")

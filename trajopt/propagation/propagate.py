@@ -8,7 +8,7 @@ from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
 from trajopt.models.force_model import ForceModel
 from trajopt.models.propulsion import Engine, mass_ratio
-from trajopt.models.spacecraft import SpacecraftModel
+from trajopt.models.spacecraft_model import SpacecraftModel
 from trajopt.propagation.cartesian import DELTA_V, INDEPENDENT, MASS, SIZE, TIME, R, V, segment_table, to_inertial
 from trajopt.propagation.integrator import integrator
 from trajopt.propagation.plan import Coast, Gap, Impulse, Leg, Plan, ThrustArc
@@ -25,7 +25,7 @@ def propagate(plan: Plan, force_model: ForceModel, craft: SpacecraftModel = _NO_
     if mass is None and thrusts and craft.engine.needs_mass:
         raise InputError("a plan with thrust arcs needs its mass at departure", "spacecraft.mass_kg")
     start = np.zeros(SIZE)
-    start[R], start[V], start[MASS] = plan.r_km, plan.v_km_s, mass or 1.0
+    start[R], start[V], start[MASS] = plan.r_km, plan.v_km_s, mass or craft.known_mass_kg
     legs, state = [], start
     for leg in plan.legs:
         if (propagated := _propagate_leg(leg, state, force_model, craft)) is not None:
@@ -34,6 +34,8 @@ def propagate(plan: Plan, force_model: ForceModel, craft: SpacecraftModel = _NO_
     if plan.duration_s is not None:
         legs = _end_at(plan.duration_s, legs, state, force_model, craft)
         state = legs[-1].ends[-1] if legs else start
+    for track in (*force_model.tracks, *craft.engine.tracks):
+        track.check_covers(state[TIME])
     mass_unit = np.nan
     if craft.engine.has_mass_flow and mass:
         mass_unit = 1.0

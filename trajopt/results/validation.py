@@ -10,6 +10,7 @@ from trajopt.astro.target_elements import TargetElements, state_misses
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.problem import Problem
 from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.physical_limits import collisions, engine_breaches
 
 
 @dataclass(frozen=True)
@@ -61,6 +62,7 @@ def validate_trajectory(problem: Problem, trajectory: Trajectory, estimate: bool
         breaches["max_time_of_flight"] = max(trajectory.duration_s / problem.max_time_s - 1, 0.0)
     if problem.spacecraft.dry_mass_kg and math.isfinite(trajectory.final.mass_kg):
         breaches["spacecraft.dry_mass_kg"] = abs(trajectory.final.mass_kg / problem.spacecraft.dry_mass_kg - 1)
+    breaches |= engine_breaches(problem, trajectory) | collisions(problem, trajectory)
     if isinstance(problem, LowThrustProblem):
         breaches |= problem.breaches(trajectory)
     return Validation(_magnitudes(problem.misses(trajectory)), _magnitudes(breaches), problem.tolerance, estimate)

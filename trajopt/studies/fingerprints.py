@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from trajopt.io.overrides import apply_overrides
-from trajopt.mission.orbit import FILE_KEYS, names_file
+from trajopt.io.scenario import is_file_key
+from trajopt.mission.orbit import FILE_KEYS
 from trajopt.mission.problem import Problem
 from trajopt.studies.grid import Grid, canonical_text
 from trajopt.studies.packing import own_classes
@@ -18,7 +19,7 @@ from trajopt.studies.packing import own_classes
 FINGERPRINT = "inputs_hash"
 FINGERPRINT_LENGTH = 16
 
-_FILES = {f"{table}.{key}" for table in ("initial", "target") for key in FILE_KEYS}
+_FILES = {f"{table}.{key}" for table in ("initial", "target") for key in FILE_KEYS} | {"forces.kernel"}
 
 
 def fingerprints(problem: Problem, grid: Grid) -> list[str]:
@@ -48,8 +49,13 @@ def _code(cls: type[Problem]) -> list[str]:
 
 def _contents(values: Mapping[str, Any], content: Callable[[str], str]) -> dict[str, str]:
     """The hash of the file that each key names, for those keys that name one."""
-    given = {key: value for key, value in values.items() if key.lower() in _FILES}
-    return {key: content(str(path)) for key, path in given.items() if names_file(key.lower().partition(".")[2], path)}
+    given = {key: value for key, value in values.items() if key.lower() in (*_FILES, "spacecraft.thruster")}
+    return {key: content(str(path)) for key, path in given.items() if _names_file(key, path)}
+
+
+def _names_file(dotted: str, value: Any) -> bool:
+    table, _, key = dotted.lower().partition(".")
+    return is_file_key(table, key, value)
 
 
 def _content(path: str) -> str:

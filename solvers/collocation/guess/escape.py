@@ -6,7 +6,7 @@ import numpy as np
 
 from trajopt.base.errors import NoSolution
 from trajopt.models.propulsion import ConstantAcceleration
-from trajopt.models.spacecraft import SpacecraftModel
+from trajopt.models.spacecraft_model import SpacecraftModel
 from trajopt.propagation.plan import Plan, ThrustArc
 from trajopt.propagation.propagate import propagate, with_duration
 from trajopt.propagation.trajectory import Trajectory

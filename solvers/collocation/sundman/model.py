@@ -132,6 +132,6 @@ class Model:
         """
         physical, engine, unit = self.physical(state), self.engine.model, self.units.accel_km_s2
         limit_km_s2 = engine.max_accel_km_s2(physical)
-        accel = self.problem.force_model.acceleration(physical) / unit + limit_km_s2 / unit * control
+        accel = self.problem.force_model.acceleration(physical, light=1.0) / unit + limit_km_s2 / unit * control
         flow = engine.consumption_rate(physical, throttle * limit_km_s2) / unit
         return ca.vertcat(state[V], accel, 1, flow) * time_scale(ca.sumsqr(state[R]), ca.sumsqr(state[V]))

@@ -13,7 +13,7 @@ import numpy as np
 
 from trajopt.base.maths import TAU, Array, interpolate, midpoints, running_sum
 from trajopt.base.vectorised.evaluator import evaluate
-from trajopt.solvers.collocation.dynamics import precessed_point, rates_over_longitude, sunlit_share, window_margin
+from trajopt.solvers.collocation.dynamics import precessed_point, rates_over_longitude, sunlit_shares, window_margin
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, history_law
 from trajopt.solvers.collocation.guess.precessing import PrecessingGuess
 from trajopt.solvers.collocation.meshing import points_to_average
@@ -92,10 +92,10 @@ def linearised_rates(transfer: ScaledProblem) -> ca.Function:
     state, control = ca.SX.sym("state", STATES), ca.SX.sym("control", 3)
     consumption, longitude, step = (ca.SX.sym(name) for name in ("consumption", "longitude", "step"))
     point = precessed_point(transfer, ca.vertcat(state[: TIME + 1], consumption), longitude, state[ANGLES])
-    accel = transfer.engine.full_accel(point, consumption) * sunlit_share(transfer, point, step)
-    accel *= 1 - window_margin(transfer)
+    light, running = sunlit_shares(transfer, point, step)
+    accel = transfer.engine.full_accel(point, consumption) * running * (1 - window_margin(transfer))
     allowed = ca.DM([transfer.problem.thrust_direction == "free", 1, 1])
-    rates = rates_over_longitude(transfer, point, accel * allowed * control, accel, state[ANGLES])
+    rates = rates_over_longitude(transfer, point, accel * allowed * control, accel, light, state[ANGLES])
     rates *= step / (1 - rates[SIZE + NODE])  # over the longitude in the precessing axes
     change = ca.vertcat(rates[:CONSUMPTION], rates[SIZE:])
     outputs = [change, ca.jacobian(change, state), ca.jacobian(change, control), rates[CONSUMPTION]]

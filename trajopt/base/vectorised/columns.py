@@ -1,6 +1,7 @@
 """Running a tape as NumPy calls on whole columns, which needs no compiler."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import casadi as ca
@@ -15,6 +16,10 @@ _MIN_COLUMN = 256  # rows; in a shorter column NumPy's cost for a call outweighs
 
 def _if_else_zero(condition: Array, value: Array, out: Array) -> None:
     out[:] = np.where(condition, value, 0.0)
+
+
+def _look_up(column: Array, rows: Array, out: Array) -> None:
+    column.take(rows.astype(np.intp), out=out, mode="clip")
 
 
 def _twice(x: Array, out: Array) -> None:
@@ -50,7 +55,7 @@ _BINARY: dict[str, Any] = {
     **{name.upper(): getattr(np, name) for name in ("fmin", "fmax", "fmod", "hypot", "atan2", "copysign")},
 }
 _BY_CODE = {getattr(ca, f"OP_{name}"): (call, name in _BINARY) for name, call in (_UNARY | _BINARY).items()}
-OPERATIONS = frozenset([ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST, *_BY_CODE])
+OPERATIONS = frozenset([ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST, ca.OP_CALL, *_BY_CODE])
 
 
 class ColumnTape:
@@ -67,6 +72,10 @@ class ColumnTape:
                 holds[result] = first_input + first
             elif code == ca.OP_CONST:
                 holds[result] = first_constant + first
+            elif code == ca.OP_CALL:
+                column = tape.constants[second + 1 :][: int(tape.constants[second]) + 1]
+                self._calls.append((partial(_look_up, column), (holds[first], result)))
+                holds[result] = result
             elif code == ca.OP_OUTPUT:
                 self._calls.append((np.positive, (holds[first], first_output + result)))
             else:
@@ -83,7 +92,7 @@ class ColumnTape:
         length = -(-rows // passes)
         work = np.zeros((self._columns, length))
         _, taken, given = np.split(work, [tape.registers, tape.registers + tape.input_width])
-        arrays = [*work, *map(np.array, tape.constants)]
+        arrays = [*work, *map(np.array, tape.constants[: (tape.instructions[:, 0] == ca.OP_CONST).sum()])]
         calls = [(call, tuple(arrays[place] for place in places)) for call, places in self._calls]
 
         def run() -> None:

@@ -68,9 +68,9 @@ enum { LANES = 32, ALIGNMENT = 64 };
 #define AS_ENUMERATOR(name, value) OP_##name,
 #define AS_WORD(name, value) " " #name
 
-enum { OP_INPUT, OP_OUTPUT, OP_CONST, ARITHMETIC(AS_ENUMERATOR) LIBRARY_CALLS(AS_ENUMERATOR) };
+enum { OP_INPUT, OP_OUTPUT, OP_CONST, OP_CALL, ARITHMETIC(AS_ENUMERATOR) LIBRARY_CALLS(AS_ENUMERATOR) };
 
-EXPORT const char *const operation_names = "INPUT OUTPUT CONST" ARITHMETIC(AS_WORD) LIBRARY_CALLS(AS_WORD);
+EXPORT const char *const operation_names = "INPUT OUTPUT CONST CALL" ARITHMETIC(AS_WORD) LIBRARY_CALLS(AS_WORD);
 EXPORT const uint32_t source_checksum = SOURCE_CHECKSUM;
 
 /* A row of Tape.instructions, which says what the fields hold. */
@@ -119,6 +119,14 @@ static void run_lanes(const Tape *tape, Register *registers, const double *input
             case OP_CONST: {
                 const double constant = tape->constants[step.first];
                 for (int n = 0; n < LANES; n++) registers[step.result][n] = constant;
+                break;
+            }
+            case OP_CALL: {
+                const double last = tape->constants[step.second], *column = tape->constants + step.second + 1;
+                for (int n = 0; n < LANES; n++) {
+                    const double row = registers[step.first][n];
+                    registers[step.result][n] = column[(int)(row > 0 ? (row < last ? row : last) : 0)];
+                }
                 break;
             }
             ARITHMETIC(ON_EVERY_LANE)
