@@ -3,7 +3,7 @@
     python benchmarks/forces.py [COUNT [SEED]]
 
 The time is that of whole processes. Each request is a climb, or a transfer about the Sun, under a random choice of
-forces and engine. One in three is solved again for the least fuel. A request that is refused for its drag is not counted.
+forces and engine. One in three is solved again for the least fuel. One that is refused for its drag is not counted.
 """
 
 import sys

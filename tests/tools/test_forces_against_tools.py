@@ -70,14 +70,14 @@ def orekit_coasts(solution, force):
     return np.array(propagator.propagate(stop).getPosition().toArray()) / 1e3
 
 
-# The last number is the gap that is allowed, over how far the force moves the spacecraft. docs/forces.md has the reasons.
+# The last number is the gap allowed, over how far the force moves the spacecraft. docs/forces.md has the reasons.
 CASES = {
-    "moon": ({"third_bodies": ["moon"]}, 35786, third_body("Moon"), 3e-4),
-    "sun": ({"third_bodies": ["sun"]}, 35786, third_body("Sun"), 1e-5),
-    "jupiter": ({"third_bodies": ["jupiter"]}, 200_000, third_body("Jupiter"), 3e-3),
+    "moon": ({"third_bodies": ["moon"]}, 35786, third_body("Moon"), 2e-5),
+    "sun": ({"third_bodies": ["sun"]}, 35786, third_body("Sun"), 1e-6),
+    "jupiter": ({"third_bodies": ["jupiter"]}, 200_000, third_body("Jupiter"), 3e-4),
     "sunlight, cone": ({"radiation_pressure": True, "shadow": "cone"}, 35786, sunlight, 5e-3),
     "sunlight, cylinder": ({"radiation_pressure": True}, 700, sunlight, 6e-3),
-    "exponential drag": ({"drag": True, "atmosphere": AIR}, 350, exponential_drag, 1e-4),
+    "exponential drag": ({"drag": True, "atmosphere": AIR}, 350, exponential_drag, 1e-5),
     "the Earth's drag": ({"drag": True}, 400, real_drag, 0.35),
 }
 
@@ -111,7 +111,7 @@ def test_gmat_flies_a_design_under_every_force_to_the_same_end(atmosphere, tmp_p
     end = flown(solution, solution.trajectory.duration_s)
     gap = gaps(outside.run_gmat(path)[0], end).max()
     print(f"after {solution.summary['revolutions']:.0f} revolutions the gap is {gap:.1e}")
-    assert gap < 1e-5
+    assert gap < 1e-4  # as for every export
     for line in ("Forces.PointMasses", "Forces.SRP", "Forces.Drag"):  # each is felt, so the agreement is no accident
         kept = [text for text in path.read_text().splitlines() if not text.startswith(line)]
         (tmp_path / "less.script").write_text("\n".join(kept) + "\n")
@@ -128,15 +128,14 @@ def test_gmat_flies_a_design_under_every_force_to_the_same_end(atmosphere, tmp_p
     ],
     ids=["mars", "another pole", "ceres", "unnamed"],
 )
-def test_gmat_flies_the_zonals_of_another_body_in_eme2000(body, tmp_path):
+def test_gmat_flies_the_zonals_of_another_body(body, tmp_path):
     outside.gmat_python()
     keys = {"body": body, "forces": {"zonals": 2}, "epoch": EPOCH}
     solution = handmade.solution([Coast(4e4)], {"altitude_km": 400, "i_deg": 50}, **keys)
     solution.export(path := tmp_path / "flight.script")
-    end, axes = solution.trajectory.final, frame_axes(Body(**body), solution.problem.force_model.frame, None)
-    if "pole_ra_deg" not in body and body.get("name") == "mars":
-        axes = frame_axes(Body("mars"), "body", solution.problem.epoch)
-    assert gaps(outside.run_gmat(path)[0], np.concatenate([axes @ end.r_km, axes @ end.v_km_s])).max() < 1e-5
+    end = solution.trajectory.final  # the script is in the body's own axes unless GMAT has its pole
+    wanted = flown(solution, end.t_s) if body == {"name": "mars"} else np.concatenate([end.r_km, end.v_km_s])
+    assert gaps(outside.run_gmat(path)[0], wanted).max() < 1e-5
 
 
 @pytest.mark.parametrize("name", sorted(BODIES.keys() - {"earth"}))

@@ -14,6 +14,7 @@ from trajopt.exports.gmat_burns import STATE, Names, create, mission_sequence
 from trajopt.exports.job import Job
 from trajopt.exports.manoeuvres import Manoeuvres, manoeuvres
 from trajopt.exports.settings import NAMING
+from trajopt.models.bodies import frame_axes, has_pole
 
 SETTINGS = (*NAMING, "thrust_history")
 
@@ -29,12 +30,13 @@ def write(job: Job, path: Path) -> None:
     if not _EPOCHS_JD[0] <= job.start.day + job.start.fraction <= _EPOCHS_JD[1]:
         raise InputError("GMAT takes dates from 4 October 1957 to 28 February 2100", "epoch")
     craft = "Sat" if job.settings.name is None else "Sat_" + re.sub(r"\W", "_", job.name)  # never a word of GMAT's
-    names, table = Names(craft, gmat_forces.body_name(problem.body), "Design"), manoeuvres(job)
+    names = Names(craft, gmat_forces.body_name(problem.body), "Design")
+    axes, table = _axes(job, names), manoeuvres(job)  # in this order, as the axes may turn the manoeuvres
     resources, commands = mission_sequence(job, names, table)
     end = np.concatenate([job.equatorial(trajectory.final.r_km), job.equatorial(trajectory.final.v_km_s)])
     blocks = [
         gmat_forces.central_body(job, names),
-        _axes(job, names),
+        axes,
         _spacecraft(job, names, table),
         gmat_forces.force_model(job, names),
         *_propagators(job, table),
@@ -63,8 +65,14 @@ def _axes(job: Job, names: Names) -> list[str]:
         job.note("GMAT's gravity follows the true pole, so the script has the design on the equator of earth.")
         job.note('For a script in EME2000 that agrees with the ephemerides, solve with frame = "body".')
         axes = ["Axes = TOEEq", f"Epoch = {_modified_julian(job.start.to('TAI').after(_A1_MINUS_TAI_S))}"]
-    elif model.zonals and body.name == "moon" and body.pole_ra_deg is not None:
-        job.note("GMAT's Moon keeps its own pole, about which the script has the zonal harmonics.")
+    elif model.zonals and gmat_forces.has_other_pole(body):
+        job.note(
+            f"GMAT has another pole for {body.name}, so the script's axes are the body's equator, and not EME2000."
+        )
+        job.axes, axes = (
+            frame_axes(body, "body" if has_pole(body) else "equatorial", job.problem.epoch),
+            ["Axes = Equator"],
+        )
     return create("CoordinateSystem", names.axes, f"Origin = {names.body}", *axes)
 
 

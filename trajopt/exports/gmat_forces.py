@@ -7,11 +7,11 @@ import re
 import numpy as np
 
 from trajopt.base.errors import InputError
-from trajopt.base.units import AU_KM, DAY_S
+from trajopt.base.units import AU_KM
 from trajopt.exports.gmat_burns import Names, create
 from trajopt.exports.job import Job
 from trajopt.models.atmosphere import ExponentialAtmosphere
-from trajopt.models.bodies import Body, frame_axes, has_pole, rotation_rad_s
+from trajopt.models.bodies import Body
 from trajopt.models.drag import Drag
 from trajopt.models.forces import ZonalHarmonics
 from trajopt.models.radiation import SOLAR_FLUX_W_M2, RadiationPressure
@@ -19,14 +19,19 @@ from trajopt.models.third_bodies import ThirdBodies
 
 _OWN = ("sun", "mercury", "venus", "earth", "mars", "jupiter", "saturn", "uranus", "neptune", "pluto")
 _IN_GMAT = {name: name.title() for name in _OWN} | {"moon": "Luna"}
+_STAND_IN = "Pluto"  # for any other body, which GMAT would want an SPK file of
 _WITH_AIR = ("earth", "mars")  # the bodies for which GMAT has drag
 # GMAT's atmosphere is exponential in each of these bands of altitude, in km. They hold the Earth's to 0.02%.
 _BANDS_KM = np.r_[0:100:20, 100:200:0.5, 200:400:2, 400:1000:5, 1000:3000:25, 3000:40_000:1000]
 
 
 def body_name(body: Body) -> str:
-    """GMAT's own name for the body, or else one that is no word of GMAT's."""
-    return _IN_GMAT.get(body.name) or "Body_" + re.sub(r"\W", "_", body.name.title())
+    return _IN_GMAT.get(body.name, _STAND_IN)
+
+
+def has_other_pole(body: Body) -> bool:
+    """Whether GMAT's body cannot be given the design's pole."""
+    return body.name not in _IN_GMAT or body.pole_ra_deg is not None
 
 
 def check_forces(job: Job) -> None:
@@ -40,25 +45,23 @@ def check_forces(job: Job) -> None:
             reason = f"GMAT has no ephemeris of {lacking[0]}, which {force.key} needs"
         elif isinstance(force, Drag) and body not in _WITH_AIR:
             reason = f"GMAT has drag only about {' and '.join(_WITH_AIR)}"
+        elif isinstance(force, Drag) and (
+            has_other_pole(job.problem.body) or job.problem.body.rotation_rad_s is not None
+        ):
+            reason = "GMAT's air turns with its own pole and spin, and not with those of [body]"
         else:
             continue
         raise InputError(f"{reason}; export an ephemeris instead", "format")
 
 
 def central_body(job: Job, names: Names) -> list[str]:
-    """The body's constants. One that GMAT lacks is made as an asteroid, whose path about the Sun plays no part."""
+    """The body's constants."""
     body, model = job.problem.body, job.problem.force_model
     fields = [f"Mu = {body.mu_km3_s2!r}", f"EquatorialRadius = {body.radius_km!r}"]
     fields += [f"Flattening = {force.air.flattening!r}" for force in model.perturbations if isinstance(force, Drag)]
-    if body.name not in _IN_GMAT or (body.pole_ra_deg is not None and body.name != "moon"):
-        x, y, z = frame_axes(body, "body", job.problem.epoch)[:, 2] if has_pole(body) else (0.0, 0.0, 1.0)
-        ra, dec = math.degrees(math.atan2(y, x)), math.degrees(math.atan2(z, math.hypot(x, y)))
-        fields += [f"SpinAxisRAConstant = {ra!r}", "SpinAxisRARate = 0", f"SpinAxisDECConstant = {dec!r}"]
-        fields += ["SpinAxisDECRate = 0", f"RotationRate = {math.degrees(DAY_S * (rotation_rad_s(body) or 0.0))!r}"]
-    if body.name in _IN_GMAT:
-        return [f"{names.body}.{field};" for field in fields]
-    job.note(f"GMAT does not know {body.name}, so the script gives it its constants, and no true place in the sky.")
-    return create("Asteroid", names.body, "CentralBody = 'Sun'", "PosVelSource = 'TwoBodyPropagation'", *fields)
+    if body.name not in _IN_GMAT:
+        job.note(f"GMAT lacks {body.name}, so its {_STAND_IN} stands in, with the mass and the size of {body.name}.")
+    return [f"{names.body}.{field};" for field in fields]
 
 
 def surfaces(job: Job) -> list[str]:

@@ -12,6 +12,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from trajopt.astro.frames import describe_axes
 from trajopt.base.epochs import DEFAULT_EPOCH
 from trajopt.base.errors import InputError
@@ -42,6 +44,7 @@ class Job:
     path: Path  # where the file will be once it is whole
     files: ExitStack  # moves every file into place when the export succeeds
     notes: list[str] = field(default_factory=list)
+    axes: Array = field(default_factory=lambda: np.eye(3))  # of the file, as columns in EME2000
 
     @property
     def problem(self) -> Problem:
@@ -84,9 +87,9 @@ class Job:
         return epoch_dates(self.problem.epoch or DEFAULT_EPOCH, self.problem.body.name)
 
     def equatorial(self, vectors: Array) -> Array:
-        """Rotate vectors, one to a row, from the scenario's frame to EME2000."""
+        """Rotate vectors, one to a row, from the scenario's frame to EME2000, or to any other `axes` of the file."""
         axes = frame_axes(self.problem.body, self.problem.force_model.frame, self.problem.epoch)
-        return vectors @ axes.T + 0.0  # no negative zeros
+        return vectors @ (self.axes.T @ axes).T + 0.0  # no negative zeros
 
     def comments(self) -> list[str]:
         """Lines of plain ASCII that say what the file holds. They end with the notes, so ask for them last."""
