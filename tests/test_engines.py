@@ -83,6 +83,7 @@ def test_a_throttle_table_is_read_as_it_was_saved(content, tmp_path):
         (TABLE.replace("95.5", "95,5"), "line 3: has more cells"),
         (TABLE.replace("2800", '"2,800"'), "line 3: the isp, '2,800', has a comma"),
         (TABLE.replace("60", "n/a"), "line 4: the thrust should be a positive number"),
+        (TABLE.rstrip() + "\n#DIV/0!,70,2500", "line 5: the power should be a positive number"),
         (TABLE.replace("thrust_mN", "thrust_N"), "line 2: .* check the units"),
         (TABLE.splitlines()[0], "1 to 200 rows"),
     ],

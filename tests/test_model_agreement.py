@@ -140,7 +140,7 @@ def test_the_smoothed_shadow_is_the_propagators_away_from_its_edges(shape):
         sunlight = float(ca.evalf(shadow.sunlight(point.state().r_km, shadow.sun.direction(point.t_s), point.t_s)))
         if abs(sunlight) > 0.05:
             verdicts.append(sunlight < 0)
-            shade = float(ca.evalf(shadow.smoothed(point, 0.01)))  # which has a faint tail outside an eclipse season
+            shade = float(ca.evalf(shadow.smoothed(point, 0.01)[0]))  # which has a faint tail outside an eclipse season
             assert shade == pytest.approx(float(sunlight < 0), abs=1e-3)
     assert 10 < sum(verdicts) < len(verdicts) - 10
 

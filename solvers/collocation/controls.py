@@ -36,11 +36,13 @@ class ControlParameterization:
     kind: ControlKind
     steering: Index
     duty: Index
-    given: Index  # parameters: the smoothing, or for `bang_bang` the axes in `frames`
+    given: Index  # parameters: the smoothing, the guessed direction if it is kept, or for `bang_bang` the `frames`
     frames: Array | None = None  # of each point's stereographic coordinates: two axes across the guess, then the guess
 
     @classmethod
-    def declare(cls, phase: Phase, kind: ControlKind, guess: Array, is_horizontal: bool) -> "ControlParameterization":
+    def declare(
+        cls, phase: Phase, kind: ControlKind, guess: Array, is_horizontal: bool, keeps_guess: bool = False
+    ) -> "ControlParameterization":
         """Add the variables, starting from a guessed control in the RTN frame at each point."""
         nlp, mesh = phase.nlp, phase.mesh
         bound = np.array([0 if is_horizontal else np.inf, np.inf, np.inf])
@@ -63,7 +65,8 @@ class ControlParameterization:
             # Divided by the number of points, a violation weighs in IPOPT's filter as much as the defect it causes.
             points = nlp.parameter([len(guess)])
             nlp.constrain(THRUST_LIMIT, lambda u, n: (ca.sumsqr(u) - 1) / n, steering, points, lower=-np.inf)
-        return cls(kind, steering, nlp.parameter([1.0]), nlp.parameter([SMOOTHING]))
+        given = unit(guess + np.array([0, 1e-9, 0])) if keeps_guess else [SMOOTHING]
+        return cls(kind, steering, nlp.parameter([1.0]), nlp.parameter(given))
 
     def vectors(self, values: Mapping[str, Array]) -> Array:
         """The solved control at each point: a unit direction for `bang_bang`, and otherwise the vector itself."""

@@ -14,7 +14,7 @@ from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.collocation.constraints import Variables, constrain_arrival, constrain_departure
 from trajopt.solvers.collocation.context import SolveContext
 from trajopt.solvers.collocation.controls import ControlKind, ControlParameterization
-from trajopt.solvers.collocation.dynamics import add_dynamics
+from trajopt.solvers.collocation.dynamics import add_dynamics, is_steered_in_shadow
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, history_law, table_law
 from trajopt.solvers.collocation.guess.precessing import PrecessingGuess
 from trajopt.solvers.collocation.guess.straight_line import max_impulse
@@ -142,7 +142,8 @@ class Transcription:
         self._free_ends()
         control = law(guess.progress(mesh.at_points(mesh.nodes)), mesh.points) / scales.control
         is_horizontal = transfer.problem.thrust_direction == "horizontal"
-        self._controls = ControlParameterization.declare(phase, kind, control, is_horizontal)
+        keeps_guess = is_steered_in_shadow(transfer, kind, is_averaged)
+        self._controls = ControlParameterization.declare(phase, kind, control, is_horizontal, keeps_guess)
         self._target = nlp.parameter(target.parameters if target else _first_offset(transfer, guess, is_averaged))
         # At first each burn lies at the end of its interval that is nearer the stronger thrust.
         self._alignment = nlp.parameter(np.diff(np.linalg.norm(guess.control_at(mesh.nodes), axis=1)) > 0)

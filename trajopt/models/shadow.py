@@ -45,8 +45,8 @@ class Shadow:
         """How far below zero `sunlight` is where the last of the Sun goes."""
         return 0.0
 
-    def smoothed(self, point: OrbitPoint, blur: Expr, ahead: Expr = 0.0) -> Expr:
-        """1 in shadow and 0 in sunlight, with each edge smoothed over `blur` radians of the orbit.
+    def smoothed(self, point: OrbitPoint, blur: Expr, ahead: Expr = 0.0) -> tuple[Expr, Expr]:
+        """1 in shadow and 0 in sunlight, with each edge smoothed over `blur` radians of the orbit; and its slope.
 
         The smoothing is symmetric, so it keeps the length of the eclipse. It lets an optimiser whose mesh is not
         aligned with the edges feel them move. The shadow is taken this many radians `ahead` of the point.
@@ -59,7 +59,9 @@ class Shadow:
         rounded = _SEASON_EDGE * ca.log1p(ca.exp(ca.fmax(depth / _SEASON_EDGE, -60)))
         half_width = ca.atan2(sine * ca.sqrt(rounded), cosine)
         from_midnight = ca.atan2(along, -radial) + ahead
-        return (ca.erf((from_midnight + half_width) / blur) - ca.erf((from_midnight - half_width) / blur)) / 2
+        entered, left = (from_midnight + half_width) / blur, (from_midnight - half_width) / blur
+        slope = (ca.exp(-(entered**2)) - ca.exp(-(left**2))) / (math.sqrt(math.pi) * blur)
+        return (ca.erf(entered) - ca.erf(left)) / 2, slope
 
     def _edge(self, body_sine: Expr, t_s: Expr) -> tuple[Expr, Expr]:
         """The sine and the cosine of the angle from midnight to the shadow's edge, given the body's radius over r."""

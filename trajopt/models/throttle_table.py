@@ -13,6 +13,7 @@ from trajopt.base.units import G0_KM_S2
 
 MAX_ROWS = 200
 _MAX_BYTES = 1_000_000
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]|N/A|NV$|#+$)")  # and not a spreadsheet's #DIV/0!, #N/A or ####
 _EXAMPLE = "power_kW,thrust_mN,isp_s"
 
 # The words that name each column, and its units in kW, mN, s and mg/s. Only the specific impulse needs no unit.
@@ -34,7 +35,7 @@ def read_throttle_table(path: Path) -> tuple[Point, ...]:
     points = []
     for number, cells in _rows(lines[header + 1 :], delimiter, header + 2):
         place = f"{path}, line {number}"
-        if not any(cells) or cells[0].startswith("#"):
+        if not any(cells) or _COMMENT.match(cells[0]):
             continue
         if any(cells[len(_cells(lines[header], delimiter)) :]):
             raise InputError(f"{place}: has more cells than the header; is there a decimal comma?")
