@@ -23,3 +23,18 @@ def test_the_optimiser_feels_the_eclipses_of_a_low_spiral_nearly_as_the_flight_d
     assert errors[0].error < 6
     speeds = np.sqrt(problem.mu / (problem.body.radius_km + np.array([310, 460])))
     assert solution.summary["delta_v_km_s"] == pytest.approx(1.5 * -np.diff(speeds)[0], rel=0.25)  # half again
+
+
+def test_an_arrival_at_noon_that_falls_short_is_found_further_on():
+    """The optimiser ends this climb at noon, after 30.0 revolutions, and the flight falls 90 m short."""
+    surfaces = {"drag_area_m2": 10, "radiation_area_m2": 100}
+    forces = {"zonals": 4, "third_bodies": ["moon", "sun"], "drag": True, "radiation_pressure": True}
+    problem = Insertion(
+        initial={"altitude_km": 320, "i_deg": 51, "mean": True},
+        target={"altitude_km": 420, "mean": True},
+        spacecraft={"mass_kg": 100, "isp_s": 1500, "thrust_N": 0.1} | surfaces,
+        forces=forces | {"eclipses": True, "shadow": "cone"},
+        epoch="2024-03-25",
+        frame="body",
+    )
+    assert 30 < trajopt.solve(problem).summary["revolutions"] < 31

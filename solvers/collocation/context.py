@@ -53,6 +53,7 @@ class SolveContext:
     max_shift: float = math.inf  # of an end in one solve, in longitude
     max_slack: float = 0.0  # with which a solution is still propagated, as the true motion may close so small a gap
     thrust_margin: float = 0.0  # share of the thrust that is held back, for defect correction to release
+    keeps_margin: bool = False  # or else to be flown at that throttle
     blocks: BlockCache = field(default_factory=dict)
 
     @property

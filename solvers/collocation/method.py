@@ -177,6 +177,8 @@ def _candidates(search: Search, start: Start, quickest: InitialGuess | None = No
     search.try_user_guess(start.guess)
     yield from search.ranked[:_MAX_CANDIDATES]
     yield from in_windows
+    if search.ranked and (later := search.attempt_with_spare_thrust(start.guess)) and later.is_feasible:
+        yield later
 
 
 def _fly_best(candidates: Iterator[DiscreteSolution]) -> Flown | None:

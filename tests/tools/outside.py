@@ -136,8 +136,8 @@ def orekit_interpolates(ephemeris, dates):
     return np.array([_row(propagator.getPVCoordinates(date, frame)) for date in dates])
 
 
-def orekit_flies(path, arrival, zonals=(), radius_km=0.0):
-    """The final state and mass from an OPM alone, but for the zonal harmonics, which it cannot hold."""
+def orekit_flies(path, arrival, zonals=(), radius_km=0.0, pole=(0.0, 0.0, 1.0)):
+    """The final state and mass from an OPM alone, but for the zonal harmonics about a pole, which it cannot hold."""
     org = orekit()
     kit, vector = org.orekit, org.hipparchus.geometry.euclidean.threed.Vector3D
     opm = kit.files.ccsds.ndm.ParserBuilder().buildOpmParser().parseMessage(kit.data.DataSource(str(path)))
@@ -148,7 +148,9 @@ def orekit_flies(path, arrival, zonals=(), radius_km=0.0):
     integrator = org.hipparchus.ode.nonstiff.DormandPrince853Integrator(1e-12, 1e9, absolute, [1e-13] * 7)
     propagator = kit.propagation.numerical.NumericalPropagator(integrator, kit.attitudes.FrameAlignedProvider(frame))
     propagator.setOrbitType(kit.orbits.OrbitType.CARTESIAN)
-    gravity = [_orekit_zonals(frame, mu, zonals, radius_km)] if zonals else []
+    turn = org.hipparchus.geometry.euclidean.threed.Rotation(vector(*map(float, pole)), vector.PLUS_K)
+    equator = kit.frames.Frame(frame, kit.frames.Transform(orbit.getDate(), turn), "equator", True)
+    gravity = [_orekit_zonals(equator, mu, zonals, radius_km)] if zonals else []
 
     def propagate(state, date, *forces):
         propagator.removeForceModels()

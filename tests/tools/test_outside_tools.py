@@ -11,6 +11,7 @@ import pytest
 from handmade import ENGINE, EPOCH, HOSTILE, KINDS, flight_of, flown, gaps, times_in
 
 import trajopt
+from trajopt.models.bodies import frame_axes
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 INTERPOLATION, ARRIVAL = 1e-7, 1e-4
@@ -86,7 +87,9 @@ def test_orekit_flies_the_manoeuvres_of_an_opm_to_the_same_end(name, tmp_path):
     outside.orekit()
     solution = exported(name, path := tmp_path / "flight.opm")
     problem, (arrival,) = solution.problem, outside.orekit_dates(solution, [solution.trajectory.duration_s])
-    assert_arrives(solution, *outside.orekit_flies(path, arrival, problem.force_model.zonals, problem.body.radius_km))
+    model = problem.force_model
+    pole = frame_axes(problem.body, model.frame, problem.epoch) @ model.body_pole
+    assert_arrives(solution, *outside.orekit_flies(path, arrival, model.zonals, problem.body.radius_km, pole))
 
 
 @pytest.mark.parametrize("name", [name for name in DESIGNS if name != "zonals of the Moon"])
