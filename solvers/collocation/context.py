@@ -50,10 +50,9 @@ class SolveContext:
     keeps_proximal_term: bool = False  # to the end, so that the solution stays near its guess
     is_alternative: bool = False  # to a solution that is already found, and so given fewer iterations
     merges_burns: bool = False  # by a penalty on thrust away from two points of each revolution
-    max_shift: float = math.inf  # of an end in one solve, in longitude
+    max_shift: float = math.inf  # of an end in one solve, in longitude; 0 fixes the arrival
     max_slack: float = 0.0  # with which a solution is still propagated, as the true motion may close so small a gap
     thrust_margin: float = 0.0  # share of the thrust that is held back, for defect correction to release
-    keeps_margin: bool = False  # or else to be flown at that throttle
     blocks: BlockCache = field(default_factory=dict)
 
     @property

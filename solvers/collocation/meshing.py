@@ -90,7 +90,7 @@ def full_mesh(
         throttle = np.linalg.norm(guess.control_at(grid), axis=1)
         _move_to_peaks(nodes, grid, throttle * np.append(True, ~is_waiting))
     stretched = min(TAU * max(_STRETCHED_REVOLUTIONS, _STRETCHED_SHARE * guess.revolutions), guess.longitude_span)
-    stretched = min(stretched, _STRETCHED_PER_SHIFT * max_shift)
+    stretched = min(stretched, _STRETCHED_PER_SHIFT * max_shift) or stretched  # with no shift it does not matter
     mesh = gauss_mesh(nodes, np.clip(1 - np.column_stack([nodes - nodes[0], nodes[-1] - nodes]) / stretched, 0, 1))
     if not is_waiting.any():
         return mesh

@@ -18,6 +18,7 @@ from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.collocation.continuation import FEW_REVOLUTIONS, align_burns, merge_burns, refine_mesh
 from trajopt.solvers.collocation.defect_correction import Flown, correct_defects, drop_final_coast
 from trajopt.solvers.collocation.diagnostics import check_departure, none_found, too_little_time, too_strong
+from trajopt.solvers.collocation.eclipsed_arrival import ends_among_eclipses, fixed_arrivals, prefers_fixed_arrivals
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, from_trajectory
 from trajopt.solvers.collocation.osculating_note import osculating_note
 from trajopt.solvers.collocation.revolutions import search_revolutions
@@ -169,6 +170,9 @@ def _candidates(search: Search, start: Start, quickest: InitialGuess | None = No
 
     Where time is short, only transfers near the `quickest` fit into it, which the average of a short one is not.
     """
+    if prefers_fixed_arrivals(search, start.guess):
+        yield from fixed_arrivals(search, start.guess)
+        return
     in_windows = filter(lambda solution: solution.is_feasible, map(search.attempt_window, start.windows or ()))
     if next(in_windows, None) is None and not search.attempts:
         if quickest and quickest.revolutions < FEW_REVOLUTIONS and search.transfer.problem.arrival == "orbit":
@@ -177,8 +181,8 @@ def _candidates(search: Search, start: Start, quickest: InitialGuess | None = No
     search.try_user_guess(start.guess)
     yield from search.ranked[:_MAX_CANDIDATES]
     yield from in_windows
-    if search.ranked and (later := search.attempt_with_spare_thrust(start.guess)) and later.is_feasible:
-        yield later
+    if ends_among_eclipses(search, start.guess):
+        yield from fixed_arrivals(search, start.guess)
 
 
 def _fly_best(candidates: Iterator[DiscreteSolution]) -> Flown | None:
@@ -186,7 +190,8 @@ def _fly_best(candidates: Iterator[DiscreteSolution]) -> Flown | None:
     missed = []
     for solution in candidates:
         solution = merge_burns(solution)
-        for doublings_left in range(_MAX_DOUBLINGS, -1, -1):
+        is_free = solution.program.context.max_shift > 0  # else a later arrival is the remedy, and not a finer mesh
+        for doublings_left in range(_MAX_DOUBLINGS * is_free, -1, -1):
             if flown := correct_defects(align_burns(solution), may_refine=doublings_left > 0):
                 if _arrives(flown):
                     return flown

@@ -24,7 +24,6 @@ _MODEL_ERROR = 1e-3  # of the mean equations, over the transfer; the flight judg
 _WINDOW_SHIFT = 0.5  # radians by which an end may move in one solve, so that IPOPT's first steps stay in the window
 
 T = TypeVar("T")
-_PAST_ECLIPSE = 0.5  # revolutions, which no eclipse lasts (tests/test_low_orbit_eclipses.py)
 
 
 class Attempt(NamedTuple):
@@ -81,19 +80,6 @@ class Search:
         margin = window_margin(self.transfer)
         shift = _WINDOW_SHIFT + margin * guess.longitude_span
         return self.attempt(replace(context, max_shift=shift, max_slack=slack, thrust_margin=margin), guess)
-
-    def attempt_with_spare_thrust(self, guess: InitialGuess) -> DiscreteSolution | None:
-        """Solve for the least time with a slightly weaker engine, from a later arrival than the best solution's.
-
-        With eclipses there are places where more time gains nothing: the shadow, and noon, where thrust would undo the
-        circle. Defect correction cannot carry an arrival across one. This solution lies clear of it, on the far side.
-        """
-        margin, best = window_margin(self.transfer), self.ranked[0]
-        if not margin or self.revolutions is not None or self.transfer.problem.arrival == "point":
-            return None
-        context = replace(self.context(guess), max_shift=_WINDOW_SHIFT, thrust_margin=margin, keeps_margin=True)
-        span = TAU * (best.revolutions * (1 + margin) + _PAST_ECLIPSE)
-        return self.attempt(context, guess.stretched(best.nodes[0], span))
 
     def attempt(
         self, context: SolveContext, guess: InitialGuess, target: RendezvousTarget | None = None

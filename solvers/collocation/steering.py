@@ -69,9 +69,8 @@ def _thrust_arc(solution: DiscreteSolution) -> ThrustArc:
     directions = _cubics(unit(controls + np.array([0, 1e-12, 0])), begins, ends)
     if kind != "bang_bang":
         length = np.linalg.norm(controls, axis=1, keepdims=True)
-        spare = solution.program.context.thrust_margin * solution.program.context.keeps_margin
-        is_throttled = kind == "smoothed" or length.min() < _FULL_THROTTLE or spare > 0
-        throttle = (1 - spare) * _cubics(length, begins, ends)[..., 0] if is_throttled else None
+        is_throttled = kind == "smoothed" or length.min() < _FULL_THROTTLE
+        throttle = _cubics(length, begins, ends)[..., 0] if is_throttled else None
         return ThrustArc(nodes, directions, throttle, pole=pole, saturates=is_throttled)
     knots = np.append(np.column_stack([nodes[:-1], begins, ends]), nodes[-1])  # each interval: coast, burn, coast
     pieces = np.flatnonzero(np.diff(knots) > 0)

@@ -247,7 +247,7 @@ class Transcription:
         if self.context.transfer.problem.free_departure:
             shrink /= 2
             self.phase.free_end(0, -shrink, shrink)
-        if self.target is None or self.target.is_moving:
+        if self.context.max_shift and (self.target is None or self.target.is_moving):
             least, most = self.context.span_bounds - (mesh.nodes[-1] - mesh.nodes[0])
             self.phase.free_end(1, min(max(-shrink, least), 0), max(min(growth, most), 0))
 

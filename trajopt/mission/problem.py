@@ -285,6 +285,8 @@ class Problem(InputModel):
                     self.__dict__["epoch"] = sources.own_epoch(orbit)
         consistency.check_setting(self._stated_orbits, self.body, self.frame, self.epoch)
         consistency.check_forces(self.forces, self.body, self.epoch)
+        if self.forces.kernel:
+            _ = self._ephemerides  # which refuses a missing file, though only a user's own NLP may read it
         if self.min_radius_km < 0:
             raise InputError("is below the centre of the body", "min_altitude_km")
         for table, orbit in (("initial", self.initial_orbit), ("target", self.target_orbit)):

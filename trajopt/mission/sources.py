@@ -3,6 +3,7 @@
 A result file keeps what was read from files as `readings`, so that it opens without them.
 """
 
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -99,6 +100,8 @@ def open_ephemerides(body: Body, frame: Frame, epoch: datetime, kernel: str | No
     if kernel is None:
         return built_in_ephemerides(body, frame, epoch)
     if (readings := _stored_readings.get()) is None:
+        if not os.path.isfile(kernel):
+            raise InputError(f"there is no file {kernel!r:.200}", "forces.kernel")
         return Ephemerides(body, frame, epoch, str(Path(kernel).absolute()))
     stored = readings.get("forces")
     return Ephemerides(body, frame, epoch, kernel, stored if isinstance(stored, Mapping) else {})

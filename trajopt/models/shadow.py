@@ -13,7 +13,8 @@ from trajopt.models.orbit_point import OrbitPoint
 from trajopt.models.sun import Sun
 
 # The depth of the shadow, as a share of its squared width, over which the start of an eclipse season is rounded off.
-# The shadow's length grows there as a square root, whose derivative is infinite.
+# The shadow's length grows there as a square root, whose derivative is infinite. Near the body it grows much faster,
+# so the share is cut there by the fourth power of the cosine of the body's half-angle.
 _SEASON_EDGE = 0.05
 _MAX_SINE = 0.9999  # of the body's half-angle, which has no derivative at the surface
 _SUN_KM = BODIES["sun"].radius_km
@@ -56,7 +57,8 @@ class Shadow:
             ca.fmin(self.radius_km / point.units.length_km * point.inverse_radius, _MAX_SINE), point.t_s
         )
         depth = 1 - (normal / sine) ** 2  # positive if this orbit crosses the shadow
-        rounded = _SEASON_EDGE * ca.log1p(ca.exp(ca.fmax(depth / _SEASON_EDGE, -60)))
+        edge = _SEASON_EDGE * cosine**4
+        rounded = ca.fmax(depth, 0) + edge * ca.log1p(ca.exp(-ca.fmin(ca.fabs(depth) / edge, 60)))
         half_width = ca.atan2(sine * ca.sqrt(rounded), cosine)
         from_midnight = ca.atan2(along, -radial) + ahead
         entered, left = (from_midnight + half_width) / blur, (from_midnight - half_width) / blur
