@@ -160,7 +160,7 @@ def test_an_stk_file_counts_its_points_and_doubles_each_boundary(text):
     head, table = text("impulses", "e").split("EphemerisTimePosVel\n")
     rows = np.array([line.split() for line in table.splitlines()[:-1]], float)
     assert f"NumberOfEphemerisPoints {len(rows)}\nScenarioEpoch 04 Mar 2031 05:06:07.891234\n" in head
-    assert "BEGIN SegmentBoundaryTimes\n500.000000000\n9500.000000000\nEND" in head
+    assert "BEGIN SegmentBoundaryTimes\n0.000000000\n500.000000000\n9500.000000000\nEND" in head
     assert rows[1:][np.diff(rows[:, 0]) == 0, 0].tolist() == [500, 9500]
     assert rows[0, 1:] == pytest.approx(1e3 * flown(flight_of("impulses"), 0.0))
     assert len(rows) > 90 * flight_of("impulses").trajectory.revolutions

@@ -12,7 +12,7 @@ from numpy.linalg import norm
 import trajopt
 from trajopt import Coast, InputError, Orbit, Plan, Problem
 from trajopt.astro.ephemeris import planet_states
-from trajopt.problems import Lambert
+from trajopt.problems import Hohmann, Lambert
 
 AU, MU, DAY = 149597870.7, 398600.4418, 86400.0
 SUN = {"body": {"name": "sun"}, "epoch": "2028-11-20T00:00:00Z"}
@@ -194,19 +194,20 @@ def test_an_exported_opm_comes_back_into_an_ecliptic_scenario(tmp_path):
     ("old", "new", "reason"),
     [
         ("EARTH", "MARS", "CENTER_NAME is 'mars'"),
-        ("EME2000", "ITRF2000", "REF_FRAME"),
-        ("= UTC", "= UT1", "TIME_SYSTEM"),
-        ("7000 [km]", "7000000 [m]", "X should be in km"),
+        ("EME2000", "RTN", "REF_FRAME"),
+        ("= UTC", "= MET", "TIME_SYSTEM"),
+        ("7000 [km]", "7000000 [ft]", "X should be in km or m"),
+        ("7000 [km]", "7000 [km/s]", "X should be in km or m"),
         ("Y = 0", "Y = nan", "Y should be a number"),
         ("Y = 0", "Y = 1_0", "Y should be a number"),
-        ("Y = 0", "Y = 1,5", "line 12 of the OPM, Y has a comma"),
+        ("Y = 0", "Y = 1,5", "line 12 of the message, Y has a comma"),
         ("Y = 0", "Y = 1e300", "Y should be a number"),
         ("Y = 0", "Y = 0\nY = 1", "Y once, not 2"),
         ("Z_DOT = 0", "", "Z_DOT once, not 0"),
-        ("2030-02-01T06", "2030-02-30T06", "line 10 of the OPM, EPOCH should be a time"),
-        ("2030-02-01T06", "2030-366T06", "line 10 of the OPM, EPOCH should be a time"),
-        ("06:00:00.250", "06:00:60.250", "line 10 of the OPM, EPOCH should be a time"),
-        ("OPM_VERS", "OEM_VERS", "not an OPM"),
+        ("2030-02-01T06", "2030-02-30T06", "line 10 of the message, EPOCH should be a time"),
+        ("2030-02-01T06", "2030-366T06", "line 10 of the message, EPOCH should be a time"),
+        ("06:00:00.250", "06:00:60.250", "line 10 of the message, EPOCH is wrong: there is no such time"),
+        ("OPM_VERS", "OEM_VERS", "not an OPM.*give it as oem"),
         ("7000 [km]", "700", "below the surface"),
         ("7000 [km]", "0", "no orbit"),
         (OPM, "<opm>", "XML is broken"),
@@ -224,6 +225,76 @@ def test_manoeuvres_that_would_have_moved_the_state_are_refused(opm):
     for keys in ({"initial": state, "epoch": "2030-02-02"}, {"initial": {"radius_km": 8000}, "target": state}):
         with pytest.raises(InputError, match="manoeuvres"):
             Problem(**keys)
+
+
+@pytest.mark.parametrize(
+    ("lines", "epoch"),
+    [
+        ("MAN_EPOCH_IGNITION = 2030-02-05T00:00:00\n" + MANOEUVRE, "2030-02-02"),
+        ("MAN_EPOCH_IGNITION = 2030-02-01T05:00:00\n", "2030-02-01T04:00:00"),
+        ("MAN_EPOCH_IGNITION = 2030-02-01T05:59:00\nMAN_DURATION = 600 [s]\n", "2030-02-01T06:30:00"),
+    ],
+    ids=["out of order", "passed backwards", "still burning"],
+)
+def test_any_manoeuvre_between_the_two_epochs_is_refused(opm, lines, epoch):
+    with pytest.raises(InputError, match="manoeuvres"):
+        Problem(initial=opm(text=OPM + lines), epoch=epoch)
+
+
+@pytest.mark.parametrize("unit", ["m/s", "M/S", "m*s**-1", "m×s⁻¹", "m s^-1"])
+def test_units_in_brackets_are_heeded(opm, unit, tmp_path):
+    text = OPM.replace("7000 [km]", "7e6 [m]").replace(repr(SPEED), f"{1e3 * SPEED!r} [{unit}]")
+    (tmp_path / "metres.opm").write_text(text, encoding="utf-8")
+    r, v = Problem(initial={"opm": tmp_path / "metres.opm"}).initial_state()
+    assert [*r, *v] == pytest.approx([7000, 0, 0, 0, SPEED, 0])
+
+
+# Vallado, Crawford, Hujsak and Kelso (2006), and Vallado's example 3-15: one state in each frame.
+VALLADO = {
+    "ITRF-93": (-1033.4793830, 7901.2952754, 6380.3565958, -3.225636520, -2.872451450, 5.531924446),
+    "TEME": (5094.18016210, 6127.64465950, 6380.34453270, -4.746131487, 0.785818041, 5.531931288),
+    "TOD": (5094.5162030, 6127.3652784, 6380.3445327, -4.746088385, 0.786078324, 5.531931288),
+    "MOD": (5094.0283745, 6127.8708164, 6380.2485164, -4.746263052, 0.786014045, 5.531790562),
+    "GCRF": (5102.508958, 6123.011401, 6378.136928, -4.74322016, 0.79053650, 5.53375528),
+}
+
+
+def stated_in(frame, state, epoch="2004-04-06T07:51:28.386009", centre="EARTH"):
+    numbers = "".join(
+        f"{key} = {x}\n" for key, x in zip(["X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT"], state, strict=True)
+    )
+    return f"CCSDS_OPM_VERS=2.0\nCENTER_NAME={centre}\nREF_FRAME={frame}\nTIME_SYSTEM=UTC\nEPOCH={epoch}\n{numbers}"
+
+
+@pytest.mark.parametrize("frame", VALLADO)
+def test_each_frame_of_the_earth_is_turned_to_eme2000(opm, frame):
+    """UT1 was 0.44 s behind UTC that day, which the Earth-fixed state alone feels.
+
+    His equinox of date is that of 1980, which lies 2 m from ours at this radius.
+    """
+    r, v = Problem(initial=opm(text=stated_in(frame, VALLADO[frame]))).initial_state()
+    km = 0.3 if frame == "ITRF-93" else 3e-3
+    assert norm(r - VALLADO["GCRF"][:3]) < km
+    assert norm(v - VALLADO["GCRF"][3:]) < km / 1e3
+
+
+def test_a_frame_of_another_date_is_that_dates(opm):
+    text = stated_in("TOD", VALLADO["TOD"], "2030-01-01T00:00:00") + "REF_FRAME_EPOCH = 2004-04-06T07:51:28.386\n"
+    assert norm(Problem(initial=opm(text=text)).initial_state()[0] - VALLADO["GCRF"][:3]) < 3e-3
+
+
+def test_an_earth_fixed_state_says_what_it_assumes(opm):
+    problem = Hohmann(initial=opm(text=stated_in("ITRF2000", VALLADO["ITRF-93"])), target={"radius_km": 4e4})
+    assert any("UT1 is taken as UTC" in note for note in trajopt.solve(problem).notes)
+
+
+def test_mci_has_the_pole_of_mars_as_its_z(opm):
+    text = stated_in("MCI", (0, 0, 5000, 3, 0, 0), centre="MARS BARYCENTER")
+    r, v = Problem(initial=opm(text=text), body={"name": "mars"}).initial_state()
+    assert np.degrees([math.atan2(r[1], r[0]) % math.tau, math.asin(r[2] / 5000)]) == pytest.approx(
+        [317.68143, 52.8865]
+    )
+    assert v[2] == pytest.approx(0, abs=1e-12)  # x lies on the Earth's equator
 
 
 @pytest.mark.parametrize(

@@ -39,3 +39,10 @@ def test_a_year_past_the_table_of_leap_seconds_gives_no_warning():
 def test_a_date_that_no_format_can_write_is_refused():
     with pytest.raises(InputError, match="years 1 to 9999"):
         J2000_TDB.after(1e12)
+
+
+@pytest.mark.parametrize("day", ["1971-12-31", "1968-01-31", "1961-07-31", "1963-10-31", "1970-06-01", "1972-06-30"])
+def test_a_utc_date_is_written_as_it_was_read_on_a_day_that_ends_in_a_step(day):
+    for clock in ("00:00:00", "22:00:00", "23:59:59"):
+        dates = Dates.of(datetime.fromisoformat(f"{day}T{clock}+00:00"))
+        assert dates.iso(6) == dates.to("TT").to("UTC").iso(6) == [f"{day}T{clock}.000000"]

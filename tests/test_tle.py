@@ -10,7 +10,8 @@ from numpy.linalg import norm
 
 import trajopt
 from trajopt import InputError, Problem
-from trajopt.astro.frames import teme_to_equatorial
+from trajopt.astro.named_frames import to_eme2000
+from trajopt.astro.timescales import Dates
 from trajopt.problems import Hohmann, Insertion, Lambert, Rendezvous
 
 ONE = "1 25544U 98067A   08264.51782528 -.00002182  00000-0 -11606-4 0  2927"
@@ -31,6 +32,10 @@ SKYFIELD = {
     ),
 }
 CRAFT = {"accel_m_s2": 1e-3}
+
+
+def teme_to_equatorial(date):
+    return to_eme2000("TEME", Dates.of(date), np.eye(3, 6))[:, :3].T
 
 
 def with_checksum(line):

@@ -11,7 +11,9 @@ import pytest
 from handmade import ENGINE, EPOCH, HOSTILE, KINDS, flight_of, flown, gaps, times_in
 
 import trajopt
+from trajopt.astro.timescales import epoch_dates
 from trajopt.models.bodies import frame_axes
+from trajopt.problems import Insertion
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
 INTERPOLATION, ARRIVAL = 1e-7, 1e-4
@@ -39,11 +41,11 @@ def assert_arrives(solution, state, mass_kg):
         assert start.mass_kg - mass_kg == pytest.approx(start.mass_kg - end.mass_kg, rel=1e-3, abs=1e-9)
 
 
-@pytest.mark.parametrize("ending", ["oem", "e"])
+@pytest.mark.parametrize(("ending", "tool"), [("oem", None), ("oem", "gmat"), ("e", None)])
 @pytest.mark.parametrize("name", DESIGNS)
-def test_orekit_interpolates_an_ephemeris_to_the_flight(name, ending, tmp_path):
+def test_orekit_interpolates_an_ephemeris_to_the_flight(name, ending, tool, tmp_path):
     outside.orekit()
-    solution = exported(name, path := tmp_path / f"flight.{ending}")
+    solution = exported(name, path := tmp_path / f"flight.{ending}", for_tool=tool)
     ephemeris, t_s = outside.orekit_ephemeris(path, solution.problem.mu), times_in(solution)
     states = outside.orekit_interpolates(ephemeris, outside.orekit_dates(solution, t_s))
     assert gaps(states, flown(solution, t_s))[0] < INTERPOLATION
@@ -92,11 +94,68 @@ def test_orekit_flies_the_manoeuvres_of_an_opm_to_the_same_end(name, tmp_path):
     assert_arrives(solution, *outside.orekit_flies(path, arrival, model.zonals, problem.body.radius_km, pole))
 
 
-@pytest.mark.parametrize("name", [name for name in DESIGNS if name != "zonals of the Moon"])
+# Their pole is that of EME2000, in 2031, and they coast.
+OTHER_POLE = ["eclipses and zonals", "ecliptic axes about the Earth, with J2"]
+
+
+@pytest.mark.parametrize("name", [name for name in DESIGNS if name not in OTHER_POLE])
 def test_gmat_flies_the_script_to_the_same_end(name, tmp_path):
     outside.gmat_python()
     solution = exported(name, path := tmp_path / "flight.script")
-    assert_arrives(solution, *outside.run_gmat(path)[:2])
+    assert_arrives(solution, *run_in_eme2000(path))
+
+
+def run_in_eme2000(path):
+    """The end of a script, reported in axes that the test makes, so that relabelled ones cannot hide."""
+    text, (origin,) = path.read_text(), re.findall(r"Design.Origin = (\w+);", path.read_text())
+    own = f"Create CoordinateSystem Own;\nOwn.Origin = {origin};\nOwn.Axes = MJ2000Eq;\nBeginMissionSequence;"
+    path.write_text(re.sub(r"(?m)^(Final\w+ = Sat)\.Design", r"\1.Own", text).replace("BeginMissionSequence;", own))
+    return outside.run_gmat(path)[:2]
+
+
+@pytest.mark.parametrize("name", OTHER_POLE)
+def test_the_gap_that_an_export_states_is_the_one_that_gmat_leaves(name, tmp_path):
+    outside.gmat_python()
+    solution = design(name)
+    notes = " ".join(solution.export(path := tmp_path / "flight.script"))
+    gap = run_in_eme2000(path)[0] - flown(solution, solution.trajectory.duration_s)
+    stated = map(float, re.search(r"about ([\d.]+) km and ([\d.]+) m/s", notes).groups())
+    assert list(stated) == pytest.approx([np.linalg.norm(gap[:3]), 1e3 * np.linalg.norm(gap[3:])], rel=0.02)
+
+
+def test_a_spiral_from_an_opm_under_j2_ends_in_gmat_where_our_ephemeris_does(tmp_path):
+    """With its numbers relabelled as true of date, the script ended 281 km away."""
+    outside.gmat_python()
+    keys = {"spacecraft": {"mass_kg": 500, "thrust_N": 60, "isp_s": 1800}, "forces": {"zonals": 2}}
+    initial = trajopt.load_scenario(EXAMPLES / "from-opm.toml").initial
+    solution = trajopt.solve(Insertion(initial=initial, target={"altitude_km": 35786, "i_deg": 0}, **keys))
+    solution.export(path := tmp_path / "flight.script")
+    solution.export(tmp_path / "flight.oem")
+    last = np.array((tmp_path / "flight.oem").read_text().split()[-6:], float)
+    assert np.linalg.norm((run_in_eme2000(path)[0] - last)[:3]) < 0.01
+
+
+def test_gmat_turns_an_spk_from_the_icrf_and_one_for_gmat_is_turned_against_that(tmp_path):
+    """This build has no SPK propagator, so the file places a comet, through the same reader."""
+    outside.gmat_python()
+    outside.need("spiceypy")
+    solution, found = flight_of("impulses"), []
+    t_s = solution.trajectory.duration_s / 2
+    date = epoch_dates(solution.problem.epoch, "earth").after(t_s).to("TDB")
+    for settings in ({}, {"for_tool": "gmat"}):
+        solution.export(kernel := tmp_path / "flight.bsp", **settings)
+        lines = f"""Create Comet Ship; Ship.NAIFId = -999; Ship.OrbitSpiceKernelName = {{'{kernel}'}};
+            Ship.PosVelSource = 'SPICE'; Ship.CentralBody = 'Sun'; Ship.EquatorialRadius = 1; Ship.Mu = 1;
+            Create CoordinateSystem AtShip; AtShip.Origin = Ship; AtShip.Axes = MJ2000Eq; Create Spacecraft Sat;
+            Sat.DateFormat = TDBModJulian; Sat.Epoch = '{float(date.day - 2430000 + date.fraction):.12f}';
+            Sat.CoordinateSystem = AtShip; Sat.X = 1; Sat.Y = 0; Sat.Z = 0;
+            Create Variable FinalX FinalY FinalZ FinalVX FinalVY FinalVZ; BeginMissionSequence;
+            FinalX = Sat.EarthMJ2000Eq.X - 1; FinalY = Sat.EarthMJ2000Eq.Y; FinalZ = Sat.EarthMJ2000Eq.Z;"""
+        (script := tmp_path / "comet.script").write_text(re.sub(r";\s*", ";\n", lines))
+        ours = flown(solution, t_s)[:3]
+        found.append(np.linalg.norm(outside.run_gmat(script)[0][:3] - ours) / np.linalg.norm(ours))
+    assert found[0] > 5e-8
+    assert found[1] < 5e-9
 
 
 def test_under_zonals_about_the_true_pole_gmat_flies_the_script_in_eme2000(tmp_path):
@@ -107,15 +166,6 @@ def test_under_zonals_about_the_true_pole_gmat_flies_the_script_in_eme2000(tmp_p
     solution.export(path := tmp_path / "flight.script")
     assert "Design.Axes = MJ2000Eq" in path.read_text()
     assert gaps(outside.run_gmat(path)[0], flown(solution, solution.trajectory.duration_s)).max() < 1e-6
-
-
-def test_under_the_moons_zonals_gmat_ends_at_the_same_radius_and_speed(tmp_path):
-    """The directions differ by more, as the Moon's equator turns under the flight."""
-    outside.gmat_python()
-    solution = exported("zonals of the Moon", path := tmp_path / "flight.script")
-    end, state = solution.trajectory.final, outside.run_gmat(path)[0]
-    sizes = np.linalg.norm([end.r_km, end.v_km_s], axis=1)
-    assert np.linalg.norm(state.reshape(2, 3), axis=1) == pytest.approx(sizes, rel=ARRIVAL)
 
 
 @pytest.mark.parametrize("name", ["over a leap second", "about the Sun"])

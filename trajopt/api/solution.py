@@ -24,7 +24,7 @@ class Solution(Result):
             path: the file to write.
             format: a format of docs/exports.md. By default the file's ending decides.
             settings: those that the format takes of `name`, `object_id`, `time_scale`, `step_s`, `interpolation_error`
-                and `thrust_history`.
+                and `thrust_history`; and `for_tool="gmat"`, which writes what NASA's GMAT reads.
         """
         from trajopt.exports import export
 

@@ -3,8 +3,10 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
+from trajopt.api.guess import read_guess
 from trajopt.api.solution import Solution
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.base.progress import monitor_solve, stage
@@ -12,6 +14,7 @@ from trajopt.mission.method import Method, load_method
 from trajopt.mission.problem import Problem, errors_within
 from trajopt.mission.remarks import remarks
 from trajopt.results.physical_limits import gap_notes
+from trajopt.results.result import Result
 from trajopt.results.summary import summarise
 from trajopt.results.validation import validate_trajectory
 
@@ -20,7 +23,7 @@ def solve(
     problem: Problem,
     method: str | None = None,
     *,
-    guess: Solution | None = None,
+    guess: Solution | str | PathLike[str] | None = None,
     progress: Callable[[str], None] | None = None,
     **options: Any,
 ) -> Solution:
@@ -29,7 +32,7 @@ def solve(
     Args:
         problem: a built-in problem, one of your own, or what `load_scenario` returns.
         method: the name of a method, in place of the problem's own or its default.
-        guess: an earlier solution to start from, for a method that takes one. None is needed.
+        guess: an earlier solution to start from, or the path of its result file or of an OEM. None is needed.
         progress: a function that is called with a line of text as the work goes on.
         options: options of the method, which override those in `problem.options`.
 
@@ -42,12 +45,13 @@ def solve(
         problem = problem.replace(method=method or problem.method, options=problem.options | options)
     name = problem.method or next(iter(problem.methods))
     chosen = load_method(problem.methods[name])
-    _check_supported(problem, name, chosen, guess)
+    _check_supported(problem, name, chosen)
+    start = None if guess is None else _checked_guess(problem, name, chosen, guess)
     with errors_within("options"):
         settings = chosen.options(**problem.options)
     with monitor_solve(settings.max_wall_time_s, progress):
         stage(name)
-        design = chosen.design(problem, settings, guess)
+        design = chosen.design(problem, settings, start)
         stage("flying the design")
         trajectory = design.trajectory or problem.fly(design.plan)
         validation = validate_trajectory(problem, trajectory, design.estimate)
@@ -60,17 +64,20 @@ def solve(
     return solution
 
 
-def _check_supported(problem: Problem, name: str, method: Method, guess: Solution | None) -> None:
-    """Refuse a key, a hook or a guess that the method would otherwise ignore."""
+def _check_supported(problem: Problem, name: str, method: Method) -> None:
+    """Refuse a key or a hook that the method would otherwise ignore."""
     if unmet := method.unmet(problem):
         able = [other for other, module in problem.methods.items() if not load_method(module).unmet(problem)]
         advice = f"use method {' or '.join(able)}" if able else f"no method of {problem.name} can"
         raise InputError(f"the method {name} cannot model this; {advice}", unmet[0])
-    if guess is None:
-        return
-    if not isinstance(guess, Solution):
-        raise InputError("should be a Solution, from trajopt.solve or trajopt.load_result", "guess")
+
+
+def _checked_guess(problem: Problem, name: str, method: Method, guess: object) -> Result:
+    if not isinstance(guess, Solution | str | PathLike):
+        raise InputError("should be a Solution, or the path of a result file or of an OEM", "guess")
     if not method.takes_guess:
         raise InputError(f"the method {name} takes no guess", "guess")
-    if guess.problem.body.name != problem.body.name:
-        raise InputError(f"is a flight about {guess.problem.body.name}, not {problem.body.name}", "guess")
+    start = guess if isinstance(guess, Solution) else read_guess(guess, problem)
+    if start.problem.body.name != problem.body.name:
+        raise InputError(f"is a flight about {start.problem.body.name}, not {problem.body.name}", "guess")
+    return start

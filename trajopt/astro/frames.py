@@ -1,4 +1,4 @@
-"""The inertial frames of a scenario, the frame of a TLE, and the Earth's rotation. ERFA is loaded on first use."""
+"""The inertial frames of a scenario, and the Earth's rotation. ERFA is loaded on first use."""
 
 import math
 from datetime import datetime
@@ -38,17 +38,6 @@ def equator_axes(ra: float, dec: float) -> Array:
     node = np.array([-math.sin(ra), math.cos(ra), 0.0])
     pole = np.array([math.cos(dec) * math.cos(ra), math.cos(dec) * math.sin(ra), math.sin(dec)])
     return np.column_stack([node, np.cross(pole, node), pole])
-
-
-def teme_to_equatorial(date: datetime) -> Array:
-    """The matrix that turns a vector from SGP4's axes at this UTC date into EME2000.
-
-    Those axes are the true equator, with x where the mean sidereal time of 1982 counts from (Vallado and others, 2006).
-    """
-    import erfa.ufunc as erfa
-
-    angle = erfa.gmst82(*_julian_dates(date)[0]) - sidereal_angle(date)
-    return to_equatorial("body", date) @ erfa.rz(angle, np.eye(3))
 
 
 def sidereal_angle(date: datetime) -> float:

@@ -20,6 +20,7 @@ Scale = Literal["UTC", "TAI", "TT", "TDB"]
 
 J2000_JD = 2451545.0
 _TT_MINUS_TAI_S = 32.184
+_FIRST_LEAP_YEAR = 1972  # before it, UTC stepped by fractions of a second
 _YEARS_JD = (1721425.5, 5373484.5)  # 1 to 9999: every format has four digits for the year
 
 
@@ -75,7 +76,11 @@ class Dates:
         year, month, day, time, _ = erfa.d2dtf(self.scale.encode(), decimals, *np.atleast_1d(self.day, self.fraction))
         columns = (column.tolist() for column in (year, month, day, *(time[part] for part in "hmsf")))
         pattern = f"%04d-%02d-%02dT%02d:%02d:%02d.%0{decimals}d"
-        return [pattern % row for row in zip(*columns, strict=True)]
+        texts = [pattern % row for row in zip(*columns, strict=True)]
+        for row in np.flatnonzero(year < _FIRST_LEAP_YEAR) if self.scale == "UTC" else ():
+            whole, fraction = (np.broadcast_to(part, year.shape)[row] for part in (self.day, self.fraction))
+            texts[row] = _on_day_of_step(whole, fraction, decimals) or texts[row]
+        return texts
 
     def utc(self) -> datetime:
         """The date as a UTC `datetime`. That cannot hold a leap second, which becomes the second after it."""
@@ -89,6 +94,22 @@ J2000_TDB = Dates("TDB", np.array(J2000_JD), np.array(0.0))
 def epoch_dates(epoch: datetime, body: str) -> Dates:
     """The epoch in the scale whose seconds a trajectory counts: TT about the Earth, and TDB about any other body."""
     return Dates.of(epoch).to("TT" if body == "earth" else "TDB")
+
+
+def _on_day_of_step(whole: float, fraction: float, decimals: int) -> str | None:
+    """The text of a UTC date on a day that ends in a step of under half a second, and `None` on any other.
+
+    ERFA stretches such a day when it reads a date or converts one, but not when it writes one.
+    """
+    year, month, day, share, _ = erfa.jd2cal(whole, fraction)
+    start, noon = (erfa.dat(year, month, day, time)[0] for time in (0.0, 0.5))
+    step_s = erfa.dat(*erfa.jd2cal(whole + 1, fraction)[:3], 0.0)[0] - (2 * noon - start)
+    if not 1e-6 < abs(step_s) <= 0.5:
+        return None
+    ticks = round(share * (DAY_S + step_s) * 10**decimals)
+    minutes = min(ticks // (60 * 10**decimals), 24 * 60 - 1)
+    seconds, rest = divmod(ticks - minutes * 60 * 10**decimals, 10**decimals)
+    return f"{year:04}-{month:02}-{day:02}T{minutes // 60:02}:{minutes % 60:02}:{seconds:02}.{rest:0{decimals}}"
 
 
 def _ahead_of_tai_s(scale: Scale, jd: Array) -> Array | float:

@@ -8,18 +8,22 @@ from pathlib import Path
 
 from trajopt.base.errors import InputError
 
+_BLOCK_BYTES = 1 << 20
+
 
 def read_bytes(path: str | PathLike[str], max_bytes: int, kind: str) -> bytes:
     """Read a file or a pipe of at most `max_bytes`. `kind` names the sort of file in the message that refuses it."""
     try:
         with Path(path).open("rb") as file:
             size = os.fstat(file.fileno()).st_size
-            content = b"" if size > max_bytes else file.read(size + 1 if size else max_bytes + 1)
+            content = bytearray()
+            while max(size, len(content)) <= max_bytes and (block := file.read(size + 1 if size else _BLOCK_BYTES)):
+                content += block  # a pipe has no size, and to ask it for the limit would reserve that much memory
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from None
     if max(size, len(content)) > max_bytes:
         raise InputError(f"{path} is too large: the limit for a {kind} is {max_bytes / 1e6:g} MB")
-    return content
+    return bytes(content)
 
 
 def check_writable(path: str | PathLike[str], *inputs: str | PathLike[str]) -> None:

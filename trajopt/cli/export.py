@@ -29,6 +29,9 @@ def export(
     thrust_history: Annotated[
         bool, typer.Option("--thrust-history", help="Put a GMAT script's thrust in a history file beside it.")
     ] = False,
+    for_tool: Annotated[
+        str | None, typer.Option("--for", metavar="TOOL", help="gmat: write what NASA's GMAT reads.")
+    ] = None,
     load: Load = None,
 ) -> None:
     """Write a result for GMAT, Orekit, STK, SPICE or a spreadsheet."""
@@ -41,6 +44,7 @@ def export(
         step_s=step_s,
         interpolation_error=interpolation_error,
         thrust_history=thrust_history or None,
+        for_tool=for_tool,
     )
     for note in notes:
         print(f"trajopt: {note}", file=sys.stderr)

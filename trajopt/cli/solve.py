@@ -20,7 +20,7 @@ def solve(
     scenario: Scenario,
     output: Annotated[Path | None, output_option("RESULT.json", "Store the solution.")] = None,
     method: Method = None,
-    guess: Annotated[Path | None, typer.Option(metavar="RESULT.json", help="Start from a stored solution.")] = None,
+    guess: Annotated[Path | None, typer.Option(metavar="FILE", help="Start from a stored solution or an OEM.")] = None,
     settings: Set = None,
     load: Load = None,
 ) -> None:
@@ -30,9 +30,8 @@ def solve(
     if output:
         check_writable(output, scenario, *(load or ()))
     problem = read_problem(scenario, settings, load, method)
-    start = trajopt.load_result(guess) if guess else None
     with showing_progress() as progress, errors_with_line_numbers(scenario, changes_of(settings, method)):
-        solution = trajopt.solve(problem, guess=start, progress=progress)
+        solution = trajopt.solve(problem, guess=guess, progress=progress)
     if output:
         solution.save(output)
     print(_describe(solution))

@@ -34,7 +34,7 @@ def export(solution: Result, path: str | PathLike[str], format: str | None = Non
     format = _format(Path(path), format)
     module = importlib.import_module(f"trajopt.exports.{format}")
     chosen = Settings(**{key: value for key, value in settings.items() if value is not None})
-    if unused := sorted(chosen.model_fields_set - set(module.SETTINGS)):
+    if unused := sorted(chosen.model_fields_set - {*module.SETTINGS, "for_tool"}):
         raise InputError(f"is not used by the format {format}; remove it", unused[0])
     with ExitStack() as files:
         scratch = files.enter_context(atomic_write(path))
@@ -44,8 +44,19 @@ def export(solution: Result, path: str | PathLike[str], format: str | None = Non
         force_model = solution.problem.force_model
         if format not in _NOT_LABELLED_EME2000 and force_model.zonals and not has_pole(force_model.body):
             job.note("The zonal harmonics are about z, so read these axes as the body's equator, and not as EME2000.")
+        if chosen.for_tool == "gmat":
+            _note_what_gmat_lacks(job, format)
         module.write(job, scratch)
     return job.notes
+
+
+def _note_what_gmat_lacks(job: Job, format: str) -> None:
+    from trajopt.exports.gmat_forces import is_in_gmat
+
+    if format in ("csv", "opm"):
+        job.note(f"GMAT has no reader of {format.upper()} files; export a script, or an ephemeris.")
+    elif format != "gmat" and not is_in_gmat(body := job.problem.body):
+        job.note(f"GMAT lacks {body.name}, so add that body to its solar system before it reads this file.")
 
 
 def _format(path: Path, format: str | None) -> str:

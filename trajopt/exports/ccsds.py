@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from numpy.typing import ArrayLike
 
 from trajopt.astro.timescales import Scale
+from trajopt.exports.gmat_reading import OEM_VERSION
 from trajopt.exports.job import Job
 
 NUMBER = "%.15e"  # the standard allows 16 digits
@@ -14,7 +15,8 @@ def header(job: Job, message: str) -> str:
     """The header of an OEM or an OPM. It holds the job's notes, so call it after everything that may add one."""
     comments = "".join(f"COMMENT {line}\n" for line in job.comments())
     created = f"{datetime.now(UTC):%Y-%m-%dT%H:%M:%S}"
-    return f"CCSDS_{message}_VERS = 2.0\n{comments}CREATION_DATE = {created}\nORIGINATOR = TRAJOPT\n"
+    version = OEM_VERSION if (message, job.settings.for_tool) == ("OEM", "gmat") else "2.0"
+    return f"CCSDS_{message}_VERS = {version}\n{comments}CREATION_DATE = {created}\nORIGINATOR = TRAJOPT\n"
 
 
 def metadata(job: Job) -> str:
@@ -33,4 +35,5 @@ def dates(job: Job, t_s: ArrayLike) -> list[str]:
 
 
 def _scale(job: Job) -> Scale:
-    return job.settings.time_scale or ("UTC" if job.problem.body.name == "earth" else "TDB")
+    is_utc = job.problem.body.name == "earth" or job.settings.for_tool == "gmat"
+    return job.settings.time_scale or ("UTC" if is_utc else "TDB")

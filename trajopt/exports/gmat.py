@@ -9,7 +9,7 @@ import numpy as np
 
 from trajopt.astro.timescales import Dates
 from trajopt.base.errors import InputError
-from trajopt.exports import gmat_forces
+from trajopt.exports import gmat_forces, gmat_pole
 from trajopt.exports.gmat_burns import STATE, Names, create, mission_sequence
 from trajopt.exports.job import Job
 from trajopt.exports.manoeuvres import Manoeuvres, manoeuvres
@@ -20,7 +20,6 @@ SETTINGS = (*NAMING, "thrust_history")
 
 _MODIFIED_JULIAN_JD = 2430000  # the origin of GMAT's modified Julian dates
 _EPOCHS_JD = (2436116.0, 2488127.5)  # the dates that GMAT takes: 4 October 1957 to 28 February 2100
-_A1_MINUS_TAI_S = 0.0343817  # GMAT dates a coordinate system in the A.1 time scale
 _FIRST_STEP = 0.1  # the first step, in radians of a circular orbit at the lowest radius
 
 
@@ -31,7 +30,9 @@ def write(job: Job, path: Path) -> None:
         raise InputError("GMAT takes dates from 4 October 1957 to 28 February 2100", "epoch")
     craft = "Sat" if job.settings.name is None else "Sat_" + re.sub(r"\W", "_", job.name)  # never a word of GMAT's
     names = Names(craft, gmat_forces.body_name(problem.body), "Design")
-    axes, table = _axes(job, names), manoeuvres(job)  # in this order, as the axes may turn the manoeuvres
+    axes = _axes(job, names)  # first, as the axes may turn the manoeuvres
+    follows_pole = problem.force_model.zonals and not gmat_forces.has_other_pole(problem.body)
+    table = gmat_pole.script_manoeuvres(job) if follows_pole else manoeuvres(job)
     resources, commands = mission_sequence(job, names, table)
     end = np.concatenate([job.equatorial(trajectory.final.r_km), job.equatorial(trajectory.final.v_km_s)])
     blocks = [
@@ -56,16 +57,9 @@ def write(job: Job, path: Path) -> None:
 
 
 def _axes(job: Job, names: Names) -> list[str]:
-    """The coordinate system.
-
-    GMAT's zonals are about the true pole. A design that took another pole holds only if its axes are laid on that one.
-    """
+    """The coordinate system, which is EME2000 unless GMAT's body has another pole altogether."""
     body, model, axes = job.problem.body, job.problem.force_model, ["Axes = MJ2000Eq"]
-    if model.zonals and body.name == "earth" and model.frame != "body":
-        job.note("GMAT's gravity follows the true pole, so the script has the design on the equator of earth.")
-        job.note('For a script in EME2000 that agrees with the ephemerides, solve with frame = "body".')
-        axes = ["Axes = TOEEq", f"Epoch = {_modified_julian(job.start.to('TAI').after(_A1_MINUS_TAI_S))}"]
-    elif model.zonals and gmat_forces.has_other_pole(body):
+    if model.zonals and gmat_forces.has_other_pole(body):
         job.note(
             f"GMAT has another pole for {body.name}, so the script's axes are the body's equator, and not EME2000."
         )

@@ -175,7 +175,7 @@ def _thrust_history(job: Job, names: Names, table: Manoeuvres) -> list[str]:
         "EndThrust {Steering}",
     ]
     job.companion_file(name).write_bytes("\n".join([*lines, ""]).encode())
-    job.note(f"Keep {name} beside the script: it holds the thrust, in a form checked only against GMAT's manual.")
+    job.note(f"Keep {name} beside the script: it holds the thrust, for GMAT's ThrustFile plugin.")
     return [
         *create("ThrustSegment", "Steering", "MassSource = {Tank}"),
         *create("ThrustHistoryFile", "History", "AddThrustSegment = {Steering}", f"FileName = '{name}'"),

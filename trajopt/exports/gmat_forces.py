@@ -7,6 +7,7 @@ import re
 import numpy as np
 
 from trajopt.base.errors import InputError
+from trajopt.base.maths import midpoints
 from trajopt.base.units import AU_KM
 from trajopt.exports.gmat_burns import Names, create
 from trajopt.exports.job import Job
@@ -23,6 +24,10 @@ _STAND_IN = "Pluto"  # for any other body, which GMAT would want an SPK file of
 _WITH_AIR = ("earth", "mars")  # the bodies for which GMAT has drag
 # GMAT's atmosphere is exponential in each of these bands of altitude, in km. They hold the Earth's to 0.02%.
 _BANDS_KM = np.r_[0:100:20, 100:200:0.5, 200:400:2, 400:1000:5, 1000:3000:25, 3000:40_000:1000]
+
+
+def is_in_gmat(body: Body) -> bool:
+    return body.name in _IN_GMAT
 
 
 def body_name(body: Body) -> str:
@@ -116,7 +121,9 @@ def _atmosphere_file(job: Job, drag: Drag) -> str:
         )
     else:
         densities = air.density_kg_m3(_BANDS_KM)
-        rows = np.column_stack([_BANDS_KM[:-1], densities[:-1], np.diff(_BANDS_KM) / -np.diff(np.log(densities))])
+        sag = air.density_kg_m3(midpoints(_BANDS_KM)) / np.sqrt(densities[:-1] * densities[1:])
+        bases = densities[:-1] * sag ** (2 / 3)  # so that the error over each band is 0 on average
+        rows = np.column_stack([_BANDS_KM[:-1], bases, np.diff(_BANDS_KM) / -np.diff(np.log(densities))])
     return _write_beside(job, "air-{}.txt", [", ".join(map(repr, row)) for row in rows.tolist()], "the air's density")
 
 

@@ -6,6 +6,7 @@ state at its end.
 """
 
 from dataclasses import replace
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,12 @@ from trajopt.base.maths import Array
 from trajopt.base.units import G0_KM_S2
 from trajopt.exports.job import Job
 from trajopt.exports.spacing import continuous_spans, subdivide, swept_angles
+from trajopt.models.force_model import ForceModel
 from trajopt.models.propulsion import Engine, mass_ratio, propellant_share
 from trajopt.propagation.cartesian import BEGIN, END, INDEPENDENT, MASS, SIZE, TIME, R, V, segment_table
 from trajopt.propagation.integrator import integrator
-from trajopt.propagation.plan import ThrustArc
+from trajopt.propagation.plan import Coast, Gap, Impulse, Leg, Plan, ThrustArc
+from trajopt.propagation.propagate import propagate
 from trajopt.propagation.trajectory import Sample, Trajectory
 
 # The formats need a mass and an engine even where the design has none. These values do not change the motion.
@@ -69,10 +72,18 @@ class Manoeuvres(NamedTuple):
         return thrust
 
 
-def manoeuvres(job: Job) -> Manoeuvres:
-    """Build the table of a job's trajectory, with a nominal mass and engine where the design has none."""
+def manoeuvres(job: Job, forces: ForceModel | None = None) -> Manoeuvres:
+    """Build the table of a job's trajectory, with a nominal mass and engine where the design has none.
+
+    The finite burns keep to the trajectory under these `forces`, which by default are the design's own.
+    """
     model = job.problem.spacecraft_model
-    table = np.vstack([_impulse_rows(job.trajectory, model.impulse_exhaust_km_s), _finite_burn_rows(job)])
+    table = np.vstack(
+        [
+            _impulse_rows(job.trajectory, model.impulse_exhaust_km_s),
+            _finite_burn_rows(job, forces or job.problem.force_model),
+        ]
+    )
     table = table[np.argsort(table[:, 0], kind="stable")]
     mass = float(job.trajectory.initial.mass_kg)
     if np.isnan(mass):
@@ -84,6 +95,29 @@ def manoeuvres(job: Job) -> Manoeuvres:
         )
     t, duration, exhaust = table[:, :3].T
     return Manoeuvres(t, duration, job.equatorial(table[:, 3:6]), exhaust, job.equatorial(table[:, 6:]), mass)
+
+
+def fly(job: Job, table: Manoeuvres, forces: ForceModel) -> Trajectory:
+    """Propagate the table open loop, as another tool will. The result is in the scenario's frame."""
+    to_scenario, start = job.equatorial(np.eye(3)).T, job.trajectory.initial
+    changes, forces = table.delta_v_km_s @ to_scenario, replace(forces, shadow=None)
+    craft = replace(job.problem.spacecraft_model, mass_kg=table.initial_mass_kg, dry_mass_kg=None)
+    legs: list[Leg] = []
+    now_s = 0.0
+    for is_timed, group in groupby(range(len(changes)), key=lambda row: table.duration_s[row] > 0):
+        rows = list(group)
+        if is_timed:  # one arc, with a segment for each burn and for the coast before it
+            ends_s = np.column_stack([table.t_s[rows], (table.t_s + table.duration_s)[rows]]).ravel()
+            burns = _accelerations(changes[rows], table.duration_s[rows], table.exhaust_km_s[rows])
+            steering = np.stack([0 * burns, burns], axis=1).reshape(-1, *burns.shape[1:])
+            knots = np.maximum.accumulate(np.append(0.0, ends_s - now_s))
+            legs.append(ThrustArc(knots, steering, None, "acceleration", "inertial"))
+            now_s += knots[-1]
+        for row in () if is_timed else rows:
+            legs.append(Coast(wait_s := max(table.t_s[row] - now_s, 0.0)))
+            now_s, after = now_s + wait_s, job.trajectory.at(table.t_s[row])
+            legs.append(Gap(after.r_km, after.v_km_s) if table.shift_km[row].any() else Impulse(changes[row]))
+    return propagate(Plan(start.r_km, start.v_km_s, legs, duration_s=job.trajectory.duration_s), forces, craft)
 
 
 def _impulse_rows(trajectory: Trajectory, impulse_exhaust_km_s: float | None) -> Array:
@@ -108,7 +142,7 @@ def _impulse_rows(trajectory: Trajectory, impulse_exhaust_km_s: float | None) ->
     return np.reshape(rows, (-1, 9))
 
 
-def _finite_burn_rows(job: Job) -> Array:
+def _finite_burn_rows(job: Job, forces: ForceModel) -> Array:
     """Rows as in `_impulse_rows` for the thrust arcs, two for each pair."""
     if not any(isinstance(leg, ThrustArc) for leg in job.solution.plan.legs):
         return np.empty((0, 9))
@@ -116,7 +150,7 @@ def _finite_burn_rows(job: Job) -> Array:
     before, after = job.trajectory.at(starts), job.trajectory.at(stops, "before")
     half = (stops - starts) / 2
     exhaust = _exhaust_speeds(job.problem.spacecraft_model.engine, before, after, delta_v)
-    changes = _fit_pairs(job, before, after, exhaust) if len(half) else np.empty((2, 0, 3))
+    changes = _fit_pairs(job, forces, before, after, exhaust) if len(half) else np.empty((2, 0, 3))
     rows = np.vstack(
         [np.column_stack([starts + n * half, half, exhaust, change, 0 * change]) for n, change in enumerate(changes)]
     )
@@ -154,7 +188,7 @@ def _pair_intervals(job: Job) -> tuple[Array, Array, Array]:
     return starts[thrusting], stops[thrusting], delta_v[thrusting]
 
 
-def _fit_pairs(job: Job, before: Sample, after: Sample, exhaust: Array) -> Array:
+def _fit_pairs(job: Job, forces: ForceModel, before: Sample, after: Sample, exhaust: Array) -> Array:
     """The Δv of the first and of the second burn of every pair, in an array of shape (2, pairs, 3).
 
     This is shooting by Newton's method, with the Jacobian of motion without gravity: over two burns of length h, the
@@ -166,26 +200,29 @@ def _fit_pairs(job: Job, before: Sample, after: Sample, exhaust: Array) -> Array
     start[:, MASS] = np.nan_to_num(before.mass_kg, nan=job.problem.spacecraft_model.mass_kg or 1.0)
     changes = np.zeros((2, len(half), 3))
     for _ in range(_FIT_ITERATIONS):
-        end = _propagate_burns(job, _propagate_burns(job, start, changes[0], half, exhaust), changes[1], half, exhaust)
+        middle = _propagate_burns(forces, start, changes[0], half, exhaust)
+        end = _propagate_burns(forces, middle, changes[1], half, exhaust)
         r_error = (after.r_km - end[:, R]) / half[:, None]
         v_error = after.v_km_s - end[:, V]
         changes += [r_error - v_error / 2, 1.5 * v_error - r_error]
     return changes
 
 
-def _propagate_burns(job: Job, start: Array, change: Array, seconds: Array, exhaust: Array) -> Array:
-    """Propagate each row of `start` through a constant thrust, whose acceleration rises as the mass falls."""
+def _accelerations(change: Array, seconds: Array, exhaust: Array) -> Array:
+    """The acceleration along each burn of constant thrust, which rises as the mass falls."""
     size = norm(change, axis=1)
     burnt = propellant_share(size, exhaust)
-    # The acceleration for each km/s of Δv, at ignition and then along the burn.
-    at_ignition = np.divide(exhaust * burnt, size, out=np.ones_like(size), where=size > 0) / seconds
-    profile = at_ignition[:, None] / (1 - burnt[:, None] * _PROFILE)
-    knots = np.arange(len(size) + 1, dtype=float)
-    arc = ThrustArc(knots, profile[:, :, None] * change[:, None], None, "acceleration", "inertial")
+    at_ignition = np.divide(exhaust * burnt, size, out=np.ones_like(size), where=size > 0) / seconds  # for each km/s
+    return (at_ignition[:, None] / (1 - burnt[:, None] * _PROFILE))[:, :, None] * change[:, None]
+
+
+def _propagate_burns(forces: ForceModel, start: Array, change: Array, seconds: Array, exhaust: Array) -> Array:
+    """Propagate each row of `start` through a constant thrust."""
+    knots = np.arange(len(change) + 1, dtype=float)
+    arc = ThrustArc(knots, _accelerations(change, seconds, exhaust), None, "acceleration", "inertial")
     form, pieces = segment_table(arc)
     pieces[:, BEGIN], pieces[:, END] = 0.0, seconds  # each piece is a burn of its own, from its own start
     start = start.copy()
     start[:, INDEPENDENT] = 0.0
-    force_model = replace(job.problem.force_model, shadow=None)  # the burns already avoid the eclipses
-    burns = integrator(force_model, Engine(None), form)
+    burns = integrator(replace(forces, shadow=None), Engine(None), form)  # the burns already avoid the eclipses
     return burns.advance(start, pieces, burns.is_sunlit(start), seconds)

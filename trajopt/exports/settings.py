@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
+from trajopt.base.errors import InputError
 from trajopt.base.schema import InputModel, Positive
 
 NAMING = ("name", "object_id")
@@ -14,12 +15,16 @@ def _upper(value: object) -> object:
     return value.upper() if isinstance(value, str) else value
 
 
+def _lower(value: object) -> object:
+    return value.lower() if isinstance(value, str) else value
+
+
 def _digits(value: object) -> object:
     return str(value) if type(value) is int else value
 
 
 class Settings(InputModel):
-    """The settings of an export. Each format lists those that it takes in its `SETTINGS`."""
+    """The settings of an export. Each format lists those that it takes in its `SETTINGS`, and all take `for_tool`."""
 
     name: str | None = Field(default=None, description="of the spacecraft")
     object_id: Annotated[str, BeforeValidator(_digits)] | None = Field(
@@ -33,9 +38,14 @@ class Settings(InputModel):
         default=1e-8, description="greatest error between states, over the radius"
     )
     thrust_history: bool = Field(default=False, description="put the thrust in a history file beside the script")
+    for_tool: Annotated[Literal["gmat"], BeforeValidator(_lower)] | None = Field(
+        default=None, description="the tool whose reader the file has to suit"
+    )
 
     @model_validator(mode="after")
     def _check_keys_agree(self) -> Self:
         if "interpolation_error" in self.model_fields_set:
             self._at_most_one(*SAMPLING)
+        if self.for_tool == "gmat" and self.time_scale not in (None, "UTC"):
+            raise InputError("has to be UTC for GMAT, which reads no other", "time_scale")
         return self

@@ -10,6 +10,7 @@ import numpy as np
 from trajopt.astro.timescales import J2000_TDB
 from trajopt.base.errors import InputError
 from trajopt.exports.ephemeris import WINDOW, Segment, segments
+from trajopt.exports.gmat_reading import undo_rotation_to_fk5
 from trajopt.exports.job import Job
 from trajopt.exports.settings import NAMING, SAMPLING
 from trajopt.models.bodies import naif_id
@@ -33,6 +34,12 @@ def write(job: Job, path: Path) -> None:
         centre = _UNKNOWN_BODY
     code = _naif_id(job.settings.object_id, centre)
     found = _in_ephemeris_time(job, segments(job))
+    if job.settings.for_tool == "gmat":
+        found = [Segment(et, undo_rotation_to_fk5(J2000_TDB.after(et), states)) for et, states in found]
+        job.note(
+            "GMAT turns an SPK's states from the ICRF to its own axes, by under 1e-6 rad, so they are turned the other "
+            f"way here. Set its propagator's CentralBody to {job.problem.body.name}, and use the file in no other tool."
+        )
     comments = [*job.comments(), f"The spacecraft is body {code}, about body {centre}."]
     with tempfile.TemporaryDirectory() as folder:  # SPICE takes only paths of up to 255 bytes
         kernel = Path(folder) / "flight.bsp"

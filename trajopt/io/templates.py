@@ -22,7 +22,7 @@ _WIDTH = 110
 _DEFAULT_STARTER = {"initial": {"altitude_km": 300}, "target": {"altitude_km": 1000}}  # for a class of the user's own
 _COMMON_KEYS_SHOWN = ("epoch", "tolerance")  # the keys of `Problem` itself that every template offers
 _OTHER_ORBITS = [
-    "# An orbit may also be a tle, an opm, r_km with v_km_s, or a geostationary longitude_deg. Elements also take",
+    "# An orbit may also be a tle, an opm, an oem, r_km with v_km_s, or a geostationary longitude_deg. Elements take",
     "# sun_synchronous, node_local_time_h, mean_anomaly_deg, their own epoch, and mean for mean elements.",
 ]
 

@@ -31,7 +31,7 @@ from trajopt.mission.orbit_keys import (
 )
 from trajopt.models.bodies import Body
 
-FILE_KEYS = ("opm", "kernel", "tle")
+FILE_KEYS = ("opm", "oem", "kernel", "tle")
 
 _ANGLES = ("i_deg", "raan_deg", "argp_deg", "true_anomaly_deg")
 _TLE_TEXT = re.compile(r"\n|\d{5}\.\d{8}|\d\.\d{4}\s+\d{7}\s")  # a line break, or fields that no file's name has
@@ -98,6 +98,7 @@ class Orbit(InputModel):
     planet: str | None = Field(default=None, description="a planet, where it is at the epoch")
     kernel: _File | None = Field(default=None, description="an SPK file that places the planet, in place of ERFA")
     opm: _File | None = Field(default=None, description="a CCSDS OPM file that holds the state")
+    oem: _File | None = Field(default=None, description="a CCSDS OEM file, which is read at the epoch")
     tle: _Tle | None = Field(default=None, description="the two lines of a TLE, or a file that holds them")
     longitude_deg: Annotated[float, Field(ge=-180, le=360)] | None = Field(
         default=None, description="a geostationary slot, east of Greenwich"

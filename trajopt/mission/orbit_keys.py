@@ -13,7 +13,7 @@ NODE = ("raan_deg", "node_local_time_h")
 ANOMALY = ("true_anomaly_deg", "mean_anomaly_deg")
 ELEMENTS = (*CIRCLE, *SHAPE, *INCLINATION, *NODE, "argp_deg", *ANOMALY)
 
-SOURCES = ("planet", "opm", "tle")  # the state comes from outside the scenario
+SOURCES = ("planet", "opm", "oem", "tle")  # the state comes from outside the scenario
 WHOLE = (*SOURCES, "longitude_deg")  # each is the whole orbit, and the place on it
 OF_DATE = ("tle", "longitude_deg", "sun_synchronous", "node_local_time_h")  # defined on the true equator
 
@@ -42,7 +42,7 @@ def check_keys_agree(orbit: InputModel) -> None:
     if given(orbit, "kernel") and not given(orbit, "planet"):
         raise InputError("is required with kernel", "planet")
     if whole := first_given(orbit, *WHOLE):
-        refused = (*ELEMENTS, "r_km", "v_km_s", "epoch", *(() if whole in ("opm", "tle") else ("at",)))
+        refused = (*ELEMENTS, "r_km", "v_km_s", "epoch", *(() if whole in ("opm", "oem", "tle") else ("at",)))
         if extra := first_given(orbit, *refused):
             raise InputError(f"{whole} gives the whole state and its time; remove this key", extra)
     _check_sizes(orbit)

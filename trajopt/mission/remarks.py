@@ -16,7 +16,7 @@ _STALE_DAYS = 14  # a low orbit's TLE is off by tens of kilometres or more along
 def remarks(problem: Problem, arrival_s: float) -> Iterator[str]:
     """Sentences for the notes of a solution that arrives at this time."""
     ends, epoch = problem._ends, problem.epoch
-    dated = next((end for end in ends.values() if first_given(end.stated, "opm", "tle", "epoch")), None)
+    dated = next((end for end in ends.values() if first_given(end.stated, "opm", "oem", "tle", "epoch")), None)
     if epoch and dated and "epoch" not in problem.model_fields_set and not dated.stated.opm:
         yield f"Time 0 is {epoch:%Y-%m-%dT%H:%M:%S.%f}Z, the date of [{dated.table}]."
     if not problem.forces.zonals and ends["target"].resolver.local_time_is_on_arrival(problem.target):
@@ -25,6 +25,8 @@ def remarks(problem: Problem, arrival_s: float) -> Iterator[str]:
         orbit, source = end.stated, end.source
         if orbit.r_km and problem.frame is None and problem.force_model.frame == "body":
             yield f'{table}.r_km is read as true of date; if it is in EME2000, set frame = "equatorial".'
+        for assumption in getattr(source, "assumptions", ()):
+            yield f"{table}.{first_given(orbit, 'opm', 'oem')} {assumption}"
         if not (epoch and isinstance(source, Readings) and source.tle):
             continue
         days = ((epoch - source.tle.epoch).total_seconds() + source.rows[0, 0]) / DAY_S

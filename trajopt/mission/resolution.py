@@ -20,6 +20,7 @@ from trajopt.mission.orbit import Orbit
 from trajopt.mission.orbit_keys import ANOMALY, CIRCLE, SHAPE, first_given, given
 from trajopt.models.bodies import Body
 from trajopt.models.force_model import ForceModel
+from trajopt.propagation.coast import coast
 
 # What a problem makes of an orbit: one point that moves along it, or the orbit alone. An orbit to reach is either
 # taken as it is at time 0, or followed until the arrival as its plane turns.
@@ -35,16 +36,16 @@ class Resolver:
     epoch: datetime | None
     fixed_time_s: float | None
 
-    def resolve(self, stated: Orbit, source: sources.Source | None) -> Orbit:
+    def resolve(self, stated: Orbit, source: "sources.Source | None") -> Orbit:
         """The resolved orbit. `source` gives the state of an orbit that names a planet or a file."""
         if stated.longitude_deg is not None:
             slot = synchronous.geostationary(math.radians(stated.longitude_deg), self.start, self.gravity)
             return _of_elements(slot, mean=bool(self.gravity.zonals) or None)
         # A TLE or a dated orbit is that of a real object, which goes on precessing after time 0.
-        is_real = bool(stated.tle or stated.epoch)
+        is_real = bool(stated.tle or stated.oem or stated.epoch)
         at = stated.at or ("departure" if is_real and self.role == "followed orbit" else None)
         if source is not None:
-            t_s = sources.handover_s(stated, self.fixed_time_s)
+            t_s = sources.handover_s(stated, self.fixed_time_s, self.role == "point")
             orbit = _of_state(*source.state(t_s), at="arrival" if t_s else at)
         else:
             orbit = self._plain(stated)
@@ -131,7 +132,7 @@ class Resolver:
         r, v = osculating_state(orbit, self.gravity)
         if _hits_surface(r, v, t_s, body):
             raise InputError("the orbit passes below the surface between this date and the scenario's epoch")
-        r, v = sources.coast(r, v, -t_s, 0.0, self.gravity)
+        r, v = coast(r, v, -t_s, 0.0, self.gravity)
         if orbit.r_km is not None:
             return _of_state(r, v)
         if not self.gravity.perturbations:

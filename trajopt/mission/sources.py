@@ -1,23 +1,22 @@
-"""States that a scenario takes from outside: a planet's from an ephemeris, or a spacecraft's from an OPM or a TLE.
+"""States that a scenario takes from outside: a planet's from an ephemeris, or a spacecraft's from a file.
 
 A result file keeps what was read from files as `readings`, so that it opens without them.
 """
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from trajopt.astro.ephemeris import planet_states
 from trajopt.astro.frames import Frame
-from trajopt.astro.kepler import kepler
 from trajopt.base.epochs import parse_epoch
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
@@ -27,10 +26,11 @@ from trajopt.mission.tle import Tle, read_tle
 from trajopt.models.bodies import Body, frame_axes
 from trajopt.models.ephemerides import Ephemerides, built_in_ephemerides
 from trajopt.models.force_model import ForceModel
-from trajopt.propagation.plan import Coast, Plan
-from trajopt.propagation.propagate import propagate
+from trajopt.propagation.coast import coast
 
-_SAME_TIME_S = 1e-6  # an epoch holds microseconds
+if TYPE_CHECKING:
+    from trajopt.mission.messages import Ephemeris
+
 _stored_readings: ContextVar[Mapping[str, Any] | None] = ContextVar("recalled", default=None)
 
 
@@ -61,17 +61,18 @@ class Readings:
     rows: Array
     gravity: ForceModel
     tle: Tle | None = None  # which the rows came from, unless they are a result file's
+    assumptions: Sequence[str] = ()  # that reading them took
 
     def state(self, t_s: float) -> tuple[Array, Array]:
         row = self.rows[np.abs(self.rows[:, 0] - t_s).argmin()]
         return coast(row[1:4], row[4:], row[0], t_s, self.gravity)
 
 
-Source = Planet | Readings
+Source: TypeAlias = "Planet | Readings | Ephemeris"
 
 
 def open_source(table: str, orbit: Orbit, epoch: datetime, t_s: float, gravity: ForceModel) -> Source:
-    """The source of an orbit that names a planet, an OPM or a TLE, which is read at `t_s`.
+    """The source of an orbit that names a planet or a file, which is read at `t_s`.
 
     `table` is `initial` or `target`.
     """
@@ -85,14 +86,22 @@ def open_source(table: str, orbit: Orbit, epoch: datetime, t_s: float, gravity: 
         )
     if orbit.tle:
         return _from_tle(orbit.tle, epoch, t_s, gravity)
-    return _from_opm(Path(orbit.opm or ""), epoch, gravity, table == "target")
+    from trajopt.mission import messages  # which loads ERFA
+
+    if orbit.oem:
+        ephemeris = messages.Ephemeris.read(Path(orbit.oem), epoch, gravity)
+        ephemeris.stated(t_s)
+        return ephemeris
+    state, assumptions = messages.opm_state(Path(orbit.opm or ""), epoch, gravity, table == "target")
+    return Readings(np.array([[0.0, *state]]), gravity, assumptions=assumptions)
 
 
-def handover_s(orbit: Orbit, fixed_time_s: float | None) -> float:
-    """The time at which an orbit's source is read: the arrival for a planet, or for a TLE that asks for it."""
-    if orbit.tle and orbit.at == "arrival" and fixed_time_s is None:
-        raise InputError("needs a fixed time_of_flight, at whose end SGP4 places the object", "at")
-    return (fixed_time_s or 0.0) if orbit.planet or orbit.at == "arrival" else 0.0
+def handover_s(orbit: Orbit, fixed_time_s: float | None, is_point: bool) -> float:
+    """The time at which an orbit's source is read: the arrival, if that is fixed, for one that knows it or is asked."""
+    if (orbit.tle or orbit.oem) and orbit.at == "arrival" and fixed_time_s is None:
+        source = "SGP4" if orbit.tle else "the ephemeris"
+        raise InputError(f"needs a fixed time_of_flight, at whose end {source} places the object", "at")
+    return (fixed_time_s or 0.0) if orbit.planet or orbit.at == "arrival" or (orbit.oem and is_point) else 0.0
 
 
 def open_ephemerides(body: Body, frame: Frame, epoch: datetime, kernel: str | None) -> Ephemerides:
@@ -100,32 +109,25 @@ def open_ephemerides(body: Body, frame: Frame, epoch: datetime, kernel: str | No
     if kernel is None:
         return built_in_ephemerides(body, frame, epoch)
     if (readings := _stored_readings.get()) is None:
-        if not os.path.isfile(kernel):
+        if not os.path.isfile(kernel):  # noqa: PTH113, as `Path.is_file` raises on a name that is too long
             raise InputError(f"there is no file {kernel!r:.200}", "forces.kernel")
         return Ephemerides(body, frame, epoch, str(Path(kernel).absolute()))
     stored = readings.get("forces")
     return Ephemerides(body, frame, epoch, kernel, stored if isinstance(stored, Mapping) else {})
 
 
-def coast(r: Array, v: Array, from_s: float, to_s: float, gravity: ForceModel) -> tuple[Array, Array]:
-    """The state after a coast from one time to another, which may be earlier, under gravity alone."""
-    t_s = to_s - from_s
-    if not gravity.perturbations:
-        return kepler(r, v, t_s, gravity.body.mu_km3_s2) if np.any(t_s) else (r.copy(), v.copy())
-    sign = -1.0 if t_s < 0 else 1.0  # gravity is the same with time reversed
-    end = propagate(Plan(r, sign * v, [Coast(abs(t_s))]), gravity.during(from_s, t_s)).final
-    return end.r_km, sign * end.v_km_s
-
-
 def own_epoch(orbit: Orbit) -> datetime | None:
     """The date that an orbit brings with it, if any. That of a file is the stored one while a result is opened."""
-    if not (orbit.opm or orbit.tle):
+    if not (orbit.opm or orbit.oem or orbit.tle):
         return orbit.epoch
     if (readings := _stored_readings.get()) is None:
         if orbit.tle:
             return read_tle(orbit.tle).epoch
+        from trajopt.mission.oem import read_oem
         from trajopt.mission.opm import read_opm
 
+        if orbit.oem:
+            return (message := read_oem(Path(orbit.oem))).origin.after(message.span_s[0]).utc()
         return read_opm(Path(orbit.opm or "")).epoch.utc()
     try:
         return parse_epoch(readings.get("epoch"))
@@ -137,27 +139,6 @@ def _from_tle(lines: str | tuple[str, ...], epoch: datetime, t_s: float, gravity
     """The state at `t_s` by SGP4, which alone gives a TLE's elements and its drag term their meaning."""
     tle = read_tle(lines)
     return Readings(np.array([[t_s, *np.concatenate(tle.state(gravity.frame, epoch, t_s))]]), gravity, tle)
-
-
-def _from_opm(path: Path, epoch: datetime, gravity: ForceModel, is_target: bool) -> Readings:
-    """The message's state, coasted to the scenario's epoch and turned into its frame."""
-    from trajopt.astro.timescales import epoch_dates
-    from trajopt.mission.opm import read_opm
-
-    message, body = read_opm(path), gravity.body.name
-    if message.centre != body:
-        raise InputError(f"its CENTER_NAME is {message.centre!r:.40}, but the scenario's body.name is {body}")
-    if not np.cross(message.r_km, message.v_km_s).any():
-        raise InputError("its state is no orbit: it has no motion about the centre")
-    start = epoch_dates(epoch, body)
-    if message.first_manoeuvre and (is_target or message.first_manoeuvre.since(start) < -_SAME_TIME_S):
-        remedy = "remove its MAN_ lines" if is_target else "remove its MAN_ lines, or set epoch before the first"
-        raise InputError(f"it has manoeuvres, which are not flown here; {remedy}")
-    wait_s, axes = -float(message.epoch.since(start)), frame_axes(gravity.body, gravity.frame, epoch)
-    r, v = coast(
-        message.r_km @ axes, message.v_km_s @ axes, -wait_s if abs(wait_s) > _SAME_TIME_S else 0.0, 0.0, gravity
-    )
-    return Readings(np.array([[0.0, *r, *v]]), gravity)
 
 
 @contextmanager

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from trajopt.astro.frames import Frame, teme_to_equatorial, to_equatorial
+from trajopt.astro.frames import Frame, to_equatorial
 from trajopt.base.decoding import read_text
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
@@ -67,6 +67,9 @@ class Tle(NamedTuple):
         """Position and velocity by SGP4, `t_s` after the scenario's epoch `start`, in its frame."""
         from sgp4.api import Satrec
 
+        from trajopt.astro.named_frames import to_eme2000
+        from trajopt.astro.timescales import Dates
+
         days = ((start - self.epoch).total_seconds() + t_s) / DAY_S
         if abs(days) > _MAX_YEARS * 365.25:
             raise InputError(f"dates from {self.epoch:%Y-%m-%d}, over {_MAX_YEARS} years from the flight")
@@ -76,8 +79,8 @@ class Tle(NamedTuple):
         errors, r, v = satellite.sgp4_array(whole, satellite.jdsatepochF + on_the_way)
         if (failed := (errors != 0) | ~np.isfinite(r).all(axis=1)).any():
             raise InputError(self._why_failed(errors[failed][0], on_the_way[failed][0]))
-        axes = to_equatorial(frame, start).T @ teme_to_equatorial(self.epoch + timedelta(days))
-        return axes @ r[-1], axes @ v[-1]
+        state = to_eme2000("TEME", Dates.of(self.epoch + timedelta(days)), np.append(r[-1], v[-1]))
+        return state[:3] @ (axes := to_equatorial(frame, start)), state[3:] @ axes
 
     def _why_failed(self, error: int, days: float) -> str:
         if days == 0:

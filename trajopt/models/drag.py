@@ -57,7 +57,9 @@ class Drag(Force):
         return self._against(wind, radius_km, pole[0], body_km, point.mass_kg) / units.accel_km_s2
 
     def _against(self, wind_km_s: Expr, radius_km: Expr, sin_latitude: Expr, body_km: float, mass_kg: Expr) -> Expr:
-        density = self.air.density_kg_m3(radius_km - body_km * (1 - self.air.flattening * sin_latitude**2))
+        flattening, square = self.air.flattening, sin_latitude**2
+        surface_km = body_km * (1 - flattening * square * (1 + 1.5 * flattening * (1 - square)))  # to second order
+        density = self.air.density_kg_m3(radius_km - surface_km)
         return -500 * self.coefficient * self.area_m2 * density * ca.norm_2(wind_km_s) / mass_kg * wind_km_s
 
 

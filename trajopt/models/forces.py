@@ -167,7 +167,11 @@ class ZonalHarmonics(Force):
         return cls(coefficients, inputs.pole) if coefficients else None
 
     def acceleration(self, state: State) -> Expr:
-        radius, pole, body = state.radius_km, ca.DM(self.pole), state.body
+        return self.about(ca.DM(self.pole), state)
+
+    def about(self, pole: Expr, state: State) -> Expr:
+        """The acceleration for any pole."""
+        radius, body = state.radius_km, state.body
         radial, polar = self._components(body.radius_km / radius, ca.dot(state.r_km, pole) / radius)
         return body.mu_km3_s2 / radius**2 * (radial / radius * state.r_km + polar * pole)
 

@@ -62,6 +62,9 @@ def validate_trajectory(problem: Problem, trajectory: Trajectory, estimate: bool
         breaches["max_time_of_flight"] = max(trajectory.duration_s / problem.max_time_s - 1, 0.0)
     if problem.spacecraft.dry_mass_kg and math.isfinite(trajectory.final.mass_kg):
         breaches["spacecraft.dry_mass_kg"] = abs(trajectory.final.mass_kg / problem.spacecraft.dry_mass_kg - 1)
+    if (target := problem._ends["target"]).ephemeris and target.resolver.role == "point":
+        outside_s = target.ephemeris.nearest_s(trajectory.duration_s) - trajectory.duration_s
+        breaches["the dates of target.oem"] = outside_s / (trajectory.duration_s or 1.0)
     breaches |= engine_breaches(problem, trajectory) | collisions(problem, trajectory)
     if isinstance(problem, LowThrustProblem):
         breaches |= problem.breaches(trajectory)
