@@ -18,6 +18,7 @@ from trajopt.solvers.collocation.transcription import DiscreteSolution
 from trajopt.solvers.transcription.phase import DEFECTS
 
 _MAX_PASSES = 4  # it only ends the loop
+_MARGIN = 0.5  # of the target, as a flight can miss by twice the sum of the intervals' errors, and costs more
 
 
 def correct_by_intervals(solution: DiscreteSolution, target_error: float) -> DiscreteSolution:
@@ -30,7 +31,7 @@ def correct_by_intervals(solution: DiscreteSolution, target_error: float) -> Dis
             break
         # The elements hardly act on one another, so the errors of the intervals simply add up.
         miss = np.abs((defects - solution.result.program.constraints[DEFECTS].lower).sum(axis=0)[SLOW]).max()
-        if not target_error * tolerance < miss < miss_before / 2:
+        if not _MARGIN * target_error * tolerance < miss < miss_before / 2:
             break
         progress.stage(f"correcting the intervals, which would miss by {miss / tolerance:.2g} times the tolerance")
         if not (corrected := solution.program.solve(solution, {DEFECTS: (defects, defects)})).is_feasible:
