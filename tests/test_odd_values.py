@@ -108,7 +108,7 @@ def test_the_starter_is_accepted_and_nonsense_in_any_key_is_refused_under_that_k
                 continue  # a body that has its constants may have any name
             with pytest.raises(InputError) as refusal:
                 from_scenario(apply_overrides(scenario, {key: value}))
-            if value == "odd" and key.endswith((".kernel", ".opm", ".tle")):  # a fair path, but not beside elements
+            if value == "odd" and key.endswith((".kernel", ".oem", ".opm", ".tle")):  # not beside elements
                 assert refusal.value.key.startswith(key.partition(".")[0]), key
             else:
                 assert f"{refusal.value.key}.".startswith(f"{key}."), (key, value)
