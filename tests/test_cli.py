@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
 
 import pytest
 
@@ -14,6 +15,7 @@ from trajopt.io.registry import problem_class
 from trajopt.io.templates import template
 from trajopt.problems import BUILT_IN
 
+EXAMPLES = Path(__file__).parent.parent / "examples"
 MU = 398600.4418
 CIRCLES = 'problem = "hohmann"\n[initial]\nradius_km = 7000\n[target]\nradius_km = 9000\n'
 OWN = '''
@@ -55,7 +57,8 @@ def test_solve_prints_a_table_and_stores_the_scenario_as_set(cli, tmp_path):
         (["circles.toml", "--set", "tolerance"], "KEY=VALUE"),
         (["circles.toml", "--set", "options.max_time=1"], "max_wall_time_s"),
         (["circles.toml", "--method", "hill"], "has no method"),
-        (["circles.toml", "--guess", "circles.toml"], "not a result file"),
+        (["circles.toml", "--guess", "circles.toml"], "takes no guess"),
+        ([str(EXAMPLES / "gto-geo-10N.toml"), "--guess", "circles.toml"], "not a result file"),
         (["own.toml"], "--load"),
         (["missing.toml", "--output", "nowhere/result.json"], "there is no folder nowhere"),
         (["circles.toml", "--output", "circles.toml"], "it is the input"),

@@ -44,7 +44,7 @@ KEYS = {
     "drag_coefficient radiation_area_m2 reflectivity",
     trajopt.Orbit: "altitude_km radius_km periapsis_altitude_km periapsis_radius_km apoapsis_altitude_km "
     "apoapsis_radius_km a_km a_au p_km e c3_km2_s2 i_deg raan_deg argp_deg true_anomaly_deg r_km v_km_s at planet "
-    "kernel opm mean mean_anomaly_deg epoch tle sun_synchronous node_local_time_h longitude_deg",
+    "kernel oem opm mean mean_anomaly_deg epoch tle sun_synchronous node_local_time_h longitude_deg",
     trajopt.Problem: "initial target spacecraft body forces method options time_of_flight_s time_of_flight_h "
     "time_of_flight_days max_time_of_flight_s max_time_of_flight_h max_time_of_flight_days min_altitude_km epoch frame "
     "tolerance",
