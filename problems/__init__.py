@@ -22,6 +22,7 @@ BUILT_IN = {
     "finite-burn": "FiniteBurn",
     "lambert": "Lambert",
     "impulsive-rendezvous": "ImpulsiveRendezvous",
+    "lunar-transfer": "LunarTransfer",
 }
 __all__ = list(BUILT_IN.values())
 __getattr__ = _lazy_attributes(__name__, {cls: name.replace("-", "_") for name, cls in BUILT_IN.items()})

@@ -44,7 +44,7 @@ class PowerLimited(LowThrustProblem):
 
     @property
     def objective_kind(self) -> Literal["quadratic", "cost"]:
-        return "cost" if super().objective_kind == "cost" else "quadratic"
+        return "cost" if self._has_own_cost else "quadratic"
 
     @property
     def arrival(self) -> Literal["orbit", "point"]:

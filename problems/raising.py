@@ -25,7 +25,7 @@ class Raising(LowThrustProblem):
 
     @property
     def objective_kind(self) -> Literal["size", "cost"]:
-        return "cost" if super().objective_kind == "cost" else "size"
+        return "cost" if self._has_own_cost else "size"
 
     def check(self) -> None:
         super().check()

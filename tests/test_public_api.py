@@ -15,6 +15,7 @@ from trajopt import problems, symbolic
 from trajopt.astro.elements import Classical
 from trajopt.astro.lambert import LambertArcs
 from trajopt.optim.program import NlpResult
+from trajopt.phases.result import FlownPhase
 from trajopt.propagation.trajectory import Burn, Sample
 from trajopt.results.validation import Validation
 from trajopt.studies.launch_windows import Porkchop
@@ -24,16 +25,19 @@ from trajopt.studies.table import Results
 PAGE = (Path(__file__).parent.parent / "docs" / "api.md").read_text(encoding="utf-8")
 
 NAMES = {
-    "trajopt": "Body Coast Forces Gap Impulse InputError Limit Nlp NoSolution Orbit Plan Primer Problem Solution "
-    "Spacecraft State ThrustArc Trajectory compare load_result load_scenario porkchop problems solve solve_lambert "
-    "sweep symbolic validate",
-    "trajopt.problems": "AeroAssist BiElliptic Deorbit FiniteBurn Hohmann Hybrid ImpulsiveRendezvous Insertion Lambert "
-    "Phasing PlaneChange PowerLimited Raising Rendezvous SingleImpulse",
+    "trajopt": "Arrive Body Coast Depart Direction Dynamics Forces Free Gap Impulse InputError Jettison Jump "
+    "Limit Maneuver Mission MissionSolution Nlp NoSolution Orbit OrbitalDynamics Phase Plan "
+    "Primer Problem Scalar Solution Spacecraft State ThreeBody ThrustArc Trajectory Vector "
+    "compare load_result load_scenario porkchop problems solve solve_lambert sweep symbolic "
+    "validate",
+    "trajopt.problems": "AeroAssist BiElliptic Deorbit FiniteBurn Hohmann Hybrid ImpulsiveRendezvous Insertion "
+    "Lambert LunarTransfer Phasing PlaneChange PowerLimited Raising Rendezvous SingleImpulse",
     "trajopt.symbolic": "body_state hill_segment impulse kepler local_axes target_residuals",
 }
 
 HOOKS = "path_constraints end_constraints running_cost final_cost"
 LOW_THRUST_KEYS = "objective thrust_direction"
+DYNAMICS = "states controls parameters rates path_constraints running_cost time_scale replace"
 ENTRY_KEYS = "entry_altitude_km entry_flight_path_deg"
 
 KEYS = {
@@ -48,6 +52,10 @@ KEYS = {
     trajopt.Problem: "initial target spacecraft body forces method options time_of_flight_s time_of_flight_h "
     "time_of_flight_days max_time_of_flight_s max_time_of_flight_h max_time_of_flight_days min_altitude_km epoch frame "
     "tolerance",
+    trajopt.Mission: "method options tolerance",
+    trajopt.Dynamics: "body",
+    trajopt.OrbitalDynamics: "body spacecraft forces epoch frame min_altitude_km ephemeris_days",
+    trajopt.ThreeBody: "body mu thrust exhaust_speed",
 }
 
 # What each built-in problem adds to `Problem`: keys, then hooks.
@@ -67,6 +75,7 @@ PROBLEMS = {
     "FiniteBurn": ("steering", ""),
     "Lambert": ("direction revolutions branch", ""),
     "ImpulsiveRendezvous": ("max_impulses", ""),
+    "LunarTransfer": ("lunar_orbit earliest latest", ""),
 }
 
 MEMBERS = {
@@ -90,6 +99,15 @@ MEMBERS = {
     trajopt.Trajectory: "at rows initial final burns breaks_s duration_s revolutions lowest_radius_km cost_m2_s3",
     trajopt.Primer: "optimal advice conditions max max_time_s max_vector end_slopes_per_s t_s vector rate_per_s "
     "magnitude slope_per_s impulse_times_s",
+    trajopt.Mission: "sequence minimize maximize constraints report name replace",
+    trajopt.Dynamics: DYNAMICS,
+    trajopt.OrbitalDynamics: f"{DYNAMICS} acceleration engine state",
+    trajopt.ThreeBody: f"{DYNAMICS} jacobi orbit",
+    trajopt.Phase: "name dynamics duration duration_days bounds guess",
+    trajopt.Free: "lower upper guess",
+    trajopt.MissionSolution: "problem method summary validation phases notes attempts nlp solve_time_s validate save "
+    "export plot report",
+    FlownPhase: "t states controls initial final duration drift",
     Validation: "passed miss misses breaches faults tolerance estimate",
     Sample: "t_s r_km v_km_s mass_kg thrust_km_s2 delta_v_km_s",
     Burn: "t_s delta_v_km_s before after",
@@ -107,6 +125,7 @@ INTERNAL = {
     Classical: "inverse_a periapsis",
     trajopt.Problem: "demands force_model methods overrides readings spacecraft_model target_elements "
     "target_precession",
+    trajopt.Mission: "methods",
     trajopt.Nlp: "program",
     trajopt.Limit: "scaled unit",
     trajopt.Solution: "design",
@@ -129,7 +148,7 @@ SIGNATURES = {
     "hill_segment": "r, v, duration, n, accel, alpha, beta, k",
 }
 
-CONSTRUCTED = "Coast Gap Impulse InputError Limit NoSolution Plan State ThrustArc"
+CONSTRUCTED = "Coast Free Gap Impulse InputError Jump Limit Maneuver NoSolution Phase Plan State ThrustArc Vector"
 
 
 def members(cls):
@@ -166,7 +185,7 @@ def test_importing_the_package_loads_no_dependency_yet_reaches_every_name():
 def test_a_class_has_its_documented_members_and_none_by_accident(cls):
     public, internal = set(MEMBERS[cls].split()), set(INTERNAL.get(cls, "").split())
     assert members(cls) == public | internal
-    assert public <= row_of(cls.__name__)
+    assert public <= row_of(cls.__name__) | (row_of("Dynamics") if issubclass(cls, trajopt.Dynamics) else set())
     assert not internal & row_of(cls.__name__)
 
 

@@ -14,11 +14,11 @@ from sweep_problems import Boost, Relay, boost_km_s
 
 import trajopt
 from trajopt import InputError, Orbit
+from trajopt.base.cells import from_cell, to_cell
 from trajopt.problems import Hohmann
 from trajopt.studies.grid import MAX_CASES, Grid, parse_vary
 from trajopt.studies.processes import Pool
 from trajopt.studies.sweeping import Sweep
-from trajopt.studies.table import from_cell, to_cell
 
 START = {"initial": Orbit(radius_km=7000), "apoapsis_km": 9000}
 

@@ -6,14 +6,21 @@ correction for a mesh, an offset of the target for a shooting method, or a finer
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 from trajopt.base import progress
 from trajopt.base.errors import NoSolution
 from trajopt.propagation.plan import Plan
 from trajopt.propagation.trajectory import Trajectory
 
+
+class _Measured(Protocol):
+    @property
+    def error(self) -> float: ...
+
+
 Candidate = TypeVar("Candidate")
+Pass = TypeVar("Pass", bound=_Measured)  # a `Propagated`, or the like for a mission of several phases
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +35,13 @@ class Propagated(Generic[Candidate]):
 
 def propagate_and_correct(
     first: Candidate,
-    propagate: Callable[[Candidate], Propagated[Candidate]],
-    update: Callable[[Propagated[Candidate]], Candidate | None],
+    propagate: Callable[[Candidate], Pass],
+    update: Callable[[Pass], Candidate | None],
     *,
     max_passes: int,
     target_error: float,
     give_up: Callable[[Sequence[float]], bool] = lambda errors: False,
-) -> Propagated[Candidate]:
+) -> Pass:
     """Alternate propagating and updating, and return the pass with the least error, whether it arrives or not.
 
     Args:

@@ -10,7 +10,8 @@ the latter.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -25,6 +26,8 @@ from trajopt.solvers.transcription.phase import DEFECTS, STATES, BlockCache
 
 SPANS = "spans"  # the name in the NLP
 
+LinearMap = Callable[..., Sequence[Expr]] | None
+
 
 def lagrange_matrix(known: Array, wanted: Array) -> Array:
     """The matrix that takes a polynomial's values at the `known` points to those at the `wanted` ones.
@@ -33,6 +36,12 @@ def lagrange_matrix(known: Array, wanted: Array) -> Array:
     """
     powers = np.arange(known.shape[-1])
     return wanted[..., None] ** powers @ np.linalg.inv(known[..., None] ** powers)
+
+
+@cache
+def _fractions(degree: int) -> Array:
+    roots = legendre.legroots([0] * (degree - 1) + [-1, 1])
+    return np.concatenate([[0.0], (1 + np.sort(roots.real)[:-1]) / 2, [1.0]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,13 +60,18 @@ class RadauMesh:
     @cached_property
     def fractions(self) -> Array:
         """Where an interval's states lie in it: at 0, and then at the Radau points, of which the last is 1."""
-        roots = legendre.legroots([0] * (self.degree - 1) + [-1, 1])
-        return np.concatenate([[0.0], (1 + np.sort(roots.real)[:-1]) / 2, [1.0]])
+        return _fractions(self.degree)
 
     @cached_property
     def weights(self) -> Array:
         """The quadrature weights of the Radau points on [0, 1]."""
         return (1 / np.arange(1, self.degree + 1)) @ np.linalg.inv(np.vander(self.fractions[1:], increasing=True))
+
+    @cached_property
+    def slopes(self) -> Array:
+        """The matrix that takes an interval's states to their derivatives at its Radau points, over a width of 1."""
+        powers = np.arange(self.degree + 1)
+        return powers * self.fractions[1:, None] ** (powers - 1.0) @ np.linalg.inv(self.fractions[:, None] ** powers)
 
     @cached_property
     def rows(self) -> Index:
@@ -87,6 +101,8 @@ class RadauPhase:
         cache: holds the derivatives of the dynamics and of each constraint, by name. Phases may share one if each name
             stands for the same function in all of them.
         max_width: the most to which any interval may be stretched.
+        name: begins the names in the NLP, where that has several phases.
+        bounds: rows of the least and the greatest states, which the first row of the table need not keep.
     """
 
     def __init__(
@@ -98,41 +114,57 @@ class RadauPhase:
         spans: Array,
         cache: BlockCache,
         max_width: float = np.inf,
+        *,
+        name: str = "",
+        bounds: ArrayLike = (-np.inf, np.inf),
     ) -> None:
         self.nlp, self.mesh, self._scales, self._cache = nlp, mesh, scales, cache
-        self.states, self.scales = nlp.variable(STATES, guess / scales), nlp.parameter(scales)
+        self.name, (lower, upper) = name, (np.asarray(bound) / scales for bound in np.asarray(bounds))
+        lower[0], upper[0] = -np.inf, np.inf
+        self.states, self.scales = nlp.variable(name + STATES, guess / scales, lower, upper), nlp.parameter(scales)
         # A length is a variable in units of its arc's mean interval, so a step of 1 moves its end by one interval.
         self._span_scales = np.maximum(spans, spans.sum() / mesh.count) / np.bincount(mesh.arcs)
         longest = max_width / np.maximum.reduceat(mesh.shares, np.flatnonzero(np.diff(mesh.arcs, prepend=-1)))
-        self.spans = nlp.variable(SPANS, spans / self._span_scales, 0.0, longest / self._span_scales)
+        self.spans = nlp.variable(name + SPANS, spans / self._span_scales, 0.0, longest / self._span_scales)
 
-    def constrain_dynamics(self, rates: Callable[..., Expr], inputs: Sequence[Index] = ()) -> None:
+    def constrain_dynamics(
+        self, rates: Callable[..., Expr], inputs: Sequence[Index] = (), linear_map: LinearMap = None
+    ) -> None:
         """Hold the derivative of the states at `rates(state, *inputs)` at every Radau point.
 
-        `inputs` are controls and parameters, with a row for each point or one for all.
+        `inputs` are controls and parameters, with a row for each point or one for all. Any `linear_map` turns
+        them into fewer before `rates` sees them, as for `BlockFunction`.
         """
         mesh, nlp, size = self.mesh, self.nlp, self.states.shape[1]
-        powers = np.arange(mesh.degree + 1)
-        slopes = powers * mesh.fractions[1:, None] ** (powers - 1.0) @ np.linalg.inv(mesh.fractions[:, None] ** powers)
 
         def polynomial(scaled: ca.SX, scales: ca.SX) -> ca.SX:
             scaled, scales = (ca.reshape(column, size, -1) for column in (scaled, scales))
-            return -((scaled * scales) @ ca.DM(slopes.T * mesh.weights)) / scales[:, 1:]
+            return -((scaled * scales) @ ca.DM(mesh.slopes.T * mesh.weights)) / scales[:, 1:]
 
         def change(scaled: ca.SX, scales: ca.SX, span: ca.SX, weight: ca.SX, *rest: ca.SX) -> ca.SX:
             return rates(scaled * scales, *rest) * (span * weight) / scales
 
-        by_interval = (table[mesh.rows].reshape(mesh.count, -1) for table in (self.states, self.scales))
-        rows = nlp.constrain(DEFECTS, polynomial, *by_interval)
-        weights = nlp.parameter(np.outer(mesh.shares * self._span_scales[mesh.arcs], mesh.weights).ravel())
-        arguments = self.states[1:], self.scales[1:], self.spans[np.repeat(mesh.arcs, mesh.degree)], weights, *inputs
-        nlp.add(rows.reshape(-1, size), self._block(DEFECTS, change, arguments), *arguments)
+        by_interval = [table[mesh.rows].reshape(mesh.count, -1) for table in (self.states, self.scales)]
+        rows = nlp.constrain(
+            self.name + DEFECTS, self._block(f"degree {mesh.degree}", polynomial, by_interval), *by_interval
+        )
+        nlp.add(rows.reshape(-1, size), *self._at_points(DEFECTS, change, 1.0, inputs, linear_map))
+
+    def add_integral(
+        self, rate: Callable[..., Expr], weight: float, inputs: Sequence[Index] = (), linear_map: LinearMap = None
+    ) -> None:
+        """Add `weight` times the integral of `rate(state, *inputs)` to the objective."""
+
+        def part(scaled: ca.SX, scales: ca.SX, span: ca.SX, weight: ca.SX, *rest: ca.SX) -> ca.SX:
+            return rate(scaled * scales, *rest) * (span * weight)
+
+        self.nlp.minimize(*self._at_points("integral", part, weight, inputs, linear_map))
 
     def constrain(
         self,
         name: str,
         function: Callable[..., Expr],
-        rows: slice,
+        rows: slice | Index,
         *inputs: Index,
         lower: ArrayLike = 0.0,
         upper: ArrayLike = 0.0,
@@ -143,7 +175,13 @@ class RadauPhase:
             return function(scaled * scales, *rest)
 
         arguments = self.states[rows], self.scales[rows], *inputs
-        return self.nlp.constrain(name, self._block(name, value, arguments), *arguments, lower=lower, upper=upper)
+        return self.nlp.constrain(
+            self.name + name, self._block(name, value, arguments), *arguments, lower=lower, upper=upper
+        )
+
+    def span_bounds(self, lower: float, upper: float) -> dict[str, tuple[Array, Array]]:
+        """Bounds on the length of each arc, in the form that a solve takes."""
+        return {self.name + SPANS: (lower / self._span_scales, upper / self._span_scales)}
 
     def solved(self, result: NlpResult) -> tuple[Array, Array]:
         """The table of states and the lengths of the arcs in a result, without their scales."""
@@ -159,10 +197,24 @@ class RadauPhase:
         x, is_odd = np.tile(result.raw["x"], (2, 1)), np.arange(mesh.count) % 2 == 1
         for trial, chosen in zip(x, (~is_odd, is_odd), strict=True):  # neighbours share a row, so they take turns
             trial[self.states[mesh.rows[chosen]]] = reached[chosen] / self._scales[mesh.rows[chosen]]
-        even, odd = (program.constraints_at(trial)[DEFECTS] for trial in x)
+        even, odd = (program.constraints_at(trial)[self.name + DEFECTS] for trial in x)
         return np.where(is_odd[:, None], odd, even)
 
-    def _block(self, name: str, function: Callable[..., Expr], arguments: Sequence[Index]) -> BlockFunction:
+    def _at_points(
+        self, name: str, function: Callable[..., Expr], factor: float, inputs: Sequence[Index], linear_map: LinearMap
+    ) -> tuple[Any, ...]:
+        """A block and its arguments at each Radau point: the states, their scales, the span, a weight, the inputs."""
+        mesh = self.mesh
+        weights = self.nlp.parameter(
+            factor * np.outer(mesh.shares * self._span_scales[mesh.arcs], mesh.weights).ravel()
+        )
+        arguments = self.states[1:], self.scales[1:], self.spans[np.repeat(mesh.arcs, mesh.degree)], weights, *inputs
+        mapped = None if linear_map is None else lambda *columns: [*columns[:4], *linear_map(*columns[4:])]
+        return self._block(name, function, arguments, mapped), *arguments
+
+    def _block(
+        self, name: str, function: Callable[..., Expr], arguments: Sequence[Index], linear_map: LinearMap = None
+    ) -> BlockFunction:
         if (key := (name, signature(arguments))) not in self._cache:
-            self._cache[key] = BlockFunction(function, arguments)
+            self._cache[key] = BlockFunction(function, arguments, linear_map)
         return self._cache[key]

@@ -12,6 +12,7 @@ from handmade import ENGINE, EPOCH, HOSTILE, KINDS, flight_of, flown, gaps, time
 
 import trajopt
 from trajopt.astro.timescales import epoch_dates
+from trajopt.io.registry import load_file
 from trajopt.models.bodies import frame_axes
 from trajopt.problems import Insertion
 
@@ -215,3 +216,22 @@ def test_the_manuals_orekit_recipe_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(recipe, names := {})
     assert names["position"].getNorm() / 1e3 == pytest.approx(np.linalg.norm(solution.trajectory.at(3600.0).r_km))
+
+
+def test_gmat_arrives_in_the_lunar_orbit_by_its_own_ephemeris(tmp_path):
+    solution = trajopt.solve(trajopt.load_scenario(EXAMPLES / "lunar-transfer.toml"))
+    solution.export(script := tmp_path / "moon.script")
+    script.write_text(re.sub(r"(Final\w+ = Sat)\.Design", r"\1.Arrival", script.read_text()))
+    state, mass_kg, _ = outside.run_gmat(script)
+    r, v = state.reshape(2, 3)
+    assert np.linalg.norm(r) == pytest.approx(1837.4, abs=0.02)
+    assert (np.linalg.norm(v), r @ v / 1837.4) == pytest.approx((np.sqrt(4902.8 / 1837.4), 0), abs=2e-5)
+    assert mass_kg == pytest.approx(solution.summary["final_mass_kg"], rel=1e-3)
+
+
+def test_gmat_flies_a_mission_in_phases_to_its_end(tmp_path):
+    load_file(EXAMPLES / "phases" / "coast_and_drop.py")
+    solution = trajopt.solve(trajopt.load_scenario(EXAMPLES / "phases" / "coast_and_drop.toml"))
+    solution.export(script := tmp_path / "phases.script")
+    end = solution.phases["second burn"].final
+    assert np.linalg.norm(outside.run_gmat(script)[0][:3] - end.r_km) < 1e-4 * np.linalg.norm(end.r_km)

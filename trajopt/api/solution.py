@@ -1,6 +1,7 @@
 """The public `Solution`: a result, with the methods that save, export and draw it."""
 
 from dataclasses import fields
+from importlib import import_module
 from os import PathLike
 from typing import Any
 
@@ -8,29 +9,30 @@ from trajopt.base.errors import InputError
 from trajopt.results.result import Result
 
 
-class Solution(Result):
-    """What `trajopt.solve` returns. The summary, the trajectory and every export come from propagating the plan."""
+class Writable:
+    """The methods that save, export and draw a solution."""
 
-    def save(self, path: str | PathLike[str]) -> None:
+    def save(self: Any, path: str | PathLike[str]) -> None:
         """Write to `path` the result file that `trajopt.load_result` reads."""
         from trajopt.io.result_file import write_result
 
         write_result(self, path)
 
-    def export(self, path: str | PathLike[str], format: str | None = None, **settings: Any) -> list[str]:
+    def export(self: Any, path: str | PathLike[str], format: str | None = None, **settings: Any) -> list[str]:
         """Write the trajectory for another tool, and return any notes on what was written.
 
         Args:
             path: the file to write.
             format: a format of docs/exports.md. By default the file's ending decides.
             settings: those that the format takes of `name`, `object_id`, `time_scale`, `step_s`, `interpolation_error`
-                and `thrust_history`; and `for_tool="gmat"`, which writes what NASA's GMAT reads.
+                and `thrust_history`; `phase`, to write one phase of a mission; and `for_tool="gmat"`, which writes
+                what NASA's GMAT reads.
         """
         from trajopt.exports import export
 
         return export(self, path, format, **settings)
 
-    def plot(self, path: str | PathLike[str] | None = None, **settings: Any) -> Any:
+    def plot(self: Any, path: str | PathLike[str] | None = None, **settings: Any) -> Any:
         """Draw the solution, and return the Matplotlib figure.
 
         Args:
@@ -41,20 +43,25 @@ class Solution(Result):
 
         return plot(self, path, **settings)
 
-    def report(self, path: str | PathLike[str]) -> None:
+    def report(self: Any, path: str | PathLike[str]) -> None:
         """Write a report to `path`, as one self-contained HTML page."""
         from trajopt.plots.report import write_report
 
         write_report(self, path)
 
 
-def as_solution(result: Result) -> Solution:
-    """Give a result the public methods of a solution."""
-    return Solution(*(getattr(result, field.name) for field in fields(result)))
+class Solution(Writable, Result):
+    """What `trajopt.solve` returns. The summary, the trajectory and every export come from propagating the plan."""
 
 
-def load_result(path: str | PathLike[str]) -> Solution:
-    """Read a stored solution without solving again. Raises `InputError` if the file was edited.
+def as_solution(result: Any) -> Any:
+    """Give a `Result` or a `MissionResult` the public methods of a solution."""
+    cls: type = Solution if isinstance(result, Result) else import_module("trajopt.api.missions").MissionSolution
+    return cls(*(getattr(result, field.name) for field in fields(result)))
+
+
+def load_result(path: str | PathLike[str]) -> Any:
+    """Read a stored `Solution` or `MissionSolution` without solving again. Raises `InputError` if the file was edited.
 
     Args:
         path: a result file, from `Solution.save` or `trajopt solve --output`.

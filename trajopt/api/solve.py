@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import replace
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any, overload
 
 from trajopt.api.guess import read_guess
 from trajopt.api.solution import Solution
@@ -13,24 +13,50 @@ from trajopt.base.progress import monitor_solve, stage
 from trajopt.mission.method import Method, load_method
 from trajopt.mission.problem import Problem, errors_within
 from trajopt.mission.remarks import remarks
+from trajopt.mission.statement import Statement
 from trajopt.results.physical_limits import gap_notes
 from trajopt.results.result import Result
 from trajopt.results.summary import summarise
 from trajopt.results.validation import validate_trajectory
 
+if TYPE_CHECKING:
+    from trajopt.api.missions import MissionSolution
+    from trajopt.phases.mission import Mission
 
+Guess = str | PathLike[str] | None
+Listener = Callable[[str], None] | None
+
+
+@overload
 def solve(
     problem: Problem,
     method: str | None = None,
     *,
-    guess: Solution | str | PathLike[str] | None = None,
-    progress: Callable[[str], None] | None = None,
+    guess: Solution | Guess = None,
+    progress: Listener = None,
     **options: Any,
-) -> Solution:
+) -> Solution: ...
+@overload
+def solve(
+    problem: "Mission",
+    method: str | None = None,
+    *,
+    guess: "MissionSolution | Guess" = None,
+    progress: Listener = None,
+    **options: Any,
+) -> "MissionSolution": ...
+def solve(
+    problem: Any,
+    method: str | None = None,
+    *,
+    guess: Any = None,
+    progress: Listener = None,
+    **options: Any,
+) -> Any:
     """Solve a problem, and validate the answer by propagating it.
 
     Args:
-        problem: a built-in problem, one of your own, or what `load_scenario` returns.
+        problem: a built-in problem, one of your own, a `Mission`, or what `load_scenario` returns.
         method: the name of a method, in place of the problem's own or its default.
         guess: an earlier solution to start from, or the path of its result file or of an OEM. None is needed.
         progress: a function that is called with a line of text as the work goes on.
@@ -41,8 +67,14 @@ def solve(
         NoSolution: no trajectory was found in time, or it failed validation.
     """
     began = time.perf_counter()
+    if not isinstance(problem, Statement):
+        raise InputError("should be a Problem or a Mission, such as trajopt.load_scenario returns", "problem")
     if method or options:
         problem = problem.replace(method=method or problem.method, options=problem.options | options)
+    if not isinstance(problem, Problem):
+        from trajopt.api.missions import solve_mission
+
+        return solve_mission(problem, guess, progress)
     name = problem.method or next(iter(problem.methods))
     chosen = load_method(problem.methods[name])
     _check_supported(problem, name, chosen)
@@ -52,6 +84,7 @@ def solve(
     with monitor_solve(settings.max_wall_time_s, progress):
         stage(name)
         design = chosen.design(problem, settings, start)
+        problem = problem.replace(epoch=design.epoch) if design.epoch else problem
         stage("flying the design")
         trajectory = design.trajectory or problem.fly(design.plan)
         validation = validate_trajectory(problem, trajectory, design.estimate)
@@ -78,6 +111,8 @@ def _checked_guess(problem: Problem, name: str, method: Method, guess: object) -
     if not method.takes_guess:
         raise InputError(f"the method {name} takes no guess", "guess")
     start = guess if isinstance(guess, Solution) else read_guess(guess, problem)
+    if not isinstance(start, Result):
+        raise InputError("is the result of a mission of phases; export that as an OEM, and start from it", "guess")
     if start.problem.body.name != problem.body.name:
         raise InputError(f"is a flight about {start.problem.body.name}, not {problem.body.name}", "guess")
     return start

@@ -6,15 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from trajopt.api.solution import Solution, as_solution
+from trajopt.api.solution import as_solution
 from trajopt.base.errors import NoSolution
 from trajopt.io.result_file import read_result
+from trajopt.results.result import Result
 from trajopt.results.summary import summarise
 
 _RTOL = 1e-5  # relative, and absolute near 0: what a long propagation may differ by on another machine
 
 
-def validate(path: str | PathLike[str]) -> Solution:
+def validate(path: str | PathLike[str]) -> Any:
     """Read a stored solution, propagate its plan again and validate it afresh.
 
     Args:
@@ -24,8 +25,14 @@ def validate(path: str | PathLike[str]) -> Solution:
         NoSolution: the trajectory fails validation or does not give the stored summary, or the file was edited.
     """
     stored, intact = read_result(path)
-    validation = stored.validate()
-    summary = summarise(stored.problem, stored.trajectory, stored.design.summary)
+    flown: dict[str, Any]
+    if isinstance(stored, Result):
+        validation = stored.validate()
+        summary = summarise(stored.problem, stored.trajectory, stored.design.summary)
+        flown = {"design": replace(stored.design, trajectory=stored.trajectory)}
+    else:
+        flown = {"_flown": (flight := stored._fly())}
+        validation, summary = flight.validation(stored.problem.tolerance), flight.summary()
     faults = [] if intact else ["it has been edited since it was written"]
     faults += [] if validation.passed else [str(validation)]
     faults += [
@@ -33,8 +40,7 @@ def validate(path: str | PathLike[str]) -> Solution:
         for key, value in summary.items()
         if key in stored.summary and not _agree(stored.summary[key], value)
     ]
-    design = replace(stored.design, trajectory=stored.trajectory)
-    solution = as_solution(replace(stored, summary=summary, validation=validation, design=design))
+    solution = as_solution(replace(stored, summary=summary, validation=validation, **flown))
     if faults:
         raise NoSolution("\n  ".join([f"{path} fails validation:", *faults]), solution)
     return solution

@@ -32,6 +32,7 @@ def export(
     for_tool: Annotated[
         str | None, typer.Option("--for", metavar="TOOL", help="gmat: write what NASA's GMAT reads.")
     ] = None,
+    phase: Annotated[str | None, typer.Option(metavar="NAME", help="Only this phase of a mission.")] = None,
     load: Load = None,
 ) -> None:
     """Write a result for GMAT, Orekit, STK, SPICE or a spreadsheet."""
@@ -45,6 +46,7 @@ def export(
         interpolation_error=interpolation_error,
         thrust_history=thrust_history or None,
         for_tool=for_tool,
+        phase=phase,
     )
     for note in notes:
         print(f"trajopt: {note}", file=sys.stderr)

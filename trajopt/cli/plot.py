@@ -14,7 +14,9 @@ def plot(
     panels: Annotated[
         str | None,
         typer.Option(
-            metavar="A,B", help="Only some of: plane, 3d, elements, mass, throttle, steering, primer, gap, histories."
+            metavar="A,B",
+            help="Only some of: plane, 3d, elements, mass, throttle, steering, primer, gap, histories. "
+            "A mission has its states and controls.",
         ),
     ] = None,
     load: Load = None,

@@ -2,7 +2,7 @@
 
 A format is a line in `FORMATS`, and a module here with its `SETTINGS` and a `write(job, path)`. The ephemerides (`oem`,
 `spk`, `stk`) write the states that `ephemeris` samples. The formats that another tool propagates (`opm`, `gmat`) write
-the burns that `manoeuvres` fits.
+the burns that `manoeuvres` fits. `missions` turns a mission of several phases into what they take.
 """
 
 import importlib
@@ -29,16 +29,28 @@ FORMATS = {  # each with its file endings
 _NOT_LABELLED_EME2000 = ("csv", "gmat")  # these can state axes of their own
 
 
-def export(solution: Result, path: str | PathLike[str], format: str | None = None, **settings: Any) -> list[str]:
+def export(solution: Any, path: str | PathLike[str], format: str | None = None, **settings: Any) -> list[str]:
     """Write the file whole or not at all, and return what the user should know about it."""
     format = _format(Path(path), format)
     module = importlib.import_module(f"trajopt.exports.{format}")
     chosen = Settings(**{key: value for key, value in settings.items() if value is not None})
-    if unused := sorted(chosen.model_fields_set - {*module.SETTINGS, "for_tool"}):
+    if unused := sorted(chosen.model_fields_set - {*module.SETTINGS, "for_tool", "phase"}):
         raise InputError(f"is not used by the format {format}; remove it", unused[0])
+    notes: list[str] = []
+    if not isinstance(solution, Result):
+        from trajopt.exports import missions
+
+        phases = missions.chosen_phases(solution, chosen.phase)
+        if format == "csv":
+            with atomic_write(path) as scratch:
+                missions.write_table(phases, scratch)
+            return [] if solution.validation.passed else [f"This design failed its validation: {solution.validation}."]
+        solution, notes = missions.as_orbital_result(solution, phases, chosen.phase is None)
+    elif chosen.phase is not None:
+        raise InputError("is for a mission of several phases; remove it", "phase")
     with ExitStack() as files:
         scratch = files.enter_context(atomic_write(path))
-        job = Job(solution, chosen, Path(path), files)
+        job = Job(solution, chosen, Path(path), files, notes)
         if not solution.validation.passed:
             job.note(f"This design failed its validation: {solution.validation}.")
         force_model = solution.problem.force_model

@@ -11,6 +11,7 @@ from trajopt.astro.timescales import Dates
 from trajopt.base.errors import InputError
 from trajopt.exports import gmat_forces, gmat_pole
 from trajopt.exports.gmat_burns import STATE, Names, create, mission_sequence
+from trajopt.exports.gmat_targeting import with_targeters
 from trajopt.exports.job import Job
 from trajopt.exports.manoeuvres import Manoeuvres, manoeuvres
 from trajopt.exports.settings import NAMING
@@ -34,6 +35,7 @@ def write(job: Job, path: Path) -> None:
     follows_pole = problem.force_model.zonals and not gmat_forces.has_other_pole(problem.body)
     table = gmat_pole.script_manoeuvres(job) if follows_pole else manoeuvres(job)
     resources, commands = mission_sequence(job, names, table)
+    targeter, commands = with_targeters(job, names, table, commands)
     end = np.concatenate([job.equatorial(trajectory.final.r_km), job.equatorial(trajectory.final.v_km_s)])
     blocks = [
         gmat_forces.central_body(job, names),
@@ -42,6 +44,7 @@ def write(job: Job, path: Path) -> None:
         gmat_forces.force_model(job, names),
         *_propagators(job, table),
         resources,
+        targeter,
         ["Create ReportFile Results;", f"Create Variable {' '.join(f'Final{part}' for part in STATE)};"],
         ["BeginMissionSequence;"],
         commands,

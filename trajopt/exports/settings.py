@@ -24,7 +24,7 @@ def _digits(value: object) -> object:
 
 
 class Settings(InputModel):
-    """The settings of an export. Each format lists those that it takes in its `SETTINGS`, and all take `for_tool`."""
+    """The settings of an export. A format takes `for_tool`, `phase` and those in its `SETTINGS`."""
 
     name: str | None = Field(default=None, description="of the spacecraft")
     object_id: Annotated[str, BeforeValidator(_digits)] | None = Field(
@@ -38,6 +38,7 @@ class Settings(InputModel):
         default=1e-8, description="greatest error between states, over the radius"
     )
     thrust_history: bool = Field(default=False, description="put the thrust in a history file beside the script")
+    phase: str | None = Field(default=None, description="of a mission, the only one to write")
     for_tool: Annotated[Literal["gmat"], BeforeValidator(_lower)] | None = Field(
         default=None, description="the tool whose reader the file has to suit"
     )

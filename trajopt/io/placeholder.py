@@ -12,9 +12,11 @@ from pydantic_core import to_jsonable_python
 from trajopt.base.errors import InputError
 from trajopt.base.schema import InputModel, inner_table
 from trajopt.io.registry import is_user_class, problem_class
+from trajopt.io.scenario import to_scenario
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.method import Method
 from trajopt.mission.problem import Problem
+from trajopt.mission.statement import Statement
 from trajopt.models.spacecraft import has_own_engine
 from trajopt.problems import BUILT_IN
 from trajopt.results.summary import to_json_types
@@ -68,6 +70,21 @@ def make_placeholder(scenario: dict[str, Any], description: dict[str, Any], miss
     cls: Any = type("Placeholder", (Placeholder, base), members)
     cls.stored, cls.miss_names = (scenario, description), miss_names
     return cls(**description["keys"])
+
+
+def mission_placeholder(scenario: dict[str, Any]) -> Any:
+    """The stand-in for a mission, which has only its name and its stored scenario."""
+    from trajopt.phases.mission import Mission
+
+    members = {"__module__": __name__, "name": str(scenario["problem"]), "methods": {"none": __name__}}
+    cls: Any = type("Placeholder", (Placeholder, Mission), members)
+    cls.stored = scenario, None
+    return cls()
+
+
+def stored_scenario(problem: Statement) -> dict[str, Any]:
+    """The tables of a problem, or those that a placeholder was stored with."""
+    return problem.stored[0] if isinstance(problem, Placeholder) else to_scenario(problem)
 
 
 def _stored_name(cls: type[Problem]) -> str | None:

@@ -10,7 +10,7 @@ from typing import Any
 from trajopt import problems
 from trajopt.base.coercion import normalise_name
 from trajopt.base.errors import InputError, suggest
-from trajopt.mission.problem import Problem
+from trajopt.mission.statement import Statement
 
 ENTRY_POINTS = "trajopt.problems"  # the group under which an installed package lists its problems
 _LOADED_PREFIX = "_loaded_"  # before the name of a loaded file's module, so that it hides no installed one
@@ -30,7 +30,7 @@ def problem_names() -> list[str]:
     return list(dict.fromkeys([*problems.BUILT_IN, *(cls.name for cls in _own_classes()), *_installed()]))
 
 
-def problem_class(name: str) -> type[Problem]:
+def problem_class(name: str) -> type[Statement]:
     """The class that a scenario's `problem` names. A built-in one comes before the user's."""
     if class_name := problems.BUILT_IN.get(normalise_name(name)):
         return getattr(problems, class_name)
@@ -40,7 +40,7 @@ def problem_class(name: str) -> type[Problem]:
     return own
 
 
-def own_class(name: str) -> type[Problem] | None:
+def own_class(name: str) -> type[Statement] | None:
     """The newest class of that name that the user's code has defined, or else an installed package's."""
     if defined := [cls for cls in _own_classes() if normalise_name(cls.name) == normalise_name(name)]:
         return defined[-1]
@@ -50,7 +50,7 @@ def own_class(name: str) -> type[Problem] | None:
     return None
 
 
-def purpose(cls: type[Problem]) -> str:
+def purpose(cls: type[Statement]) -> str:
     """The first paragraph of the class's own docstring, on one line."""
     return " ".join((cls.__doc__ or "").strip().split("\n\n")[0].split())
 
@@ -75,17 +75,17 @@ def load_file(path: str | PathLike[str]) -> None:
     exec(code, vars(module))
     found = [cls for cls in _own_classes() if any(cls is value for value in vars(module).values())]
     if not found:
-        raise InputError(f"{path} defines no subclass of trajopt.Problem", "--load")
+        raise InputError(f"{path} defines no subclass of trajopt.Problem or trajopt.Mission", "--load")
     for cls in found:
         if normalise_name(cls.name) in problems.BUILT_IN:
             raise InputError(f"{cls.__name__} has the name of the built-in problem {cls.name}; rename it", "--load")
 
 
-def _own_classes() -> list[type[Problem]]:
-    return [cls for cls in _descendants(Problem) if is_user_class(cls)]
+def _own_classes() -> list[type[Statement]]:
+    return [cls for cls in _descendants(Statement) if is_user_class(cls)]
 
 
-def _descendants(cls: type[Problem]) -> Iterator[type[Problem]]:
+def _descendants(cls: type[Statement]) -> Iterator[type[Statement]]:
     for child in cls.__subclasses__():
         yield child
         yield from _descendants(child)
@@ -98,13 +98,15 @@ def _installed() -> dict[str, Any]:
     return {entry.name: entry for entry in entry_points(group=ENTRY_POINTS)}
 
 
-def _load_entry(entry: Any) -> type[Problem]:
+def _load_entry(entry: Any) -> type[Statement]:
     try:
         cls = entry.load()
     except Exception as error:
         raise InputError(f"the installed {entry.value} cannot be imported: {error}", "problem") from error
-    if not (isinstance(cls, type) and issubclass(cls, Problem)):
-        raise InputError(f"the installed {entry.value} is not a subclass of trajopt.Problem", "problem")
+    if not (isinstance(cls, type) and issubclass(cls, Statement)):
+        raise InputError(
+            f"the installed {entry.value} is not a subclass of trajopt.Problem or trajopt.Mission", "problem"
+        )
     if normalise_name(cls.name) != normalise_name(entry.name):
         raise InputError(f"the entry point {entry.name} has to be named as its class is: {cls.name}", "problem")
     return cls

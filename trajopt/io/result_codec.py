@@ -54,7 +54,7 @@ def to_document(solution: Result) -> dict[str, Any]:
         "method": solution.method,
         "summary": solution.summary,
         "from_method": list(design.summary),
-        "validation": {"passed": validation.passed, "miss": validation.miss} | _fields(validation),
+        "validation": validation_part(validation),
         "solve_time_s": solution.solve_time_s,
         "notes": list(design.notes),
         "attempts": list(design.attempts),
@@ -73,22 +73,20 @@ def _fields(value: Any) -> dict[str, Any]:
 
 def from_document(document: dict[str, Any]) -> Result:
     """Rebuild a result from the parts of its file. Raises `InputError`, naming a part that is missing or malformed."""
-    for key, kind in _PARTS.items():
-        if not isinstance(document.get(key), kind):
-            raise InputError("is malformed" if key in document else "is missing", key)
-    with _reading("validation"):
-        validation = _validation(document["validation"])
-    with _reading("scenario"), use_stored_readings(document["readings"]):
+    check_parts(document, _PARTS)
+    with reading("validation"):
+        validation = read_validation(document["validation"])
+    with reading("scenario"), use_stored_readings(document["readings"]):
         problem = _problem(document["scenario"], document.get("own_class"), validation)
-    with _reading("summary"):
+    with reading("summary"):
         summary = document["summary"]
         summary |= {key: float(summary[key]) for key in ("time_of_flight_s", "delta_v_km_s")}
         from_method = {key: summary[key] for key in document["from_method"]}
-    with _reading("plan"):
+    with reading("plan"):
         plan = Plan(**document["plan"] | {"legs": [_leg(*pair) for pair in enumerate(document["plan"]["legs"])]})
-    with _reading("histories"):
+    with reading("histories"):
         histories = {name: np.array(column, float) for name, column in document["histories"].items()}
-    with _reading("prediction"):
+    with reading("prediction"):
         stored = document.get("prediction")
         prediction = Prediction(*(np.array(stored[key], float) for key in Prediction._fields)) if stored else None
     notes, attempts = document["notes"], document["attempts"]
@@ -97,8 +95,18 @@ def from_document(document: dict[str, Any]) -> Result:
     return Result(problem, document["method"], summary, validation, document["solve_time_s"], design, refusal)
 
 
+def check_parts(document: dict[str, Any], parts: dict[str, Any]) -> None:
+    for key, kind in parts.items():
+        if not isinstance(document.get(key), kind):
+            raise InputError("is malformed" if key in document else "is missing", key)
+
+
+def validation_part(validation: Validation) -> dict[str, Any]:
+    return {"passed": validation.passed, "miss": validation.miss} | _fields(validation)
+
+
 @contextmanager
-def _reading(part: str) -> Iterator[None]:
+def reading(part: str) -> Iterator[None]:
     """Turn the errors that malformed values cause into an `InputError` that names `part`."""
     with errors_within(part):
         try:
@@ -119,7 +127,7 @@ def _problem(scenario: dict[str, Any], own: dict[str, Any] | None, validation: V
     return make_placeholder(scenario, own, tuple(validation.misses)) if cls is None else from_scenario(scenario, cls)
 
 
-def _validation(stored: dict[str, Any]) -> Validation:
+def read_validation(stored: dict[str, Any]) -> Validation:
     misses, breaches = (
         {name: math.inf if size is None else float(size) for name, size in dict(stored[key]).items()}
         for key in ("misses", "breaches")
@@ -128,6 +136,6 @@ def _validation(stored: dict[str, Any]) -> Validation:
 
 
 def _leg(place: int, stored: dict[str, Any]) -> Leg:
-    with _reading(f"legs.{place}"):
+    with reading(f"legs.{place}"):
         values = dict(stored)
         return _LEGS[values.pop("kind")](**values)

@@ -3,28 +3,33 @@
 docs/result-file.md states the format. A change that an earlier release would misread takes a new `FORMAT_VERSION`.
 """
 
+from __future__ import annotations
+
 from os import PathLike
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pydantic_core
 
 from trajopt.base.decoding import decode_text
 from trajopt.base.errors import InputError
 from trajopt.base.files import atomic_write, read_bytes
+from trajopt.io import result_codec
 from trajopt.io.checksum import checksum
 from trajopt.io.migrations import migrate
-from trajopt.io.result_codec import from_document, to_document
 from trajopt.results.result import Result
+
+if TYPE_CHECKING:
+    from trajopt.phases.result import MissionResult
 
 FORMAT_VERSION = 2
 MAX_BYTES = 500_000_000  # several times the result of the longest spiral that is solved
 
-_BULKY = ("plan", "histories", "prediction")  # each written on one line, below the parts that people read
+_BULKY = ("plan", "histories", "prediction", "phases")  # each written on one line, below the parts that people read
 
 
-def write_result(solution: Result, path: str | PathLike[str]) -> None:
+def write_result(solution: Result | MissionResult, path: str | PathLike[str]) -> None:
     """Write a result file, whole or not at all."""
-    document = {"format_version": FORMAT_VERSION} | to_document(solution)
+    document = {"format_version": FORMAT_VERSION} | _codec(not isinstance(solution, Result)).to_document(solution)
     # The checksum has to see the values as they will be read back, and a user's summary may hold a date or a path.
     document |= {key: pydantic_core.to_jsonable_python(part) for key, part in document.items() if key not in _BULKY}
     document["checksum"] = checksum(document)
@@ -36,14 +41,22 @@ def write_result(solution: Result, path: str | PathLike[str]) -> None:
         scratch.write_bytes(b"{\n" + b",\n".join(lines) + b"\n}\n")
 
 
-def read_result(path: str | PathLike[str]) -> tuple[Result, bool]:
+def read_result(path: str | PathLike[str]) -> tuple[Result | MissionResult, bool]:
     """Read a result file. Returns the result as stated, and whether the checksum shows the file to be unedited."""
     document = _parse_file(path)
     intact = document.pop("checksum", None) == checksum(document)
     try:
-        return from_document(migrate(document)), intact
+        return _codec("phases" in document).from_document(migrate(document)), intact
     except InputError as error:
         raise InputError(f"{path} {'cannot be opened' if intact else 'has been edited or damaged'}: {error}") from None
+
+
+def _codec(of_mission: bool) -> Any:
+    if not of_mission:
+        return result_codec
+    from trajopt.io import mission_codec
+
+    return mission_codec
 
 
 def _parse_file(path: str | PathLike[str]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from trajopt.io.overrides import apply_overrides
 from trajopt.io.registry import problem_class
 from trajopt.io.toml_reading import line_of, parse_toml
 from trajopt.mission.orbit import names_file
-from trajopt.mission.problem import Problem
+from trajopt.mission.statement import Statement
 from trajopt.models.bodies import Body
 from trajopt.models.body_constants import BODIES
 from trajopt.models.spacecraft import names_table
@@ -24,8 +24,8 @@ from trajopt.models.spacecraft import names_table
 MAX_BYTES = 1_000_000  # a scenario is usually some hundreds of bytes
 
 
-def load_scenario(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Problem:
-    """Read the problem that a scenario file states.
+def load_scenario(path: str | PathLike[str], changes: Mapping[str, Any] | None = None) -> Any:
+    """Read the `Problem` or the `Mission` that a scenario file states.
 
     Args:
         path: The TOML file.
@@ -53,7 +53,7 @@ def errors_with_line_numbers(path: str | PathLike[str], changes: Mapping[str, An
         raise located.with_traceback(error.__traceback__) from None
 
 
-def from_scenario(scenario: Mapping[str, Any], cls: type[Problem] | None = None) -> Problem:
+def from_scenario(scenario: Mapping[str, Any], cls: type[Statement] | None = None) -> Any:
     """Make a problem from a scenario's tables. Its class is `cls`, or else the one that the key `problem` names."""
     keys = [key for key in scenario if normalise_name(key) == "problem"]
     if len(keys) > 1:
@@ -65,14 +65,14 @@ def from_scenario(scenario: Mapping[str, Any], cls: type[Problem] | None = None)
     return _construct(cls or problem_class(scenario[keys[0]]), values)
 
 
-def to_scenario(problem: Problem) -> dict[str, Any]:
+def to_scenario(problem: Statement) -> dict[str, Any]:
     """The tables of a problem: the keys that were given, as plain values."""
     from_numpy = methodcaller("tolist")  # an option may have been given as a NumPy number or array
     given = problem.model_dump(mode="json", exclude_unset=True, exclude_none=True, fallback=from_numpy)
     return {"problem": problem.name} | given
 
 
-def with_changes(problem: Problem, changes: Mapping[str, Any]) -> Problem:
+def with_changes(problem: Statement, changes: Mapping[str, Any]) -> Any:
     """A problem of the same class with each dotted key set, or removed where its value is `None`."""
     return _construct(type(problem), apply_overrides(_given_keys(problem), changes))
 
@@ -92,7 +92,7 @@ def is_file_key(table: str, key: str, value: Any) -> bool:
     return (table in ("initial", "target") or (table, key) == ("forces", "kernel")) and names_file(key, value)
 
 
-def _construct(cls: type[Problem], values: dict[str, Any]) -> Problem:
+def _construct(cls: type[Statement], values: dict[str, Any]) -> Any:
     """Make a problem, with its method in the proper spelling. The schema cannot do that, as to it any text will do."""
     spellings = {normalise_name(method): method for method in cls.methods}
     for key, value in values.items():

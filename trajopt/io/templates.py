@@ -15,6 +15,7 @@ from trajopt.io.registry import purpose
 from trajopt.io.scenario import toml_value
 from trajopt.mission.method import load_method
 from trajopt.mission.problem import Problem
+from trajopt.mission.statement import Statement
 from trajopt.models.forces import Forces, ZonalHarmonics
 
 _COMMENT_COLUMN = 34
@@ -27,21 +28,23 @@ _OTHER_ORBITS = [
 ]
 
 
-def template(cls: type[Problem]) -> str:
+def template(cls: type[Statement]) -> str:
     """A scenario that solves as it is. The problem's other keys, and its method's options, are commented out."""
-    values = _starter(cls)
+    values, is_problem = _starter(cls) if issubclass(cls, Problem) else {}, issubclass(cls, Problem)
     method = next(iter(cls.methods))
     lines = [f"# {line}" for line in textwrap.wrap(purpose(cls), _WIDTH)]
     lines += ["# Units are in the key names. Remove the # before a key to use it.", f"problem = {toml_value(cls.name)}"]
     if len(cls.methods) > 1:
         lines.append(_line(f'method = "{method}"', f"or {', '.join(list(cls.methods)[1:])}"))
-    own = [key for key in cls.model_fields if key not in Problem.model_fields or key in _COMMON_KEYS_SHOWN]
-    offered = [key for key in own if key not in cls.unused_keys and not inner_table(cls, key)]
+    unused = getattr(cls, "unused_keys", ())
+    common = Problem.model_fields if is_problem else ("method", "options")
+    own = [key for key in cls.model_fields if key not in common or key in _COMMON_KEYS_SHOWN]
+    offered = [key for key in own if key not in unused and not inner_table(cls, key)]
     lines += _key_lines(cls, {key: value for key, value in values.items() if not inner_table(cls, key)}, offered)
     for key, field in cls.model_fields.items():
         if (table := inner_table(cls, key)) and (key in values or field.is_required()):
             lines += ["", _line(f"[{key}]", field.description), *_key_lines(table, values.get(key, {}), [])]
-            lines += _OTHER_ORBITS if key == "initial" else []
+            lines += _OTHER_ORBITS if key == "initial" and "initial.tle" not in unused else []
     if not values.keys() & {"forces", "body"} and _models_zonals(cls, method):
         lines += ["", _line("[forces]", cls.model_fields["forces"].description), *_key_lines(Forces, {}, ["zonals"])]
     options = load_method(cls.methods[method]).options
@@ -49,7 +52,7 @@ def template(cls: type[Problem]) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _models_zonals(cls: type[Problem], method: str) -> bool:
+def _models_zonals(cls: type[Statement], method: str) -> bool:
     chosen = load_method(cls.methods[method])
     return chosen.any_model or ZonalHarmonics.key in chosen.models
 

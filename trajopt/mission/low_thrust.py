@@ -1,6 +1,7 @@
 """What the low-thrust problems share, and the hooks by which a user adds to one."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any, Literal
 
 import casadi as ca
@@ -69,8 +70,8 @@ class LowThrustProblem(Problem):
     @property
     def objective_kind(self) -> ObjectiveKind:
         """What is optimised: `size` is the semi-major axis, `quadratic` the squared acceleration, `cost` the user's."""
-        if self.overrides("running_cost") or self.overrides("final_cost"):
-            return "cost"
+        if self._has_own_cost:
+            return "fuel" if self._cost_of_delta_v else "cost"
         return self.objective or ("fuel" if self.fixed_time_s or self.max_time_s else "time")
 
     @property
@@ -98,7 +99,9 @@ class LowThrustProblem(Problem):
             raise InputError("a fixed time_of_flight cannot be shortened; give max_time_of_flight instead", "objective")
 
     def report(self, flight: Trajectory) -> dict[str, Any]:
-        return final_orbit(flight, self.mu) | final_mean_orbit(self, flight)
+        is_fuel = self._has_own_cost and self.objective_kind == "fuel"
+        cost = {"cost": self._cost_of_delta_v * flight.final.delta_v_km_s} if is_fuel else {}
+        return cost | final_orbit(flight, self.mu) | final_mean_orbit(self, flight)
 
     def demands(self) -> set[str]:
         horizontal = {"thrust_direction"} if self.thrust_direction != "free" else set()
@@ -116,6 +119,31 @@ class LowThrustProblem(Problem):
             radial = np.abs(np.vecdot(rows.thrust_km_s2, unit(rows.r_km))).max()
             found["thrust_direction"] = float(radial / (np.abs(rows.thrust_km_s2).max() or 1.0))
         return found
+
+    @property
+    def _has_own_cost(self) -> bool:
+        return self.overrides("running_cost") or self.overrides("final_cost")
+
+    @cached_property
+    def _cost_of_delta_v(self) -> float:
+        """The factor, if the user's cost is a multiple of the size of the thrust, and otherwise 0.
+
+        That cost has no derivative on a coast. Its optimum is that of the least fuel, whose form is smooth.
+        """
+        engine, has_time = self.spacecraft_model.engine, self.fixed_time_s or self.max_time_s
+        if (
+            self.overrides("final_cost")
+            or self.overrides("departure_impulse")
+            or not (has_time and engine.depends_on_mass_alone)
+        ):
+            return 0.0
+        thrust, state = ca.SX.sym("thrust", 3), [ca.SX.sym("state", size) for size in (1, 3, 3, 1)]
+        cost = ca.SX(self.running_cost(State(*state, self.body), thrust))  # type: ignore[call-arg]
+        if cost.numel() != 1 or ca.depends_on(cost, ca.vertcat(*state)):
+            return 0.0
+        trials = np.array([[1e-9, 0, 0], [0, -1e-6, 0], [2e-4, 3e-4, -6e-4], [-1, 2, 2]])
+        factors = evaluate(ca.Function("cost", [thrust], [ca.densify(cost)]), trials)[0][:, 0] / norm(trials, axis=1)
+        return float(factors[0]) if factors[0] > 0 and np.allclose(factors, factors[0], rtol=1e-12, atol=0) else 0.0
 
     @property
     def _target_role(self) -> Role:

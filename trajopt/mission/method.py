@@ -3,6 +3,7 @@
 import importlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import datetime
 from typing import Any, NamedTuple
 
 from pydantic import Field
@@ -47,6 +48,7 @@ class Design:
     prediction: Prediction | None = None
     trajectory: Trajectory | None = None  # of this very plan, if the method has propagated it already
     nlp: NlpResult | None = None
+    epoch: datetime | None = None  # of time 0, where the method chose it; the solution's problem then has it
 
 
 @dataclass(frozen=True)
@@ -54,9 +56,10 @@ class Method:
     """A solution method: its entry point, its options, and what it can model.
 
     `design(problem, options, guess)` returns a `Design` or raises `NoSolution`. The guess is a `Solution` or `None`.
+    For a mission of several phases it returns a `MissionDesign`.
     """
 
-    design: Callable[[Any, Any, Any], Design]
+    design: Callable[[Any, Any, Any], Any]
     options: type[Options] = Options
     models: frozenset[str] = frozenset()  # the keys and hooks of a problem that it honours
     takes_guess: bool = False

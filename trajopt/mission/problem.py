@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import inspect
-import re
 from collections.abc import Mapping
+from datetime import datetime
 from functools import cached_property, partial
 from typing import Annotated, Any, ClassVar, Self
 
@@ -14,15 +14,16 @@ from pydantic import Field, model_validator
 from trajopt.astro.frames import Frame
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.epochs import Epoch
-from trajopt.base.errors import InputError, errors_within, suggest
+from trajopt.base.errors import InputError, errors_within
 from trajopt.base.maths import Array, Expr, is_symbolic
-from trajopt.base.schema import InputModel, Positive
+from trajopt.base.schema import Positive
 from trajopt.base.units import DAY_S, HOUR_S
 from trajopt.mission import consistency, other_bodies, sources
 from trajopt.mission.endpoint import Endpoint
 from trajopt.mission.orbit import Orbit, size_key
 from trajopt.mission.orbit_keys import SOURCES, first_given
 from trajopt.mission.resolution import Resolver, Role
+from trajopt.mission.statement import Statement
 from trajopt.models.bodies import Body
 from trajopt.models.ephemerides import Ephemerides, Track
 from trajopt.models.force_model import ForceModel
@@ -52,16 +53,15 @@ FIXED_TIME_KEYS = tuple(f"time_of_flight_{unit}" for unit in _TIME_UNITS)
 MAX_TIME_KEYS = tuple(f"max_{key}" for key in FIXED_TIME_KEYS)
 
 
-class Problem(InputModel):
+class Problem(Statement):
     """A transfer to be designed. The arguments are the fields described below, which are its scenario's keys too.
 
     A subclass adds typed fields, states its variables, constraints and objective in `declare`, and turns their values
     into a plan in `plan`. By default the trajectory has to end on the `target` orbit; `misses` can say otherwise.
     """
 
-    name: ClassVar[str] = "problem"  # in a scenario; by default the class's name, as two-burn for TwoBurn
+    name: ClassVar[str] = "problem"
     unused_keys: ClassVar[tuple[str, ...]] = ()  # refused if given, as "target" or "initial.e"
-    # Each method and the module that holds it, default first. `trajopt.mission.method` says what the module provides.
     methods: ClassVar[Mapping[str, str]] = {"ipopt": "trajopt.solvers.parametric"}
 
     initial: Orbit = Field(description="where the spacecraft is at time 0")
@@ -91,8 +91,6 @@ class Problem(InputModel):
         for field in inspect.get_annotations(cls):
             if field in _MODEL_ATTRIBUTES and any(field in vars(base) for base in cls.__mro__[1:]):
                 raise InputError(f"is a name that the solvers use; rename this field of {cls.__name__}", field)
-        if "name" not in vars(cls):
-            cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
 
     # What a subclass overrides.
 
@@ -247,6 +245,24 @@ class Problem(InputModel):
         mass_kg = self.spacecraft.mass_kg or self.spacecraft.dry_mass_kg or 1.0
         return other_bodies.typical_states(*self.initial_state(), self.target_elements, self.body, mass_kg)
 
+    def _default_epoch(self) -> datetime | None:
+        """The epoch of a problem that has a window of dates, until a method has chosen one."""
+        return None
+
+    def _bodies_met(self, t_s: Array) -> dict[str, Array]:
+        """The positions at some times of each other body that the transfer goes to, which a plot draws."""
+        return {name: self._track(name, "plot").position(t_s).T} if (name := self._arrives_at) else {}
+
+    @property
+    def _arrives_at(self) -> str | None:
+        """The third body at which the last impulse is given, if any. Another tool may have it in another place."""
+        return None
+
+    @property
+    def _departure_elements(self) -> TargetElements:
+        """The orbit on which a free departure has to lie."""
+        return TargetElements.from_elements(self.initial_orbit.elements(self.body))
+
     @property
     def _stated_orbits(self) -> dict[str, Orbit]:
         return {"initial": self.initial, "target": self.target}
@@ -274,10 +290,9 @@ class Problem(InputModel):
     @model_validator(mode="after")
     def _check_keys_agree(self) -> Self:
         self._at_most_one(*FIXED_TIME_KEYS, *MAX_TIME_KEYS)
-        if self.method is not None and self.method not in self.methods:
-            advice = suggest(self.method, self.methods)
-            raise InputError(f"{self.name} has no method {self.method!r:.40}; {advice}", "method")
+        self._check_method()
         consistency.refuse_unused(self, self.name, (*self.unused_keys, "initial.at"))
+        self.__dict__["epoch"] = self.epoch or self._default_epoch()
         for table, orbit in self._stated_orbits.items():
             if self.epoch is None:
                 # This bypasses the freeze, and does not mark the epoch as given, so a copy reads it afresh.

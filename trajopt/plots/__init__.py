@@ -1,7 +1,8 @@
 """Pictures of solutions and studies. Matplotlib is imported only when one is drawn.
 
 A trajectory is sampled once (`plot_data`) and drawn as panels of its path (`paths`) and of quantities against time
-(`histories`, with `curves`). They are arranged on a figure (`layout`) or on an HTML page (`report`).
+(`histories`, with `curves`). They are arranged on a figure (`layout`) or on an HTML page (`report`). A mission
+of several phases has the panels of `missions`.
 """
 
 from __future__ import annotations
@@ -16,11 +17,9 @@ from trajopt.plots.formats import picture_format
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from trajopt.results.result import Result
-
 
 def plot(
-    solution: Result,
+    solution: Any,
     path: str | PathLike[str] | None = None,
     panels: str | Sequence[str] | None = None,
     **unknown: Any,

@@ -1,9 +1,10 @@
 """The panels that a solution can have, and their arrangement on one figure."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import partial
 from os import PathLike
+from typing import Any
 
 from matplotlib.figure import Figure
 
@@ -29,25 +30,36 @@ LARGE_INCHES, SMALL_INCHES = (6.0, 5.2), (4.0, 2.5)
 _COLUMNS = 3
 
 
-def draw_panels(solution: Result, names: Sequence[str] | None, path: str | PathLike[str] | None) -> Figure:
+def panels_of(solution: Any) -> Mapping[str, Callable[[], Iterable[Panel]]]:
+    """What makes the panels of each name, for a `Result` or a `MissionResult`."""
+    if isinstance(solution, Result):
+        data = PlotData.of(solution)
+        return {name: partial(make, data) for name, make in PANELS.items()}
+    from trajopt.plots.missions import mission_panels
+
+    return {name: panels.copy for name, panels in mission_panels(solution).items()}
+
+
+def draw_panels(solution: Any, names: Sequence[str] | None, path: str | PathLike[str] | None) -> Figure:
     """Draw the panels named, or every one that applies if `names` is `None`, and save the figure if `path` is given."""
-    chosen = list(dict.fromkeys(str(name).strip().lower() for name in (PANELS if names is None else names)))
-    for name in chosen or [""]:
-        if name not in PANELS:
-            raise InputError(f"unknown panel {name!r:.40}; {suggest(name, PANELS)}", "panels")
-    data, panels = PlotData.of(solution), []
-    for name in chosen:
-        if not (found := list(PANELS[name](data))) and names is not None:
-            available = [other for other, make in PANELS.items() if list(make(data))]
+    makers, panels = panels_of(solution), []
+    given = (str(name).strip() for name in (makers if names is None else names or [""]))
+    for name in dict.fromkeys(name if name in makers else name.lower() for name in given):
+        if name not in makers:
+            raise InputError(f"unknown panel {name!r:.40}; {suggest(name, makers)}", "panels")
+        if not (found := list(makers[name]())) and names is not None:
+            available = [other for other, make in makers.items() if list(make())]
             raise InputError(f"this solution has no {name}; choose from {', '.join(available)}", "panels")
         panels += found
     with styled():
         return save(_lay_out(panels, solution), path)
 
 
-def headline(solution: Result) -> str:
-    """The Δv, the time of flight and the propellant, on one line."""
+def headline(solution: Any) -> str:
+    """The Δv, the time of flight and the propellant, or a mission's objective, on one line."""
     summary = solution.summary
+    if not isinstance(solution, Result):
+        return f"objective {summary['objective']:.8g}"
     figures = f"Δv {summary['delta_v_km_s']:.5g} km/s in {duration(summary['time_of_flight_s'])}"
     return figures + (f", {summary['propellant_kg']:.5g} kg of propellant" if "propellant_kg" in summary else "")
 

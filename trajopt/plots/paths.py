@@ -1,6 +1,7 @@
 """The path in the plane and in three dimensions, with the body, both orbits, burns and thrust arcs."""
 
 from collections.abc import Iterator
+from itertools import cycle
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,12 +14,13 @@ from trajopt.astro.elements import Classical, cartesian_to_classical, orbit_axes
 from trajopt.base.maths import TAU, Array, running_sum, unit
 from trajopt.mission.problem import target_on_arrival
 from trajopt.plots.plot_data import PlotData
-from trajopt.plots.style import AMBER, BLUE, GREEN, GREY, INK, RED
+from trajopt.plots.style import AMBER, BLUE, GREEN, GREY, INK, PURPLE, RED, SKY, escape_text
 
 _MAX_REVOLUTIONS_IN_FULL, _REVOLUTIONS_DRAWN = 50, 24  # more lines than these run together
 _ARROWS, _MAX_REVOLUTIONS_WITH_ARROWS = 36, 6
 _MAX_WHOLE_ORBIT = 12  # an orbit this many times larger than the path is cut short, or the path would be a dot
 _MAX_BURN_LABELS = 8
+_BODY_POINTS = 2000
 _MIN_BODY_RADIUS = 0.012  # as a share of the picture's size, so that the Sun can be seen
 _BODY_COLOURS = {"sun": AMBER, "earth": "#b9d3e6", "mars": "#e3b59b"}
 
@@ -94,7 +96,7 @@ def _set_view(axes: Any, data: PlotData) -> Array:
 def _lines(data: PlotData) -> list[_Line]:
     """Everything that both views draw: the orbits, the coasts and thrust arcs, and the markers."""
     trajectory, r = data.solution.trajectory, data.rows.r_km
-    lines = list(_orbits(data))
+    lines = list(_other_bodies(data)) or list(_orbits(data))
     drawn = np.isin(data.revolution, _revolutions_drawn(data))
     width = float(np.interp(data.revolutions, [3, 30], [1.7, 0.7]))
     for name, colour, wanted in (("coast", BLUE, ~data.thrusting), ("thrust", RED, data.thrusting)):
@@ -128,6 +130,13 @@ def _revolutions_drawn(data: PlotData) -> Any:
     )
     last = data.revolution[-1]
     return np.unique(np.concatenate([even, burning, burning + 1, [last - 1]]).clip(max=last))
+
+
+def _other_bodies(data: PlotData) -> Iterator[_Line]:
+    """The path of each body that is met on the way. The orbits at the ends then say nothing."""
+    bodies = data.problem._bodies_met(np.linspace(0, data.solution.trajectory.duration_s, _BODY_POINTS))
+    for (name, points), colour in zip(bodies.items(), cycle((GREY, GREEN, PURPLE, AMBER, SKY)), strict=False):
+        yield _Line(points, {"label": " " + escape_text(name), "color": colour, "linestyle": "--", "linewidth": 0.9})
 
 
 def _orbits(data: PlotData) -> Iterator[_Line]:

@@ -16,10 +16,11 @@ from numpy.linalg import norm
 from trajopt.astro.frames import describe_axes
 from trajopt.base.files import atomic_write, check_writable
 from trajopt.base.maths import local_axes
-from trajopt.io.scenario import scenario_text, to_scenario
+from trajopt.io.placeholder import stored_scenario
+from trajopt.io.scenario import scenario_text
 from trajopt.mission.problem import Problem
 from trajopt.plots.curves import Panel
-from trajopt.plots.layout import LARGE_INCHES, PANELS, SMALL_INCHES, headline
+from trajopt.plots.layout import LARGE_INCHES, PANELS, SMALL_INCHES, headline, panels_of
 from trajopt.plots.plot_data import PlotData
 from trajopt.plots.style import styled
 from trajopt.results.result import Result
@@ -27,27 +28,35 @@ from trajopt.results.result import Result
 _MAX_ROWS = 100  # of a table; a spiral with eclipses has a thrust arc to each revolution
 
 
-def write_report(solution: Result, path: str | PathLike[str]) -> None:
+def write_report(solution: Any, path: str | PathLike[str]) -> None:
     """Fill the template report.html with a solution's tables and pictures."""
     check_writable(path)
-    data, validation = PlotData.of(solution), solution.validation
-    panels = [panel for make in PANELS.values() for panel in make(data)]
+    validation = solution.validation
+    if isinstance(solution, Result):
+        data = PlotData.of(solution)
+        panels = [panel for make in PANELS.values() for panel in make(data)]
+        parts = {"setting": _text(_setting(solution.problem)), "burns": _burns(solution), "arcs": _thrust_arcs(data)}
+    else:
+        panels = [panel for make in panels_of(solution).values() for panel in make()]
+        rows = [
+            [name, float(flown.t[0]), flown.duration, f"{flown.drift:.2g}"] for name, flown in solution.phases.items()
+        ]
+        parts = {"setting": "", "burns": _section("Phases", ("phase", "start", "duration", "drift"), rows), "arcs": ""}
+    paths = "".join(_picture(panel) for panel in panels if panel.large)
     verdict = str(validation)
     figures = [*solution.summary.items(), ("solve_time_s", round(solution.solve_time_s, 3))]
     attempts = list(dict.fromkeys(key for row in solution.attempts for key in row))
     page = Template(files(__package__).joinpath("report.html").read_text(encoding="utf-8")).substitute(
+        parts,
         title=_text(f"{solution.problem.name} by {solution.method}"),
         headline=_text(headline(solution)),
         status="failed" if not validation.passed else "estimate" if validation.estimate else "passed",
         verdict=_text(f"{verdict[0].upper()}{verdict[1:]}."),
         notes="".join(f"<p>{_text(note)}</p>" for note in solution.notes),
-        paths="".join(_picture(panel) for panel in panels if panel.large),
+        paths=paths and f'<h2>Path</h2>\n<div class="halves">{paths}</div>',
         summary=_table(("figure", "value"), figures),
         validation=_table(("check", "relative miss", "verdict"), _checks(solution)),
-        inputs=escape(scenario_text(to_scenario(solution.problem)).strip()),
-        setting=_text(_setting(solution.problem)),
-        burns=_burns(solution),
-        arcs=_thrust_arcs(data),
+        inputs=escape(scenario_text(stored_scenario(solution.problem)).strip()),
         histories="".join(_picture(panel) for panel in panels if not panel.large),
         attempts=_section("Attempts", attempts, [[row.get(key) for key in attempts] for row in solution.attempts]),
     )

@@ -13,7 +13,7 @@ import numpy as np
 from trajopt.astro.kepler import motion_rate
 from trajopt.base import progress
 from trajopt.base.errors import NoSolution
-from trajopt.base.maths import Array, BufferedFunction
+from trajopt.base.maths import Array, BufferedFunction, Expr
 from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.models.force_model import ForceModel
 from trajopt.models.propulsion import Engine
@@ -35,6 +35,25 @@ MAX_STEPS = 3_000_000  # of one leg, about 50,000 revolutions
 # The loop vector passes from one attempted step to the next. After the state it holds the next step's length, the index
 # of the segment, whether the spacecraft is in sunlight, and whether the attempt was accepted.
 _STEP, _SEGMENT, _SUNLIT, _ACCEPTED = range(SIZE, SIZE + 4)
+
+
+def extrapolate(rate: ca.SX, symbol: ca.SX, given: ca.SX, length: ca.SX, pace: Expr = 1) -> tuple[ca.SX, ca.SX]:
+    """The change of a state over one step by Gragg-Bulirsch-Stoer extrapolation, and an estimate of its error.
+
+    `rate` times `pace` is the state's derivative, in terms of `given` and of the `symbol` for its change so far.
+    """
+    before, span, zero = ca.SX.sym("before", symbol.numel()), ca.SX.sym("span"), ca.SX.zeros(symbol.numel())
+    leap = ca.Function("leap", [given, before, symbol, span], [before + span * pace * rate])
+    (first,) = leap.call([given, zero, zero, length])
+    row: list[ca.SX] = []  # of the Aitken-Neville table, which holds changes of the state to limit rounding
+    for level, count in enumerate(_SUBSTEPS):
+        before, change, span = zero, first * (1 / count), length * (2 / count)
+        for _ in range(count - 1):
+            before, (change,) = change, leap.call([given, before, change, span])
+        above, row = row, [change]
+        for n, coarser in enumerate(above):
+            row.append(row[n] + (row[n] - coarser) * (1 / ((count / _SUBSTEPS[level - n - 1]) ** 2 - 1)))
+    return row[-1], row[-1] - row[-2]
 
 
 class Integrator:
@@ -119,26 +138,14 @@ class Integrator:
         y, segment, sunlit = self._equations.sx_in()
         length, by_clock = ca.SX.sym("length"), ca.SX.sym("by_clock")
 
-        before, change, span = ca.SX.sym("before", SIZE), ca.SX.sym("change", SIZE), ca.SX.sym("span")
+        change = ca.SX.sym("change", SIZE)
         rate = self._equations(y + change, segment, sunlit)[0]
         pace = ca.if_else(by_clock, 1 / rate[INDEPENDENT], 1) if self.structure.by_longitude else 1
-        given = ca.vertcat(y, segment, sunlit, by_clock)
-        leap = ca.Function("leap", [given, before, change, span], [before + span * pace * rate])
-
-        zero = ca.SX.zeros(SIZE)
-        (first,) = leap.call([given, zero, zero, length])
-        row: list[ca.SX] = []  # of the Aitken-Neville table, which holds changes of the state to limit rounding
-        for level, count in enumerate(_SUBSTEPS):
-            before, change, span = zero, first * (1 / count), length * (2 / count)
-            for _ in range(count - 1):
-                before, (change,) = change, leap.call([given, before, change, span])
-            above, row = row, [change]
-            for n, coarser in enumerate(above):
-                row.append(row[n] + (row[n] - coarser) * (1 / ((count / _SUBSTEPS[level - n - 1]) ** 2 - 1)))
-        error, rate_scale = row[-1] - row[-2], motion_rate(y[R], y[V], self._mu)
+        best, error = extrapolate(rate, change, ca.vertcat(y, segment, sunlit, by_clock), length, pace)
+        rate_scale = motion_rate(y[R], y[V], self._mu)
         sizes = ca.vertcat(ca.norm_2(error[R]), ca.norm_2(error[V]) / rate_scale) / ca.norm_2(y[R])
         worst = ca.norm_2(ca.vertcat(sizes, error[TIME] * rate_scale, error[MASS] / y[MASS]))
-        return ca.Function("step", [y, segment, sunlit, length, by_clock], [y + row[-1], worst / _TOLERANCE])
+        return ca.Function("step", [y, segment, sunlit, length, by_clock], [y + best, worst / _TOLERANCE])
 
     def _build_attempt(self) -> ca.Function:
         """Build (loop, segment, segments left) -> loop, which tries one step and chooses the length of the next.

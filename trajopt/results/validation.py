@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trajopt.astro.target_elements import TargetElements, state_misses
+from trajopt.astro.target_elements import state_misses
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.problem import Problem
 from trajopt.propagation.trajectory import Trajectory
@@ -79,10 +79,9 @@ def _magnitudes(values: Mapping[str, float]) -> dict[str, float]:
 def _departure_miss(problem: Problem, trajectory: Trajectory) -> float:
     start, orbit = trajectory.initial, problem.initial_orbit
     if problem.free_departure:
-        initial_orbit = TargetElements.from_elements(orbit.elements(problem.body))
         r, v = start.r_km, start.v_km_s
         r, v = problem.force_model.mean_elements.to_mean(r, v) if orbit.mean else (r, v)
-        return initial_orbit.miss(r, v, problem.mu)
+        return problem._departure_elements.miss(r, v, problem.mu)
     if orbit.r_km is not None and orbit.v_km_s is None:
         return state_misses(start.r_km, start.v_km_s, np.array(orbit.r_km), start.v_km_s)["position"]
     return max(state_misses(start.r_km, start.v_km_s, *problem.initial_state()).values())

@@ -6,12 +6,12 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from trajopt.api.solution import Solution
+from trajopt.api.solution import Solution, Writable
 from trajopt.api.solve import solve
-from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.errors import InputError, NoSolution, errors_within
 from trajopt.io.scenario import with_changes
 from trajopt.mission.method import Method, load_method
-from trajopt.mission.problem import Problem, errors_within
+from trajopt.mission.statement import Statement
 from trajopt.studies.packing import unpack
 
 STATUS_COLUMNS = ("status", "reason", "miss", "solve_time_s")
@@ -41,7 +41,7 @@ class Outcome(NamedTuple):
         return self.status_cells["status"] in SUCCESS_STATUSES
 
 
-def status_cells(solution: Solution) -> dict[str, Any]:
+def status_cells(solution: Any) -> dict[str, Any]:
     """The status columns of a row that was solved."""
     status = "estimate" if solution.validation.estimate else "solved"
     return {"status": status, "miss": solution.validation.miss, "solve_time_s": solution.solve_time_s}
@@ -56,11 +56,11 @@ def crashed(reason: str) -> Outcome:
     return Outcome(failure_cells("crashed", reason))
 
 
-def _method_of(problem: Problem) -> Method:
+def _method_of(problem: Statement) -> Method:
     return load_method(problem.methods[problem.method or next(iter(problem.methods))])
 
 
-def check_options(problem: Problem) -> None:
+def check_options(problem: Statement) -> None:
     """Raise `InputError` if the problem's method would refuse its options."""
     if problem.options:
         with errors_within("options"):
@@ -76,7 +76,7 @@ def solve_case(case: Case) -> Outcome:
     try:
         problem = with_changes(base, case.changes)
         warm = case.warm_start and _method_of(problem).takes_guess
-        solution = solve(problem, guess=_unpickle_guess(base, case.guess) if warm and case.guess else None)
+        solution: Any = solve(problem, guess=_unpickle_guess(base, case.guess) if warm and case.guess else None)
         summary = json.loads(json.dumps(solution.summary, default=str))  # a user's figures may not pickle
         return Outcome(status_cells(solution), summary, _pickle_guess(solution, case.changes) if warm else None)
     except (InputError, NoSolution) as error:
@@ -85,12 +85,16 @@ def solve_case(case: Case) -> Outcome:
         return crashed(f"{type(error).__name__}: {error}")
 
 
-def _pickle_guess(solution: Solution, changes: Mapping[str, Any]) -> bytes:
+def _pickle_guess(solution: Any, changes: Mapping[str, Any]) -> bytes:
     """Pickle a solution as a guess. The problem is stored as its changes, since every worker has the base problem."""
+    if not isinstance(solution, Solution):
+        return pickle.dumps((changes, replace(solution, problem=None, _flown=dict(solution.phases), nlp=None)))
     design = replace(solution.design, trajectory=None, nlp=None)
     return pickle.dumps((changes, solution.method, solution.summary, solution.validation, 0.0, design))
 
 
-def _unpickle_guess(base: Problem, guess: bytes) -> Solution:
+def _unpickle_guess(base: Statement, guess: bytes) -> Any:
     changes, *rest = pickle.loads(guess)
+    if isinstance(rest[0], Writable):  # of a mission, of which a guess needs no problem
+        return rest[0]
     return Solution(with_changes(base, changes), *rest)

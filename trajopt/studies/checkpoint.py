@@ -5,10 +5,11 @@ import os
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from trajopt.base.cells import from_cell, one_line
 from trajopt.base.errors import InputError
 from trajopt.studies.cases import STATUS_COLUMNS
 from trajopt.studies.fingerprints import FINGERPRINT, FINGERPRINT_LENGTH
-from trajopt.studies.table import Row, cells, from_cell, one_line, write_csv
+from trajopt.studies.table import Row, cells, write_csv
 
 LAST_COLUMNS = (*STATUS_COLUMNS, FINGERPRINT)
 _MAX_CELL_LENGTH = 2**27  # the csv module's default limit is too small for a long list in a summary

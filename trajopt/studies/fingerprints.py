@@ -2,10 +2,10 @@
 
 import hashlib
 import inspect
+import sys
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from functools import cache
-from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +13,7 @@ from trajopt.io.overrides import apply_overrides
 from trajopt.io.scenario import is_file_key
 from trajopt.mission.orbit import FILE_KEYS
 from trajopt.mission.problem import Problem
+from trajopt.mission.statement import Statement
 from trajopt.studies.grid import Grid, canonical_text
 from trajopt.studies.packing import own_classes
 
@@ -22,10 +23,12 @@ FINGERPRINT_LENGTH = 16
 _FILES = {f"{table}.{key}" for table in ("initial", "target") for key in FILE_KEYS} | {"forces.kernel"}
 
 
-def fingerprints(problem: Problem, grid: Grid) -> list[str]:
+def fingerprints(problem: Statement, grid: Grid) -> list[str]:
     """Hash each case's keys, the contents of the files that they name, and the code of the user's classes."""
     content = cache(_content)
-    files = {name: attrgetter(name)(problem) for name in _FILES}
+    files = {
+        name: getattr(getattr(problem, name.partition(".")[0], None), name.partition(".")[2], None) for name in _FILES
+    }
     given = apply_overrides(problem.model_dump(exclude_unset=True, exclude_none=True), _contents(files, content))
     common = _digest([problem.name, _code(type(problem)), apply_overrides(given, dict.fromkeys(grid.axes, "varied"))])
     cases = (grid.case(number) for number in range(len(grid)))
@@ -37,10 +40,15 @@ def _digest(value: Any) -> str:
     return hashlib.sha256(canonical_text(value).encode()).hexdigest()
 
 
-def _code(cls: type[Problem]) -> list[str]:
-    """The source of every method of the user's classes, where Python can find it."""
+def _code(cls: type[Statement]) -> list[str]:
+    """The source of every method of the user's classes, where Python can find it.
+
+    A mission's dynamics lie outside its class, so its whole file counts.
+    """
     sources = []
     for parent in own_classes(cls):
+        if not issubclass(parent, Problem):
+            sources.append(_content(str(getattr(sys.modules.get(parent.__module__), "__file__", ""))))
         for member in filter(inspect.isfunction, vars(parent).values()):
             with suppress(OSError):
                 sources.append(inspect.getsource(member))

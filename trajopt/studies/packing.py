@@ -12,10 +12,10 @@ from typing import Any
 
 from trajopt.base.errors import InputError
 from trajopt.io.registry import is_user_class
-from trajopt.mission.problem import Problem
+from trajopt.mission.statement import Statement
 
 
-def pack(problem: Problem) -> bytes:
+def pack(problem: Statement) -> bytes:
     """Pickle a problem with cloudpickle. The user's modules go by value, and installed ones by name."""
     import cloudpickle
 
@@ -44,22 +44,22 @@ def pack(problem: Problem) -> bytes:
 
 
 @lru_cache(maxsize=1)
-def unpack(packed: bytes) -> Problem:
+def unpack(packed: bytes) -> Statement:
     """Rebuild a problem in a worker, once for all the cases of a sweep."""
-    problem: Problem = pickle.loads(packed)
+    problem: Statement = pickle.loads(packed)
     return problem
 
 
-def own_classes(cls: type[Problem]) -> list[type]:
+def own_classes(cls: type[Statement]) -> list[type]:
     """The user's problem classes among a class and its ancestors."""
-    return [parent for parent in cls.__mro__ if issubclass(parent, Problem) and is_user_class(parent)]
+    return [parent for parent in cls.__mro__ if issubclass(parent, Statement) and is_user_class(parent)]
 
 
 def _with_cache(function: Callable[..., Any], parameters: Mapping[str, Any]) -> Any:
     return lru_cache(**parameters)(function)
 
 
-def _own_modules(cls: type[Problem]) -> dict[str, ModuleType]:
+def _own_modules(cls: type[Statement]) -> dict[str, ModuleType]:
     """The modules that define the user's classes, and the others in their folders, unless they are installed."""
     # Only plain modules are asked for their file: asking a lazy one anything would load it.
     plain = {name: module for name, module in list(sys.modules.items()) if type(module) is ModuleType}

@@ -32,6 +32,8 @@ def choose_objectives(
     if not solved:
         raise InputError("no case was solved, so there is no front", "pareto")
     default_y = next((name for name in ("propellant_kg", "cost_m2_s3") if name in numeric), "delta_v_km_s")
+    goal = solved[0].get("goal") if "objective" in numeric else None
+    default_y = {"minimize": "objective", "maximize": f"{_MAXIMISE_PREFIX}objective"}.get(str(goal), default_y)
     times = [row.get(_TIME, 0.0) for row in solved]
     fixed = math.isclose(min(times), max(times), rel_tol=10**-_TIE_DIGITS)
     default_x = next((key for key in varied if fixed and key in numeric), _TIME)

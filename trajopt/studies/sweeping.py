@@ -7,10 +7,11 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from trajopt.base.cells import one_line
 from trajopt.base.errors import InputError
 from trajopt.base.files import check_writable
 from trajopt.io.scenario import with_changes
-from trajopt.mission.problem import Problem
+from trajopt.mission.statement import Statement
 from trajopt.studies.cases import SUCCESS_STATUSES, Case, Outcome, check_options
 from trajopt.studies.checkpoint import LAST_COLUMNS, Checkpoint
 from trajopt.studies.executors import MAX_WORKERS, dask_executor, local_executor
@@ -19,7 +20,7 @@ from trajopt.studies.grid import Grid
 from trajopt.studies.packing import pack
 from trajopt.studies.pareto import choose_objectives, pareto_front
 from trajopt.studies.scheduling import run_chains
-from trajopt.studies.table import Results, Row, one_line
+from trajopt.studies.table import Results, Row
 
 _MAX_CASES_CHECKED = 200  # in search of one that is well formed; if none is, the sweep itself is at fault
 _STRIDE = 100_003  # between those cases: a prime above the size of any grid, so that none is tried twice
@@ -37,7 +38,8 @@ class Sweep(Results):
         Args:
             x: A column to minimise, or to maximise if written `max:NAME`. By default the time of flight or, if that
                 is fixed, the first varied number.
-            y: The second column, in the same form. By default the propellant, or else the cost J or the Δv.
+            y: The second column, in the same form. By default a mission's objective, or else the propellant, the cost
+                J or the Δv.
         """
         return pareto_front(self.rows, *choose_objectives(self, self.varied, x, y))
 
@@ -57,7 +59,7 @@ class Sweep(Results):
 
 
 def sweep(
-    problem: Problem,
+    problem: Statement,
     vary: Mapping[str, Iterable[Any]],
     output: str | PathLike[str] | None = None,
     *,
@@ -77,8 +79,8 @@ def sweep(
         warm_start: Whether to start each case from a neighbour's solution, if the method takes a guess.
         progress: Called with a line of text as each case finishes.
     """
-    if not isinstance(problem, Problem):
-        raise InputError("should be a Problem, such as trajopt.load_scenario returns", "problem")
+    if not isinstance(problem, Statement):
+        raise InputError("should be a Problem or a Mission, such as trajopt.load_scenario returns", "problem")
     if workers is not None and not (isinstance(workers, int) and 1 <= workers <= MAX_WORKERS):
         raise InputError(f"should be a whole number from 1 to {MAX_WORKERS}", "workers")
     grid = Grid.of(vary)
@@ -105,7 +107,7 @@ def sweep(
     return Sweep(checkpoint.columns, checkpoint.ordered(), list(grid.axes))
 
 
-def _check_keys(problem: Problem, grid: Grid) -> None:
+def _check_keys(problem: Statement, grid: Grid) -> None:
     """Raise `InputError` if no case is well formed, as with a misspelt key. One bad value is only a failed row."""
     for key in grid.axes:
         if key in ("problem", *LAST_COLUMNS):

@@ -1,0 +1,85 @@
+"""The integrator of a phase: extrapolation of order 10 with error control, which shares nothing with Radau's."""
+
+from collections.abc import Callable
+from functools import lru_cache
+from typing import Any
+
+import casadi as ca
+import numpy as np
+
+from trajopt.base import progress
+from trajopt.base.errors import NoSolution
+from trajopt.base.maths import Array
+from trajopt.base.vectorised.evaluator import Evaluator
+from trajopt.phases.model import CONTROL_POINTS, PhaseModel, Steering, bernstein, with_unit_directions
+from trajopt.propagation.integrator import extrapolate
+
+_TOLERANCE = 1e-11  # of each step, over the scale of each state
+_MIN_STEP = 1e-13  # of the phase, below which the integration has stalled
+_MAX_STEPS = 200_000  # of one phase
+
+
+class Stepper:
+    """A step starts from a state, at some clock since the start of an interval with its width and Bézier points."""
+
+    def __init__(self, phase: PhaseModel) -> None:
+        self.phase, size, count = phase, phase.states.size, phase.controls.size
+        start, points = ca.SX.sym("state", size), ca.SX.sym("points", CONTROL_POINTS * count)
+        timing, change = ca.SX.sym("timing", 3), ca.SX.sym("change", size + 1)
+        since, width, length = ca.vertsplit(timing)
+        weights = ca.vertcat(*bernstein((since + change[-1]) / width))
+        controls = with_unit_directions(phase.controls, ca.reshape(points, count, CONTROL_POINTS) @ weights)
+        rate = ca.vertcat(phase.clock_rates(start + change[:-1], controls), 1)
+        best, error = extrapolate(rate, change, ca.vertcat(start, points, timing), length)
+        self._function = ca.Function(
+            "step", [ca.vertcat(start, points, timing)], [ca.vertcat(start + best[:-1], error[:-1])]
+        )
+        self._row, self._result = np.zeros(self._function.nnz_in(0)), np.zeros(2 * size)
+        self._buffer, self._run = self._function.buffer()
+        self._buffer.set_arg(0, self._row.data)
+        self._buffer.set_res(0, self._result.data)
+        self._many = Evaluator(self._function)
+
+    def steps(self, starts: Array, points: Array, since: Array, widths: Array, lengths: Array) -> Array:
+        """One step from each of many starts, without error control."""
+        rows = np.column_stack([starts, points.reshape(len(starts), -1), since, widths, lengths])
+        results = np.empty((len(rows), len(self._result)))
+        self._many.bind(rows, results)()
+        return results[:, : starts.shape[1]]
+
+    def step(self, start: Array, points: Array, since: float, width: float, length: float) -> tuple[Array, Array]:
+        """The state after one step, and an estimate of its error."""
+        size = len(start)
+        self._row[:size], self._row[size:-3], self._row[-3:] = start, points.ravel(), (since, width, length)
+        self._run()
+        return self._result[:size].copy(), self._result[size:]
+
+    def integrate(self, start: Array, steering: Steering, scales: Array) -> tuple[Array, Any, Array]:
+        """The state at the start and after each accepted step, with each step's interval and its clock in that."""
+        states, intervals, clocks = [start], [], []
+        length = span = steering.knots[-1]
+        for interval, (width, points) in enumerate(zip(np.diff(steering.knots), steering.points, strict=True)):
+            since = 0.0
+            while since < width:
+                is_last = length >= width - since
+                tried = width - since if is_last else length
+                end, errors = self.step(states[-1], points, since, width, tried)
+                error = np.abs(errors / scales).max() / _TOLERANCE
+                if error <= 1:
+                    states.append(end)
+                    intervals.append(interval)
+                    clocks.append((since, since := width if is_last else since + tried))
+                if error > 1 or not is_last or not np.isfinite(error):
+                    length = tried * next_length(error)
+                if length < _MIN_STEP * span or len(states) > _MAX_STEPS:
+                    raise NoSolution(f"the flight of the phase {self.phase.name!r} stalls at t = {states[-1][-1]:.6g}")
+                progress.check()
+        return np.array(states), np.array(intervals, int), np.reshape(clocks, (-1, 2))
+
+
+def next_length(error: float) -> float:
+    """The factor on the length of a step whose error over the tolerance was this."""
+    return min(max(0.8 * (error + 1e-30) ** (-1 / 9), 0.2), 4.0) if np.isfinite(error) else 0.2
+
+
+stepper: Callable[[PhaseModel], Stepper] = lru_cache(maxsize=32)(Stepper)
