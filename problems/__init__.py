@@ -23,6 +23,7 @@ BUILT_IN = {
     "lambert": "Lambert",
     "impulsive-rendezvous": "ImpulsiveRendezvous",
     "lunar-transfer": "LunarTransfer",
+    "interplanetary": "Interplanetary",
 }
 __all__ = list(BUILT_IN.values())
 __getattr__ = _lazy_attributes(__name__, {cls: name.replace("-", "_") for name, cls in BUILT_IN.items()})

@@ -1,6 +1,6 @@
 """asset-asrl 0.5.1 on a case, on the quickest of several meshes that is accurate enough. Prints its seconds as JSON.
 
-Both cases are scaled by hand and start from lines between their ends. Finding the mesh is not counted, which favours ASSET.
+Both cases are scaled by hand and start from lines between their ends. Finding the mesh is not counted.
 """
 
 import json

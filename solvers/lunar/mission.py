@@ -127,7 +127,9 @@ def design(problem: Any, options: NlpOptions, _: object) -> Design:
     )
     legs: list[Any] = [injection, Coast(phases["coast"].duration), insertion]
     mass_kg = problem.spacecraft_model.departure_mass_kg(float(phases["insertion"].final.delta_v_km_s))
-    return Design(Plan(start.r_km, start.v_km_s, legs, mass_kg), attempts=attempts, nlp=solved.nlp, epoch=dated.epoch)
+    return Design(
+        Plan(start.r_km, start.v_km_s, legs, mass_kg), attempts=attempts, nlp=solved.nlp, settled={"epoch": dated.epoch}
+    )
 
 
 def _later(problem: Any, seconds: float) -> Any:

@@ -1,7 +1,9 @@
 """The steps of the method: a relaxed solve from each guess, refinement of its mesh, and correction of its flight."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 from typing import Annotated, NamedTuple
 
@@ -9,12 +11,15 @@ import numpy as np
 from pydantic import Field
 
 from trajopt.base import progress
+from trajopt.base.concurrency import side_by_side
 from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.maths import Array
 from trajopt.mission.method import NlpOptions
 from trajopt.phases.flight import Flight, fly
 from trajopt.phases.mission import Mission
 from trajopt.phases.model import MissionModel
 from trajopt.phases.result import FlownPhase, MissionDesign
+from trajopt.phases.scales import phase_scales
 from trajopt.phases.tracing import trace
 from trajopt.results.validation import Validation
 from trajopt.solvers.phases import diagnostics
@@ -36,6 +41,7 @@ _PENALTY_GROWTH, _MAX_PENALTY = 100.0, 1e6  # the penalty has to exceed the mult
 _ROUGH_ERROR, _ROUGH_GROWTH = 1e-3, 1.2  # a relaxed solve is repeated while this error asks for so many more intervals
 _SETTLED = 0.1  # of the tolerance: once the objective changes by less, the controls are refined no further
 _MAX_MESHES = 15
+_SAME_TIMES = 0.1  # of the mission's duration: two solutions whose events are all this close are taken for one
 _MAX_FLIGHTS, _TARGET_ERROR = 8, 0.01  # a miss moves the objective in proportion, so it is held far below the tolerance
 
 
@@ -73,6 +79,41 @@ def design_from(mission: Mission, options: RadauOptions, guess: Mapping[str, Flo
     """Solve from this guess alone."""
     model = trace(mission)
     return _best(mission, model, options, islice(guesses(model, options.intervals, guess), 1))
+
+
+def best_first(
+    mission: Mission, options: RadauOptions, starts: Sequence[Mapping[str, FlownPhase]], count: int
+) -> Iterator[Flight]:
+    """Solve the relaxed NLP from each of many rough guesses, and yield the flights of the best few that differ."""
+    model, search = trace(mission), _Search(Blocks(), options, mission.tolerance, "")
+    failures: list[Exception] = []
+    relaxed: list[Solved] = []
+
+    def relax(start: Mapping[str, FlownPhase]) -> None:
+        try:
+            relaxed.append(search.relax(next(guesses(model, options.intervals, start))[2], False))
+        except NoSolution as error:
+            failures.append(error)
+
+    search.title = "comparing guesses"
+    with progress.for_share_of_time(0.5):
+        side_by_side([partial(relax, start) for start in starts])
+    taken: list[Array] = []
+    for solved in sorted(
+        relaxed, key=lambda one: (model.sense * one.solution.objective, *one.solution.ends[:, model.time])
+    ):
+        times, search.title = solved.solution.ends[:, model.time], f"design {len(taken) + 1}"
+        if len(taken) == count or any(np.abs(times - other).max() < _SAME_TIMES * np.ptp(times[1:]) for other in taken):
+            continue
+        with suppress(NoSolution):
+            if (flown := search.correct(search.refine(solved))).validation.passed:
+                taken.append(times)
+                yield flown.flight
+    if not taken:
+        near = [error for error in failures if isinstance(error, diagnostics.OutOfReach)]
+        raise NoSolution(
+            "no trajectory was found." + (f" At its nearest {min(near, key=lambda error: error.miss)}." if near else "")
+        )
 
 
 def _best(
@@ -157,7 +198,9 @@ class _Search:
             try:
                 if finer.intervals > solution.intervals and solved is not first:  # whose breaches may be its drift
                     solved = self._solve(finer, solved.program.stage, _RESTART_BARRIER)
-                reached = list(map(propagated, solution.model.phases, solved.solution.phases))
+                model = solution.model
+                flown = [phase.as_flown for phase in model.phases]
+                reached = list(map(propagated, flown, solved.solution.phases, phase_scales(model, solution.scales)))
                 return self._checked(solved.program.corrected(solved, reached))
             except NoSolution:
                 return None

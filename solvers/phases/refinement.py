@@ -16,12 +16,16 @@ _AT_BOUND = 1e-3  # of a control's scale: it is saturated within this of a bound
 _CHECKS = 4  # points from one Radau point to the next at which the path constraints are checked
 
 
-def propagated(phase: PhaseModel, own: DiscretePhase) -> Array:
-    """For each interval, its start and the states that are propagated from it to its Radau points."""
+def propagated(phase: PhaseModel, own: DiscretePhase, scales: Array | None = None) -> Array:
+    """For each interval, its start and the states that are propagated from it to its Radau points.
+
+    Without the `scales` of the states there is no error control, which serves for an estimate.
+    """
     widths, fractions = own.span * own.mesh.shares + np.finfo(float).tiny, own.mesh.fractions
     reached = [own.states[:-1:DEGREE]]
     for since, length in zip(fractions, np.diff(fractions), strict=False):
-        reached.append(stepper(phase).steps(reached[-1], own.points, since * widths, widths, length * widths))
+        step = reached[-1], own.points, since * widths, widths, length * widths
+        reached.append(stepper(phase).steps(*step) if scales is None else stepper(phase).reach(*step, scales))
     return np.stack(reached, axis=1)
 
 

@@ -69,6 +69,9 @@ def solve(
     began = time.perf_counter()
     if not isinstance(problem, Statement):
         raise InputError("should be a Problem or a Mission, such as trajopt.load_scenario returns", "problem")
+    if "scheduler" in problem.options:  # whoever answers there can run code here, so no file may name one
+        raise InputError("cannot be in a scenario; give --scheduler, or scheduler= in Python", "options.scheduler")
+    cluster = {"scheduler": scheduler} if (scheduler := options.pop("scheduler", None)) is not None else {}
     if method or options:
         problem = problem.replace(method=method or problem.method, options=problem.options | options)
     if not isinstance(problem, Problem):
@@ -80,11 +83,11 @@ def solve(
     _check_supported(problem, name, chosen)
     start = None if guess is None else _checked_guess(problem, name, chosen, guess)
     with errors_within("options"):
-        settings = chosen.options(**problem.options)
+        settings = chosen.options(**problem.options, **cluster)
     with monitor_solve(settings.max_wall_time_s, progress):
         stage(name)
         design = chosen.design(problem, settings, start)
-        problem = problem.replace(epoch=design.epoch) if design.epoch else problem
+        problem = problem.replace(**design.settled) if design.settled else problem
         stage("flying the design")
         trajectory = design.trajectory or problem.fly(design.plan)
         validation = validate_trajectory(problem, trajectory, design.estimate)

@@ -27,6 +27,10 @@ class Piecewise:
     def __init__(self, start: float, width: float, coefficients: Array) -> None:
         self.start, self.width, self.coefficients = start, width, coefficients
 
+    def __reduce__(self) -> tuple[type, tuple[float, float, Array]]:
+        """A copy makes its own lookup, which has to be known to its process."""
+        return Piecewise, (self.start, self.width, self.coefficients)
+
     @property
     def end(self) -> float:
         return self.start + self.width * len(self.coefficients)

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 
@@ -47,6 +47,18 @@ def in_background() -> Iterator[None]:
         yield
     finally:
         monitor.deadline = -math.inf
+        _current.reset(token)
+
+
+@contextmanager
+def for_share_of_time(share: float) -> Iterator[None]:
+    """End the block quietly after this share of the time that is left. It is for work that keeps its best so far."""
+    outer, now = _current.get() or _Monitor(), time.monotonic()
+    token = _current.set(replace(outer, deadline=now + share * (outer.deadline - now)))
+    try:
+        with suppress(OutOfTime):
+            yield
+    finally:
         _current.reset(token)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cache
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_origin
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
@@ -73,6 +73,15 @@ def fields_of(table: type[InputModel]) -> dict[str, FieldType]:
 
 def inner_table(table: type[InputModel], key: str) -> type[InputModel] | None:
     """The class of a field that is itself a table."""
+    return None if get_origin(table.model_fields[key].annotation) is tuple else _table_within(table, key)
+
+
+def listed_table(table: type[InputModel], key: str) -> type[InputModel] | None:
+    """The class of each entry of a field that is a list of tables."""
+    return _table_within(table, key) if get_origin(table.model_fields[key].annotation) is tuple else None
+
+
+def _table_within(table: type[InputModel], key: str) -> type[InputModel] | None:
     kinds = fields_of(table)[key].types
     return next((kind for kind in kinds if isinstance(kind, type) and issubclass(kind, InputModel)), None)
 

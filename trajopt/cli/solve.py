@@ -22,6 +22,7 @@ def solve(
     method: Method = None,
     guess: Annotated[Path | None, typer.Option(metavar="FILE", help="Start from a stored solution or an OEM.")] = None,
     settings: Set = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Search on this Dask cluster.")] = None,
     load: Load = None,
 ) -> None:
     """Solve a scenario, fly the answer and print its figures."""
@@ -31,7 +32,7 @@ def solve(
         check_writable(output, scenario, *(load or ()))
     problem = read_problem(scenario, settings, load, method)
     with showing_progress() as progress, errors_with_line_numbers(scenario, changes_of(settings, method)):
-        solution = trajopt.solve(problem, guess=guess, progress=progress)
+        solution = trajopt.solve(problem, guess=guess, progress=progress, scheduler=scheduler)
     if output:
         solution.save(output)
     print(_describe(solution))
@@ -39,10 +40,15 @@ def solve(
 
 def _describe(solution: trajopt.Solution) -> str:
     """The text that the command prints: the figures, the attempts, the notes and last the validation."""
+    from trajopt.results.summary import is_table
+
     sentences = {key: value for key, value in solution.summary.items() if _is_sentences(value)}
-    figures = {key: value for key, value in solution.summary.items() if key not in sentences}
+    tables = {key: value for key, value in solution.summary.items() if is_table(value)}
+    figures = {key: value for key, value in solution.summary.items() if key not in sentences | tables}
     lines = [f"{solution.problem.name} by {solution.method}, {solution.solve_time_s:.2f} s"]
     lines.append(table([(key, cell(value) + _in_longer_units(key, value)) for key, value in figures.items()], "  "))
+    for key, rows in tables.items():
+        lines += [key, records(rows, "  ")]
     if solution.attempts:
         lines += ["attempts", records(solution.attempts[:_MAX_ATTEMPTS], "  ")]
     if (more := len(solution.attempts) - _MAX_ATTEMPTS) > 0:

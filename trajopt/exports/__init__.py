@@ -53,6 +53,7 @@ def export(solution: Any, path: str | PathLike[str], format: str | None = None, 
         job = Job(solution, chosen, Path(path), files, notes)
         if not solution.validation.passed:
             job.note(f"This design failed its validation: {solution.validation}.")
+        job.notes += solution.problem._export_notes
         force_model = solution.problem.force_model
         if format not in _NOT_LABELLED_EME2000 and force_model.zonals and not has_pole(force_model.body):
             job.note("The zonal harmonics are about z, so read these axes as the body's equator, and not as EME2000.")

@@ -9,6 +9,8 @@ import numpy as np
 
 from trajopt.astro.timescales import Dates
 from trajopt.base.errors import InputError
+from trajopt.base.maths import Array
+from trajopt.base.units import DAY_S
 from trajopt.exports import gmat_forces, gmat_pole
 from trajopt.exports.gmat_burns import STATE, Names, create, mission_sequence
 from trajopt.exports.gmat_targeting import with_targeters
@@ -21,6 +23,7 @@ SETTINGS = (*NAMING, "thrust_history")
 
 _MODIFIED_JULIAN_JD = 2430000  # the origin of GMAT's modified Julian dates
 _EPOCHS_JD = (2436116.0, 2488127.5)  # the dates that GMAT takes: 4 October 1957 to 28 February 2100
+_NEAR_A_PLANET_S = 10.0
 _FIRST_STEP = 0.1  # the first step, in radians of a circular orbit at the lowest radius
 
 
@@ -34,13 +37,20 @@ def write(job: Job, path: Path) -> None:
     axes = _axes(job, names)  # first, as the axes may turn the manoeuvres
     follows_pole = problem.force_model.zonals and not gmat_forces.has_other_pole(problem.body)
     table = gmat_pole.script_manoeuvres(job) if follows_pole else manoeuvres(job)
-    resources, commands = mission_sequence(job, names, table)
+    first = trajectory.initial
+    start = names.axes, np.concatenate([job.equatorial(first.r_km), job.equatorial(first.v_km_s)])
+    if problem._flies_hyperbolas:
+        from trajopt.exports import gmat_tour
+
+        start, (resources, commands) = gmat_tour.departure(job), gmat_tour.mission_sequence(job, names, table)
+    else:
+        resources, commands = mission_sequence(job, names, table)
     targeter, commands = with_targeters(job, names, table, commands)
     end = np.concatenate([job.equatorial(trajectory.final.r_km), job.equatorial(trajectory.final.v_km_s)])
     blocks = [
         gmat_forces.central_body(job, names),
         axes,
-        _spacecraft(job, names, table),
+        _spacecraft(job, names, table, *start),
         gmat_forces.force_model(job, names),
         *_propagators(job, table),
         resources,
@@ -73,9 +83,7 @@ def _axes(job: Job, names: Names) -> list[str]:
     return create("CoordinateSystem", names.axes, f"Origin = {names.body}", *axes)
 
 
-def _spacecraft(job: Job, names: Names, table: Manoeuvres) -> list[str]:
-    start = job.trajectory.initial
-    state = np.concatenate([job.equatorial(start.r_km), job.equatorial(start.v_km_s)]).tolist()
+def _spacecraft(job: Job, names: Names, table: Manoeuvres, axes: str, state: Array) -> list[str]:
     dry = float(table.masses_kg[-1])
     fuel = table.initial_mass_kg - dry
     tank = (
@@ -93,9 +101,9 @@ def _spacecraft(job: Job, names: Names, table: Manoeuvres) -> list[str]:
             f"Id = '{job.object_id}'",
             "DateFormat = TDBModJulian",
             f"Epoch = '{_modified_julian(job.start.to('TDB'))}'",
-            f"CoordinateSystem = {names.axes}",
+            f"CoordinateSystem = {axes}",
             "DisplayStateType = Cartesian",
-            *(f"{part} = {value!r}" for part, value in zip(STATE, state, strict=True)),
+            *(f"{part} = {value!r}" for part, value in zip(STATE, state.tolist(), strict=True)),
             f"DryMass = {dry!r}",
             "Tanks = {Tank}",
             *gmat_forces.surfaces(job),
@@ -108,6 +116,8 @@ def _propagators(job: Job, table: Manoeuvres) -> list[list[str]]:
     trajectory, timed = job.trajectory, table.duration_s > 0
     first_step = _FIRST_STEP * math.sqrt(trajectory.lowest_radius_km**3 / job.problem.mu)
     max_steps = {"Flight": max(trajectory.duration_s, first_step)}
+    if job.problem._flies_hyperbolas:  # a longer step could pass a planet unseen
+        first_step, max_steps = _NEAR_A_PLANET_S, {"Flight": DAY_S}
     if timed.any():
         time_to_empty = table.masses_kg[1:][timed] / table.propellant_kg[timed] * table.duration_s[timed]
         max_steps["Burning"] = min(time_to_empty.min() / 2, max_steps["Flight"])

@@ -4,11 +4,10 @@ Some kilometres between the two would spoil a low orbit about the Moon. So GMAT'
 first impulse to reach the designed position, as seen from that body, and the last to reach the designed velocity.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from trajopt.base.maths import Array
 from trajopt.exports.gmat_burns import STATE, Names, create
 from trajopt.exports.gmat_forces import body_name
 from trajopt.exports.job import Job
@@ -36,25 +35,30 @@ def with_targeters(job: Job, names: Names, table: Manoeuvres, commands: list[str
     )
     resources = [
         *create("CoordinateSystem", "Arrival", f"Origin = {body}", "Axes = MJ2000Eq"),
-        *create("DifferentialCorrector", "Corrector", *_CORRECTOR),
+        *corrector(),
         f"Create Variable {' '.join(f'Arrival{part}' for part in STATE)};",
     ]
+    goals = list(zip(about, state.tolist(), [_POSITION_KM] * 3 + [_VELOCITY_KM_S] * 3, strict=True))
     final = zip(STATE, about, state.tolist(), strict=True)
     return resources, [
-        *_targeter(table, 1, commands[:last], about[:3], state[:3], _POSITION_KM),
-        *_targeter(table, len(table.t_s), commands[last:], about[3:], state[3:], _VELOCITY_KM_S),
+        *targeter("Impulse1", table.delta_v_km_s[0].tolist(), _VARIED, commands[:last], goals[:3]),
+        *targeter(f"Impulse{len(table.t_s)}", table.delta_v_km_s[-1].tolist(), _VARIED, commands[last:], goals[3:]),
         *(f"Arrival{part} = {own};  % trajopt has {value!r}" for part, own, value in final),
     ]
 
 
-def _targeter(
-    table: Manoeuvres, impulse: int, commands: list[str], goals: Sequence[str], values: Array, tolerance: float
+def corrector() -> list[str]:
+    """The resource that every `targeter` uses."""
+    return create("DifferentialCorrector", "Corrector", *_CORRECTOR)
+
+
+def targeter(
+    burn: str, elements: Sequence[float], steps: str, commands: list[str], goals: Iterable[tuple[str, float, float]]
 ) -> list[str]:
-    elements = enumerate(table.delta_v_km_s[impulse - 1].tolist(), start=1)
-    wanted = zip(goals, values.tolist(), strict=True)
+    """Vary the first elements of a burn from these values until each goal has its value, within its tolerance."""
     inside = [
-        *(f"Vary Corrector(Impulse{impulse}.Element{n} = {value!r}, {{{_VARIED}}});" for n, value in elements),
+        *(f"Vary Corrector({burn}.Element{n} = {float(value)!r}, {{{steps}}});" for n, value in enumerate(elements, 1)),
         *commands,
-        *(f"Achieve Corrector({goal} = {value!r}, {{Tolerance = {tolerance:g}}});" for goal, value in wanted),
+        *(f"Achieve Corrector({goal} = {float(value)!r}, {{Tolerance = {most:g}}});" for goal, value, most in goals),
     ]
     return ["Target Corrector;", *(f"   {line}" for line in inside), "EndTarget;"]

@@ -20,6 +20,10 @@ _EQUIVALENT_KEYS = (
 )
 
 
+class _Numbered(dict[str, Any]):
+    """A list of tables while it is being changed. A key such as `legs.2.max_days` counts them from 1."""
+
+
 def parse_change(text: str) -> tuple[str, Any]:
     """Split KEY=VALUE. The value is read as TOML, or else as text. An empty one is `None`, which removes the key."""
     key, equals, value = (part.strip() for part in text.partition("="))
@@ -42,13 +46,17 @@ def apply_overrides(scenario: Mapping[str, Any], changes: Mapping[str, Any]) -> 
         table = result
         for depth, name in enumerate(path[:-1], start=1):
             name = _as_written(name, table)
+            if isinstance(table, _Numbered) and name not in table:
+                raise InputError(f"cannot be set, as {'.'.join(path[: depth - 1])} count from 1 to {len(table)}", key)
             inner = table.get(name, {})
+            if isinstance(inner, list | tuple) and inner and all(isinstance(row, Mapping) for row in inner):
+                inner = _Numbered({str(number): row for number, row in enumerate(inner, start=1)})
             if not isinstance(inner, Mapping):
                 raise InputError(f"cannot be set, as {'.'.join(path[:depth])} is not a table", key)
-            table[name] = dict(inner)
+            table[name] = _Numbered(inner) if isinstance(inner, _Numbered) else dict(inner)
             table = table[name]
         _set_key(table, _as_written(path[-1], table), value, key)
-    return result
+    return {name: list(part.values()) if isinstance(part, _Numbered) else part for name, part in result.items()}
 
 
 def _as_written(name: str, table: Mapping[str, Any]) -> str:

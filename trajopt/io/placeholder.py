@@ -10,7 +10,7 @@ from typing import Any, ClassVar, NoReturn
 from pydantic_core import to_jsonable_python
 
 from trajopt.base.errors import InputError
-from trajopt.base.schema import InputModel, inner_table
+from trajopt.base.schema import InputModel, inner_table, listed_table
 from trajopt.io.registry import is_user_class, problem_class
 from trajopt.io.scenario import to_scenario
 from trajopt.mission.low_thrust import LowThrustProblem
@@ -96,14 +96,17 @@ def _stored_name(cls: type[Problem]) -> str | None:
 
 def _known_keys(table: InputModel, base: type[InputModel]) -> dict[str, Any]:
     """The values of those of `base`'s keys that differ from its defaults, as JSON's types."""
-    found = {}
+    found: dict[str, Any] = {}
     for key, field in base.model_fields.items():
         value = getattr(table, key)
         if value is None or key in ("method", "options") or value == field.get_default(call_default_factory=True):
             continue
         if key == "at" and key not in table.model_fields_set:  # a dated state implies it
             continue
-        inner = inner_table(base, key)
+        inner = inner_table(base, key) if isinstance(value, InputModel) else None
+        if listed := listed_table(base, key):
+            found[key] = [_known_keys(row, listed) for row in value]
+            continue
         found[key] = _known_keys(value, inner) if inner else to_jsonable_python(to_json_types(value))
     return found
 

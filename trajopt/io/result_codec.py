@@ -15,12 +15,18 @@ from trajopt.io.scenario import from_scenario, to_scenario
 from trajopt.mission.method import Design, Prediction
 from trajopt.mission.problem import Problem, errors_within
 from trajopt.mission.sources import use_stored_readings
-from trajopt.propagation.plan import Coast, Gap, Impulse, Leg, Plan, ThrustArc
+from trajopt.propagation.plan import Coast, Encounter, Gap, Impulse, Leg, Plan, ThrustArc
 from trajopt.results.result import Result
 from trajopt.results.summary import to_json_types
 from trajopt.results.validation import Validation
 
-_LEGS: dict[str, type[Leg]] = {"coast": Coast, "impulse": Impulse, "thrust": ThrustArc, "gap": Gap}
+_LEGS: dict[str, type[Leg]] = {
+    "coast": Coast,
+    "impulse": Impulse,
+    "thrust": ThrustArc,
+    "gap": Gap,
+    "encounter": Encounter,
+}
 _PARTS: dict[str, type | tuple[type, ...]] = {  # the JSON type of each part of the file
     "scenario": dict,
     "own_class": (dict, type(None)),

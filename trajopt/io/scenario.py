@@ -11,7 +11,7 @@ from typing import Any
 from trajopt.base.coercion import normalise_name
 from trajopt.base.errors import InputError
 from trajopt.base.files import read_bytes
-from trajopt.base.schema import InputModel
+from trajopt.base.schema import InputModel, listed_table
 from trajopt.io.overrides import apply_overrides
 from trajopt.io.registry import problem_class
 from trajopt.io.toml_reading import line_of, parse_toml
@@ -83,6 +83,10 @@ def _resolve_file_paths(tables: dict[str, Any], folder: Path) -> None:
         for key, value in table.items() if isinstance(table, dict) else ():
             if is_file_key(normalise_name(name), normalise_name(key), value):
                 table[key] = str(folder.absolute() / value)
+        for row in table if isinstance(table, list) else [table]:  # a small body, to which a leg goes
+            for inner in row.values() if isinstance(row, dict) else ():
+                if isinstance(inner, dict) and names_file("kernel", inner.get("kernel")):
+                    inner["kernel"] = str(folder.absolute() / inner["kernel"])
 
 
 def is_file_key(table: str, key: str, value: Any) -> bool:
@@ -107,6 +111,7 @@ def _given_keys(table: InputModel) -> dict[str, Any]:
     if isinstance(table, Body) and table.name in BODIES:  # constants that came with the name have to change with it
         named = Body(table.name)
         values = {key: value for key, value in values.items() if key == "name" or value != getattr(named, key)}
+    values |= {key: list(map(_given_keys, rows)) for key, rows in values.items() if listed_table(type(table), key)}
     return {key: _given_keys(value) if isinstance(value, InputModel) else value for key, value in values.items()}
 
 

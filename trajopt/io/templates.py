@@ -10,7 +10,7 @@ from typing import Any
 from pydantic.fields import FieldInfo
 from pydantic_core import to_jsonable_python
 
-from trajopt.base.schema import InputModel, fields_of, inner_table
+from trajopt.base.schema import InputModel, fields_of, inner_table, listed_table
 from trajopt.io.registry import purpose
 from trajopt.io.scenario import toml_value
 from trajopt.mission.method import load_method
@@ -37,18 +37,26 @@ def template(cls: type[Statement]) -> str:
     if len(cls.methods) > 1:
         lines.append(_line(f'method = "{method}"', f"or {', '.join(list(cls.methods)[1:])}"))
     unused = getattr(cls, "unused_keys", ())
+    tables = [key for key in cls.model_fields if inner_table(cls, key) or listed_table(cls, key)]
     common = Problem.model_fields if is_problem else ("method", "options")
     own = [key for key in cls.model_fields if key not in common or key in _COMMON_KEYS_SHOWN]
-    offered = [key for key in own if key not in unused and not inner_table(cls, key)]
-    lines += _key_lines(cls, {key: value for key, value in values.items() if not inner_table(cls, key)}, offered)
+    offered = [key for key in own if key not in unused and key not in tables]
+    lines += _key_lines(cls, {key: value for key, value in values.items() if key not in tables}, offered)
     for key, field in cls.model_fields.items():
+        if table := listed_table(cls, key):
+            for row in values.get(key, [{}]):
+                lines += ["", _line(f"[[{key}]]", field.description), *_key_lines(table, row, [])]
         if (table := inner_table(cls, key)) and (key in values or field.is_required()):
             lines += ["", _line(f"[{key}]", field.description), *_key_lines(table, values.get(key, {}), [])]
             lines += _OTHER_ORBITS if key == "initial" and "initial.tle" not in unused else []
-    if not values.keys() & {"forces", "body"} and _models_zonals(cls, method):
+    if not {*values, *unused} & {"forces", "body", "forces.zonals"} and _models_zonals(cls, method):
         lines += ["", _line("[forces]", cls.model_fields["forces"].description), *_key_lines(Forces, {}, ["zonals"])]
     options = load_method(cls.methods[method]).options
-    lines += ["", _line("[options]", f"of the method {method}"), *_key_lines(options, {}, list(options.model_fields))]
+    lines += [
+        "",
+        _line("[options]", f"of the method {method}"),
+        *_key_lines(options, {}, [key for key in options.model_fields if key != "scheduler"]),
+    ]
     return "\n".join(lines) + "\n"
 
 
@@ -71,7 +79,11 @@ def _key_lines(table: type[InputModel], values: Mapping[str, Any], offered: list
     fields = table.model_fields
     lines = [_line(f"{key} = {_as_toml(value)}", _description(table, key)) for key, value in values.items()]
     for key, field in fields.items():
-        if key not in values and (key in offered or field.is_required()) and not inner_table(table, key):
+        if (
+            key not in values
+            and (key in offered or field.is_required())
+            and not (inner_table(table, key) or listed_table(table, key))
+        ):
             prefix = "required: " if field.is_required() else ""
             lines.append(_line(f"# {key} = {_default(field)}", prefix + _description(table, key)))
     return lines

@@ -3,7 +3,6 @@
 import importlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
 from typing import Any, NamedTuple
 
 from pydantic import Field
@@ -37,7 +36,7 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A method's answer, before it is validated. All but `trajectory` and `nlp` is stored in the result file."""
+    """A method's answer, before it is validated. All but the last three is stored in the result file."""
 
     plan: Plan
     summary: Mapping[str, Any] = field(default_factory=dict)  # what the method knows and the trajectory cannot show
@@ -48,7 +47,7 @@ class Design:
     prediction: Prediction | None = None
     trajectory: Trajectory | None = None  # of this very plan, if the method has propagated it already
     nlp: NlpResult | None = None
-    epoch: datetime | None = None  # of time 0, where the method chose it; the solution's problem then has it
+    settled: Mapping[str, Any] = field(default_factory=dict)  # keys that it chose, which the solution's problem has
 
 
 @dataclass(frozen=True)

@@ -254,6 +254,16 @@ class Problem(Statement):
         return {name: self._track(name, "plot").position(t_s).T} if (name := self._arrives_at) else {}
 
     @property
+    def _flies_hyperbolas(self) -> bool:
+        """Whether the flight starts and ends about third bodies. Its `misses` then judge its departure too."""
+        return False
+
+    @property
+    def _export_notes(self) -> list[str]:
+        """What every export has to say of its design."""
+        return []
+
+    @property
     def _arrives_at(self) -> str | None:
         """The third body at which the last impulse is given, if any. Another tool may have it in another place."""
         return None
@@ -308,7 +318,7 @@ class Problem(Statement):
             with errors_within(table):
                 key = size_key(getattr(self, table))
                 consistency.check_altitude(orbit, table == "initial", self.body, self.min_altitude_km, key)
-        if self.force_model.tracks:
+        if self.force_model.tracks and not self._flies_hyperbolas:
             other_bodies.check_outside_third_bodies(self.force_model, self.initial_state()[0], self.target.planet)
         self.check()
         return self

@@ -79,7 +79,7 @@ def open_source(table: str, orbit: Orbit, epoch: datetime, t_s: float, gravity: 
     if orbit.planet and gravity.body.name != "sun":
         raise InputError(f'a planet goes about the Sun, not {gravity.body.name}; add name = "sun" under [body]')
     if given(orbit, *FILE_KEYS) and (readings := _stored_readings.get()) is not None:
-        return Readings(_stored_rows(readings.get(table)), gravity)
+        return Readings(stored_rows(readings.get(table)), gravity)
     if orbit.planet:
         return Planet(
             orbit.planet, epoch, gravity.body, gravity.frame, orbit.kernel and str(Path(orbit.kernel).absolute())
@@ -153,7 +153,12 @@ def use_stored_readings(readings: Mapping[str, Any]) -> Iterator[None]:
         _stored_readings.reset(token)
 
 
-def _stored_rows(value: Any) -> Array:
+def stored_readings() -> Mapping[str, Any] | None:
+    """Those of the result that is being opened, if one is."""
+    return _stored_readings.get()
+
+
+def stored_rows(value: Any) -> Array:
     try:
         rows = np.array(value, float)
     except (TypeError, ValueError):

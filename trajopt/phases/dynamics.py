@@ -1,7 +1,7 @@
 """The equations of motion that a user writes."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 from pydantic import Field
 
@@ -44,3 +44,7 @@ class Dynamics(InputModel):
         The mesh and the controls then run on a clock that slows down with it, as in Sundman's transformation.
         """
         return 1
+
+    def _as_flown(self) -> Self:
+        """The dynamics for the flight, where those for the optimiser are smoothed."""
+        return self

@@ -100,7 +100,7 @@ def fly(model: MissionModel, plan: MissionPlan) -> Flight:
     ends, rows, steering, events = [plan.ends[0]], [], iter(plan.steering), iter(plan.events)
     for step, scales in zip(model.steps, plan.scales, strict=False):
         if isinstance(step, PhaseModel):
-            rows.append(fly_phase(step, ends[-1][step.index], next(steering), scales[step.index]))
+            rows.append(fly_phase(step.as_flown, ends[-1][step.index], next(steering), scales[step.index]))
             ends.append(ends[-1].copy())
             ends[-1][step.index] = rows[-1].states[-1]
         else:

@@ -5,7 +5,7 @@ and an event may change any of it. So a state that one phase lacks waits for the
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -66,6 +66,7 @@ class PhaseModel:
     time_scale: ca.Function | None  # the time in a unit of its clock; without one, the clock is the time
     path: Limits
     angles: Mapping[int, float]  # each control that may turn freely, by its place, and the value from which it is shown
+    exact_rates: ca.Function | None  # for the flight, where `rates` are smoothed
 
     @property
     def name(self) -> str:
@@ -83,6 +84,10 @@ class PhaseModel:
                 if at not in found.values() and not ca.depends_on(self.rates(states, off), controls[at]):
                     found.setdefault(place, at)
         return found
+
+    @cached_property
+    def as_flown(self) -> "PhaseModel":
+        return replace(self, rates=self.exact_rates, exact_rates=None) if self.exact_rates else self
 
     def paces(self, states: Array) -> Array:
         """The time in a unit of its clock, at each row of states."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import casadi as ca
 from pydantic import Field
@@ -40,6 +40,8 @@ class OrbitalDynamics(Dynamics):
     min_altitude_km: float = Field(default=0.0, description="held along the whole phase")
     ephemeris_days: Positive = Field(default=3653.0, description="from the epoch, for which other bodies are placed")
 
+    _is_exact: bool = False  # the optimiser sees a thruster's curve with its corners rounded, and the flight does not
+
     @property
     def controls(self) -> Mapping[str, Vector]:  # type: ignore[override]
         return {"throttle": Scalar(0, 1), "direction": Direction()} if self._has_engine else {}
@@ -64,13 +66,21 @@ class OrbitalDynamics(Dynamics):
         return self._setting.force_model.acceleration(self.state(t, x))
 
     def engine(self, t: Expr, x: Any) -> tuple[Expr, Expr]:
-        """The acceleration in km/s² and the flow in kg/s at full throttle, at `t` and `x`. Corners are rounded."""
-        engine, state = self._setting.spacecraft_model.engine.smoothed(), self.state(t, x)
+        """The acceleration in km/s² and the flow in kg/s at full throttle, at the time `t` and the states `x`."""
+        engine, state = self._setting.spacecraft_model.engine, self.state(t, x)
+        engine = engine if self._is_exact else engine.smoothed()
         return (most := engine.max_accel_km_s2(state)), engine.mass_flow_kg_s(state, most)
 
     def state(self, t: Expr, x: Any) -> State:
         """The time `t` and the states `x` as a `State`, which has the elements. It serves the ends of a phase too."""
         return State(t, x.r_km, x.v_km_s, x.get("mass_kg", self._setting.spacecraft_model.known_mass_kg), self.body)
+
+    def _as_flown(self) -> Self:
+        engine = self._setting.spacecraft_model.engine
+        if engine.smoothed() is engine:
+            return self
+        (exact := self.model_copy())._is_exact = True
+        return exact
 
     @property
     def _has_engine(self) -> bool:

@@ -127,7 +127,7 @@ def flown_phases(flight: Flight) -> dict[str, FlownPhase]:
             if has_motion(layout):
                 motion = Motion(
                     gravity_of(step.item.dynamics),
-                    evaluate(step.rates, states, controls)[0][:, layout.slices["v_km_s"]],
+                    evaluate(step.as_flown.rates, states, controls)[0][:, layout.slices["v_km_s"]],
                 )
         else:
             layout, states, controls = model.states, flight.ends[number : number + 2], np.tile(next(events), (2, 1))

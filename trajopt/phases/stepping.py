@@ -1,6 +1,6 @@
 """The integrator of a phase: extrapolation of order 10 with error control, which shares nothing with Radau's."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import lru_cache
 from typing import Any
 
@@ -15,8 +15,8 @@ from trajopt.phases.model import CONTROL_POINTS, PhaseModel, Steering, bernstein
 from trajopt.propagation.integrator import extrapolate
 
 _TOLERANCE = 1e-11  # of each step, over the scale of each state
-_MIN_STEP = 1e-13  # of the phase, below which the integration has stalled
-_MAX_STEPS = 200_000  # of one phase
+_MIN_STEP = 1e-13  # of an interval, below which the integration has stalled
+_MAX_STEPS = 20_000  # of one interval
 
 
 class Stepper:
@@ -38,14 +38,11 @@ class Stepper:
         self._buffer, self._run = self._function.buffer()
         self._buffer.set_arg(0, self._row.data)
         self._buffer.set_res(0, self._result.data)
-        self._many = Evaluator(self._function)
+        self._many, self._length = Evaluator(self._function), 0.0  # of the next step
 
     def steps(self, starts: Array, points: Array, since: Array, widths: Array, lengths: Array) -> Array:
         """One step from each of many starts, without error control."""
-        rows = np.column_stack([starts, points.reshape(len(starts), -1), since, widths, lengths])
-        results = np.empty((len(rows), len(self._result)))
-        self._many.bind(rows, results)()
-        return results[:, : starts.shape[1]]
+        return self._steps(starts, points, since, widths, lengths)[0]
 
     def step(self, start: Array, points: Array, since: float, width: float, length: float) -> tuple[Array, Array]:
         """The state after one step, and an estimate of its error."""
@@ -54,27 +51,50 @@ class Stepper:
         self._run()
         return self._result[:size].copy(), self._result[size:]
 
+    def reach(self, starts: Array, points: Array, since: Array, widths: Array, lengths: Array, scales: Array) -> Array:
+        """As `steps`, with error control. Few of the lengths need more than their one step."""
+        ends, errors = self._steps(starts, points, since, widths, lengths)
+        for n in np.flatnonzero(~(np.abs(errors / scales).max(axis=1) <= _TOLERANCE)):
+            self._length = lengths[n] / 2
+            *_, (_, ends[n]) = self._advance(starts[n], points[n], (since[n], since[n] + lengths[n]), widths[n], scales)
+        return ends
+
     def integrate(self, start: Array, steering: Steering, scales: Array) -> tuple[Array, Any, Array]:
         """The state at the start and after each accepted step, with each step's interval and its clock in that."""
-        states, intervals, clocks = [start], [], []
-        length = span = steering.knots[-1]
+        states, intervals, clocks, self._length = [start], [], [], steering.knots[-1]
         for interval, (width, points) in enumerate(zip(np.diff(steering.knots), steering.points, strict=True)):
-            since = 0.0
-            while since < width:
-                is_last = length >= width - since
-                tried = width - since if is_last else length
-                end, errors = self.step(states[-1], points, since, width, tried)
-                error = np.abs(errors / scales).max() / _TOLERANCE
-                if error <= 1:
-                    states.append(end)
-                    intervals.append(interval)
-                    clocks.append((since, since := width if is_last else since + tried))
-                if error > 1 or not is_last or not np.isfinite(error):
-                    length = tried * next_length(error)
-                if length < _MIN_STEP * span or len(states) > _MAX_STEPS:
-                    raise NoSolution(f"the flight of the phase {self.phase.name!r} stalls at t = {states[-1][-1]:.6g}")
-                progress.check()
+            for clock, state in self._advance(states[-1], points, (0.0, width), width, scales):
+                states.append(state)
+                intervals.append(interval)
+                clocks.append(clock)
         return np.array(states), np.array(intervals, int), np.reshape(clocks, (-1, 2))
+
+    def _advance(
+        self, state: Array, points: Array, span: tuple[float, float], width: float, scales: Array
+    ) -> Iterator[tuple[tuple[float, float], Array]]:
+        """Yield the clocks and the final state of each accepted step over a span of one interval."""
+        since, until = span
+        for _ in range(_MAX_STEPS):
+            if not since < until:
+                return
+            is_last = self._length >= until - since
+            tried = until - since if is_last else self._length
+            end, errors = self.step(state, points, since, width, tried)
+            error = np.abs(errors / scales).max() / _TOLERANCE
+            if not (error <= 1 and is_last):
+                self._length = tried * next_length(error)
+            if error <= 1:
+                yield (since, since := until if is_last else since + tried), (state := end)
+            elif self._length < _MIN_STEP * width:
+                break
+            progress.check()
+        raise NoSolution(f"the flight of the phase {self.phase.name!r} stalls at t = {state[-1]:.6g}")
+
+    def _steps(self, starts: Array, points: Array, *timing: Array) -> tuple[Array, Array]:
+        rows = np.column_stack([starts, points.reshape(len(starts), -1), *timing])
+        results = np.empty((len(rows), len(self._result)))
+        self._many.bind(rows, results)()
+        return results[:, : starts.shape[1]], results[:, starts.shape[1] :]
 
 
 def next_length(error: float) -> float:

@@ -160,9 +160,28 @@ def _phase_model(phase: Phase, mission_states: Layout, known: set[str], start: A
     y, v = ca.SX.sym("state", states.size), ca.SX.sym("control", controls.size)
     x, u = states.unpack(y), controls.unpack(v)
 
+    function = _rates(dynamics, Layout(moving, "state"), states, controls)
+    pace = _scalar(call(what := f"{title}.time_scale", dynamics.time_scale, x.t, x), what)
+    what = f"{title}.path_constraints"
+    path = as_limits(limit_rows(call(what, dynamics.path_constraints, x.t, x, u), what), [y, v])
+    angles = _free_angles(controls, [function, path.function], start[index := mission_states.index(states.variables)])
+    controls = Layout(
+        {name: _unbounded(one) if controls.slices[name].start in angles else one for name, one in steering.items()},
+        "control",
+    )
+    clock = None if pace.is_constant() else ca.Function("time_scale", [y], [pace])
+    flown = dynamics._as_flown()
+    exact = None if flown is dynamics else _rates(flown, Layout(moving, "state"), states, controls)
+    return PhaseModel(phase, states, controls, index, _duration(phase), function, clock, path, angles, exact)
+
+
+def _rates(dynamics: Dynamics, moving: Layout, states: Layout, controls: Layout) -> ca.Function:
+    """The rates of all the phase's `states`, of which the user gives those that are `moving`."""
+    y, v, title = ca.SX.sym("state", states.size), ca.SX.sym("control", controls.size), type(dynamics).__name__
+    x, u = states.unpack(y), controls.unpack(v)
     given = call(what := f"{title}.rates", dynamics.rates, x.t, x, u)
-    Layout(moving, "state").check_names(given, f"what {what} returns")
-    if missing := [name for name in moving if name not in given]:
+    moving.check_names(given, f"what {what} returns")
+    if missing := [name for name in moving.variables if name not in given]:
         raise InputError(f"{what} gives no rate for {' or '.join(missing)}; give 0 for a state that stays as it is")
     rates = dict.fromkeys(states.variables, 0) | dict(given) | {TIME: 1}
     if COST in rates:
@@ -171,17 +190,7 @@ def _phase_model(phase: Phase, mission_states: Layout, known: set[str], start: A
         checked(states.column(name, rate, f"in {what}, the rate"), f"in {what}, the rate of {name}")
         for name, rate in rates.items()
     )
-    pace = _scalar(call(what := f"{title}.time_scale", dynamics.time_scale, x.t, x), what)
-    what = f"{title}.path_constraints"
-    function = ca.Function("rates", [y, v], [ca.densify(ca.vertcat(*columns))], {"cse": True})
-    path = as_limits(limit_rows(call(what, dynamics.path_constraints, x.t, x, u), what), [y, v])
-    angles = _free_angles(controls, [function, path.function], start[index := mission_states.index(states.variables)])
-    controls = Layout(
-        {name: _unbounded(one) if controls.slices[name].start in angles else one for name, one in steering.items()},
-        "control",
-    )
-    clock = None if pace.is_constant() else ca.Function("time_scale", [y], [pace])
-    return PhaseModel(phase, states, controls, index, _duration(phase), function, clock, path, angles)
+    return ca.Function("rates", [y, v], [ca.densify(ca.vertcat(*columns))], {"cse": True})
 
 
 def _free_angles(controls: Layout, functions: Sequence[ca.Function], start: Array) -> dict[int, float]:

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib.resources import files
 from os import PathLike
@@ -24,6 +24,7 @@ from trajopt.plots.layout import LARGE_INCHES, PANELS, SMALL_INCHES, headline, p
 from trajopt.plots.plot_data import PlotData
 from trajopt.plots.style import styled
 from trajopt.results.result import Result
+from trajopt.results.summary import is_table
 
 _MAX_ROWS = 100  # of a table; a spiral with eclipses has a thrust arc to each revolution
 
@@ -44,8 +45,12 @@ def write_report(solution: Any, path: str | PathLike[str]) -> None:
         parts = {"setting": "", "burns": _section("Phases", ("phase", "start", "duration", "drift"), rows), "arcs": ""}
     paths = "".join(_picture(panel) for panel in panels if panel.large)
     verdict = str(validation)
-    figures = [*solution.summary.items(), ("solve_time_s", round(solution.solve_time_s, 3))]
-    attempts = list(dict.fromkeys(key for row in solution.attempts for key in row))
+    tables = {key: rows for key, rows in solution.summary.items() if is_table(rows)}
+    parts["burns"] = "".join(_records(_text(key.capitalize()), rows) for key, rows in tables.items()) + parts["burns"]
+    figures = [
+        *(entry for entry in solution.summary.items() if entry[0] not in tables),
+        ("solve_time_s", round(solution.solve_time_s, 3)),
+    ]
     page = Template(files(__package__).joinpath("report.html").read_text(encoding="utf-8")).substitute(
         parts,
         title=_text(f"{solution.problem.name} by {solution.method}"),
@@ -58,7 +63,7 @@ def write_report(solution: Any, path: str | PathLike[str]) -> None:
         validation=_table(("check", "relative miss", "verdict"), _checks(solution)),
         inputs=escape(scenario_text(stored_scenario(solution.problem)).strip()),
         histories="".join(_picture(panel) for panel in panels if not panel.large),
-        attempts=_section("Attempts", attempts, [[row.get(key) for key in attempts] for row in solution.attempts]),
+        attempts=_records("Attempts", solution.attempts),
     )
     with atomic_write(path) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")
@@ -102,6 +107,12 @@ def _thrust_arcs(data: PlotData) -> str:
     spans = [(a, b) for a, b in zip(first, last, strict=True) if t[b] > t[a]]
     arcs = [[n, t[a], t[b] - t[a], delta_v[b] - delta_v[a], mass[a] - mass[b]] for n, (a, b) in enumerate(spans, 1)]
     return _section("Thrust arcs", ("arc", "start (s)", "duration (s)", "Δv (km/s)", "propellant (kg)"), arcs)
+
+
+def _records(title: str, rows: Sequence[Mapping[str, Any]]) -> str:
+    """A section with a column for every key that any row has."""
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    return _section(title, keys, [[row.get(key) for key in keys] for row in rows])
 
 
 def _section(title: str, heads: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:

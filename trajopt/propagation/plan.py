@@ -117,7 +117,23 @@ class Gap:
         _store(self, "v_km_s", (3,))
 
 
-Leg: TypeAlias = Coast | Impulse | ThrustArc | Gap
+@dataclass(frozen=True, eq=False)
+class Encounter:
+    """A launch, a flyby or an arrival in patched conics, in which a hyperbola about a body takes no time.
+
+    The velocity jumps by `change_km_s`, of which the engine gives only a burn of the size `burn_km_s`.
+    """
+
+    change_km_s: Array
+    burn_km_s: float
+
+    def __post_init__(self) -> None:
+        _store(self, "change_km_s", (3,))
+        if _store(self, "burn_km_s", ()) < 0:
+            raise InputError("cannot be negative", "burn_km_s")
+
+
+Leg: TypeAlias = Coast | Impulse | ThrustArc | Gap | Encounter
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from trajopt.models.propulsion import Engine, mass_ratio
 from trajopt.models.spacecraft_model import SpacecraftModel
 from trajopt.propagation.cartesian import DELTA_V, INDEPENDENT, MASS, SIZE, TIME, R, V, segment_table, to_inertial
 from trajopt.propagation.integrator import integrator
-from trajopt.propagation.plan import Coast, Gap, Impulse, Leg, Plan, ThrustArc
+from trajopt.propagation.plan import Coast, Encounter, Gap, Impulse, Leg, Plan, ThrustArc
 from trajopt.propagation.trajectory import PropagatedLeg, Trajectory, propagated_legs, with_legs
 
 MAX_PERIODS = 50_000  # of one coast, which then takes about a minute to integrate
@@ -67,6 +67,9 @@ def _propagate_leg(leg: Leg, state: Array, force_model: ForceModel, craft: Space
     end = start.copy()
     if isinstance(leg, Gap):
         end[R], end[V] = leg.r_km, leg.v_km_s
+    elif isinstance(leg, Encounter):
+        end[V] += leg.change_km_s
+        _spend(leg.burn_km_s, end, craft.impulse_exhaust_km_s)
     else:
         _apply_impulse(leg, end, craft.impulse_exhaust_km_s)
     return PropagatedLeg(leg, start, end[None])
@@ -81,9 +84,12 @@ def _check_length(coast: Coast, start: Array, force_model: ForceModel) -> None:
 
 
 def _apply_impulse(impulse: Impulse, state: Array, exhaust_km_s: float | None) -> None:
-    size = np.linalg.norm(impulse.delta_v_km_s)
     change = to_inertial(ca.DM(impulse.delta_v_km_s), impulse.axes, ca.DM(state[R]), ca.DM(state[V]))
     state[V] += change.full().ravel()
+    _spend(float(np.linalg.norm(impulse.delta_v_km_s)), state, exhaust_km_s)
+
+
+def _spend(size: float, state: Array, exhaust_km_s: float | None) -> None:
     state[DELTA_V] += size
     if exhaust_km_s:
         state[MASS] *= mass_ratio(size, exhaust_km_s)

@@ -28,6 +28,11 @@ def summarise(problem: Problem, trajectory: Trajectory, from_method: Mapping[str
     return to_json_types(propagated | problem.report(trajectory) | dict(from_method) | propagated)
 
 
+def is_table(value: Any) -> bool:
+    """Whether an entry of a summary is a list of rows, each with its figures by name."""
+    return isinstance(value, list) and bool(value) and all(isinstance(row, dict) for row in value)
+
+
 def to_json_types(value: Any) -> Any:
     """The same value in the types that JSON has."""
     if isinstance(value, Mapping):

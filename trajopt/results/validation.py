@@ -53,7 +53,7 @@ class Validation:
 
 def validate_trajectory(problem: Problem, trajectory: Trajectory, estimate: bool = False) -> Validation:
     """Measure a trajectory against the problem's departure, target, limits and added constraints."""
-    breaches = {"initial": _departure_miss(problem, trajectory)}
+    breaches = {} if problem._flies_hyperbolas else {"initial": _departure_miss(problem, trajectory)}
     if problem.min_radius_km > 0:
         breaches["min_altitude_km"] = max(1 - trajectory.lowest_radius_km / problem.min_radius_km, 0.0)
     if problem.fixed_time_s:

@@ -7,12 +7,12 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
 
-from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.cluster import connect, dask_module
+from trajopt.base.errors import NoSolution
 from trajopt.studies.cases import Case, Outcome, crashed, solve_case
 from trajopt.studies.processes import Crash, Pool
 
 MAX_WORKERS = 1024  # each takes a thread of the parent process
-_CONNECT_S = 10.0  # time allowed to reach the scheduler
 _NO_WORKERS_S = 120.0  # long enough for a cluster to replace its workers
 _RECOUNT_S = 2.0  # between requests for the size of the cluster
 _ON_THIS_WORKER = Pool()  # used only inside a Dask worker
@@ -49,12 +49,9 @@ def local_executor(workers: int | None) -> Iterator[Executor]:
 @contextmanager
 def dask_executor(scheduler: Any, workers: int | None) -> Iterator[Executor]:
     """Run cases on the Dask cluster of an address or a client. Dask itself reruns the case of a lost worker."""
-    try:
-        import distributed
-    except ImportError:
-        raise InputError('needs Dask: in the project\'s folder, pip install ".[dask]"', "scheduler") from None
+    distributed = dask_module()
     with ExitStack() as stack:
-        client = scheduler if isinstance(scheduler, distributed.Client) else stack.enter_context(_connect(scheduler))
+        client = scheduler if isinstance(scheduler, distributed.Client) else stack.enter_context(connect(scheduler))
         threads = ThreadPoolExecutor(MAX_WORKERS)
         running: set[Any] = set()
 
@@ -76,17 +73,6 @@ def dask_executor(scheduler: Any, workers: int | None) -> Iterator[Executor]:
             if running and client is scheduler:  # a client that is closed takes its cases with it
                 with suppress(Exception):
                     client.cancel(list(running))
-
-
-def _connect(address: Any) -> Any:
-    from distributed import Client
-
-    if not isinstance(address, str) or not address.strip():
-        raise InputError("should be an address such as tcp://127.0.0.1:8786, or a Dask client", "scheduler")
-    try:
-        return Client(address, timeout=_CONNECT_S, set_as_default=False)
-    except (OSError, ValueError, TypeError, RuntimeError) as error:
-        raise InputError(f"no Dask scheduler answers at {address:.100}: {error}", "scheduler") from None
 
 
 @contextmanager

@@ -1,0 +1,86 @@
+"""From an interplanetary problem to its tour."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from trajopt.astro.timescales import epoch_dates
+from trajopt.base.units import DAY_S
+from trajopt.tours.checks import date_ranges_s
+from trajopt.tours.tour import Hyperbola, Leg, Planet, Tour, Units
+
+
+def tour_of(problem: Any) -> Tour:
+    """An electric mission's tour has one impulse on each leg in place of its thrust, which serves to find its dates."""
+    units, ranges, places = Units.of(problem.mu), date_ranges_s(problem), problem._places
+    start, launch, craft = epoch_dates(problem.launch.earliest, "sun"), problem.launch, problem.spacecraft
+    stated = [launch.planet, *(leg.to for leg in problem.legs)]
+    planets = {}
+    for place, body in dict(zip(stated, places, strict=True)).items():
+        spans = [span for span, other in zip(ranges, stated, strict=True) if other == place]
+        planets[place] = Planet.of(body, start, (np.min(spans), np.max(spans)), units)
+
+    def escape_squared(body: Any, radius_km: float) -> float:
+        return float(body.mu_km3_s2 and 2 * body.mu_km3_s2 / radius_km / units.speed_km_s**2)
+
+    def hyperbola(body: Any, radius_km: float, e: float) -> Hyperbola:
+        return Hyperbola(square := escape_squared(body, radius_km), math.sqrt(square * (1 + e) / 2))
+
+    def times(*days: float) -> Any:
+        return tuple(count * DAY_S / units.time_s for count in days)
+
+    legs = tuple(
+        Leg(
+            planets[leg.to],
+            times(max(leg.min_days, leg.first_coast_days + leg.last_coast_days), leg.max_days),
+            1 if problem._is_electric else leg.deep_space_burns,
+            escape_squared(body, problem._least_radius_km(leg, body)),
+            leg.powered is not False and not problem._is_electric,
+            leg.stay_days and times(*leg.stay_days),
+            times(leg.first_coast_days, leg.last_coast_days),
+        )
+        for leg, body in zip(problem.legs, places[1:], strict=True)
+    )
+    parking = (
+        None
+        if launch.parking_altitude_km is None
+        else hyperbola(places[0], places[0].radius_km + launch.parking_altitude_km, 0)
+    )
+    arrival = {"flyby": None, "rendezvous": Hyperbola()}.get(problem.arrival.kind)
+    if problem.arrival.kind == "capture":
+        arrival = hyperbola(places[-1], problem._capture_radius_km, problem.arrival.e)
+    exhaust = (problem.spacecraft_model.impulse_exhaust_km_s or 0.0) / units.speed_km_s
+    wet_kg = craft.mass_kg or (craft.dry_mass_kg and craft.dry_mass_kg + (craft.max_propellant_kg or 0.0))
+    is_capped = wet_kg and craft.max_propellant_kg and craft.max_propellant_kg < wet_kg and not problem._is_electric
+    most = math.sqrt(max_c3_km2_s2(problem)) / units.speed_km_s
+    return Tour(
+        units,
+        planets[launch.planet],
+        ranges[0][1] / units.time_s,
+        legs,
+        (
+            (problem.fixed_time_s or 0.0) / units.time_s,
+            (problem.fixed_time_s or problem.max_time_s or math.inf) / units.time_s,
+        ),
+        parking,
+        most if launch.curve else math.sqrt(launch.max_c3_km2_s2 or 0.0) / units.speed_km_s,
+        most,
+        math.radians(launch.declination_limit_deg),
+        None if craft.mass_kg else launch.curve,
+        arrival,
+        (problem.arrival.max_v_infinity_km_s or math.inf) / units.speed_km_s,
+        exhaust,
+        "fuel" if problem._is_electric else problem.objective,
+        -exhaust * math.log(1 - craft.max_propellant_kg / wet_kg) if is_capped else math.inf,
+    )
+
+
+def max_c3_km2_s2(problem: Any) -> float:
+    """The most that a launcher gives, with the spacecraft's mass if that is fixed. Without one there is no limit."""
+    from scipy.optimize import brentq
+
+    curve, mass_kg = problem.launch.curve, problem.spacecraft.mass_kg
+    if not curve or not mass_kg or curve.mass_kg(curve.max_c3_km2_s2)[0] >= mass_kg:
+        return curve.max_c3_km2_s2 if curve else math.inf
+    return float(brentq(lambda c3: curve.mass_kg(c3)[0] - mass_kg, 0.0, curve.max_c3_km2_s2))

@@ -1,0 +1,190 @@
+"""The steps of the method: search, polish the distinct best, and fly them in order of merit."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from typing import Annotated, Any, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from trajopt.base import progress
+from trajopt.base.cluster import connect, dask_module
+from trajopt.base.concurrency import side_by_side
+from trajopt.base.errors import NoSolution
+from trajopt.base.units import DAY_S
+from trajopt.mission.method import Design, NlpOptions
+from trajopt.results.validation import validate_trajectory
+from trajopt.solvers.interplanetary.conversion import tour_of
+from trajopt.solvers.interplanetary.model import Model
+from trajopt.solvers.interplanetary.plans import Cruise, at_launch, chemical_cruises, plan_of
+from trajopt.solvers.interplanetary.polish import Polished, Polisher
+from trajopt.solvers.interplanetary.search import Runner, distinct, search
+from trajopt.tours.encounters import PATCHED
+from trajopt.tours.tour import Tour
+
+_DESIGNS, _WINDOWS = 5, 4  # that are polished: the best on other dates, and besides those the best of other windows
+_SEARCHED, _POLISHED = 3, 8  # of the sequences that were tried: in full, and as the one try left them
+_LEEWAY = 0.8  # of the tolerance, by which a return to a body may miss it
+_NEAR_RIVAL = 0.98  # of the cost
+_SEARCH_SHARE, _POLISH_SHARE = 0.6, 0.75  # of the time that is left
+
+
+class SearchOptions(NlpOptions):
+    """The `[options]` of the method `search`."""
+
+    seed: Annotated[int, Field(ge=0)] = Field(default=0, description="of the random search; a seed repeats its answer")
+    effort: Annotated[int, Field(ge=1, le=1000)] = Field(default=1, description="a factor on the number of tries")
+    scheduler: Any = Field(default=None, description="the address of a Dask scheduler, or a client")
+
+
+class Candidate(NamedTuple):
+    """A solved tour. `problem` has its legs stated, and `row` is what the table of attempts says of it."""
+
+    cost: float
+    problem: Any
+    cruises: Sequence[Cruise]
+    row: dict[str, Any]
+    mass_kg: float | None = None
+    nlp: Any = None
+    rival: float = math.inf  # the search's cost of the best tour that IPOPT could not make exact
+
+
+def design(problem: Any, options: SearchOptions, _: object) -> Design:
+    wanted = problem
+    problem = problem.replace(gravity=None) if problem.gravity != "patched" else problem
+    with _runner(options.scheduler) as run:
+        found = _by_sequence(problem, options, run) if problem.legs[0].via else _candidates(problem, options, run)
+    found.sort(key=lambda candidate: candidate.cost)
+    attempts, failed = [candidate.row for candidate in found], None
+    for candidate in found:
+        flown = _flown(candidate, attempts)
+        if validate_trajectory(dated := candidate.problem.replace(**flown.settled), flown.trajectory).passed:  # type: ignore[arg-type]
+            if wanted.gravity == "patched":
+                return flown
+            from trajopt.solvers.interplanetary.n_body import under_real_gravity
+
+            return under_real_gravity(dated, flown, options)
+        failed, candidate.row["outcome"] = failed or flown, "failed its flight"
+    if failed:
+        return failed
+    raise NoSolution(
+        "no mission was found that keeps to every limit; widen the dates or the legs, or allow deep_space_burns"
+    )
+
+
+def _flown(candidate: Candidate, attempts: list[dict[str, Any]]) -> Design:
+    dated = at_launch(candidate.problem, candidate.cruises[0].leaves_s)
+    plan = plan_of(dated, candidate.cruises, candidate.mass_kg)
+    keys = ("epoch", "legs", "max_time_of_flight_s", "max_time_of_flight_h", "max_time_of_flight_days")
+    settled = {key: getattr(dated, key) for key in keys}
+    notes = [PATCHED]
+    if candidate.problem.objective == "fuel" and candidate.rival < _NEAR_RIVAL * candidate.cost:
+        notes.append(
+            f"A tour of about {candidate.rival:.3g} km/s could not be made exact; try another seed, or a burn."
+        )
+    return Design(plan, notes=notes, attempts=attempts, trajectory=dated.fly(plan), nlp=candidate.nlp, settled=settled)
+
+
+def _candidates(
+    problem: Any, options: SearchOptions, run: Runner, designs: int = _DESIGNS, windows: int = _WINDOWS
+) -> list[Candidate]:
+    tour, found = tour_of(problem), []
+    with progress.for_share_of_time(_SEARCH_SHARE):
+        rows, costs = search(tour, options.seed, options.effort, run, "-".join(planet.name for planet in tour.planets))
+    order = np.argsort(costs, kind="stable")
+    rows, costs = rows[order], costs[order]
+    model = Model(tour, 0.0 if problem._is_electric else _LEEWAY * problem.tolerance * _nearest_au(tour))
+    if problem._is_electric:
+        from trajopt.solvers.interplanetary.electric import electric_designs
+
+        with progress.for_share_of_time(0.9):
+            for cost, cruises, mass_kg, figures in electric_designs(problem, model, rows, options):
+                found.append(Candidate(cost, problem, cruises, _row(problem, cruises) | figures, mass_kg))
+        return found
+    polisher, dropped = Polisher(model, options.ipopt), [math.inf]
+    polished: list[Polished] = []
+    with progress.for_share_of_time(_POLISH_SHARE):
+        for place in distinct(tour, rows, designs, windows):
+            progress.stage(f"polishing design {len(polished) + 1}")
+            if one := polisher.polish(rows[place]):
+                polished.append(one)
+            else:
+                dropped.append(float(costs[place]))
+    polished.sort(key=lambda one: one.cost)
+    for place in distinct(tour, np.array([one.x for one in polished]), designs, windows) if polished else ():
+        cruises = chemical_cruises(model, one := polished[place])
+        found.append(
+            Candidate(
+                one.cost,
+                problem,
+                cruises,
+                _row(problem, cruises) | {"delta_v_km_s": one.delta_v_km_s},
+                nlp=one.result,
+                rival=min(dropped),
+            )
+        )
+    return found
+
+
+def _nearest_au(tour: Tour) -> float:
+    """The least distance from the Sun of any body to which a leg returns."""
+    returns = [leg.to.table for leg, origin in zip(tour.legs, tour.planets, strict=False) if leg.to is origin]
+    return min((float(np.linalg.norm(table.coefficients[:, -1, :3], axis=1).min()) for table in returns), default=0.0)
+
+
+def _by_sequence(problem: Any, options: SearchOptions, run: Runner) -> list[Candidate]:
+    from trajopt.solvers.interplanetary.sequences import promising
+
+    found: list[Candidate] = []
+    with progress.for_share_of_time(0.5):
+        ranking = promising(problem, options.seed, options.effort, run)
+    for place, (_, stated) in enumerate(ranking[:_POLISHED]):
+        with progress.for_share_of_time(0.5):
+            is_best = place < _SEARCHED
+            found += _candidates(stated, options, run if is_best else _first_only(run), 2, int(is_best))
+    return found
+
+
+def _first_only(run: Runner) -> Runner:
+    """Makes only the first of each round's tries."""
+    return lambda calls: run(calls[:1])
+
+
+def _row(problem: Any, cruises: Sequence[Cruise]) -> dict[str, Any]:
+    launch = at_launch(problem, cruises[0].leaves_s).epoch
+    days = [round(float(cruise.arrives_s - cruise.leaves_s) / DAY_S, 1) for cruise in cruises]
+    return {
+        "sequence": "-".join(body.name for body in problem._places),
+        "launch": f"{launch:%Y-%m-%d}",
+        "c3_km2_s2": round(float(cruises[0].outgoing @ cruises[0].outgoing), 3),
+        "leg_days": days,
+        "time_of_flight_days": round((cruises[-1].arrives_s - cruises[0].leaves_s) / DAY_S, 1),
+    }
+
+
+@contextmanager
+def _runner(scheduler: Any) -> Iterator[Runner]:
+    if scheduler is None:
+        yield side_by_side
+        return
+    distributed = dask_module()
+    client = scheduler if isinstance(scheduler, distributed.Client) else connect(scheduler)
+
+    def run(calls: Sequence[Callable[[], Any]]) -> list[Any]:
+        futures = [client.submit(side_by_side, [call], pure=False) for call in calls]
+        try:
+            while True:
+                try:
+                    distributed.wait(futures, timeout=0.5)
+                    return [result for (result,) in client.gather(futures)]
+                except TimeoutError:
+                    progress.check("on the cluster")
+        finally:
+            client.cancel(futures)
+
+    try:
+        yield run
+    finally:
+        if client is not scheduler:
+            client.close()
