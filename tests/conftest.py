@@ -20,6 +20,12 @@ def examples():
 
 
 @pytest.fixture
+def scenarios():
+    """The folder of the scenarios that are test cases only."""
+    return ROOT / "tests" / "scenarios"
+
+
+@pytest.fixture
 def native_libraries():
     """A call that skips the test if the optional C libraries were not built. In CI it fails instead."""
 

@@ -1,4 +1,4 @@
-"""Every file in examples/ runs as it is, and gives the figures expected of it.
+"""Every file in examples/ and tests/scenarios/ runs as it is, and gives the figures expected of it.
 
 CI runs these against a wheel, installed in an empty environment. examples_expected.toml has the scenarios' figures.
 """
@@ -13,13 +13,14 @@ import numpy as np
 import pytest
 
 EXAMPLES = Path(__file__).parent.parent / "examples"
+SCENARIOS = [*sorted(EXAMPLES.glob("*.toml")), *sorted(Path(__file__).with_name("scenarios").glob("*.toml"))]
 EXPECTED = tomllib.loads(Path(__file__).with_name("examples_expected.toml").read_text(encoding="utf-8"))
 QUICK = {"hohmann", "bi-elliptic", "plane-change", "single-impulse", "phasing", "deorbit", "aero-assist", "lambert"}
 ARRIVED = "flown and arrived"
 
 
-def scenarios():
-    for path in sorted(EXAMPLES.glob("*.toml")):
+def marked_scenarios():
+    for path in SCENARIOS:
         quick = tomllib.loads(path.read_text(encoding="utf-8"))["problem"] in QUICK or path.stem == "gto-geo-10N"
         yield pytest.param(path, id=path.name, marks=() if quick else pytest.mark.slow)
 
@@ -29,15 +30,15 @@ def figures_of(name):
 
 
 def test_every_example_has_an_expectation():
-    assert {name for name in EXPECTED if figures_of(name)} == {path.stem for path in EXAMPLES.glob("*.toml")}
+    assert sorted(filter(figures_of, EXPECTED)) == sorted(path.stem for path in SCENARIOS)
     assert set(SCRIPT_CHECKS) == {path.name for path in EXAMPLES.glob("*.py")}
 
 
-@pytest.mark.parametrize("path", list(scenarios()))
+@pytest.mark.parametrize("path", list(marked_scenarios()))
 def test_a_scenario_gives_its_expected_figures(path, as_a_user, tmp_path):
     expected, script = EXPECTED[path.stem], f"examples/{path.stem.replace('-', '_')}.py"
     load = ["--load", script] if (tmp_path / script).exists() else []
-    as_a_user("trajopt", "solve", f"examples/{path.name}", "--output", "result.json", *load)
+    as_a_user("trajopt", "solve", path, "--output", "result.json", *load)
     result = json.loads((tmp_path / "result.json").read_bytes())
     assert result["validation"]["passed"]
     assert result["validation"]["estimate"] == expected.get("estimate", False)

@@ -292,8 +292,8 @@ def test_an_export_warns_of_zonals_about_a_pole_that_is_not_known(ending, tmp_pa
         assert any("the body's equator" in note for note in solution.export(tmp_path / f"out.{ending}")) == warns
 
 
-def test_the_command_takes_the_settings_and_tells_the_notes(cli, examples, tmp_path):
-    assert cli("solve", examples / "hohmann-down.toml", "--output", "down.json").returncode == 0
+def test_the_command_takes_the_settings_and_tells_the_notes(cli, scenarios, tmp_path):
+    assert cli("solve", scenarios / "hohmann-down.toml", "--output", "down.json").returncode == 0
     done = cli("export", "down.json", "--output", "down.txt", "--format", "OEM", "--name", "Demo", "--time-scale", "tt")
     assert (done.returncode, done.stdout) == (0, "")
     assert "no epoch" in done.stderr

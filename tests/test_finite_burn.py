@@ -40,8 +40,8 @@ def test_each_law_gives_the_published_figures(examples, law, inertial_m_s, loss_
     assert summary["final_apoapsis_altitude_km"] == pytest.approx(apoapsis_km, abs=1e-3)
 
 
-def test_optimal_steering_arrives_for_the_loss_of_a_burn_spread_over_its_arc(examples):
-    solution = trajopt.solve(trajopt.load_scenario(examples / "finite-burn-optimal.toml"))
+def test_optimal_steering_arrives_for_the_loss_of_a_burn_spread_over_its_arc(scenarios):
+    solution = trajopt.solve(trajopt.load_scenario(scenarios / "finite-burn-optimal.toml"))
     summary, half_arc = solution.summary, solution.trajectory.revolutions * np.pi
     assert summary["final_periapsis_altitude_km"] == pytest.approx(300, abs=1e-3)
     assert summary["final_apoapsis_altitude_km"] == pytest.approx(500, abs=1e-3)

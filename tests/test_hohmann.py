@@ -51,13 +51,13 @@ def test_the_published_plane_split_is_reproduced(examples):
 @pytest.mark.parametrize(
     ("name", "burns"),
     [
-        ("hohmann-down", [1.7818532, 2.4494551]),
-        ("hohmann-primer-optimal", [2.45891, 1.4788275]),
-        ("hohmann-retrograde", [2.45891, 1.4788275]),
+        ("tests/scenarios/hohmann-down", [1.7818532, 2.4494551]),
+        ("examples/hohmann-primer-optimal", [2.45891, 1.4788275]),
+        ("tests/scenarios/hohmann-retrograde", [2.45891, 1.4788275]),
     ],
 )
 def test_the_examples_give_the_published_burns(examples, name, burns):
-    summary = trajopt.solve(trajopt.load_scenario(examples / f"{name}.toml")).summary
+    summary = trajopt.solve(trajopt.load_scenario(examples.parent / f"{name}.toml")).summary
     assert summary["burns_km_s"] == approx(burns, abs=1e-7)
     assert summary["primer_optimal"] is True
 

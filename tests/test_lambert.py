@@ -150,8 +150,8 @@ def test_curtis_example_is_reproduced(examples):
     assert summary["delta_v_km_s"] == 0
 
 
-def test_prograde_goes_the_long_way_to_a_point_behind(examples):
-    summary = trajopt.solve(trajopt.load_scenario(examples / "lambert-long-way.toml")).summary
+def test_prograde_goes_the_long_way_to_a_point_behind(scenarios):
+    summary = trajopt.solve(trajopt.load_scenario(scenarios / "lambert-long-way.toml")).summary
     assert summary["transfer_angle_deg"] == pytest.approx(360 - np.degrees(np.arctan(5 / 8)))
     assert summary["departure_velocity_km_s"] == pytest.approx([0.3659128, 5.8228806, 0], abs=1e-5)
 

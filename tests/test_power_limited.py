@@ -147,8 +147,8 @@ def test_a_result_file_keeps_the_histories_and_flies_again(tmp_path):
     assert stored.histories["accel_m_s2"] == pytest.approx(solution.histories["accel_m_s2"])
 
 
-def test_collocation_finds_the_optimum_of_table_1(examples):
-    summary = trajopt.solve(trajopt.load_scenario(examples / "power-limited-optimal.toml")).summary
+def test_collocation_finds_the_optimum_of_table_1(scenarios):
+    summary = trajopt.solve(trajopt.load_scenario(scenarios / "power-limited-optimal.toml")).summary
     assert (round(summary["cost_m2_s3"]), int(summary["revolutions"])) == (1012, 9)
 
 

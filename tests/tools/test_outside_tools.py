@@ -17,6 +17,7 @@ from trajopt.models.bodies import frame_axes
 from trajopt.problems import Insertion
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
+SCENARIOS = Path(__file__).parents[1] / "scenarios"
 INTERPOLATION, ARRIVAL = 1e-7, 1e-4
 
 # Real solves: impulses, 46 revolutions, a rendezvous with a planet, a spiral under J2, and one with coasts.
@@ -26,7 +27,8 @@ DESIGNS = [*SOLVED, *KINDS]
 
 @cache
 def design(name):
-    return trajopt.solve(trajopt.load_scenario(EXAMPLES / f"{name}.toml")) if name in SOLVED else flight_of(name)
+    folder = SCENARIOS if name == "planets-rendezvous" else EXAMPLES
+    return trajopt.solve(trajopt.load_scenario(folder / f"{name}.toml")) if name in SOLVED else flight_of(name)
 
 
 def exported(name, path, /, **settings):
