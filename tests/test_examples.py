@@ -34,6 +34,12 @@ def test_every_example_has_an_expectation():
     assert set(SCRIPT_CHECKS) == {path.name for path in EXAMPLES.glob("*.py")}
 
 
+def test_the_index_links_to_every_example():
+    linked = re.findall(r"\]\((?!\.\./)(.+?)\)", (EXAMPLES / "README.md").read_text(encoding="utf-8"))
+    files = {path for path in EXAMPLES.rglob("*.*") if path.suffix in (".toml", ".py", ".opm")}
+    assert {EXAMPLES / link for link in linked} == files
+
+
 @pytest.mark.parametrize("path", list(marked_scenarios()))
 def test_a_scenario_gives_its_expected_figures(path, as_a_user, tmp_path):
     expected, script = EXPECTED[path.stem], f"examples/{path.stem.replace('-', '_')}.py"
