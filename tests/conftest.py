@@ -12,6 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 ROOT = Path(__file__).parent.parent
+sys.path.append(str(ROOT / "docs"))  # for snippets.py, which the manual's own script shares
 
 
 @pytest.fixture
