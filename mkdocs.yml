@@ -6,7 +6,7 @@ exclude_docs: |
   *.py
   __pycache__/
 
-# docs/hooks.py brings in the README as index.md, and the other files outside docs/ under project/.
+# docs/hook_links.py brings in the README as index.md, and the other files outside docs/ under project/.
 nav:
   - Home: index.md
   - Tutorial:
@@ -57,7 +57,8 @@ validation:
   anchors: warn
 
 hooks:
-  - docs/hooks.py
+  - docs/hook_links.py
+  - docs/hook_docstrings.py
 
 theme:
   name: material
@@ -90,10 +91,14 @@ plugins:
               returns_multiple_items: false
               warn_missing_types: false
               warn_unknown_params: false  # an entry may describe two arguments, as "lower, upper" does
+            extensions: [docs/hook_docstrings.py:Fields]
             heading_level: 3
-            inherited_members: true
+            merge_init_into_class: true
+            show_attribute_values: false
             show_bases: false
             show_if_no_docstring: true
+            show_labels: false
+            show_overloads: false
             show_root_full_path: false
             show_root_heading: true
             show_source: false

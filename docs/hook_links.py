@@ -1,13 +1,11 @@
-"""MkDocs hooks: pages for the linked files outside docs/, and the list of names for the page of docstrings.
+"""An MkDocs hook that gives the site a page for each linked file outside docs/.
 
-A page links to a file by its place in the repository, so that the link works in a repository browser. The site has a
-page for each such file outside docs/, and the link is turned to that page.
+A page links to a file by its place in the repository, so that the link works in a repository browser. In the site the
+link is turned to that file's page.
 """
 
 import posixpath
 import re
-from collections.abc import Iterator
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -18,20 +16,6 @@ from mkdocs.structure.pages import Page
 ROOT = Path(__file__).parent.parent
 # Code comes first, so that a call such as `rates[0](t)` is passed over.
 CODE_OR_LINK = re.compile(r"^ *```(?s:.*?)```$|`[^`\n]*`|\]\((?!\w+:)(?P<path>[^)#\s]+)", re.MULTILINE)
-PUBLIC_MODULES = ("trajopt", "trajopt.problems", "trajopt.symbolic")
-# The classes that a user is handed and never imports.
-RETURNED = {
-    "Validation": "results.validation",
-    "Sample": "propagation.trajectory",
-    "Burn": "propagation.trajectory",
-    "FlownPhase": "phases.result",
-    "NlpResult": "optim.program",
-    "Classical": "astro.elements",
-    "LambertArcs": "astro.lambert",
-    "Results": "studies.table",
-    "Sweep": "studies.sweeping",
-    "Porkchop": "studies.launch_windows",
-}
 
 
 def on_files(files: Files, config: MkDocsConfig) -> Files:
@@ -58,8 +42,6 @@ def on_page_markdown(markdown: str, page: Page, **_: Any) -> str:
         target = _in_site(_resolved(match["path"], _in_repository(page.file.src_uri)))
         return f"]({posixpath.relpath(target, posixpath.dirname(page.file.src_uri))}"
 
-    if "<!-- docstrings -->" in markdown:
-        markdown = markdown.replace("<!-- docstrings -->", "\n\n".join(_docstring_sections()))
     return CODE_OR_LINK.sub(turned, markdown)
 
 
@@ -81,28 +63,3 @@ def _in_repository(page: str) -> str:
     if page.startswith("project/"):
         return page.removeprefix("project/")
     return "README.md" if page == "index.md" else f"docs/{page}"
-
-
-def _docstring_sections() -> Iterator[str]:
-    members = _listed_members()
-
-    def entry(thing: Any) -> str:
-        listed = members.get(thing.__name__) or "false"
-        return f"::: {thing.__module__}.{thing.__name__}\n    options:\n      members: {listed}"
-
-    for module in map(import_module, PUBLIC_MODULES):
-        yield f"## {module.__name__}"
-        functions_first = sorted(module.__all__, key=lambda name: (name[0].isupper(), name))
-        yield from (entry(thing) for name in functions_first if callable(thing := getattr(module, name)))
-    yield "## Returned by the functions"
-    yield from (entry(getattr(import_module(f"trajopt.{module}"), name)) for name, module in RETURNED.items())
-
-
-def _listed_members() -> dict[str, list[str]]:
-    """The members of each class, from the first and the last cell of its row in api.md."""
-    members: dict[str, list[str]] = {}
-    for row in re.findall(r"^\| (`[A-Z].*)\|$", (ROOT / "docs" / "api.md").read_text(encoding="utf-8"), re.MULTILINE):
-        classes, *_, listed = row.split("|")
-        for name in re.findall(r"`(\w+)`", classes):
-            members[name] = re.findall(r"`([a-z]\w*)[`(]", listed)
-    return members
