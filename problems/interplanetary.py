@@ -18,11 +18,12 @@ from trajopt.mission.orbit import Orbit
 from trajopt.mission.problem import Problem
 from trajopt.models.bodies import Body
 from trajopt.models.forces import ForceInputs, Forces
+from trajopt.models.spacecraft import Spacecraft
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.tours import checks, encounters
 from trajopt.tours.periapses import flown_events
 from trajopt.tours.places import Located, days_from_j2000, locate
-from trajopt.tours.tables import Arrival, Launch, Leg, Place, numbered_legs
+from trajopt.tours.tables import Arrival, Launch, Leg, Place, launched_spacecraft, numbered_legs
 
 _DEFAULT_ALTITUDE = 0.1  # of its radius, at which a body may be passed
 _SAME_TIME_S = 1e-3
@@ -39,6 +40,9 @@ class Interplanetary(Problem):
 
     initial: Orbit = Field(default_factory=lambda: Orbit(a_au=1), description="is not used")
     body: Body = Field(default_factory=lambda: Body("sun"), description="the Sun")
+    spacecraft: Annotated[Spacecraft, BeforeValidator(launched_spacecraft)] = Field(
+        default_factory=Spacecraft, description="its engine, and its mass unless that is the launcher's"
+    )
     launch: Launch = Field(description="where and when it leaves")
     legs: Annotated[tuple[Leg, ...], BeforeValidator(numbered_legs)] = Field(description="one for each body, in order")
     arrival: Arrival = Field(description="what happens at the last body")
@@ -72,7 +76,10 @@ class Interplanetary(Problem):
         ]
         for burn in flight.burns:
             if all(abs(burn.t_s - event.t_s) > _SAME_TIME_S for event in events):
-                rows.append((burn.t_s, {"event": "burn"}, {"burn_km_s": np.linalg.norm(burn.delta_v_km_s)}))
+                rows.append(
+                    (burn.t_s, {"event": "burn", "body": None}, {"burn_km_s": np.linalg.norm(burn.delta_v_km_s)})
+                )
+        used = [key for key in rows[0][2] if any(figures.get(key) is not None for *_, figures in rows)]
         first, last = (encounters.figures(event) for event in (events[0], events[-1]))
         return {
             "launch_epoch": f"{self.epoch:%Y-%m-%dT%H:%M:%S.%fZ}",
@@ -82,7 +89,9 @@ class Interplanetary(Problem):
             "launch_declination_deg": first["declination_deg"],
             "arrival_v_infinity_km_s": last["v_infinity_in_km_s"],
             "events": [
-                what | {"date": f"{self._start.after(t_s).utc():%Y-%m-%dT%H:%M}"} | figures
+                what
+                | {"date": f"{self._start.after(t_s).utc():%Y-%m-%dT%H:%M}"}
+                | {key: figures.get(key) for key in used}
                 for t_s, what, figures in sorted(rows, key=lambda row: row[0])
             ],
         }

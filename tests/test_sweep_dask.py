@@ -96,7 +96,7 @@ def test_a_sweep_ends_with_advice_when_the_cluster_has_no_worker_or_loses_its_sc
 
 
 def test_an_address_with_no_scheduler_is_bad_input(monkeypatch):
-    monkeypatch.setattr(executors, "_CONNECT_S", 0.3)
+    monkeypatch.setattr("trajopt.base.cluster._CONNECT_S", 0.3)
     with socket.socket() as deaf, pytest.raises(trajopt.InputError, match="no Dask scheduler"):
         deaf.bind(("127.0.0.1", 0))
         trajopt.sweep(Boost(**START), {"apoapsis_km": [8000]}, scheduler=f"127.0.0.1:{deaf.getsockname()[1]}")

@@ -7,38 +7,32 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
+from trajopt.astro.elements import cartesian_to_equinoctial
 from trajopt.astro.flyby import half_turn_sine
 from trajopt.astro.frames import to_equatorial
 from trajopt.astro.kepler import kepler
 from trajopt.base.errors import NoSolution
-from trajopt.base.maths import Array, Expr, to_rtn
+from trajopt.base.maths import TAU, Array, Expr
 from trajopt.base.units import AU_KM
 from trajopt.mission.method import NlpOptions
 from trajopt.optim.limit import Limit
-from trajopt.phases.dynamics import Dynamics
 from trajopt.phases.events import Depart, Item, Jump, Phase
 from trajopt.phases.flight import Flight
 from trajopt.phases.mission import Mission
 from trajopt.phases.model import bernstein
-from trajopt.phases.orbital import OrbitalDynamics
 from trajopt.phases.result import FlownPhase, flown_phases
 from trajopt.phases.variables import Free, Scalar, Vector
 from trajopt.propagation.plan import Coast, Leg, ThrustArc
+from trajopt.solvers.interplanetary.elements import Burn, Cruising, cartesian, elements_near, spread
 from trajopt.solvers.interplanetary.model import Model
 from trajopt.solvers.interplanetary.plans import Cruise
 from trajopt.solvers.interplanetary.search import distinct
-from trajopt.solvers.phases.method import RadauOptions, best_first
+from trajopt.solvers.phases.method import RadauOptions, Start, best_first
 from trajopt.tours.tour import Planet, Tour
 
 _DESIGNS, _WINDOWS, _FINISHED = 8, 3, 2  # impulsive designs to start from; and how many are refined and flown
-_ROWS = 200  # of a guessed leg
+_INTERVALS, _INTERVALS_PER_TURN = 6, 6  # of the first mesh of a leg, and more for each revolution
 _EVEN = np.array(bernstein(np.linspace(0, 1, 3))).T  # from Bézier points to values at even steps
-
-
-class _Cruising(OrbitalDynamics):
-    """Its clock is the time, so that its steering is a plan's as it stands."""
-
-    time_scale = Dynamics.time_scale
 
 
 class _Electric(Mission):
@@ -50,9 +44,11 @@ class _Electric(Mission):
     def sequence(self) -> list[Item]:
         problem, tour, seconds = self.problem, self.tour, self.tour.units.time_s
         craft = problem.spacecraft.replace(mass_kg=self._mass_kg)
-        thrusting, coasting = _Cruising(body=problem.body, spacecraft=craft), _Cruising(body=problem.body)
+        thrusting, coasting = Cruising(body=problem.body, spacecraft=craft), Cruising(body=problem.body)
         mass_kg = Free(0.0, self._mass_kg, self._mass_kg) if tour.launcher else self._mass_kg
-        items: list[Item] = [Depart(r_km=0, v_km_s=0, mass_kg=mass_kg)]
+        items: list[Item] = [
+            Depart(slow=(start := _elements(tour.origin, 0.0))[:5], longitude=start[5], mass_kg=mass_kg)
+        ]
         for number, leg in enumerate(tour.legs):
             first, last = (seconds * time for time in leg.coasts)
             least, most = (max(seconds * time - first - last, 0.0) for time in leg.duration)
@@ -66,11 +62,15 @@ class _Electric(Mission):
         tour, (speed, seconds), found = self.tour, self.tour.units, self._at_launch(phases["start 0"])
         for number, leg in enumerate(tour.legs):
             end, where = _end(phases, number), f"at {leg.to.name}, leg {number + 1}"
-            r, v = _state(tour, leg.to, end.t)
-            incoming, is_last = end.v_km_s - v, number + 1 == len(tour.legs)
-            found[f"the position {where}"] = Limit(end.r_km - r, equals=0, scale=AU_KM)
-            if leg.stay or (is_last and tour.arrival):
-                found[f"the velocity {where}"] = Limit(incoming, equals=0, scale=speed)
+            (r, v), (own_r, own_v) = leg.to.state(end.t / seconds), cartesian(end)
+            incoming, is_last = speed * (own_v - v), number + 1 == len(tour.legs)
+            is_met = leg.stay or (is_last and tour.arrival)
+            wanted = elements_near(r, v, end.longitude)
+            found[f"the position {where}"] = Limit(
+                wanted["longitude"] - end.longitude if is_met else _polar_offset(own_r, r), equals=0, scale=1.0
+            )
+            if is_met:
+                found[f"the orbit {where}"] = Limit(wanted["slow"] - end.slow, equals=0, scale=1.0)
             elif is_last and tour.max_arrival_speed < math.inf:
                 found[f"the excess speed {where}"] = Limit(
                     ca.sumsqr(incoming), upper=(speed * tour.max_arrival_speed) ** 2
@@ -120,8 +120,9 @@ class _Electric(Mission):
         }
 
         def change(x: Any, u: Any) -> dict[str, Expr]:
-            r, v = _state(tour, tour.planets[number], x.t + u.wait_s)
-            return {"t": x.t + u.wait_s, "r_km": x.r_km if wait is None else r, "v_km_s": v + u.excess}
+            r, v = (planet := tour.planets[number]).state((t := x.t + u.wait_s) / seconds)
+            longitude = x.longitude + TAU * u.wait_s / seconds / planet.period
+            return {"t": t} | elements_near(r, v + u.excess / speed, longitude)
 
         return Jump(change, name=f"start {number}", controls=controls)
 
@@ -147,7 +148,10 @@ def electric_designs(
     """The cost, the legs, the mass at launch and the figures of each design that flies, from rows in order of merit."""
     tour = model.tour
     mission = _Electric(problem=problem, tour=tour, tolerance=problem.tolerance)
-    guesses = [_guess(model, rows[place]) for place in distinct(tour, rows, _DESIGNS, _WINDOWS)]
+    accel = (
+        problem.spacecraft_model.engine.rated_accel_km_s2(mission._mass_kg) * tour.units.time_s / tour.units.speed_km_s
+    )
+    guesses = [_guess(model, rows[place], accel) for place in distinct(tour, rows, _DESIGNS, _WINDOWS)]
     try:
         for flight in best_first(mission, RadauOptions(ipopt=options.ipopt), guesses, _FINISHED):
             phases, summary = flown_phases(flight), flight.summary()
@@ -157,9 +161,15 @@ def electric_designs(
         raise NoSolution(f"{error} Allow more time, or more thrust.") from None
 
 
-def _state(tour: Tour, planet: Planet, t_s: Expr) -> tuple[Expr, Expr]:
-    r, v = planet.state(t_s / tour.units.time_s)
-    return AU_KM * r, tour.units.speed_km_s * v
+def _elements(planet: Planet, t: float) -> Array:
+    return np.array(cartesian_to_equinoctial(*planet.state(t), 1.0))
+
+
+def _polar_offset(r: Expr, other: Expr) -> Expr:
+    """In distance, longitude and latitude. Unlike a Cartesian one, it stays nearly linear as a date moves far."""
+    size, other_size = ca.norm_2(r), ca.norm_2(other)
+    angle = ca.atan2(ca.cross(other, r)[2], ca.dot(other[:2], r[:2]))
+    return ca.vertcat(ca.log(size / other_size), angle, r[2] / size - other[2] / other_size)
 
 
 def _end(phases: Any, number: int) -> Any:
@@ -177,48 +187,51 @@ def _flyby(where: str, incoming: Expr, outgoing: Expr, escape_squared: float) ->
     }
 
 
-def _guess(model: Model, row: Array) -> dict[str, FlownPhase]:
-    """Each leg's conics, with every impulse spread over the leg so that its ends are as they have to be."""
-    tour, (speed, seconds), found, now = model.tour, model.tour.units, {}, 0.0
-    for number, (leg, arcs) in enumerate(zip(tour.legs, model.legs, strict=True)):
+def _guess(model: Model, row: Array, accel: float) -> Start:
+    """Each leg's impulses, spread at this acceleration. What the launcher cannot give is one more."""
+    tour, (speed, seconds), found, intervals = model.tour, model.tour.units, {}, {}
+    now, longitude = 0.0, _elements(tour.origin, 0.0)[5]
+    for number, (leg, arcs, origin) in enumerate(zip(tour.legs, model.legs, tour.planets, strict=False)):
         parts = ca.Function("leg", [model.x], [*arcs[:4], arcs.coasts[0], arcs.burns[0]])(row)
         (leaves,), (arrives,), outgoing, incoming, (split,), burn = (part.full().ravel() for part in parts)
-        is_free = number and not tour.legs[number - 1].stay
-        excess = outgoing * (
-            1.0 if is_free else 0.0 if number else min(1.0, 0.95 * tour.free_speed / np.linalg.norm(outgoing))
-        )
+        if number:
+            excess = outgoing * (not tour.legs[number - 1].stay)
+        else:
+            excess = outgoing * min(1.0, 0.95 * tour.free_speed / np.linalg.norm(outgoing))
         is_met = leg.stay or (number + 1 == len(tour.legs) and tour.arrival)
-        t, share = np.linspace(leaves, arrives, _ROWS), np.linspace(0, 1, _ROWS)[:, None]
-        (r0, v0), (r1, v1) = tour.planets[number].state(leaves), leg.to.state(arrives)
-        ahead, back = kepler(r0, v0 + outgoing, t - leaves, 1.0), kepler(r1, v1 + incoming, t - arrives, 1.0)
-        r, v = np.where((t < leaves + split)[:, None], ahead, back)
-        lacking = outgoing - excess, -incoming * bool(is_met)
-        v = v - lacking[0] * (1 - share) ** 4 + lacking[1] * share**4
-        thrust = (1 - share) ** 4 * to_rtn(r0, v0, lacking[0]) + share**4 * to_rtn(r1, v1, lacking[1])
-        place = min(np.searchsorted(t, leaves + split), _ROWS - 1)
-        thrust += 0.3 * to_rtn(r[place], v[place], burn) + [0, 1e-6, 0]
+        (r0, v0), (r1, v1) = origin.state(leaves), leg.to.state(arrives)
+        r, v = kepler(r0, v0 + outgoing, split, 1.0)
+        burns = [
+            Burn(0.0, r0, v0 + excess, v0 + outgoing),
+            Burn(split / (arrives - leaves), r, v, v + burn),
+            Burn(1.0, r1, v1 + incoming, v1 if is_met else v1 + incoming),
+        ]
+        slow, longitudes, direction = spread(burns, arrives - leaves, accel)
+        longitudes += TAU * round((longitude + TAU * (leaves - now) / origin.period - longitudes[0]) / TAU)
         controls = {"excess": speed * excess[None], "wait_s": np.array([seconds * (leaves - now)])}
         found[f"start {number}"] = FlownPhase(np.zeros(1), {}, controls, 0.0)
-        states = {"r_km": AU_KM * r, "v_km_s": speed * v}
-        direction = thrust / np.linalg.norm(thrust, axis=1, keepdims=True)
-        on, off = np.searchsorted(t, [leaves + leg.coasts[0], arrives - leg.coasts[1]]).clip(0, _ROWS - 1)
+        t = np.linspace(leaves, arrives, len(slow))
+        on, off = np.searchsorted(t, [leaves + leg.coasts[0], arrives - leg.coasts[1]]).clip(0, len(t) - 1)
         for name, rows in {
             "first coast": slice(on + 1),
             "leg": slice(on, off + 1),
             "last coast": slice(off, None),
         }.items():
-            own = {key: table[rows] for key, table in states.items()}
-            found[f"{name} {number}"] = FlownPhase(seconds * t[rows], own, {"direction": direction[rows]}, 0.0)
-        now = arrives
-    return found
+            states = {"slow": slow[rows], "longitude": longitudes[rows]}
+            found[f"{name} {number}"] = FlownPhase(seconds * t[rows], states, {"direction": direction[rows]}, 0.0)
+        intervals[f"leg {number}"] = _INTERVALS + round(_INTERVALS_PER_TURN * np.ptp(longitudes) / TAU)
+        now, longitude = arrives, longitudes[-1]
+    return Start(found, intervals)
 
 
 def _cruises(tour: Tour, flight: Flight, phases: Mapping[str, FlownPhase]) -> Iterator[Cruise]:
     steering = {phase.name: own for phase, own in zip(flight.model.phases, flight.plan.steering, strict=True)}
+    speed, seconds = tour.units
     for number, leg in enumerate(tour.legs):
         start, end, (knots, points) = phases[f"start {number}"].final, _end(phases, number), steering[f"leg {number}"]
         values = _EVEN @ points
-        first, last = (Coast(tour.units.time_s * time) for time in leg.coasts)
+        first, last = (Coast(seconds * time) for time in leg.coasts)
         legs: list[Leg] = [first, ThrustArc(knots, values[..., 1:], values[..., 0].clip(0, 1), saturates=True), last]
-        left = _state(tour, tour.planets[number], start.t)
-        yield Cruise(start.t, end.t, left, start.v_km_s - left[1], end.v_km_s - _state(tour, leg.to, end.t)[1], legs)
+        (r, v), arrived = tour.planets[number].state(start.t / seconds), leg.to.state(end.t / seconds)[1]
+        excesses = speed * (cartesian(start)[1] - v), speed * (cartesian(end)[1] - arrived)
+        yield Cruise(start.t, end.t, (AU_KM * r, speed * v), *excesses, legs)

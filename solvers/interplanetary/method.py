@@ -12,12 +12,15 @@ from trajopt.base import progress
 from trajopt.base.cluster import connect, dask_module
 from trajopt.base.concurrency import side_by_side
 from trajopt.base.errors import NoSolution
+from trajopt.base.maths import Array
 from trajopt.base.units import DAY_S
 from trajopt.mission.method import Design, NlpOptions
 from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.interplanetary.conversion import tour_of
+from trajopt.solvers.interplanetary.deadlines import Deadlines, is_past
+from trajopt.solvers.interplanetary.diagnosis import failure
 from trajopt.solvers.interplanetary.model import Model
-from trajopt.solvers.interplanetary.plans import Cruise, at_launch, chemical_cruises, plan_of
+from trajopt.solvers.interplanetary.plans import Cruise, at_launch, chemical_cruises, launch_mass_kg, plan_of
 from trajopt.solvers.interplanetary.polish import Polished, Polisher
 from trajopt.solvers.interplanetary.search import Runner, distinct, search
 from trajopt.tours.encounters import PATCHED
@@ -27,7 +30,7 @@ _DESIGNS, _WINDOWS = 5, 4  # that are polished: the best on other dates, and bes
 _SEARCHED, _POLISHED = 3, 8  # of the sequences that were tried: in full, and as the one try left them
 _LEEWAY = 0.8  # of the tolerance, by which a return to a body may miss it
 _NEAR_RIVAL = 0.98  # of the cost
-_SEARCH_SHARE, _POLISH_SHARE = 0.6, 0.75  # of the time that is left
+_HURRIED = "The search used all the time that max_wall_time_s leaves it, so more time may find a better design."
 
 
 class SearchOptions(NlpOptions):
@@ -51,16 +54,19 @@ class Candidate(NamedTuple):
 
 
 def design(problem: Any, options: SearchOptions, _: object) -> Design:
-    wanted = problem
-    problem = problem.replace(gravity=None) if problem.gravity != "patched" else problem
+    deadlines, patched = (
+        Deadlines.from_now(),
+        problem if problem.gravity == "patched" else problem.replace(gravity=None),
+    )
     with _runner(options.scheduler) as run:
-        found = _by_sequence(problem, options, run) if problem.legs[0].via else _candidates(problem, options, run)
+        found = (_by_sequence if problem.legs[0].via else _candidates)(patched, options, run, deadlines)
+    is_hurried = is_past(deadlines.searching)
     found.sort(key=lambda candidate: candidate.cost)
     attempts, failed = [candidate.row for candidate in found], None
     for candidate in found:
-        flown = _flown(candidate, attempts)
+        flown = _flown(candidate, attempts, [_HURRIED] if is_hurried else [])
         if validate_trajectory(dated := candidate.problem.replace(**flown.settled), flown.trajectory).passed:  # type: ignore[arg-type]
-            if wanted.gravity == "patched":
+            if problem is patched:
                 return flown
             from trajopt.solvers.interplanetary.n_body import under_real_gravity
 
@@ -68,17 +74,19 @@ def design(problem: Any, options: SearchOptions, _: object) -> Design:
         failed, candidate.row["outcome"] = failed or flown, "failed its flight"
     if failed:
         return failed
-    raise NoSolution(
-        "no mission was found that keeps to every limit; widen the dates or the legs, or allow deep_space_burns"
-    )
+    if is_hurried:
+        raise NoSolution(
+            f"options.max_wall_time_s: no design was ready in {options.max_wall_time_s:g} s; allow more time"
+        )
+    raise failure(patched, options.seed)
 
 
-def _flown(candidate: Candidate, attempts: list[dict[str, Any]]) -> Design:
+def _flown(candidate: Candidate, attempts: list[dict[str, Any]], notes: list[str]) -> Design:
     dated = at_launch(candidate.problem, candidate.cruises[0].leaves_s)
     plan = plan_of(dated, candidate.cruises, candidate.mass_kg)
     keys = ("epoch", "legs", "max_time_of_flight_s", "max_time_of_flight_h", "max_time_of_flight_days")
     settled = {key: getattr(dated, key) for key in keys}
-    notes = [PATCHED]
+    notes = [PATCHED, *notes]
     if candidate.problem.objective == "fuel" and candidate.rival < _NEAR_RIVAL * candidate.cost:
         notes.append(
             f"A tour of about {candidate.rival:.3g} km/s could not be made exact; try another seed, or a burn."
@@ -87,43 +95,48 @@ def _flown(candidate: Candidate, attempts: list[dict[str, Any]]) -> Design:
 
 
 def _candidates(
-    problem: Any, options: SearchOptions, run: Runner, designs: int = _DESIGNS, windows: int = _WINDOWS
+    problem: Any,
+    options: SearchOptions,
+    run: Runner,
+    deadlines: Deadlines,
+    counts: tuple[int, int] = (_DESIGNS, _WINDOWS),
 ) -> list[Candidate]:
-    tour, found = tour_of(problem), []
-    with progress.for_share_of_time(_SEARCH_SHARE):
-        rows, costs = search(tour, options.seed, options.effort, run, "-".join(planet.name for planet in tour.planets))
+    rows, costs = search(tour := tour_of(problem), options.seed, options.effort, run, deadlines.searching)
     order = np.argsort(costs, kind="stable")
-    rows, costs = rows[order], costs[order]
-    model = Model(tour, 0.0 if problem._is_electric else _LEEWAY * problem.tolerance * _nearest_au(tour))
     if problem._is_electric:
-        from trajopt.solvers.interplanetary.electric import electric_designs
-
-        with progress.for_share_of_time(0.9):
-            for cost, cruises, mass_kg, figures in electric_designs(problem, model, rows, options):
-                found.append(Candidate(cost, problem, cruises, _row(problem, cruises) | figures, mass_kg))
-        return found
-    polisher, dropped = Polisher(model, options.ipopt), [math.inf]
+        return _electric(problem, Model(tour), rows[order], options)
+    model = Model(tour, _LEEWAY * problem.tolerance * _nearest_au(tour))
+    polisher, rival = Polisher(model, options.ipopt), math.inf
     polished: list[Polished] = []
-    with progress.for_share_of_time(_POLISH_SHARE):
-        for place in distinct(tour, rows, designs, windows):
-            progress.stage(f"polishing design {len(polished) + 1}")
-            if one := polisher.polish(rows[place]):
-                polished.append(one)
-            else:
-                dropped.append(float(costs[place]))
+    for place in order[distinct(tour, rows[order], *counts)]:
+        if polished and is_past(deadlines.polishing):
+            break
+        progress.stage(f"polishing design {len(polished) + 1}")
+        if one := polisher.polish(rows[place]):
+            polished.append(one)
+        else:
+            rival = min(rival, float(costs[place]))
     polished.sort(key=lambda one: one.cost)
-    for place in distinct(tour, np.array([one.x for one in polished]), designs, windows) if polished else ():
-        cruises = chemical_cruises(model, one := polished[place])
-        found.append(
-            Candidate(
-                one.cost,
-                problem,
-                cruises,
-                _row(problem, cruises) | {"delta_v_km_s": one.delta_v_km_s},
-                nlp=one.result,
-                rival=min(dropped),
-            )
-        )
+    places = distinct(tour, np.array([one.x for one in polished]), *counts) if polished else []
+    return [_chemical(problem, model, polished[place], rival) for place in places]
+
+
+def _chemical(problem: Any, model: Model, polished: Polished, rival: float) -> Candidate:
+    cruises, spent = chemical_cruises(model, polished), polished.delta_v_km_s
+    row = _row(problem, cruises) | {"delta_v_km_s": spent}
+    if model.tour.launcher:  # then the designs are ranked by their mass
+        mass_kg = launch_mass_kg(problem, cruises[0].outgoing, spent) or 0.0
+        row["final_mass_kg"] = mass_kg * math.exp(-spent / problem.spacecraft.exhaust_km_s)
+    return Candidate(polished.cost, problem, cruises, row, nlp=polished.result, rival=rival)
+
+
+def _electric(problem: Any, model: Model, rows: Array, options: SearchOptions) -> list[Candidate]:
+    from trajopt.solvers.interplanetary.electric import electric_designs
+
+    found = []
+    with progress.for_share_of_time(0.9):
+        for cost, cruises, mass_kg, figures in electric_designs(problem, model, rows, options):
+            found.append(Candidate(cost, problem, cruises, _row(problem, cruises) | figures, mass_kg))
     return found
 
 
@@ -133,16 +146,15 @@ def _nearest_au(tour: Tour) -> float:
     return min((float(np.linalg.norm(table.coefficients[:, -1, :3], axis=1).min()) for table in returns), default=0.0)
 
 
-def _by_sequence(problem: Any, options: SearchOptions, run: Runner) -> list[Candidate]:
+def _by_sequence(problem: Any, options: SearchOptions, run: Runner, deadlines: Deadlines) -> list[Candidate]:
     from trajopt.solvers.interplanetary.sequences import promising
 
     found: list[Candidate] = []
-    with progress.for_share_of_time(0.5):
-        ranking = promising(problem, options.seed, options.effort, run)
-    for place, (_, stated) in enumerate(ranking[:_POLISHED]):
-        with progress.for_share_of_time(0.5):
-            is_best = place < _SEARCHED
-            found += _candidates(stated, options, run if is_best else _first_only(run), 2, int(is_best))
+    for place, stated in enumerate(promising(problem, options.seed, options.effort, run, deadlines)[:_POLISHED]):
+        if found and is_past(deadlines.searching):
+            break
+        is_best = place < _SEARCHED
+        found += _candidates(stated, options, run if is_best else _first_only(run), deadlines, (2, int(is_best)))
     return found
 
 
@@ -159,7 +171,7 @@ def _row(problem: Any, cruises: Sequence[Cruise]) -> dict[str, Any]:
         "launch": f"{launch:%Y-%m-%d}",
         "c3_km2_s2": round(float(cruises[0].outgoing @ cruises[0].outgoing), 3),
         "leg_days": days,
-        "time_of_flight_days": round((cruises[-1].arrives_s - cruises[0].leaves_s) / DAY_S, 1),
+        "time_of_flight_days": round(float(cruises[-1].arrives_s - cruises[0].leaves_s) / DAY_S, 1),
     }
 
 

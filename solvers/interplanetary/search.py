@@ -15,6 +15,7 @@ from trajopt.base import progress
 from trajopt.base.concurrency import out_of_turn, side_by_side
 from trajopt.base.maths import Array
 from trajopt.base.units import DAY_S
+from trajopt.solvers.interplanetary.deadlines import is_past
 from trajopt.solvers.interplanetary.descent import Descent
 from trajopt.solvers.interplanetary.model import BACKWARD, COMMON, FORWARD, dates, leg_slices
 from trajopt.solvers.interplanetary.seeds import Beam, Grower, as_variables
@@ -35,7 +36,7 @@ _WIDTH, _ARCS, _VARIANTS = 400, 30_000, 160  # tours in a beam; arcs tried for e
 _TRIES, _MAX_ROUNDS = 4, 10  # in a round, and rounds, for each unit of effort
 # Of the cost. The search ends if the tries of the first round agree within this, or once two rounds gain less.
 _GAIN = 1e-3
-_KEPT = 40
+_KEPT, _HURRIED = 40, 16  # tours that go on to the next round; and to the next stage, once the time is up
 _WINDOW_DAYS, _WINDOWS = 90.0, 8  # between the launches of two windows; and windows whose best tour is always kept
 # Two designs differ in some date by these days, and by this share of the time to it.
 _NICHE_DAYS, _NICHE_SHARE = 15.0, 0.05
@@ -48,37 +49,43 @@ class Found(NamedTuple):
     costs: Array
 
 
-def search(tour: Tour, seed: int, effort: int, run: Runner = side_by_side, title: str = "searching") -> Found:
-    """The best so far is returned if the time runs out."""
-    found, packed = Found(np.zeros((0, leg_slices(tour)[-1].stop)), np.zeros(0)), pickle.dumps(tour)
-    best = [math.inf] * 2
-    with progress.for_share_of_time(1.0):
-        for number in range(_MAX_ROUNDS):
-            tries = [partial(one_try, packed, (seed, number, place), found.rows) for place in range(_TRIES * effort)]
-            found = _merged(tour, [found, *(parts := run(tries))])
-            best.append(found.costs.min(initial=math.inf))
-            progress.stage(f"{title}: {(number + 1) * len(tries)} tries, the best about {best[-1]:.4g} km/s")
-            margin, worst = _GAIN * (abs(best[-1]) + 1), max(part.costs.min(initial=math.inf) for part in parts)
-            if not best[-1] < (best[number] if number else worst) - margin:
-                break
+def search(tour: Tour, seed: int, effort: int, run: Runner = side_by_side, deadline: float = math.inf) -> Found:
+    """The best so far is returned soon after the `deadline`."""
+    found, packed, best = _nothing(tour), pickle.dumps(tour), [math.inf] * 2
+    title = "-".join(planet.name for planet in tour.planets)
+    for number in range(_MAX_ROUNDS):
+        tries = [
+            partial(one_try, packed, (seed, number, place), found.rows, deadline, is_needed=not (number or place))
+            for place in range(_TRIES * effort)
+        ]
+        found = _merged(tour, [found, *(parts := run(tries))])
+        best.append(found.costs.min(initial=math.inf))
+        progress.stage(f"{title}: {(number + 1) * len(tries)} tries, the best about {best[-1]:.4g} km/s")
+        margin, worst = _GAIN * (abs(best[-1]) + 1), max(part.costs.min(initial=math.inf) for part in parts)
+        if is_past(deadline) or not best[-1] < (best[number] if number else worst) - margin:
+            break
     return found
 
 
-def one_try(packed: bytes, seed: Sequence[int], best: Array) -> Found:
-    """Grow new tours, add variants of the `best`, and improve them all."""
+def one_try(
+    packed: bytes, seed: Sequence[int], best: Array, deadline: float = math.inf, is_needed: bool = True
+) -> Found:
+    """Grow new tours, add variants of the `best`, and improve them all.
+
+    After the deadline it finishes only its best few, and it does not begin unless it `is_needed`.
+    """
+    if is_past(deadline) and not is_needed:
+        return _nothing(pickle.loads(packed))
     descent, random = descent_of(packed), np.random.default_rng(seed)
     tour, grower = descent.model.tour, Grower(random, _WIDTH, _ARCS)
     with out_of_turn():
         rows = as_variables(tour, grower.grow(tour).legs, random)
         rows = np.vstack([rows, _variants(tour, best, grower, random)]) if len(best) else rows
-    return improved(descent, rows)
-
-
-def improved(descent: Descent, rows: Array) -> Found:
-    costs = np.zeros(len(rows))
     for softness_km_s, penalty, steps, stride, share in _STAGES:
-        rows, costs = descent.improve(rows, softness_km_s, penalty, steps, stride)
-        kept = ranked(descent.model.tour, rows, costs)[: math.ceil(share * len(rows))]
+        rows, costs = descent.improve(
+            rows[: _HURRIED if is_past(deadline) else None], softness_km_s, penalty, steps, stride
+        )
+        kept = ranked(tour, rows, costs)[: math.ceil(share * len(rows))]
         rows, costs = rows[kept], costs[kept]
     return Found(rows, costs)
 
@@ -115,6 +122,10 @@ def distinct(tour: Tour, rows: Array, designs: int, windows: int) -> list[int]:
         ):
             chosen.append(place)
     return chosen
+
+
+def _nothing(tour: Tour) -> Found:
+    return Found(np.zeros((0, leg_slices(tour)[-1].stop)), np.zeros(0))
 
 
 def _merged(tour: Tour, parts: Sequence[Found]) -> Found:

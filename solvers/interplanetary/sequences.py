@@ -13,6 +13,7 @@ import numpy as np
 from trajopt.base import progress
 from trajopt.base.units import DAY_S
 from trajopt.solvers.interplanetary.conversion import tour_of
+from trajopt.solvers.interplanetary.deadlines import Deadlines, is_past
 from trajopt.solvers.interplanetary.search import Runner, one_try
 from trajopt.solvers.interplanetary.seeds import Beam, Grower
 from trajopt.tours.tour import Tour
@@ -22,22 +23,22 @@ _TRIED = 14  # sequences that get one try of the search, for each unit of effort
 _SHORTEST_DAYS, _LONGEST_PERIODS = 30.0, 3.2  # of a leg to a flyby; the periods are of the slower of its two bodies
 
 
-def promising(problem: Any, seed: int, effort: int, run: Runner) -> list[tuple[float, Any]]:
-    """A problem for each of the best sequences, with its legs stated, and its cost after one try. The best is first."""
+def promising(problem: Any, seed: int, effort: int, run: Runner, deadlines: Deadlines) -> list[Any]:
+    """A problem for each of the best sequences, with its legs stated, in the order of its cost after one try."""
     (leg,) = problem.legs
     every = tour_of(_stated(problem, tuple(dict.fromkeys(leg.via)), is_open=True))
     grower = Grower(np.random.default_rng([seed, 0]), _WIDTH, _ARCS, price=0.7)
     rough: list[tuple[float, tuple[str, ...]]] = []
-    with progress.for_share_of_time(0.4):
-        for cost, names in _grown(problem, every, grower, (), None):
-            rough.append((cost, names))
-            progress.stage(f"choosing flybys: {len(rough)} sequences, the best by {'-'.join(min(rough)[1]) or 'none'}")
+    for cost, names in _grown(problem, every, grower, (), None):
+        rough.append((cost, names))
+        progress.stage(f"choosing flybys: {len(rough)} sequences, the best by {'-'.join(min(rough)[1]) or 'none'}")
+        if is_past(deadlines.growing):
+            break
     stated = [_stated(problem, names) for cost, names in sorted(rough)[: _TRIED * effort] if cost < math.inf]
-    costs = [cost for cost, _ in sorted(rough)]
-    with progress.for_share_of_time(0.7):
-        found = run([partial(one_try, pickle.dumps(tour_of(one)), (seed, 0), np.zeros(0)) for one in stated])
-        costs = [one.costs.min(initial=math.inf) for one in found]
-    return sorted(zip(costs, stated, strict=False), key=lambda pair: pair[0])
+    tours = [pickle.dumps(tour_of(one)) for one in stated if not is_past(deadlines.ranking)]
+    found = run([partial(one_try, tour, (seed, 0), np.zeros(0), deadlines.ranking, False) for tour in tours])
+    costs = [one.costs.min(initial=math.inf) for one in found] + [math.inf] * (len(stated) - len(found))
+    return [stated[place] for place in np.argsort(costs, kind="stable")]
 
 
 def _grown(

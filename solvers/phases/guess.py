@@ -39,7 +39,7 @@ _LINE_ROWS = 65
 
 
 def guesses(
-    model: MissionModel, intervals: int | None, earlier: Mapping[str, FlownPhase] | None
+    model: MissionModel, intervals: int | Mapping[str, int] | None, earlier: Mapping[str, FlownPhase] | None
 ) -> Iterator[tuple[str, bool, DiscreteMission]]:
     """Each guess that differs from those before it: how it was made, whether it is near an optimum, and itself."""
     numbers = [n for n, step in enumerate(model.steps) if isinstance(step, PhaseModel)]
@@ -76,12 +76,13 @@ class _Guess:
     events: list[Array] = field(default_factory=list)
     coast: float | None = None  # for how long a designed transfer goes on without thrust
 
-    def made(self, intervals: int | None) -> DiscreteMission:
+    def made(self, intervals: int | Mapping[str, int] | None) -> DiscreteMission:
         model, phases = self.model, []
         self.ends.append(self._departure())
         for number, step in enumerate(model.steps):
             if isinstance(step, PhaseModel):
-                phases.append(on_mesh(step, self._path(number, step), intervals))
+                count = intervals.get(step.name) if isinstance(intervals, Mapping) else intervals
+                phases.append(on_mesh(step, self._path(number, step), count))
                 self.ends.append(self.ends[-1].copy())
                 self.ends[-1][step.index] = phases[-1].states[-1]
             else:

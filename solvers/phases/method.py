@@ -54,6 +54,13 @@ class RadauOptions(NlpOptions):
     starts: Annotated[int, Field(ge=1, le=100)] = Field(default=1, description="solved guesses to take the best of")
 
 
+class Start(NamedTuple):
+    """A guess of each phase by its name, and the intervals of any whose mesh should not follow from its states."""
+
+    phases: Mapping[str, FlownPhase]
+    intervals: Mapping[str, int]
+
+
 class _Flown(NamedTuple):
     solved: Solved
     flight: Flight
@@ -81,17 +88,15 @@ def design_from(mission: Mission, options: RadauOptions, guess: Mapping[str, Flo
     return _best(mission, model, options, islice(guesses(model, options.intervals, guess), 1))
 
 
-def best_first(
-    mission: Mission, options: RadauOptions, starts: Sequence[Mapping[str, FlownPhase]], count: int
-) -> Iterator[Flight]:
+def best_first(mission: Mission, options: RadauOptions, starts: Sequence[Start], count: int) -> Iterator[Flight]:
     """Solve the relaxed NLP from each of many rough guesses, and yield the flights of the best few that differ."""
     model, search = trace(mission), _Search(Blocks(), options, mission.tolerance, "")
     failures: list[Exception] = []
     relaxed: list[Solved] = []
 
-    def relax(start: Mapping[str, FlownPhase]) -> None:
+    def relax(start: Start) -> None:
         try:
-            relaxed.append(search.relax(next(guesses(model, options.intervals, start))[2], False))
+            relaxed.append(search.relax(next(guesses(model, start.intervals, start.phases))[2], False))
         except NoSolution as error:
             failures.append(error)
 

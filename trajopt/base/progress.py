@@ -62,6 +62,10 @@ def for_share_of_time(share: float) -> Iterator[None]:
         _current.reset(token)
 
 
+def time_left_s() -> float:
+    return (_current.get() or _Monitor()).deadline - time.monotonic()
+
+
 def stage(text: str) -> None:
     """Say what the solve is doing now."""
     if monitor := _current.get():

@@ -47,7 +47,8 @@ def plot_porkchop(
         figure.axes[0].set_ylabel("arrival (UTC)")
         words, unit, _ = _NAMES[least]
         dates_text = f"leaving {departures[best[0]]:%Y-%m-%d} and arriving {arrivals[best[1]]:%Y-%m-%d}"
-        figure.suptitle(f"{title}: the least {words} (★) is {figures[least][best]:.4g} {unit}, {dates_text}", size=10.5)
+        heading = f"{title}: the least {words} (★) is {figures[least][best]:.4g} {unit}, {dates_text}"
+        figure.suptitle(heading, size=10.5, parse_math=False)
         return save(figure, path)
 
 

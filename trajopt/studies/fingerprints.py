@@ -30,6 +30,7 @@ def fingerprints(problem: Statement, grid: Grid) -> list[str]:
         name: getattr(getattr(problem, name.partition(".")[0], None), name.partition(".")[2], None) for name in _FILES
     }
     given = apply_overrides(problem.model_dump(exclude_unset=True, exclude_none=True), _contents(files, content))
+    given |= {"kernels": kernels} if (kernels := list(map(content, _small_body_kernels(given)))) else {}
     common = _digest([problem.name, _code(type(problem)), apply_overrides(given, dict.fromkeys(grid.axes, "varied"))])
     cases = (grid.case(number) for number in range(len(grid)))
     digests = (_digest([common, case, _contents(case, content)]) for case in cases)
@@ -59,6 +60,12 @@ def _contents(values: Mapping[str, Any], content: Callable[[str], str]) -> dict[
     """The hash of the file that each key names, for those keys that name one."""
     given = {key: value for key, value in values.items() if key.lower() in (*_FILES, "spacecraft.thruster")}
     return {key: content(str(path)) for key, path in given.items() if _names_file(key, path)}
+
+
+def _small_body_kernels(tables: Mapping[str, Any]) -> list[str]:
+    rows = (row for table in tables.values() for row in (table if isinstance(table, list | tuple) else [table]))
+    places = (place for row in rows if isinstance(row, Mapping) for place in row.values() if isinstance(place, Mapping))
+    return [str(place["kernel"]) for place in places if place.get("kernel")]
 
 
 def _names_file(dotted: str, value: Any) -> bool:

@@ -1,19 +1,20 @@
-"""`porkchop`: the launch window between two planets, from a Lambert arc for every pair of dates."""
+"""`porkchop`: the launch window between two bodies, from a Lambert arc for every pair of dates."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime, timedelta
+from itertools import product
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.astro.ephemeris import check_planet, planet_states
+from trajopt.astro.ephemeris import PLANETS, check_planet, planet_states
 from trajopt.astro.frames import to_equatorial
-from trajopt.astro.lambert import solve_lambert
+from trajopt.astro.lambert import Branch, solve_lambert
 from trajopt.astro.timescales import epoch_dates
 from trajopt.base.epochs import parse_epoch
 from trajopt.base.errors import InputError, NoSolution, suggest
@@ -23,8 +24,10 @@ from trajopt.io.scenario import from_scenario
 from trajopt.mission.problem import Problem, errors_within
 from trajopt.models.bodies import Body
 from trajopt.studies.table import Row, write_csv
+from trajopt.tours.places import Located, locate
+from trajopt.tours.tables import BUILT_IN, Place
 
-MAX_DATES, MAX_CELLS = 10_000, 1_000_000
+MAX_DATES, MAX_CELLS, MAX_REVOLUTIONS = 10_000, 1_000_000, 20
 COSTS = ("c3_km2_s2", "arrival_v_infinity_km_s", "delta_v_km_s")
 _MAX_DEFAULT_DATES = 300  # the most along an axis where no count is given
 _CELLS_AT_ONCE = 50_000  # bounds the Lambert solver's working arrays
@@ -32,10 +35,10 @@ _CELLS_AT_ONCE = 50_000  # bounds the Lambert solver's working arrays
 
 @dataclass(frozen=True, eq=False)
 class Porkchop:
-    """The transfers between two planets over a grid of dates.
+    """The transfers between two bodies over a grid of dates.
 
     Each array of `figures` has a row for each departure and a column for each arrival, and is NaN where there is no
-    arc. `delta_v_km_s` is the sum of the hyperbolic excess speeds at both planets.
+    arc. `delta_v_km_s` is the sum of the hyperbolic excess speeds at both ends.
     """
 
     origin: str
@@ -44,6 +47,7 @@ class Porkchop:
     arrivals: Sequence[datetime]
     figures: Mapping[str, Array]
     kernel: str | None = None
+    _small_bodies: tuple[Located | None, Located | None] = field(default=(None, None), repr=False)
 
     def best(self, least: str = COSTS[0]) -> Row:
         """The dates and figures of the best cell.
@@ -64,8 +68,14 @@ class Porkchop:
         best = self.best(least)
         source = {"kernel": self.kernel} if self.kernel else {}
         dates = {"epoch": best["departure"], "time_of_flight_days": round(best["time_of_flight_days"], 7)}
-        ends = {"initial": {"planet": self.origin} | source, "target": {"planet": self.destination} | source}
-        return from_scenario({"problem": "lambert", **dates, "body": {"name": "sun"}, **ends})
+        ends: dict[str, Any] = {}
+        leave, arrive = self._best_cell(least)
+        cell = {"initial": (self.origin, self.departures[leave]), "target": (self.destination, self.arrivals[arrive])}
+        for (table, (name, day)), body in zip(cell.items(), self._small_bodies, strict=True):
+            state = body and body.states(epoch_dates(day, "sun").after(np.zeros(1)))[0].tolist()
+            ends[table] = {"r_km": state[:3], "v_km_s": state[3:]} if state else {"planet": name} | source
+        turns = {"revolutions": int(count)} if (count := best.get("revolutions")) else {}
+        return from_scenario({"problem": "lambert", **dates, **turns, "body": {"name": "sun"}, **ends})
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write a CSV row for each cell that has an arc.
@@ -84,7 +94,7 @@ class Porkchop:
         """
         from trajopt.plots.porkchop import plot_porkchop
 
-        title = f"{self.origin.title()} to {self.destination.title()}"
+        title = " to ".join(name.title() if name in BUILT_IN else name for name in (self.origin, self.destination))
         return plot_porkchop(title, self.departures, self.arrivals, self.figures, self._best_cell(least), least, path)
 
     def _best_cell(self, least: str) -> tuple[int, int]:
@@ -107,48 +117,82 @@ def check_cost(least: str) -> str:
 
 
 def porkchop(
-    origin: str,
-    destination: str,
+    origin: str | Mapping[str, Any],
+    destination: str | Mapping[str, Any],
     depart: Sequence[Any],
     arrive: Sequence[Any],
     *,
     kernel: str | PathLike[str] | None = None,
+    revolutions: int = 0,
 ) -> Porkchop:
-    """Map a launch window: solve Lambert's problem, prograde and within one revolution, for every pair of dates.
+    """Map a launch window: solve Lambert's problem, prograde, for every pair of dates.
 
     Args:
-        origin: The planet of departure.
-        destination: The planet of arrival.
+        origin: The planet of departure, or the table of a small body, as for `to` in an interplanetary leg.
+        destination: The body of arrival, in the same form.
         depart: The first date, the last date and optionally a count, in UTC. With no count they are whole days apart.
         arrive: The dates of arrival, in the same form.
         kernel: An SPK file to use in place of the built-in ephemeris.
+        revolutions: The most whole revolutions. Each cell has the arc with the least sum of excess speeds.
     """
-    with errors_within("origin"):
-        origin = check_planet(str(origin))
-    with errors_within("destination"):
-        destination = check_planet(str(destination))
+    source = None if kernel is None else str(Path(kernel).absolute())
+    ends = [_end(body, key, source) for key, body in (("origin", origin), ("destination", destination))]
+    if isinstance(revolutions, bool) or not isinstance(revolutions, int | np.integer):
+        raise InputError(f"should be a whole number, not {revolutions!r:.40}", "revolutions")
+    if not 0 <= revolutions <= MAX_REVOLUTIONS:
+        raise InputError(f"should be from 0 to the limit, {MAX_REVOLUTIONS}", "revolutions")
     departures, arrivals = _date_axis(depart, "depart"), _date_axis(arrive, "arrive")
     if (cells := len(departures) * len(arrivals)) > MAX_CELLS:
         raise InputError(f"with depart it makes {cells:,} cells, and the limit is {MAX_CELLS:,}", "arrive")
     if arrivals[-1] <= departures[0]:
         raise InputError("has no date after the first departure", "arrive")
-    source = None if kernel is None else str(Path(kernel).absolute())
     start = epoch_dates(departures[0], "sun")
     t1, t2 = (np.array([epoch_dates(day, "sun").since(start) for day in days]) for days in (departures, arrivals))
-    r1, v1 = planet_states(origin, departures[0], t1, "ecliptic", source)
-    r2, v2 = planet_states(destination, departures[0], t2, "ecliptic", source)
-    blocks = []
-    for rows in np.array_split(np.arange(len(t1)), min(1 + cells // _CELLS_AT_ONCE, len(t1))):
-        flight_s = t2 - t1[rows, None]
-        arcs = solve_lambert(r1[rows, None], r2, flight_s, Body("sun").mu_km3_s2)
-        leaving, arriving = arcs.departure_velocity_km_s - v1[rows, None], arcs.arrival_velocity_km_s - v2
-        blocks.append(_figures(flight_s, leaving, arriving))
+    (r1, v1), (r2, v2) = (
+        planet_states(end, departures[0], t, "ecliptic", source)
+        if isinstance(end, str)
+        else np.hsplit(end.states(start.after(t)), 2)
+        for end, t in zip(ends, (t1, t2), strict=True)
+    )
+    blocks = [
+        _cheapest((r1[rows, None], v1[rows, None]), (r2, v2), t2 - t1[rows, None], revolutions)
+        for rows in np.array_split(np.arange(len(t1)), min(1 + cells // _CELLS_AT_ONCE, len(t1)))
+    ]
     figures = {name: np.vstack([block[name] for block in blocks]) for name in blocks[0]}
-    if origin != "earth":  # the declination is from the Earth's equator
+    names = [end if isinstance(end, str) else end.name for end in ends]
+    if names[0] != "earth":  # the declination is from the Earth's equator
         del figures["departure_declination_deg"]
     if np.isnan(figures["c3_km2_s2"]).all():
         raise NoSolution("no pair of these dates has an arc; widen them")
-    return Porkchop(origin, destination, departures, arrivals, figures, source)
+    first, last = (None if isinstance(end, str) else end for end in ends)
+    return Porkchop(names[0], names[1], departures, arrivals, figures, source, (first, last))
+
+
+def _end(body: str | Mapping[str, Any], key: str, kernel: str | None) -> str | Located:
+    """A planet's name, or any other body."""
+    with errors_within(key):
+        if isinstance(body, Mapping):
+            return locate(Place(**body), Body("sun").mu_km3_s2, kernel)
+        if (name := str(body).strip().lower()) in set(BUILT_IN) - set(PLANETS):
+            return locate(name, Body("sun").mu_km3_s2, kernel)
+        return check_planet(name)
+
+
+def _cheapest(start: Sequence[Array], end: Sequence[Array], flight_s: Array, revolutions: int) -> dict[str, Array]:
+    """The figures of some cells, between the positions and velocities of two bodies."""
+
+    def of_arcs(**arc: Any) -> dict[str, Array]:
+        arcs = solve_lambert(start[0], end[0], flight_s, Body("sun").mu_km3_s2, **arc)
+        return _figures(flight_s, arcs.departure_velocity_km_s - start[1], arcs.arrival_velocity_km_s - end[1])
+
+    best = of_arcs()
+    if revolutions:
+        best["revolutions"] = 0 * best["delta_v_km_s"]
+    for count, branch in product(range(1, revolutions + 1), get_args(Branch)):
+        other = of_arcs(revolutions=count, branch=branch) | {"revolutions": np.array(count)}
+        is_cheaper = other["delta_v_km_s"] < best["delta_v_km_s"]
+        best = {name: np.where(is_cheaper, other[name], values) for name, values in best.items()}
+    return best
 
 
 def _figures(flight_s: Array, leaving_km_s: Array, arriving_km_s: Array) -> dict[str, Array]:

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from trajopt.astro.timescales import epoch_dates
-from trajopt.base.errors import InputError
+from trajopt.base.errors import InputError, errors_within
 from trajopt.base.units import DAY_S
 from trajopt.mission.problem import FIXED_TIME_KEYS, MAX_TIME_KEYS
 from trajopt.models.body_constants import BODIES
-from trajopt.models.spacecraft import check_propellant
+from trajopt.models.spacecraft import Spacecraft, check_propellant
 
 MAX_SEQUENCES = 400
 MAX_PERIODS = 30  # of the quicker of its two bodies, that a leg may last
@@ -81,6 +81,11 @@ def _check_dates(problem: Any) -> None:
 
 def _check_spacecraft(problem: Any) -> None:
     craft, curve = problem.spacecraft, problem.launch.curve
+    if not curve:
+        with errors_within("spacecraft"):
+            Spacecraft._check_mass(craft)
+    if curve and craft.max_propellant_kg and not (craft.mass_kg or problem._is_electric):
+        raise InputError("is required with max_propellant_kg", "spacecraft.mass_kg")
     if curve and craft.dry_mass_kg:
         raise InputError("follows from the launcher's mass; remove it", "spacecraft.dry_mass_kg")
     if curve and craft.mass_kg and craft.mass_kg > (most := curve.mass_kg(0.0)[0]):

@@ -20,6 +20,7 @@ PATCHED = (
     "This is a design in patched conics about the Sun. At each body the velocity jumps, by more than the burn that is "
     "given there."
 )
+_BURN_DIGITS = 7  # in km/s; what is left at a flyby that needs no burn is less
 
 
 class Event(NamedTuple):
@@ -127,22 +128,23 @@ def misses(problem: Any, flight: Trajectory, events: list[Event]) -> dict[str, f
 
 
 def figures(event: Event) -> dict[str, Any]:
-    """The figures of an event that a designer reads."""
-    row: dict[str, Any] = {}
-    if event.incoming is not None:
-        row["v_infinity_in_km_s"] = norm(event.incoming)
-    if event.outgoing is not None:
-        row["v_infinity_out_km_s"] = norm(event.outgoing)
-    excess: Any = event.outgoing if event.incoming is None else event.incoming
-    row |= {"c3_km2_s2": excess @ excess, "declination_deg": declination_deg(excess)}
-    if event.periapsis_km:
-        row["periapsis_altitude_km"] = event.periapsis_km - event.body.radius_km
-    if event.incoming is not None and event.outgoing is not None:
-        row["turn_deg"] = math.degrees(turn_angle(event.incoming, event.outgoing))
-    if event.periapsis_km and event.pole is not None and event.incoming is not None:
-        aim = b_plane(event.incoming, event.pole, event.periapsis_km, event.body.mu_km3_s2)
-        row |= dict(zip(("b_dot_t_km", "b_dot_r_km"), aim, strict=True))
-    return row | {"burn_km_s": event.burn_km_s}
+    """The figures of an event that a designer reads. One that it lacks is `None`."""
+    incoming, outgoing, radius = event.incoming, event.outgoing, event.periapsis_km
+    excess: Any = outgoing if incoming is None else incoming
+    aim: Any = (None, None)
+    if radius and event.pole is not None and incoming is not None:
+        aim = b_plane(incoming, event.pole, radius, event.body.mu_km3_s2)
+    return {
+        "v_infinity_in_km_s": None if incoming is None else norm(incoming),
+        "v_infinity_out_km_s": None if outgoing is None else norm(outgoing),
+        "c3_km2_s2": excess @ excess,
+        "declination_deg": declination_deg(excess),
+        "periapsis_altitude_km": radius - event.body.radius_km if radius else None,
+        "turn_deg": None if incoming is None or outgoing is None else math.degrees(turn_angle(incoming, outgoing)),
+        "b_dot_t_km": aim[0],
+        "b_dot_r_km": aim[1],
+        "burn_km_s": round(float(event.burn_km_s), _BURN_DIGITS),
+    }
 
 
 def declination_deg(excess: Array) -> float:

@@ -14,6 +14,7 @@ from trajopt.base.epochs import Epoch
 from trajopt.base.errors import InputError, errors_within, suggest
 from trajopt.base.schema import InputModel, Positive
 from trajopt.models.launchers import LAUNCHERS, Launcher, named_launcher, tabulated_launcher
+from trajopt.models.spacecraft import Spacecraft
 
 BUILT_IN = (*PLANETS, "pluto", "ceres", "vesta")
 MAX_LEGS, MAX_DAYS = 10, 36525.0
@@ -88,6 +89,17 @@ def _launcher(value: Any) -> str | LauncherTable | None:
     if (name := normalise_name(str(value))) not in LAUNCHERS:
         raise InputError(f"unknown launcher {value!r:.40}; {suggest(name, LAUNCHERS)}")
     return name
+
+
+class _Launched(Spacecraft):
+    """A spacecraft that may leave its mass to a launcher. The problem checks that it has one or the other."""
+
+    def _check_mass(self) -> None:
+        pass
+
+
+def launched_spacecraft(value: Any) -> Any:
+    return _Launched(**value) if isinstance(value, Mapping) else value
 
 
 class Launch(InputModel):
