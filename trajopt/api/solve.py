@@ -88,7 +88,8 @@ def solve(
         stage(name)
         design = chosen.design(problem, settings, start)
         problem = problem.replace(**design.settled) if design.settled else problem
-        stage("flying the design")
+        if design.trajectory is None:  # one that has flown is kept, even if that took the last of the time
+            stage("flying the design")
         trajectory = design.trajectory or problem.fly(design.plan)
         validation = validate_trajectory(problem, trajectory, design.estimate)
         summary = summarise(problem, trajectory, design.summary)
