@@ -7,10 +7,8 @@ from typing import Any
 import casadi as ca
 import numpy as np
 
-from trajopt.astro.elements import cartesian_to_equinoctial
 from trajopt.astro.flyby import half_turn_sine
 from trajopt.astro.frames import to_equatorial
-from trajopt.astro.kepler import kepler
 from trajopt.base.errors import NoSolution
 from trajopt.base.maths import TAU, Array, Expr
 from trajopt.base.units import AU_KM
@@ -23,15 +21,18 @@ from trajopt.phases.model import bernstein
 from trajopt.phases.result import FlownPhase, flown_phases
 from trajopt.phases.variables import Free, Scalar, Vector
 from trajopt.propagation.plan import Coast, Leg, ThrustArc
-from trajopt.solvers.interplanetary.elements import Burn, Cruising, cartesian, elements_near, spread
+from trajopt.solvers.interplanetary.electric_guess import guess
+from trajopt.solvers.interplanetary.elements import Cruising, cartesian, elements_near, elements_of
 from trajopt.solvers.interplanetary.model import Model
 from trajopt.solvers.interplanetary.plans import Cruise
 from trajopt.solvers.interplanetary.search import distinct
-from trajopt.solvers.phases.method import RadauOptions, Start, best_first
-from trajopt.tours.tour import Planet, Tour
+from trajopt.solvers.phases.method import RadauOptions, best_first
+from trajopt.tours.tour import Tour
 
 _DESIGNS, _WINDOWS, _FINISHED = 8, 3, 2  # impulsive designs to start from; and how many are refined and flown
-_INTERVALS, _INTERVALS_PER_TURN = 6, 6  # of the first mesh of a leg, and more for each revolution
+# The price of a year, as a share of the mass. Without it a rendezvous has no one date, since the spacecraft may coast
+# on beside its body for nothing, and the mesh is refined anew wherever that date drifts.
+_HASTE = 1e-4
 _EVEN = np.array(bernstein(np.linspace(0, 1, 3))).T  # from Bézier points to values at even steps
 
 
@@ -47,7 +48,7 @@ class _Electric(Mission):
         thrusting, coasting = Cruising(body=problem.body, spacecraft=craft), Cruising(body=problem.body)
         mass_kg = Free(0.0, self._mass_kg, self._mass_kg) if tour.launcher else self._mass_kg
         items: list[Item] = [
-            Depart(slow=(start := _elements(tour.origin, 0.0))[:5], longitude=start[5], mass_kg=mass_kg)
+            Depart(slow=(start := elements_of(tour.origin, 0.0))[:5], longitude=start[5], mass_kg=mass_kg)
         ]
         for number, leg in enumerate(tour.legs):
             first, last = (seconds * time for time in leg.coasts)
@@ -90,11 +91,11 @@ class _Electric(Mission):
     def minimize(self, phases: Any) -> Expr:
         if self.problem.objective == "time":
             return self._duration(phases)
-        return (
-            -self._last(phases).mass_kg
-            if self.problem.spacecraft_model.engine.has_mass_flow
-            else self._last(phases).delta_v_km_s
-        )
+        last, (speed, seconds) = self._last(phases), self.tour.units
+        years = sum(phases[f"leg {number}"].duration for number in range(len(self.tour.legs))) / seconds / TAU
+        if self.problem.spacecraft_model.engine.has_mass_flow:
+            return _HASTE * years * self._mass_kg - last.mass_kg
+        return _HASTE * years * speed + last.delta_v_km_s
 
     @property
     def _mass_kg(self) -> float:
@@ -148,10 +149,9 @@ def electric_designs(
     """The cost, the legs, the mass at launch and the figures of each design that flies, from rows in order of merit."""
     tour = model.tour
     mission = _Electric(problem=problem, tour=tour, tolerance=problem.tolerance)
-    accel = (
-        problem.spacecraft_model.engine.rated_accel_km_s2(mission._mass_kg) * tour.units.time_s / tour.units.speed_km_s
-    )
-    guesses = [_guess(model, rows[place], accel) for place in distinct(tour, rows, _DESIGNS, _WINDOWS)]
+    accel_km_s2 = problem.spacecraft_model.engine.rated_accel_km_s2(mass_kg := mission._mass_kg)
+    accel = accel_km_s2 * tour.units.time_s / tour.units.speed_km_s
+    guesses = [guess(model, rows[place], accel, mass_kg) for place in distinct(tour, rows, _DESIGNS, _WINDOWS)]
     try:
         for flight in best_first(mission, RadauOptions(ipopt=options.ipopt), guesses, _FINISHED):
             phases, summary = flown_phases(flight), flight.summary()
@@ -159,10 +159,6 @@ def electric_designs(
             yield summary["objective"], list(_cruises(tour, flight, phases)), summary["initial_mass_kg"], figures
     except NoSolution as error:
         raise NoSolution(f"{error} Allow more time, or more thrust.") from None
-
-
-def _elements(planet: Planet, t: float) -> Array:
-    return np.array(cartesian_to_equinoctial(*planet.state(t), 1.0))
 
 
 def _polar_offset(r: Expr, other: Expr) -> Expr:
@@ -185,43 +181,6 @@ def _flyby(where: str, incoming: Expr, outgoing: Expr, escape_squared: float) ->
         f"the excess speed {where}": Limit(ca.sumsqr(outgoing) - square, equals=0, scale=25.0),
         f"the altitude {where}": Limit(turn, upper=0, scale=5.0),
     }
-
-
-def _guess(model: Model, row: Array, accel: float) -> Start:
-    """Each leg's impulses, spread at this acceleration. What the launcher cannot give is one more."""
-    tour, (speed, seconds), found, intervals = model.tour, model.tour.units, {}, {}
-    now, longitude = 0.0, _elements(tour.origin, 0.0)[5]
-    for number, (leg, arcs, origin) in enumerate(zip(tour.legs, model.legs, tour.planets, strict=False)):
-        parts = ca.Function("leg", [model.x], [*arcs[:4], arcs.coasts[0], arcs.burns[0]])(row)
-        (leaves,), (arrives,), outgoing, incoming, (split,), burn = (part.full().ravel() for part in parts)
-        if number:
-            excess = outgoing * (not tour.legs[number - 1].stay)
-        else:
-            excess = outgoing * min(1.0, 0.95 * tour.free_speed / np.linalg.norm(outgoing))
-        is_met = leg.stay or (number + 1 == len(tour.legs) and tour.arrival)
-        (r0, v0), (r1, v1) = origin.state(leaves), leg.to.state(arrives)
-        r, v = kepler(r0, v0 + outgoing, split, 1.0)
-        burns = [
-            Burn(0.0, r0, v0 + excess, v0 + outgoing),
-            Burn(split / (arrives - leaves), r, v, v + burn),
-            Burn(1.0, r1, v1 + incoming, v1 if is_met else v1 + incoming),
-        ]
-        slow, longitudes, direction = spread(burns, arrives - leaves, accel)
-        longitudes += TAU * round((longitude + TAU * (leaves - now) / origin.period - longitudes[0]) / TAU)
-        controls = {"excess": speed * excess[None], "wait_s": np.array([seconds * (leaves - now)])}
-        found[f"start {number}"] = FlownPhase(np.zeros(1), {}, controls, 0.0)
-        t = np.linspace(leaves, arrives, len(slow))
-        on, off = np.searchsorted(t, [leaves + leg.coasts[0], arrives - leg.coasts[1]]).clip(0, len(t) - 1)
-        for name, rows in {
-            "first coast": slice(on + 1),
-            "leg": slice(on, off + 1),
-            "last coast": slice(off, None),
-        }.items():
-            states = {"slow": slow[rows], "longitude": longitudes[rows]}
-            found[f"{name} {number}"] = FlownPhase(seconds * t[rows], states, {"direction": direction[rows]}, 0.0)
-        intervals[f"leg {number}"] = _INTERVALS + round(_INTERVALS_PER_TURN * np.ptp(longitudes) / TAU)
-        now, longitude = arrives, longitudes[-1]
-    return Start(found, intervals)
 
 
 def _cruises(tour: Tour, flight: Flight, phases: Mapping[str, FlownPhase]) -> Iterator[Cruise]:

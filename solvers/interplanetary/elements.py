@@ -1,27 +1,26 @@
-"""A cruise under low thrust in modified equinoctial elements, and a guess of one from the impulses of a leg.
+"""A cruise under low thrust in modified equinoctial elements.
 
 Thrust changes these elements slowly and almost in proportion, so IPOPT converges over many revolutions, where in
 Cartesian states it does not. The element p is in au.
 """
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Mapping
+from typing import Any, ClassVar
 
 import casadi as ca
 import numpy as np
 
 from trajopt.astro.elements import Equinoctial, cartesian_to_equinoctial, equinoctial_axes, equinoctial_to_cartesian
 from trajopt.astro.gauss import gauss
-from trajopt.base.maths import TAU, Array, Expr
+from trajopt.base.maths import Array, Expr
 from trajopt.base.units import AU_KM
 from trajopt.models.state import State
 from trajopt.phases.dynamics import Dynamics
 from trajopt.phases.orbital import OrbitalDynamics
 from trajopt.phases.variables import Scalar, Vector
-from trajopt.tours.tour import Units
+from trajopt.tours.tour import Planet, Units
 
-_ROWS = 1000  # of a guess
 _MIN_P_AU = 0.01  # about two radii of the Sun
 
 
@@ -66,35 +65,5 @@ def elements_near(r: Expr, v: Expr, longitude: Expr) -> dict[str, Expr]:
     }
 
 
-class Burn(NamedTuple):
-    """An impulse at a `share` of its leg's duration."""
-
-    share: float
-    r: Array
-    before: Array
-    after: Array
-
-
-def spread(burns: Sequence[Burn], duration: float, accel: float) -> tuple[Array, Array, Array]:
-    """Rows of slow elements, longitudes and thrust directions, at even steps from the first burn to the last.
-
-    Each impulse changes the elements over the time that the engine needs for it. The longitude follows from them, so
-    the revolutions are those of low thrust and not those of the impulsive design.
-    """
-    share = np.linspace(0, 1, _ROWS)
-    ends = [[np.array(cartesian_to_equinoctial(burn.r, v, 1.0)) for v in (burn.before, burn.after)] for burn in burns]
-    slow = np.tile(ends[0][0][:5], (_ROWS, 1))
-    for burn, (before, after) in zip(burns, ends, strict=True):
-        width = np.clip(2 * np.linalg.norm(burn.after - burn.before) / accel / duration, 2 / _ROWS, 1.0)
-        start = np.clip(burn.share - width / 2, 0.0, 1.0 - width)
-        slow += np.outer(((share - start) / width).clip(0, 1), (after - before)[:5])
-    slow += np.outer(share, ends[-1][1][:5] - slow[-1])
-    longitude = np.full(_ROWS, ends[0][0][5])
-    for row, (p, f, g, *_) in enumerate(slow[:-1]):
-        now = longitude[row]
-        longitude[row + 1] = now + duration / (_ROWS - 1) * (1 + f * math.cos(now) + g * math.sin(now)) ** 2 / p**1.5
-    longitude += share * math.remainder(ends[-1][1][5] - longitude[-1], TAU)
-    wanted = np.gradient(slow, axis=0) + 1e-6 * (slow[-1] - slow[0] + [1e-3, 0, 0, 0, 0]) / _ROWS
-    wanted[:, 0] /= slow[:, 0] ** 2
-    direction = gauss(slow.T, np.cos(longitude), np.sin(longitude)).primer(wanted.T).T
-    return slow, longitude, direction / np.linalg.norm(direction, axis=1, keepdims=True)
+def elements_of(planet: Planet, t: float) -> Array:
+    return np.array(cartesian_to_equinoctial(*planet.state(t), 1.0))
