@@ -9,10 +9,11 @@ from numpy.linalg import norm
 from pydantic import Field
 
 from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.wording import Finding, figure
 from trajopt.models.bodies import rotation_rad_s
 from trajopt.problems.manoeuvre import Manoeuvre
 from trajopt.propagation.plan import Coast, Impulse, Leg, Plan
-from trajopt.propagation.trajectory import Sample
+from trajopt.propagation.trajectory import Sample, Trajectory
 from trajopt.results.burn_summary import ellipse_figures, reported_elements
 from trajopt.solvers.geometry.burn_points import (
     ANGLE_EPS,
@@ -83,6 +84,15 @@ class EntryManoeuvre(Manoeuvre):
         return {
             f"{name}_altitude": float(norm(at.r_km)) / self._interface_km - 1,
             f"{name}_flight_path": flight_path_angle(at.r_km, at.v_km_s) - math.radians(angle_deg),
+        }
+
+    def _miss_findings(self, flight: Trajectory) -> dict[str, tuple[float, Finding]]:
+        units = {"altitude": ("km", self._interface_km), "flight_path": ("deg", math.degrees(1))}
+        return {
+            name: (abs(miss), Finding(f"it misses {name}_{unit} by {figure(abs(miss) * size)}"))
+            for name, miss in self.misses(flight).items()
+            for ending, (unit, size) in units.items()
+            if name in (f"entry_{ending}", f"exit_{ending}")
         }
 
     def _interface_figures(self, name: str, at: Sample) -> dict[str, float]:

@@ -15,6 +15,7 @@ from trajopt.base.epochs import Epoch
 from trajopt.base.errors import InputError, errors_within
 from trajopt.base.maths import Array, Expr
 from trajopt.base.units import DAY_S
+from trajopt.base.wording import Finding
 from trajopt.mission.orbit import Orbit, size_key
 from trajopt.mission.orbit_keys import ANOMALY, OF_DATE, SOURCES
 from trajopt.mission.problem import ENGINE_KEYS, FIXED_TIME_KEYS, MAX_TIME_KEYS, Problem
@@ -22,6 +23,7 @@ from trajopt.models.bodies import Body, frame_axes
 from trajopt.models.forces import ForceInputs
 from trajopt.models.spacecraft import check_propellant
 from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.near_miss import orbit_findings
 
 _MAX_WINDOW_DAYS = 366
 _DAYS = (1.5, 7.0)  # the times of flight that a direct transfer may take
@@ -126,6 +128,9 @@ class LunarTransfer(Problem):
     def _from_moon(self, t_s: Expr, r_km: Array, v_km_s: Array) -> tuple[Array, Array]:
         place, velocity = self._track("moon", "lunar_orbit").state(t_s)
         return (r_km - place) @ self.lunar_axes, (v_km_s - velocity) @ self.lunar_axes
+
+    def _miss_findings(self, flight: Trajectory) -> dict[str, tuple[float, Finding]]:
+        return orbit_findings(self.lunar_orbit, self.lunar_elements, self.moon, *self._arrival(flight))
 
     def _arrival(self, flight: Trajectory) -> tuple[Array, Array]:
         return self._from_moon(flight.duration_s, flight.final.r_km, flight.final.v_km_s)

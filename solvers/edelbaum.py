@@ -12,11 +12,11 @@ from trajopt.astro.edelbaum import MAX_PLANE_CHANGE, Edelbaum, spiral_between
 from trajopt.astro.elements import Classical, cartesian_to_classical
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.base.maths import TAU, Array, local_axes, midpoints, running_sum
-from trajopt.base.units import DAY_S
 from trajopt.mission.low_thrust import LowThrustProblem, check_revolutions
 from trajopt.mission.method import Design, Method, Options
 from trajopt.models.propulsion import ConstantThrust, Engine
 from trajopt.propagation.plan import Plan, ThrustArc
+from trajopt.results.near_miss import time_advice
 
 _MAX_ECCENTRICITY = 0.1  # of an orbit taken as a circle; the Δv that this ignores is a few per cent of the speed
 # Thrust over gravity. Above this the orbit does not stay near a circle, and the longitude is not the predicted one, so
@@ -58,8 +58,8 @@ def _design(problem: LowThrustProblem, options: Options, guess: None) -> Design:
     check_revolutions(samples.angle[-1] / TAU)
     duration = float(samples.t_s[-1])
     if duration > (problem.fixed_time_s or problem.max_time_s or math.inf):
-        key = "time_of_flight" if problem.fixed_time_s else "max_time_of_flight"
-        raise NoSolution(f"{key}: Edelbaum's spiral takes {duration / DAY_S:.6g} days; allow that, or raise the thrust")
+        opening, needed = time_advice(problem, duration)
+        raise NoSolution(f"{opening}; Edelbaum's spiral takes {needed}. Allow that long, or raise the thrust")
 
     radial, along_track, pole = local_axes(r, v).T
     past_node = math.atan2(-node @ along_track, node @ radial)

@@ -4,10 +4,13 @@ It calls the problem's `declare`, solves the NLP with IPOPT, and passes the valu
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.wording import faults_text, listed, outside_bounds
 from trajopt.mission.method import Design, Method, NlpOptions
 from trajopt.mission.problem import Problem
 from trajopt.optim.nlp import Nlp
@@ -16,6 +19,7 @@ from trajopt.propagation.plan import Coast, Impulse
 from trajopt.solvers.backend.ipopt import Ipopt
 
 _MIN_MULTIPLIER = 1e-6  # scaled, of an active inequality; it is well above what the barrier leaves on an inactive one
+_AT_BOUND = 1e-5  # over its scale, the distance from its bound within which a value is said to lie on it
 
 
 def design(problem: Problem, options: NlpOptions, guess: None) -> Design:
@@ -40,9 +44,32 @@ def _require_feasible(result: NlpResult, tolerance: float) -> None:
     """Raise `NoSolution`, naming the constraints that do not hold. Arrival is checked later, by propagation."""
     if not all(map(math.isfinite, result.raw["x"])) or result.status == "Invalid_Number_Detected":
         raise NoSolution("the problem's expressions or their derivatives are not finite; try another guess or bounds")
-    if broken := sorted((size, name) for name, size in result.breaches.items() if size > tolerance):
-        names = ", ".join(f"{name} (off by {size:.2g})" for size, name in reversed(broken))
-        raise NoSolution(f"no design was found that meets {names}; relax it (IPOPT: {result.status})")
+    breaches, blocks = result.breaches, result.program.constraints
+    if not (broken := sorted((name for name in breaches if breaches[name] > tolerance), key=lambda n: -breaches[n])):
+        return
+    values = split_blocks(blocks, result.raw["g"])
+    findings = [
+        outside_bounds(name, *(blocks[name].scale * part for part in (values[name], *blocks[name][:2])))
+        for name in broken
+    ]
+    held = listed(f"{name} at {bound:.10g}" for name, bound in _bounds_reached(result) if name not in broken)
+    remedy = listed(finding.remedy for finding in findings) if all(finding.remedy for finding in findings) else ""
+    raise NoSolution(
+        f"no design was found that meets {listed(broken)} (IPOPT: {result.status}). "
+        f"At its nearest, {faults_text(findings)}."
+        + (f" It is held back by {held}." if held else "")
+        + (f" To let it pass, {remedy}." if remedy else " Relax a limit, or try another guess.")
+    )
+
+
+def _bounds_reached(result: NlpResult) -> Iterator[tuple[str, float]]:
+    """Each inequality and each variable that lies on a bound, with that bound in the units of its declaration."""
+    for blocks, vector in ((result.program.constraints, "g"), (result.program.variables, "x")):
+        for name, values in split_blocks(blocks, result.raw[vector]).items():
+            block = blocks[name]
+            for bounds in (block.lower, block.upper):
+                is_reached = (np.abs(values - bounds) < _AT_BOUND) & (block.lower < block.upper)
+                yield from ((name, float(bound)) for bound in (bounds * block.scale)[is_reached])
 
 
 def optimality_notes(result: NlpResult) -> list[str]:

@@ -171,7 +171,7 @@ def test_nothing_to_do_needs_no_thrust(keys):
 
 @pytest.mark.parametrize("key", ["time_of_flight", "max_time_of_flight"])
 def test_too_little_time_says_how_much_is_needed(key):
-    with pytest.raises(NoSolution, match=rf"^{key}: 0.5 days .* about 0.(79|80)"):
+    with pytest.raises(NoSolution, match=rf"^{key}_h: 12 is too little; .* about 19\.[0-3]"):
         hill(**{f"{key}_h": 12})
 
 

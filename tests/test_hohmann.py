@@ -220,7 +220,8 @@ def test_bad_input_names_its_key(keys, key):
 
 
 def test_too_little_time_is_refused_with_the_time_needed():
-    with pytest.raises(NoSolution, match=rf"takes {lap((LEO + GEO) / 2) / 2:.6g} s.*max_time_of_flight"):
+    hours = math.ceil(lap((LEO + GEO) / 2) / 2 / 3.6) / 1000
+    with pytest.raises(NoSolution, match=f"max_time_of_flight_h: 5 is too little; the manoeuvre takes {hours} "):
         solved({"radius_km": LEO}, {"radius_km": GEO}, max_time_of_flight_h=5)
 
 

@@ -1,18 +1,22 @@
 """The messages that say why there is no transfer, and what to change."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from trajopt.base.errors import NoSolution
 from trajopt.base.maths import TAU
-from trajopt.base.units import DAY_S, HOUR_S
-from trajopt.mission.low_thrust import LowThrustProblem
+from trajopt.base.wording import duration_text, faults_text, listed
+from trajopt.mission.low_thrust import LowThrustProblem, limits_along
+from trajopt.mission.problem import stated_time
+from trajopt.propagation.trajectory import Sample
+from trajopt.results.near_miss import as_rows, end_findings, hook_findings, time_advice
 from trajopt.solvers.collocation.constraints import INITIAL
 from trajopt.solvers.collocation.controls import THRUST_LIMIT
 from trajopt.solvers.collocation.defect_correction import Flown
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
-from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, LONGITUDE, SLOW, ScaledProblem
+from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, LONGITUDE, SLOW, TIME, ScaledProblem
 from trajopt.solvers.collocation.search import Attempt
 from trajopt.solvers.collocation.transcription import DiscreteSolution
 from trajopt.solvers.collocation.user_constraints import limits_of
@@ -20,6 +24,7 @@ from trajopt.solvers.transcription.phase import DEFECTS
 
 _ADVISED_TIME = 1.002  # times the least time, so that the problem can be solved for the time that is advised
 _ACTIVE_MULTIPLIER = 1e-2  # summed along the path and over the number of points, from which a limit is in the way
+_MORE_ITERATIONS = "raise options.ipopt.max_iter, relax the limits, or give a guess"
 
 
 def check_departure(transfer: ScaledProblem, guess: InitialGuess) -> None:
@@ -28,20 +33,39 @@ def check_departure(transfer: ScaledProblem, guess: InitialGuess) -> None:
     longitudes = TAU * np.arange(360) / 360 if transfer.problem.free_departure else transfer.start[LONGITUDE:]
     for name, limit in limits_of(transfer, "path_constraints", state).items():
         if np.abs(limit.violation(state, longitudes)).max(axis=1).min() > transfer.problem.tolerance:
-            raise NoSolution(f"the path constraint {name} is already broken at departure; relax it or change initial")
+            raise broken_at_departure(transfer.problem, name)
 
 
 def too_little_time(problem: LowThrustProblem, quickest: Flown) -> str:
     """The message for a time of flight below the least one, which it gives rounded up, in the user's unit."""
-    key = next(key for key in sorted(problem.model_fields_set) if "time_of_flight_" in key and getattr(problem, key))
-    unit_s = {"s": 1.0, "h": HOUR_S, "days": DAY_S}[key.rpartition("_")[2]]
-    least = _ADVISED_TIME * quickest.trajectory.duration_s / unit_s
-    step = 10 ** (math.floor(math.log10(least)) - 3)
+    opening, needed = time_advice(problem, _ADVISED_TIME * quickest.trajectory.duration_s)
     return (
-        f"{key}: {getattr(problem, key):g} is too little; the quickest transfer found needs "
-        f"{math.ceil(least / step) * step:.6g}, in {quickest.solution.revolutions:.1f} revolutions. "
+        f"{opening}; the quickest transfer found needs {needed}, in {quickest.solution.revolutions:.1f} revolutions. "
         "Allow that long, or raise the thrust"
     )
+
+
+def broken_at_departure(problem: LowThrustProblem, name: str) -> NoSolution:
+    """The error for a path constraint that the initial state breaks, with its value there."""
+    r, v = problem.initial_state()
+    rows = Sample(np.zeros(1), r[None], v[None], np.full(1, np.nan), np.zeros((1, 3)), np.zeros(1))
+    found = hook_findings(problem, problem.path_constraints, rows, "", 0.0)
+    detail = f": {found[name].fault.strip()}" if name in found else ""
+    return NoSolution(f"the path constraint {name} is already broken at departure{detail}. Relax it, or change initial")
+
+
+def shortfall(problem: LowThrustProblem, end: Sample, active: Sequence[str]) -> str:
+    """What the nearest attempt did: how its last state misses, when it got there, and the limits that held it back."""
+    faults = faults_text(end_findings(problem, end, problem.arrival == "point", problem.tolerance))
+    limits = {name: limit for name, (limit, _) in limits_along(problem, problem.path_constraints, as_rows(end)).items()}
+    bounds = {
+        name: " to ".join(f"{x:.10g}" for x in limit._bounds if math.isfinite(x)) for name, limit in limits.items()
+    }
+    key, allowed, _ = stated_time(problem)
+    words = {name: f"{name} ({text})" for name, text in bounds.items()} | {"time_of_flight": f"{key} ({allowed:.10g})"}
+    held = listed(words.get(name, name) for name in active)
+    cause = f"fell short after {duration_text(end.t_s)}" + (f", held back by {held}" if held else "")
+    return f"{cause}: {faults}" if faults else cause
 
 
 def none_found(attempts: list[Attempt]) -> str:
@@ -51,15 +75,17 @@ def none_found(attempts: list[Attempt]) -> str:
     solutions = [attempt.solution for attempt in attempts]
     counts = ", ".join(f"{attempt.from_revolutions:.1f}" for attempt in attempts)
     if consistent := [solution for solution in solutions if solution.is_consistent]:
-        limits = _active_limits(min(consistent, key=lambda solution: solution.slack))
-        cause = "fell short of the target" + (f", held back by {' and '.join(limits)}" if limits else "")
+        nearest = min(consistent, key=lambda solution: solution.slack)
+        cause = shortfall(nearest.transfer.problem, _last_sample(nearest), _active_limits(nearest))
+    elif all(solution.result.status == "Maximum_Iterations_Exceeded" for solution in solutions):
+        return f"no transfer was found from {counts} revolutions, as IPOPT ran out of iterations; {_MORE_ITERATIONS}"
     else:
         breaches = min((solution.result.breaches for solution in solutions), key=lambda found: sum(found.values()))
         relaxable = (name for name in breaches if name not in (DEFECTS, INITIAL, THRUST_LIMIT))
         cause = f"was furthest from meeting {max(relaxable, key=breaches.__getitem__, default='target')}"
     return (
-        f"no transfer was found from {counts} revolutions. The nearest {cause}; "
-        "relax the limits, allow more time, or give a guess"
+        f"no transfer was found from {counts} revolutions. The nearest {cause}. "
+        "Relax the limits, allow more time, or give a guess"
     )
 
 
@@ -71,6 +97,13 @@ def too_strong(transfer: ScaledProblem, guess: InitialGuess) -> list[str]:
         return []
     advice = "try the problem finite-burn, hohmann or impulsive-rendezvous"
     return [f"The thrust reaches {ratio:.2g} times gravity, which is not low thrust: {advice}."]
+
+
+def _last_sample(solution: DiscreteSolution) -> Sample:
+    transfer, last, longitude = solution.transfer, solution.states[-1], solution.nodes[-1]
+    r, v = transfer.cartesian(transfer.to_osculating(last, longitude), longitude)
+    mass_kg = float(transfer.engine.mass_kg(last[CONSUMPTION]))
+    return Sample(last[TIME] * transfer.units.time_s, r, v, mass_kg, np.zeros(3), np.nan)
 
 
 def _active_limits(solution: DiscreteSolution) -> list[str]:

@@ -11,6 +11,7 @@ from trajopt.base.maths import TAU, Array, Expr, math_module
 from trajopt.mission.orbit import size_key
 from trajopt.mission.problem import Problem, errors_within
 from trajopt.propagation.plan import Coast, Leg, Plan
+from trajopt.results.near_miss import time_advice
 
 ANGLE_EPS = 1e-9  # an angle in radians, or an eccentricity, that is rounding error
 _COST_EPS = 1e-10  # rounding error between two equal Δv, both relative and in km/s
@@ -127,8 +128,6 @@ def select_best(problem: Problem, candidates: Sequence[CandidateT]) -> Candidate
             f"the path falls to an altitude of {altitude:.6g} km, below min_altitude_km = {problem.min_altitude_km:g}"
         )
     if not (timely := [one for one in high if one.duration_s <= (problem.max_time_s or math.inf) * margin]):
-        raise NoSolution(
-            f"the manoeuvre takes {min(one.duration_s for one in high):.6g} s with the coast to its first burn, "
-            f"and max_time_of_flight allows {problem.max_time_s:.6g} s"
-        )
+        opening, needed = time_advice(problem, min(one.duration_s for one in high))
+        raise NoSolution(f"{opening}; the manoeuvre takes {needed} with the coast to its first burn. Allow that long")
     return rank_candidates(timely)[0]

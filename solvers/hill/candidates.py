@@ -10,8 +10,8 @@ import numpy as np
 from trajopt.base import progress
 from trajopt.base.errors import NoSolution
 from trajopt.base.maths import TAU, Array
-from trajopt.base.units import DAY_S
 from trajopt.mission.low_thrust import check_revolutions
+from trajopt.results.near_miss import time_advice
 from trajopt.solvers.hill.averaged import AveragedProgram, AveragedSolution
 from trajopt.solvers.hill.guess import MIN_PER_REVOLUTION, segment_count
 from trajopt.solvers.hill.scaled_problem import ScaledProblem
@@ -120,11 +120,8 @@ def check_time(scaled: ScaledProblem, duration: float, margin: float = 1.0) -> N
     problem = scaled.problem
     needed_s, allowed_s = duration * scaled.units.time_s, problem.fixed_time_s or problem.max_time_s
     if allowed_s and needed_s > allowed_s * margin:
-        key = "time_of_flight" if problem.fixed_time_s else "max_time_of_flight"
-        raise NoSolution(
-            f"{key}: {allowed_s / DAY_S:.4g} days is too short for this transfer, which takes about "
-            f"{needed_s / DAY_S:.4g}; allow more time or raise the thrust"
-        )
+        opening, needed = time_advice(problem, needed_s)
+        raise NoSolution(f"{opening}; this transfer takes about {needed}. Allow more time, or raise the thrust")
 
 
 def _solve_averaged(

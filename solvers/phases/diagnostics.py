@@ -1,6 +1,7 @@
 """Why a mission cannot be solved from a guess, in the names that the user gave."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import casadi as ca
 import numpy as np
@@ -8,7 +9,9 @@ import numpy as np
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.base.maths import Array
 from trajopt.base.vectorised.evaluator import evaluate
+from trajopt.base.wording import Finding, faults_text, listed, outside_bounds
 from trajopt.phases.model import MissionModel, PhaseModel
+from trajopt.phases.near_miss import figures, limit_findings, phase_durations
 from trajopt.phases.variables import COST, Layout
 from trajopt.solvers.phases.discrete import MAX_INTERVALS, DiscreteMission
 
@@ -16,26 +19,37 @@ _ROOT = (
     "as a norm or a square root has at 0. Write sqrt(sumsqr(x) + 1e-12), or make a thrust a Scalar times a Direction"
 )
 _GUESS = "A `guess` of the controls or of the duration may help, or more `options.intervals`."
+_AT_BOUND = 2e-3  # share of a bound within which a relaxed solution lies on it, since the barrier keeps it off
 
 
 class OutOfReach(NoSolution):
     """The nearest that the optimiser came to the limits at the ends still breaches some."""
 
-    def __init__(self, model: MissionModel, slacks: Array) -> None:
+    def __init__(self, model: MissionModel, slacks: Array, nearest: DiscreteMission | None = None) -> None:
         self.miss, worst = float(slacks.max()), np.argsort(-slacks)
         missed: dict[str, float] = {}
-        for row in worst[slacks[worst] > self.miss / 100]:
+        for row in worst[slacks[worst] > (least := self.miss / 100)]:
             missed.setdefault(model.limits.names[row], slacks[row])
-        super().__init__("it misses " + ", ".join(f"{name} by {size:.2g}" for name, size in missed.items()))
+        findings = []
+        for name, size in missed.items():
+            found = limit_findings(model, nearest.inputs, name, least) if nearest else []
+            findings += found or [Finding(f"it misses {name} by {size:.2g}, as a relative error")]
+        sentences = [faults_text(findings)]
+        if nearest:
+            sentences.append(f"It has {figures(model, nearest.inputs)}")
+            sentences += [f"It is held back by {held}"] if (held := listed(_bounds_reached(nearest))) else []
+        super().__init__(". ".join(sentences))
 
 
 def failure(model: MissionModel, errors: Sequence[Exception]) -> Exception:
     """The one error that stands for those of every guess."""
     if all(isinstance(error, InputError) for error in errors):
         return errors[0]
+    if broken := faults_text(_broken_at_departure(model)):
+        return NoSolution(f"a limit is already broken at departure: {broken}. Relax it, or change the Depart")
     if near := [error for error in errors if isinstance(error, OutOfReach)]:
         nearest = min(near, key=lambda error: error.miss)
-        reason = f"At its nearest {nearest}, relative to their sizes. If that is within reach, a"
+        reason = f"At its nearest, {nearest}. Relax a limit. If none is too tight, a"
     else:
         reason = f"From the first, {errors[0]}. A"
     corners = [f" With every control at 0, {what} has an infinite derivative, {_ROOT}." for what in _corners(model)]
@@ -79,6 +93,37 @@ def check_derivatives(guess: DiscreteMission) -> None:
         inputs = _names(model.states) + _names(event.controls)
         if found := _fault(event.change, _names(model.states), inputs, before[None], controls[None]):
             raise InputError(f"at the guess, in {event.name or 'a Jump'!r}, {found[1]}")
+
+
+def _bounds_reached(nearest: DiscreteMission) -> Iterator[str]:
+    """What lies on a bound other than 0. The controls of a phase are left out, as they usually do anyway."""
+    columns: list[tuple[str, Any, float, float]] = []
+    for event, values in zip(nearest.model.events, nearest.events, strict=True):
+        names = [f"{name} of {event.name or 'a jump'}" for name in _names(event.controls)]
+        columns += zip(names, values, *event.controls.bounds, strict=True)
+    for (phase, duration), own in zip(phase_durations(nearest.model, nearest.inputs), nearest.phases, strict=True):
+        columns.append((f"the duration of {phase.name}", duration, *phase.duration[:2]))
+        names = [f"{name} in {phase.name}" for name in _names(phase.states)]
+        columns += zip(names, own.states.T, *phase.states.bounds, strict=True)
+        if phase.path.names:
+            table = evaluate(phase.path.function, own.states[1:], own.controls[1:])[0]
+            names = [f"{name} in {phase.name}" for name in phase.path.names]
+            columns += zip(names, table.T, phase.path.lower, phase.path.upper, strict=True)
+    for name, values, *bounds in columns:
+        near = (bound for bound in bounds if np.abs(values - bound).min() < _AT_BOUND * abs(bound) < np.inf)
+        yield from (f"{name} ({bound:.10g})" for bound in near)
+
+
+def _broken_at_departure(model: MissionModel) -> Iterator[Finding]:
+    """The path constraints of a first phase that depend on nothing but the fixed states, and that those break."""
+    if not isinstance(phase := model.steps[0], PhaseModel) or not phase.path.names:
+        return
+    (lower, upper, start), path = model.departure[:, phase.index], phase.path
+    is_fixed = ~path.pattern(0)[:, lower < upper].any(axis=1) & ~path.pattern(1).any(axis=1)
+    values = path.function(start, np.zeros(phase.controls.size)).full().ravel()
+    inside = np.clip(values, path.lower, path.upper)
+    for row in np.flatnonzero(is_fixed & np.isfinite(values) & ~np.isclose(values, inside)).tolist():
+        yield outside_bounds(f"{path.names[row]} in {phase.name}", values[row], path.lower[row], path.upper[row])
 
 
 def _functions(phase: PhaseModel) -> list[tuple[ca.Function, Sequence[str]]]:

@@ -12,10 +12,11 @@ from trajopt.mission.method import Design
 from trajopt.mission.problem import target_misses
 from trajopt.propagation.plan import Leg, Plan
 from trajopt.propagation.trajectory import Sample
+from trajopt.results.near_miss import time_advice
 from trajopt.solvers.qlaw.options import QlawOptions
 from trajopt.solvers.qlaw.quotient import targeted_elements
 from trajopt.solvers.qlaw.search import Search, Trial
-from trajopt.solvers.qlaw.simulation import TOO_LOW, Run
+from trajopt.solvers.qlaw.simulation import TIME_MARGIN, TOO_LOW, Run
 from trajopt.solvers.transcription.correction import Propagated, propagate_and_correct
 
 # The periapsis weight for a second try, after a run has dipped too low. The penalty multiplies Q, and so fades near the
@@ -39,8 +40,9 @@ def design(problem: LowThrustProblem, options: QlawOptions, guess: None = None) 
         search = Search(problem, options.replace(periapsis_weight=_STIFF_PERIAPSIS_WEIGHT))
         trial = search.run_first_trial()
     if not trial.on_time:
-        late = f"time_of_flight: the Q-law takes {trial.run.t_s[-1] / DAY_S:.5g} days"
-        reason = trial.run.failure or f"{late}; allow that, raise the thrust, or use collocation"
+        opening, needed = time_advice(problem, trial.run.t_s[-1] / (1 - TIME_MARGIN))
+        late = f"{opening}; the Q-law takes {needed}. Allow that long, raise the thrust, or use collocation"
+        reason = trial.run.failure or late
         raise NoSolution(f"{reason} (with the best of {len(search.attempts)} kicks)" if search.attempts[1:] else reason)
     no_cutoff = options.effectivity_cutoff is None and options.relative_effectivity_cutoff is None
     if problem.objective_kind == "fuel" and no_cutoff and trial.run.delta_v_km_s:

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from trajopt.astro.lambert_time import Geometry, solve_time
 from trajopt.base.errors import InputError, suggest
+from trajopt.base.hints import with_keyword_hints
 from trajopt.base.maths import Array, as_array
 
 Direction = Literal["prograde", "retrograde", "short-way", "long-way"]
@@ -28,6 +29,7 @@ class LambertArcs(NamedTuple):
     solved: NDArray[np.bool_]
 
 
+@with_keyword_hints
 def solve_lambert(
     departure_km: ArrayLike,
     arrival_km: ArrayLike,

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple, get_args, get_origin
 import numpy as np
 
 from trajopt.base.errors import InputError
+from trajopt.base.hints import unit_advice
 
 MAX_NUMBER = 1e30  # no quantity here comes near it, and its tenth power is still a finite number
 DECIMAL_COMMA = "has a comma, which may be a decimal comma or separate thousands; write numbers as 1234.5"
@@ -41,10 +42,10 @@ def normalise_name(word: str) -> str:
     return word.strip().lower().replace("_", "-").replace(" ", "-")
 
 
-def coerce(value: Any, field: FieldType) -> Any:
+def coerce(value: Any, field: FieldType, key: str) -> Any:
     """Coerce a value, or each item of a list. What is not recognised is left for the field's validation to refuse."""
     if isinstance(value, list | tuple) and field.is_numeric:
-        return [coerce(item, field) for item in value]
+        return [coerce(item, field, key) for item in value]
     if isinstance(value, time) and field.is_numeric:  # TOML reads 10:30:00 as a time of day
         value = str(value)
     if isinstance(value, str):
@@ -52,7 +53,7 @@ def coerce(value: Any, field: FieldType) -> Any:
             if normalise_name(str(choice)) == normalise_name(value):
                 return choice
         if field.is_numeric and str not in field.types:
-            value = _parse_number(value, field)
+            value = _parse_number(value, field, key)
         elif bool in field.types:
             value = value.strip()
     if isinstance(value, bool) and field.is_numeric and bool not in field.types:
@@ -80,7 +81,7 @@ def coerce_settings(settings: dict[str, Any]) -> dict[str, int | float | str]:
     return found
 
 
-def _parse_number(text: str, field: FieldType) -> int | float:
+def _parse_number(text: str, field: FieldType, key: str) -> int | float:
     if (number := as_number(text)) is not None:
         return number
     if has_comma(text):
@@ -89,8 +90,7 @@ def _parse_number(text: str, field: FieldType) -> int | float:
         hours = sum(int(part or 0) / 60**place for place, part in enumerate(clock.groups()))
         raise InputError(f"should be a number, not {text!r}; in hours that is {hours:.6g}")
     others = "".join(f' or "{choice}"' for choice in field.choices)
-    hint = "; the unit is in the key's name" if re.fullmatch(r"\s*[-+]?[\d.]+\s*[^\d.\s].*", text) else ""
-    raise InputError(f"should be a number{others}, not {text!r:.60}{hint}")
+    raise InputError("; ".join(filter(None, [f"should be a number{others}, not {text!r:.60}", unit_advice(key, text)])))
 
 
 def has_comma(text: str) -> bool:

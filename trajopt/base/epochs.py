@@ -6,6 +6,8 @@ from typing import Annotated
 
 from pydantic import BeforeValidator
 
+from trajopt.base.quantities import as_datetime, is_time
+
 DEFAULT_EPOCH = datetime(2000, 1, 1, 12, tzinfo=UTC)  # time 0, where a date is needed and the scenario has none
 
 _YEARS = range(1000, 3001)  # the range of ERFA's planetary series
@@ -26,7 +28,9 @@ _TIME = (
 
 
 def parse_epoch(value: object) -> datetime:
-    """Read a date, a datetime or text as a UTC datetime, or raise `ValueError`. With no offset, UTC is assumed."""
+    """Read a date, a datetime, an Astropy `Time` or text as UTC, or raise `ValueError`. With no offset, it is UTC."""
+    if is_time(value):
+        value = as_datetime(value)
     if isinstance(value, str):
         value = _parse_text(value)
     if not isinstance(value, date):

@@ -4,44 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import groupby
 from typing import Any
 
 MAX_WORD_LENGTH = 60  # characters of an unknown word that are compared and shown
-
-# What people write for keys whose names are too short for spelling alone to find them.
-_SYNONYMS = {
-    "inclination": "i_deg",
-    "inc": "i_deg",
-    "i": "i_deg",
-    "eccentricity": "e",
-    "ecc": "e",
-    "semi_major_axis": "a_km",
-    "sma": "a_km",
-    "a": "a_km",
-    "argument_of_periapsis": "argp_deg",
-    "aop": "argp_deg",
-    "node": "raan_deg",
-    "nu": "true_anomaly_deg",
-    "ta": "true_anomaly_deg",
-    "ma": "mean_anomaly_deg",
-    "m_deg": "mean_anomaly_deg",
-    "ltan": "node_local_time_h",
-    "ltan_h": "node_local_time_h",
-    "mltan": "node_local_time_h",
-    "sso": "sun_synchronous",
-    "slot": "longitude_deg",
-    "lon": "longitude_deg",
-    "line1": "tle",
-    "line2": "tle",
-    "tle_file": "tle",
-    "tle_line1": "tle",
-    "perigee_altitude_km": "periapsis_altitude_km",
-    "apogee_altitude_km": "apoapsis_altitude_km",
-    "position": "r_km",
-    "velocity": "v_km_s",
-    "tof": "time_of_flight_s",
-    "specific_impulse": "isp_s",
-}
+_MIN_LIKENESS = 0.8  # difflib's ratio from which a word is a misspelling; Mimas and Mars have 0.67
 
 
 class InputError(ValueError):
@@ -84,6 +51,10 @@ class NoSolution(RuntimeError):
         self.solution = solution
 
 
+class SameNameWarning(UserWarning):
+    """Several classes answer to the name of a problem."""
+
+
 class OutOfTime(Exception):
     """The solve ran past `options.max_wall_time_s`.
 
@@ -93,11 +64,25 @@ class OutOfTime(Exception):
 
 
 def suggest(word: str, valid: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest valid one, or else all of them."""
-    import difflib
+    """The end of a message about an unknown name: the one that it misspells or begins, or else all of them.
 
-    names = list(valid)
-    spellings = {name.lower(): name for name in names}
-    spellings |= {synonym: name for synonym, name in _SYNONYMS.items() if name in names}
-    near = difflib.get_close_matches(word[:MAX_WORD_LENGTH].lower(), spellings, n=1, cutoff=0.55)
-    return f"did you mean {spellings[near[0]]}?" if near else f"choose from {', '.join(names)}"
+    A key, which may have a unit, takes `hints.suggest_key`.
+    """
+    names, written = list(valid), word[:MAX_WORD_LENGTH].lower()
+
+    def is_meant(name: str) -> bool:
+        one_letter = len(name) == len(written) > 2 and sum(a != b for a, b in zip(name, written, strict=True)) == 1
+        return one_letter or (len(written) > 2 and name.startswith(written)) or is_misspelling(written, name)
+
+    near = [name for name in names if is_meant(name.lower())]
+    return f"did you mean {' or '.join(near)}?" if near else f"choose from {', '.join(names)}"
+
+
+def is_misspelling(written: str, word: str) -> bool:
+    """Whether the two differ only by a slip of the hand, such as a doubled letter or two that changed places."""
+    from difflib import SequenceMatcher
+
+    is_doubled = [letter for letter, _ in groupby(written)] == [letter for letter, _ in groupby(word)]
+    is_swapped = any(written[:n] + written[n : n + 2][::-1] + written[n + 2 :] == word for n in range(len(written)))
+    is_alike = len(word) > 3 and SequenceMatcher(None, written, word).ratio() >= _MIN_LIKENESS
+    return is_doubled or is_swapped or is_alike

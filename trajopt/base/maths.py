@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from trajopt.base.errors import InputError
+from trajopt.base.quantities import without_units
 
 Array: TypeAlias = NDArray[np.float64]
 Expr: TypeAlias = Any  # a number, an array or a CasADi expression
@@ -15,8 +16,9 @@ Expr: TypeAlias = Any  # a number, an array or a CasADi expression
 TAU = 2 * np.pi
 
 
-def as_array(values: Any, key: str) -> Array:
-    """A user's numbers as an array of floats, or an `InputError` that names `key`."""
+def as_array(values: Any, key: str, like: str | None = None) -> Array:
+    """A user's numbers as an array of floats in the unit of `key` or of `like`, or an `InputError` that names `key`."""
+    values = without_units(values, key, like)
     try:
         return np.asarray(values, float)
     except (TypeError, ValueError):

@@ -1,13 +1,16 @@
 """The base of every input table: frozen, typed, and with errors that name their key."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cache
 from typing import Annotated, Any, Self, get_origin
 
+import numpy as np
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from trajopt.base.coercion import MAX_NUMBER, FieldType, coerce, coerce_settings, field_type, normalise_name
-from trajopt.base.errors import MAX_WORD_LENGTH, InputError, suggest
+from trajopt.base.errors import MAX_WORD_LENGTH, InputError
+from trajopt.base.hints import key_advice, suggest_key
+from trajopt.base.quantities import without_units
 
 
 def _check_not_tiny(value: float) -> float:
@@ -57,6 +60,42 @@ class InputModel(BaseModel):
         values = {key: getattr(self, key) for key in self.model_fields_set} | changes
         return type(self)(**{key: value for key, value in values.items() if value is not None})
 
+    def __repr_name__(self) -> str:
+        """A private class of ours shows as the public one that it extends."""
+        is_hidden = type(self).__name__.startswith("_") and type(self).__module__.startswith("trajopt.")
+        return type(self).__mro__[is_hidden].__name__
+
+    def __repr_args__(self) -> Iterator[tuple[str, Any]]:
+        """The keys that were given, and every field that a user's class adds."""
+        stated = self._stated()
+        ours = next(
+            cls for cls in type(self).__mro__ if cls.__module__.startswith("trajopt.") and issubclass(cls, InputModel)
+        )
+        for key, field in type(self).model_fields.items():
+            if (key in stated or key not in ours.model_fields) and field.repr and getattr(self, key) is not None:
+                yield key, getattr(self, key)
+
+    def _repr_html_(self) -> str:
+        from trajopt.base.html_tables import block, pairs_table
+
+        return block(self._title(), [pairs_table(dict(_dotted("", self)))])
+
+    def _title(self) -> str:
+        return type(self).__name__
+
+    def _stated(self) -> dict[str, Any]:
+        """The keys that were given, with their values."""
+        return {key: getattr(self, key) for key in type(self).model_fields if key in self.model_fields_set}
+
+    @classmethod
+    def _without_units(cls, key: str, value: Any) -> Any:
+        """A field's value with any Astropy quantity in it converted. A field of another type keeps its own."""
+        field = fields_of(cls)[key]
+        if _table_within(cls, key) or not (field.is_numeric or dict in field.types):
+            return value
+        plain = without_units(value, "", key)
+        return plain.tolist() if plain is not value and isinstance(plain, np.ndarray) else plain
+
     def _given(self, *keys: str) -> list[str]:
         return [key for key in keys if getattr(self, key) is not None]
 
@@ -64,6 +103,19 @@ class InputModel(BaseModel):
         given = self._given(*keys)
         if len(given) > 1:
             raise InputError(f"give only one of {' and '.join(given)}")
+
+
+def _dotted(key: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """Each value within some tables, under the key that `--set` takes."""
+    if isinstance(value, InputModel | Mapping):
+        entries = list(value.__repr_args__() if isinstance(value, InputModel) else value.items())
+    elif isinstance(value, tuple) and value and all(isinstance(row, InputModel) for row in value):
+        entries = [(str(number), row) for number, row in enumerate(value, start=1)]
+    else:
+        yield key, value
+        return
+    for inner, item in entries:
+        yield from _dotted(f"{key}.{inner}" if key else str(inner), item)
 
 
 @cache
@@ -95,7 +147,7 @@ def _match_keys(
         matches = (name for name in known if normalise_name(name) == normalise_name(str(key)))
         field = key if key in known else next(matches, None)
         if field is None:
-            raise InputError(_why_unknown(str(key), table, outer), str(key)[:MAX_WORD_LENGTH])
+            raise InputError(_why_unknown(str(key)[:MAX_WORD_LENGTH], value, table, outer), str(key)[:MAX_WORD_LENGTH])
         if field in found:
             raise InputError("is given twice, in two spellings", field)
         found[field] = value
@@ -105,18 +157,28 @@ def _match_keys(
 def _coerce_field(table: type[InputModel], key: str, value: Any) -> Any:
     if isinstance(value, Mapping) and (inner := inner_table(table, key)):
         return _match_keys(inner, value, table)
-    return coerce(value, fields_of(table)[key])
+    return coerce(table._without_units(key, value), fields_of(table)[key], key)
 
 
-def _why_unknown(key: str, table: type[InputModel], outer: type[InputModel] | None) -> str:
+def _why_unknown(key: str, value: Any, table: type[InputModel], outer: type[InputModel] | None) -> str:
     """The message for an unknown key. A known key under the wrong heading is the commonest slip in TOML."""
     top = outer or table
     if key in top.model_fields:
         return "unknown key here; it belongs at the top, before the first [table]"
-    tables = [f"[{name}]" for name in top.model_fields if key in (inner_table(top, name) or InputModel).model_fields]
-    if tables:
-        return f"unknown key here; it belongs in {' or '.join(tables)}"
-    return f"unknown key; {suggest(key, table.model_fields)}"
+    places = {f"in [{name}]": inner for name in top.model_fields if (inner := inner_table(top, name))}
+    if homes := [place for place, inner in places.items() if key in inner.model_fields]:
+        return f"unknown key here; it belongs {_joined(homes)}"
+    if not key_advice(key, table.model_fields):
+        advice = {
+            place: key_advice(key, one.model_fields, value) for place, one in {"at the top": top, **places}.items()
+        }
+        if first := next(filter(None, advice.values()), ""):
+            return f"unknown key here; {_joined([place for place in advice if advice[place] == first])}, {first}"
+    return f"unknown key; {suggest_key(key, table.model_fields, value)}"
+
+
+def _joined(places: list[str]) -> str:
+    return " or ".join(places).replace(" or in ", " or ")
 
 
 def _to_input_error(error: Mapping[str, Any]) -> InputError:

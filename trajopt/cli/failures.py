@@ -4,10 +4,12 @@ import io
 import os
 import sys
 import traceback
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
-from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.errors import InputError, NoSolution, SameNameWarning
 from trajopt.cli.display import printable
 
 BAD_INPUT, NO_SOLUTION, INTERRUPTED = 2, 3, 130
@@ -19,10 +21,18 @@ def ending_cleanly() -> Iterator[None]:
     """End the process with one message and an exit code if the block raises. TRAJOPT_DEBUG=1 keeps the traceback."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a console's code page may have no Δ
+    usual = warnings.formatwarning
+
+    def plainly(message: Any, category: Any, *place: Any, **named: Any) -> str:
+        is_ours = category is SameNameWarning
+        return printable(f"trajopt: {message}\n") if is_ours else usual(message, category, *place, **named)
+
     try:
         try:
+            warnings.formatwarning = plainly
             yield
         finally:
+            warnings.formatwarning = usual
             print(end="", flush=True)  # a full disk shows itself here
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)

@@ -72,9 +72,9 @@ def to_document(solution: Result) -> dict[str, Any]:
 
 
 def _fields(value: Any) -> dict[str, Any]:
-    """The fields of a dataclass that are not `None`."""
+    """The public fields of a dataclass that are not `None`."""
     pairs = ((field.name, getattr(value, field.name)) for field in dataclasses.fields(value))
-    return {name: item for name, item in pairs if item is not None}
+    return {name: item for name, item in pairs if item is not None and not name.startswith("_")}
 
 
 def from_document(document: dict[str, Any]) -> Result:

@@ -17,8 +17,6 @@ from trajopt.io.registry import problem_class
 from trajopt.io.toml_reading import line_of, parse_toml
 from trajopt.mission.orbit import names_file
 from trajopt.mission.statement import Statement
-from trajopt.models.bodies import Body
-from trajopt.models.body_constants import BODIES
 from trajopt.models.spacecraft import names_table
 
 MAX_BYTES = 1_000_000  # a scenario is usually some hundreds of bytes
@@ -107,10 +105,7 @@ def _construct(cls: type[Statement], values: dict[str, Any]) -> Any:
 
 def _given_keys(table: InputModel) -> dict[str, Any]:
     """The keys that were given, as nested dictionaries. Unlike `to_scenario`, it leaves the values as they are."""
-    values = {key: getattr(table, key) for key in type(table).model_fields if key in table.model_fields_set}
-    if isinstance(table, Body) and table.name in BODIES:  # constants that came with the name have to change with it
-        named = Body(table.name)
-        values = {key: value for key, value in values.items() if key == "name" or value != getattr(named, key)}
+    values = table._stated()
     values |= {key: list(map(_given_keys, rows)) for key, rows in values.items() if listed_table(type(table), key)}
     return {key: _given_keys(value) if isinstance(value, InputModel) else value for key, value in values.items()}
 

@@ -8,6 +8,7 @@ from trajopt.base.coercion import DECIMAL_COMMA, has_comma
 from trajopt.base.decoding import decode_text
 from trajopt.base.epochs import why_unreadable
 from trajopt.base.errors import InputError
+from trajopt.base.hints import unit_advice
 
 MAX_DEPTH = 16  # of brackets, and of the parts of a dotted key; a scenario needs 3
 
@@ -116,7 +117,7 @@ def _likely_cause(line: str) -> str:
     if re.fullmatch(r"[-+]?0\d[\d.]*", value):
         return "has a leading zero, which TOML does not allow"
     if re.fullmatch(r"[-+]?[\d.]+([eE][-+]?\d+)?\s*[^\d\s.eE].*", value):
-        return "should end after the number: the unit is in the key's name, and a comment starts with #"
+        return f"should end after the number, as a comment starts with #; {unit_advice(key, value)}".removesuffix("; ")
     if re.fullmatch(r"[A-Za-z][\w -]*", value):
         return f'needs quotes around its text, as "{value:.40}"'
     return ""

@@ -20,7 +20,7 @@ from trajopt.mission.final_orbit import final_mean_orbit, final_orbit
 from trajopt.mission.problem import Problem
 from trajopt.mission.resolution import Role
 from trajopt.models.state import State
-from trajopt.optim.limit import Limit, breach
+from trajopt.optim.limit import Limit
 from trajopt.propagation.plan import Coast, Plan
 from trajopt.propagation.trajectory import Sample, Trajectory, coarse_rows
 
@@ -150,15 +150,21 @@ class LowThrustProblem(Problem):
         return "point" if self.arrival == "point" else "followed orbit"
 
     def _breaches(self, hook: Callable[[State], Mapping[str, Limit]], rows: Sample) -> dict[str, float]:
-        bounds: dict[str, list[float]] = {}
+        return {name: limit._breach(values) for name, (limit, values) in limits_along(self, hook, rows).items()}
 
-        def expressions(state: State, _: Expr) -> list[Expr]:
-            scaled = {name: limit.scaled() for name, limit in hook(state).items()}
-            bounds.update({name: rest for name, (_, *rest) in scaled.items()})
-            return [value for value, _, _ in scaled.values()]
 
-        values = evaluate_along(self, expressions, rows)
-        return {name: breach(value, *bounds[name]) for name, value in zip(bounds, values, strict=True)}
+def limits_along(
+    problem: Problem, hook: Callable[[State], Mapping[str, Limit]], rows: Sample
+) -> dict[str, tuple[Limit, Array]]:
+    """Each of a hook's limits, with its values at the rows of a trajectory."""
+    limits: dict[str, Limit] = {}
+
+    def expressions(state: State, _: Expr) -> list[Expr]:
+        limits.update(hook(state))
+        return [limit.value for limit in limits.values()] or [0.0]
+
+    values = evaluate_along(problem, expressions, rows)
+    return {name: (limit, table) for (name, limit), table in zip(limits.items(), values, strict=False)}
 
 
 def evaluate_along(problem: Problem, expressions: Callable[[State, Expr], list[Expr]], rows: Sample) -> list[Array]:

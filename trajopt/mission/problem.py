@@ -16,8 +16,10 @@ from trajopt.astro.target_elements import TargetElements
 from trajopt.base.epochs import Epoch
 from trajopt.base.errors import InputError, errors_within
 from trajopt.base.maths import Array, Expr, is_symbolic
+from trajopt.base.quantities import without_units
 from trajopt.base.schema import Positive
 from trajopt.base.units import DAY_S, HOUR_S
+from trajopt.base.wording import Finding
 from trajopt.mission import consistency, other_bodies, sources
 from trajopt.mission.endpoint import Endpoint
 from trajopt.mission.orbit import Orbit, size_key
@@ -177,7 +179,7 @@ class Problem(Statement):
         """
         if is_symbolic(t_s):
             return self._ends["target"].symbolic_state(t_s, self._span_s)
-        return self._ends["target"].state(t_s)
+        return self._ends["target"].state(without_units(t_s, "t_s"))
 
     def readings(self, arrival_s: float) -> dict[str, Any]:
         """The states that were read from files, as JSON, with which a stored result is validated without the files."""
@@ -253,6 +255,10 @@ class Problem(Statement):
         """The positions at some times of each other body that the transfer goes to, which a plot draws."""
         return {name: self._track(name, "plot").position(t_s).T} if (name := self._arrives_at) else {}
 
+    def _miss_findings(self, flight: Trajectory) -> dict[str, tuple[float, Finding]]:
+        """For the misses that are not of `target`, each one's size, and its words in the user's units."""
+        return {}
+
     @property
     def _flies_hyperbolas(self) -> bool:
         """Whether the flight starts and ends about third bodies. Its `misses` then judge its departure too."""
@@ -322,6 +328,13 @@ class Problem(Statement):
             other_bodies.check_outside_third_bodies(self.force_model, self.initial_state()[0], self.target.planet)
         self.check()
         return self
+
+
+def stated_time(problem: Problem) -> tuple[str, float, float]:
+    """The key that fixes or limits the time of flight, its value, and the seconds in its unit."""
+    stem = "time_of_flight" if problem.fixed_time_s else "max_time_of_flight"
+    unit = next((unit for unit in _TIME_UNITS if getattr(problem, f"{stem}_{unit}")), "s")
+    return f"{stem}_{unit}", (problem.fixed_time_s or problem.max_time_s or 0.0) / _TIME_UNITS[unit], _TIME_UNITS[unit]
 
 
 def target_misses(problem: Problem, t_s: float, r_km: Array, v_km_s: Array) -> dict[str, float]:

@@ -25,6 +25,9 @@ class Statement(InputModel):
         if "name" not in vars(cls):
             cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
 
+    def _title(self) -> str:
+        return self.name
+
     def _check_method(self) -> None:
         if self.method is not None and self.method not in self.methods:
             advice = suggest(self.method, self.methods)

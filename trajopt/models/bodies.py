@@ -13,6 +13,7 @@ from trajopt.base.coercion import as_number
 from trajopt.base.epochs import DEFAULT_EPOCH
 from trajopt.base.errors import InputError, suggest
 from trajopt.base.maths import Array
+from trajopt.base.quantities import without_units
 from trajopt.base.schema import InputModel, Positive
 from trajopt.base.units import DAY_S
 from trajopt.models.body_constants import BODIES
@@ -50,6 +51,15 @@ class Body(InputModel):
         given = {key.lower().replace("-", "_") for key in values}
         super().__init__(**named, **{key: value for key, value in constants.items() if key not in given}, **values)
 
+    def _stated(self) -> dict[str, Any]:
+        """The constants that came with the name are left out."""
+        known = BODIES.get(self.name)
+        implied = {"mu_km3_s2": known.mu_km3_s2, "radius_km": known.radius_km} if known else {}
+        return {key: value for key, value in super()._stated().items() if key not in implied or implied[key] != value}
+
+    def _title(self) -> str:
+        return self.name
+
     @model_validator(mode="after")
     def _check_pole(self) -> Self:
         if (self.pole_ra_deg is None) != (self.pole_dec_deg is None):
@@ -61,7 +71,8 @@ class Body(InputModel):
 
 def _is_like_earth(values: dict[str, Any]) -> bool:
     """Whether these keys leave the Earth's mass. One that is no number is for the field's own check to refuse."""
-    mu = next((as_number(str(value)) for key, value in values.items() if key.lower().startswith("mu")), None)
+    keys = (key for key in values if key.lower().replace("-", "_") == "mu_km3_s2")
+    mu = next((as_number(str(without_units(values[key], "mu_km3_s2"))) for key in keys), None)
     return mu is None or abs(mu / BODIES["earth"].mu_km3_s2 - 1) < _SAME_BODY
 
 

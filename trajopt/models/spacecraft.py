@@ -10,6 +10,7 @@ from pydantic import Field, field_validator, model_validator
 from trajopt.base.coercion import normalise_name
 from trajopt.base.errors import InputError, suggest
 from trajopt.base.maths import Expr
+from trajopt.base.quantities import without_units
 from trajopt.base.schema import InputModel, Positive
 from trajopt.base.units import G0_KM_S2
 from trajopt.models.propulsion import ConstantAcceleration, ConstantThrust, Engine, PowerLimitedEngine
@@ -18,6 +19,7 @@ from trajopt.models.throttle_table import MAX_ROWS, impossibility, read_throttle
 from trajopt.models.thrusters import THRUSTERS, Cluster, TabulatedThruster, of_constant_efficiency
 
 POWER_KEYS = ("power_source", "bus_power_kW", "min_power_kW", "max_power_kW")
+_COLUMNS = ("power_kW", "thrust_mN", "isp_s")  # of a throttle table
 
 Share = Annotated[float, Field(gt=0, le=1)]
 ThrottleTable = tuple[tuple[Positive, Positive, Positive], ...]
@@ -49,6 +51,17 @@ class Spacecraft(InputModel):
     radiation_area_m2: Positive | None = Field(default=None, description="for [forces] radiation_pressure")
     reflectivity: float = Field(default=1.3, gt=0, le=2, description="1 absorbs all light, and 2 reflects it all")
 
+    @classmethod
+    def _without_units(cls, key: str, value: Any) -> Any:
+        if key != "thruster" or not isinstance(value, list | tuple):
+            return super()._without_units(key, value)
+        return [
+            [without_units(cell, "", column) for cell, column in zip(row, _COLUMNS, strict=True)]
+            if isinstance(row, list | tuple) and len(row) == len(_COLUMNS)
+            else without_units(row, "")
+            for row in value
+        ]
+
     @field_validator("thruster", mode="before")
     @classmethod
     def _read_thruster(cls, value: Any) -> Any:
@@ -72,12 +85,16 @@ class Spacecraft(InputModel):
                 raise InputError("comes from the thruster; remove it", own[0])
         elif (self.power_kW is None) != (self.efficiency is None):
             raise InputError("power_kW and efficiency go together")
-        if (engine := self._given("thrust_N", "power_kW", "thruster")) and not self._given("mass_kg", "dry_mass_kg"):
-            raise InputError(f"is required with {engine[0]} (or give dry_mass_kg)", "mass_kg")
+        self._check_mass()
         if self.thrust_N is not None and self.isp_s is None:
             raise InputError("is required with thrust_N; to ignore the loss of mass, give accel_m_s2", "isp_s")
         self._check_power()
         return self
+
+    def _check_mass(self) -> None:
+        keys = self._given("thrust_N", "power_kW", "thruster", "max_propellant_kg")
+        if keys and not self._given("mass_kg", "dry_mass_kg"):
+            raise InputError(f"is required with {keys[0]} (or give dry_mass_kg)", "mass_kg")
 
     def _check_power(self) -> None:
         if self.thrusters and self.thruster is None:
@@ -88,8 +105,6 @@ class Spacecraft(InputModel):
             raise InputError(f"is required with {keys[0]} (or name a thruster)", "isp_s")
         if self.duty_cycle and not self._given("thrust_N", "accel_m_s2", "power_kW", "thruster"):
             raise InputError("needs an engine: thrust_N, accel_m_s2, power_kW or thruster", "duty_cycle")
-        if self.max_propellant_kg and not self._given("mass_kg", "dry_mass_kg"):
-            raise InputError("is required with max_propellant_kg (or give dry_mass_kg)", "mass_kg")
         if self.max_propellant_kg and not self._given("isp_s", "thruster", "power_kW") and not has_own_engine(self):
             raise InputError("is required with max_propellant_kg", "isp_s")
         if (cluster := cluster_of(self)) and not cluster.thresholds_kW:
@@ -116,7 +131,7 @@ class Spacecraft(InputModel):
 
     def max_accel_km_s2(self, mass_kg: Expr) -> Expr:
         """The acceleration at full throttle with the mass `mass_kg`, which may be a number, an array or a symbol."""
-        return steady_engine(self).rated_accel_km_s2(mass_kg)
+        return steady_engine(self).rated_accel_km_s2(without_units(mass_kg, "mass_kg"))
 
     def thrust_and_isp(self, state: State) -> tuple[Expr, Expr]:
         """Override this to supply an engine: its greatest thrust in N and its specific impulse in s at `state`."""

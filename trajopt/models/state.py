@@ -7,6 +7,7 @@ import casadi as ca
 
 from trajopt.astro.elements import eccentricity_vector
 from trajopt.base.maths import Expr, unit
+from trajopt.base.quantities import without_units
 from trajopt.models.bodies import Body
 
 _NORM_EPS = 1e-16  # under a square root, so that e = 0 and i = 0 have a derivative
@@ -29,6 +30,10 @@ class State:
     v_km_s: Expr
     mass_kg: Expr
     body: Body
+
+    def __post_init__(self) -> None:
+        for name in ("t_s", "r_km", "v_km_s", "mass_kg"):
+            object.__setattr__(self, name, without_units(getattr(self, name), name))
 
     @property
     def radius_km(self) -> Expr:

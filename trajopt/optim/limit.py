@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from trajopt.base.maths import Array, Expr
+from trajopt.base.quantities import without_units
 
 
 @dataclass(frozen=True)
@@ -25,9 +26,17 @@ class Limit:
     equals: float | None = None
     scale: float | None = None
 
+    def __post_init__(self) -> None:
+        for name in ("lower", "upper", "equals", "scale"):  # the value's unit is unknown, so a quantity is refused
+            object.__setattr__(self, name, without_units(getattr(self, name), f"Limit.{name}"))
+
     @property
     def _bounds(self) -> tuple[float, float]:
         return (self.lower, self.upper) if self.equals is None else (self.equals, self.equals)
+
+    def _breach(self, values: Array) -> float:
+        """How far the worst of some values of the expression lies outside the bounds, over the scale."""
+        return breach(values, *self._bounds) / self.unit
 
     @property
     def unit(self) -> float:

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, Expr, is_symbolic
+from trajopt.base.quantities import without_units
 from trajopt.optim.limit import Limit
 from trajopt.optim.program import Block, Program, SymbolicFunctions
 
@@ -42,6 +43,7 @@ class Nlp:
             lower, upper: its bounds, as numbers or as lists as long as the guess.
             scale: its typical size. By default it is the largest entry of the guess, or 1 if that is 0.
         """
+        guess, lower, upper, scale = without_units((guess, lower, upper, scale), name)
         start = _as_numbers(guess)
         if name in self._variables or start.ndim > 1 or not start.size or not np.isfinite(start).all():
             raise InputError("needs a name of its own, and a finite number or a list of them as its guess", name)
@@ -75,6 +77,7 @@ class Nlp:
             equals: the number that it has to equal, in place of bounds.
             scale: its typical size. By default it is the larger bound, or 1 if that is 0.
         """
+        lower, upper, equals, scale = without_units((lower, upper, equals, scale), name)
         bounds = [_as_numbers(bound) for bound in (lower, upper, 0.0 if equals is None else equals)]
         if any(bound.ndim or np.isnan(bound) for bound in bounds):
             raise InputError("needs single numbers as bounds; subtract anything else from the value", name)
@@ -133,6 +136,7 @@ def _as_column(value: Expr, name: str) -> ca.MX:
 
 
 def _checked_scale(scale: float | None, name: str) -> float | None:
+    scale = without_units(scale, name)
     if scale is not None and ((size := _as_numbers(scale)).ndim or not 0 <= size < math.inf):
         raise InputError("needs a positive number as its scale", name)
     return scale

@@ -1,20 +1,23 @@
 """The items of a mission's sequence: phases, and the events before, between and after them."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any
 
 import casadi as ca
 
 from trajopt.base.errors import InputError
+from trajopt.base.hints import with_argument_hints, with_keyword_hints
 from trajopt.base.maths import Expr, local_axes
+from trajopt.base.quantities import without_units
 from trajopt.base.units import G0_KM_S2
 from trajopt.mission.orbit import Orbit
 from trajopt.phases.dynamics import Dynamics
-from trajopt.phases.variables import Direction, Free, Scalar, Vector
+from trajopt.phases.variables import Direction, Free, Scalar, Vector, range_without_units
 
 
+@with_argument_hints
 @dataclass(frozen=True, eq=False)
 class Phase:
     """A stretch of motion under one set of dynamics. It starts with the states that the items before it leave.
@@ -37,12 +40,31 @@ class Phase:
     bounds: Mapping[str, Any] = field(default_factory=dict)
     guess: Callable[[float, Any], Mapping[str, Any]] | Mapping[str, Any] | None = None
 
+    def __post_init__(self) -> None:
+        states = getattr(self.dynamics, "states", ())
+        is_in_seconds = isinstance(states, Collection) and any(str(name).endswith(("_s", "_s2")) for name in states)
+        plain = {
+            "duration": range_without_units(self.duration, "duration", "duration_s" if is_in_seconds else ""),
+            "duration_days": range_without_units(self.duration_days, "duration_days"),
+            "bounds": _by_name(self.bounds),
+            "guess": _by_name(self.guess),
+        }
+        for name, value in plain.items():
+            object.__setattr__(self, name, value)
+
+
+def _by_name(values: Any) -> Any:
+    """Values by the names of states and controls, each in the unit of its name."""
+    if not isinstance(values, Mapping):
+        return values
+    return {name: range_without_units(value, str(name)) for name, value in values.items()}
+
 
 class _Condition:
     def __init__(self, orbit: Orbit | None = None, /, **states: Any) -> None:
         if not isinstance(orbit, Orbit | None):
             raise InputError(f"{type(self).__name__} takes an Orbit, and states by name; not {orbit!r:.60}")
-        self.orbit, self.states = orbit, states
+        self.orbit, self.states = orbit, _by_name(states)
 
 
 class Depart(_Condition):
@@ -76,11 +98,15 @@ class Jump:
     controls: Mapping[str, Vector] | Sequence[str] = ()
     guess: Mapping[str, Any] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "guess", _by_name(self.guess))
+
 
 class Jettison(Jump):
     """A drop of mass: each keyword is a state and the amount to take from it, as in `Jettison(mass_kg=400)`."""
 
     def __init__(self, **amounts: float) -> None:
+        amounts = _by_name(amounts)
         super().__init__(lambda x, _: {name: x[name] - amount for name, amount in amounts.items()})
 
 
@@ -96,6 +122,7 @@ class Maneuver(Jump):
         direction: a guess of that, by default along the track.
     """
 
+    @with_keyword_hints
     def __init__(
         self,
         name: str,
@@ -104,6 +131,7 @@ class Maneuver(Jump):
         isp_s: float | None = None,
         direction: Sequence[float] = (0.0, 1.0, 0.0),
     ) -> None:
+        delta_v_km_s, isp_s = range_without_units(delta_v_km_s, "delta_v_km_s"), without_units(isp_s, "isp_s")
         if isp_s is not None and not 0 < isp_s < math.inf:
             raise InputError(f"the isp_s of the manoeuvre {name!r:.40} should be positive")
 

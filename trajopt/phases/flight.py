@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from trajopt.base.maths import Array
 from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.phases.model import MissionModel, MissionPlan, PhaseModel, Steering, bernstein, unit_directions
+from trajopt.phases.near_miss import account
 from trajopt.phases.scales import control_scales, input_scales, path_scales, phase_scales, state_scales
 from trajopt.phases.stepping import stepper
 from trajopt.results.summary import to_json_types
@@ -75,7 +76,9 @@ class Flight:
             duration = rows.states[-1, -1] - rows.states[0, -1]
             outside = _outside(duration, phase.duration, self.scales[-1, model.time])
             breaches.append((f"the duration of {phase.name}", outside))
-        return Validation(_worst(zip(limits.names[:count], sizes, strict=False)), _worst(breaches), tolerance)
+        verdict = Validation(_worst(zip(limits.names[:count], sizes, strict=False)), _worst(breaches), tolerance)
+        tables = [(rows.states, rows.controls) for rows in self.rows]
+        return verdict._with_account(partial(account, model, self.inputs, tables, tolerance=tolerance))
 
     def summary(self) -> dict[str, Any]:
         """The objective, the user's entries, the figures of any motion in orbit, and the phases and the events."""

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from trajopt.base.dataframes import dataframe
 from trajopt.base.errors import InputError
 from trajopt.base.maths import TAU, Array
 from trajopt.base.vectorised.evaluator import evaluate
@@ -18,6 +19,7 @@ from trajopt.phases.orbit_conditions import has_motion
 from trajopt.phases.orbital import gravity_of
 from trajopt.phases.tracing import trace
 from trajopt.phases.variables import COST, TIME, Layout, Named
+from trajopt.results.notebook import ShownAsTable
 from trajopt.results.validation import Validation
 
 
@@ -57,6 +59,23 @@ class FlownPhase:
     def duration(self) -> float:
         return float(self.t[-1] - self.t[0])
 
+    def to_dataframe(self) -> Any:
+        """A pandas `DataFrame` with the time `t` and each state and control. A vector's columns are as `r_km[0]`."""
+        return dataframe({TIME: self.t} | self._columns())
+
+    def _columns(self) -> dict[str, Array]:
+        found: dict[str, Array] = {}
+        for name, rows in [*self.states.items(), *self.controls.items()]:
+            found |= {name: rows} if rows.ndim == 1 else {f"{name}[{n}]": column for n, column in enumerate(rows.T)}
+        return found
+
+    def _repr_html_(self) -> str:
+        from trajopt.base.html_tables import block, records_table
+
+        named = {TIME: self.t, **self.states, **self.controls}
+        rows = [{"": name, "initial": values[0], "final": values[-1]} for name, values in named.items()]
+        return block("Event" if self._is_event else "Phase", [records_table(rows)])
+
     def _row(self, number: int) -> Named:
         return Named({name: rows[number] for name, rows in self.states.items()} | {TIME: self.t[number]}, "state")
 
@@ -74,7 +93,7 @@ class MissionDesign(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class MissionResult:
+class MissionResult(ShownAsTable):
     """The data of a mission's solution. The public `MissionSolution` adds the methods that write it."""
 
     problem: Mission

@@ -11,7 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from trajopt.base.errors import InputError, suggest
+from trajopt.base.hints import suggest_key
 from trajopt.base.maths import Array, Expr, is_symbolic
+from trajopt.base.quantities import without_units
 
 TIME, COST = "t", "running cost"  # the states that every phase has besides its own
 _NOISE = 1e-8  # a variable that never exceeds this is taken to be 0, and so does not give its own scale
@@ -71,7 +73,8 @@ class Named(Mapping[str, Any]):
     def __getitem__(self, name: str) -> Any:
         if (key := TIME if name == "t_s" else name) not in self._values:
             known = [key for key in self._values if key != COST]
-            raise _Unknown(f"there is no {self._kind} called {name!r:.40}; {suggest(str(name), known)}")
+            advice = (suggest if self._kind == "phase" else suggest_key)(str(name), known)
+            raise _Unknown(f"there is no {self._kind} called {name!r:.40}; {advice}")
         return self._values[key]
 
     def __getattr__(self, name: str) -> Any:
@@ -140,7 +143,8 @@ class Layout:
         for name in values:
             if name not in self.variables:
                 known = [key for key in self.variables if key != COST]
-                raise InputError(f"{what} has {name!r:.40}, which is no {self.kind}; {suggest(str(name), known)}")
+                advice = suggest_key(str(name), known, values[name])
+                raise InputError(f"{what} has {name!r:.40}, which is no {self.kind}; {advice}")
 
     def column(self, name: str, value: Any, what: str) -> ca.SX:
         """A variable's value as a CasADi column. A number stands for each component."""
@@ -151,7 +155,7 @@ class Layout:
 
     def numbers(self, name: str, value: Any, what: str) -> Array:
         """The same as an array."""
-        size = self.variables[name].size
+        size, value = self.variables[name].size, without_units(value, name)
         try:
             array = np.broadcast_to(np.asarray(value, float).ravel(), size)
         except (TypeError, ValueError):
@@ -177,6 +181,13 @@ class Layout:
         return found
 
 
+def range_without_units(value: Any, key: str, like: str | None = None) -> Any:
+    """A number, a list or a `Free`, with any Astropy quantity converted as `without_units` does."""
+    if isinstance(value, Free):
+        return Free(*without_units((value.lower, value.upper, value.guess), key, like))
+    return without_units(value, key, like)
+
+
 def within(lower: Array, upper: Array) -> Array:
     """The middle of two bounds, or where one is missing, the value nearest to 0."""
     is_closed = np.isfinite(lower) & np.isfinite(upper)
@@ -184,6 +195,7 @@ def within(lower: Array, upper: Array) -> Array:
 
 
 def as_column(value: Any, what: str) -> ca.SX:
+    value = without_units(value, what, "")
     try:
         return ca.vec(ca.SX(ca.vertcat(*value) if isinstance(value, list | tuple) else value))
     except (NotImplementedError, RuntimeError, TypeError):
@@ -196,6 +208,7 @@ def declared(variables: Any, what: str) -> dict[str, Vector]:
         variables = {name: Scalar() for name in variables}
     if not isinstance(variables, Mapping):
         raise InputError(f"{what} should be a list of names, or a dictionary such as {{'h': Scalar(lower=0)}}")
+    found = {}
     for name, variable in variables.items():
         if (
             not (isinstance(name, str) and name.isidentifier())
@@ -205,8 +218,12 @@ def declared(variables: Any, what: str) -> dict[str, Vector]:
             raise InputError(f"{what} cannot have the name {name!r:.40}; choose another")
         if not (isinstance(variable, Vector) and isinstance(variable.size, int) and variable.size > 0):
             raise InputError(f"{what}: {name} should be a Scalar, a Vector or a Direction, not {variable!r:.60}")
+        if not isinstance(variable, Direction):
+            lower, upper, scale = without_units((variable.lower, variable.upper, variable.scale), name)
+            variable = Vector(variable.size, lower=lower, upper=upper, scale=scale)
         if variable.scale is not None and not 0 < variable.scale < math.inf:
             raise InputError(f"{what}: the scale of {name} should be positive")
         if (np.diff(Layout({name: variable}, "").bounds, axis=0) < 0).any():
             raise InputError(f"{what}: the lower bound of {name} is above its upper one")
-    return dict(variables)
+        found[name] = variable
+    return found

@@ -7,6 +7,7 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from trajopt.base.errors import InputError
+from trajopt.base.hints import with_argument_hints
 from trajopt.base.maths import Array, as_array
 
 Axes = Literal["inertial", "local", "velocity"]
@@ -15,9 +16,9 @@ Law = Literal["direction", "angles", "acceleration"]
 MAX_POINTS = 9  # to a segment: interpolation through more equally spaced points is ill-conditioned
 
 
-def _store(owner: object, name: str, shape: tuple[int | None, ...]) -> Any:
+def _store(owner: object, name: str, shape: tuple[int | None, ...], like: str | None = None) -> Any:
     """Replace a field by a read-only array of finite numbers; `None` in `shape` is any length."""
-    array = as_array(getattr(owner, name), name).copy()
+    array = as_array(getattr(owner, name), name, like).copy()
     if len(shape) < 2 and array.ndim > len(shape):
         array = np.atleast_1d(array.squeeze()) if shape else array.squeeze()
     if array.ndim != len(shape) or any(n not in (None, m) for n, m in zip(shape, array.shape, strict=True)):
@@ -34,6 +35,7 @@ def _check_choice(value: str, choices: Any, name: str) -> None:
         raise InputError(f"should be one of {', '.join(choices.__args__)}, not {value!r:.40}", name)
 
 
+@with_argument_hints
 @dataclass(frozen=True)
 class Coast:
     """A leg without thrust, which lasts `duration_s` seconds."""
@@ -45,6 +47,7 @@ class Coast:
             raise InputError(f"a coast cannot last {self.duration_s:.6g} s", "duration_s")
 
 
+@with_argument_hints
 @dataclass(frozen=True, eq=False)
 class Impulse:
     """A leg that changes the velocity at once.
@@ -92,10 +95,12 @@ class ThrustArc:
     def __post_init__(self) -> None:
         _check_choice(self.law, Law, "law")
         _check_choice(self.axes, Axes, "axes")
-        knots = _store(self, "knots", (None,))
+        knots = _store(self, "knots", (None,), "knots_s" if self.pole is None else "knots_rad")
         if len(knots) < 2 or knots[0] != 0 or (np.diff(knots) < 0).any():
             raise InputError("should start at 0 and never fall", "knots")
-        tables = {"steering": _store(self, "steering", (len(knots) - 1, None, 2 if self.law == "angles" else 3))}
+        shape = (len(knots) - 1, None, 2 if self.law == "angles" else 3)
+        like = {"angles": "steering_rad", "acceleration": "steering_km_s2"}.get(self.law)
+        tables = {"steering": _store(self, "steering", shape, like)}
         if self.throttle is not None:
             tables["throttle"] = _store(self, "throttle", (len(knots) - 1, None))
         for name, table in tables.items():
@@ -105,6 +110,7 @@ class ThrustArc:
             raise InputError("cannot be zero", "pole")
 
 
+@with_argument_hints
 @dataclass(frozen=True, eq=False)
 class Gap:
     """A leg that is not modelled, such as an atmospheric pass. The state jumps to `r_km` and `v_km_s` in no time."""
@@ -136,6 +142,7 @@ class Encounter:
 Leg: TypeAlias = Coast | Impulse | ThrustArc | Gap | Encounter
 
 
+@with_argument_hints
 @dataclass(frozen=True, eq=False)
 class Plan:
     """An initial state and the legs that follow it: the open-loop control that the propagator integrates.

@@ -1,15 +1,17 @@
 """A propagated trajectory, which can be sampled at any time to the accuracy of the integration."""
 
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 from numpy.linalg import norm
 from numpy.typing import ArrayLike, NDArray
 
 from trajopt.astro.kepler import motion_rate
+from trajopt.base.dataframes import dataframe
 from trajopt.base.errors import InputError
-from trajopt.base.maths import TAU, Array, Expr, locate_extrema
+from trajopt.base.hints import with_keyword_hints
+from trajopt.base.maths import TAU, Array, Expr, as_array, locate_extrema
 from trajopt.propagation.cartesian import DELTA_V, MASS, QUADRATIC_COST, SIZE, TIME, R, V
 from trajopt.propagation.integrator import Integrator
 from trajopt.propagation.plan import Impulse, Leg
@@ -20,6 +22,7 @@ _MAX_HALVINGS = 20  # ends the refinement of the rows where the thrust reverses 
 _MIN_JUMP = 1e-6  # a relative change of thrust between two steps that is a jump and not rounding
 _TIME_ROUNDING = 1e-12  # share of the duration by which a time may lie outside the trajectory
 MAX_ROWS = 5_000_000
+_COLUMNS = "t_s x_km y_km z_km vx_km_s vy_km_s vz_km_s mass_kg ax_km_s2 ay_km_s2 az_km_s2 delta_v_km_s"
 
 
 class Sample(NamedTuple):
@@ -124,6 +127,7 @@ class Trajectory:
         instant = np.array([leg.integrator is None and leg.leg is not None for leg in self._legs])
         return np.unique(self._ends[np.concatenate([self._offsets[:-1][instant], self._jumps]), TIME])
 
+    @with_keyword_hints
     def at(self, t_s: ArrayLike, side: Literal["before", "after"] = "after") -> Sample:
         """Sample the trajectory.
 
@@ -131,7 +135,7 @@ class Trajectory:
             t_s: a time or an array of times, from 0 to `duration_s`.
             side: "before" or "after", which picks one of the two states at an impulse or at a jump in the thrust.
         """
-        t = np.asarray(t_s, float)
+        t = as_array(t_s, "t_s")
         slack = _TIME_ROUNDING * self.duration_s
         if not ((t >= -slack) & (t <= self.duration_s + slack)).all():
             raise InputError(f"should lie within the flight, from 0 to {self.duration_s:.9g} s", "t_s")
@@ -167,6 +171,27 @@ class Trajectory:
         repeated = (np.diff(y[:, : TIME + 1], axis=0) == 0).all(axis=1) & ~_differ(thrust[:-1], thrust[1:])
         keep = np.append(True, ~repeated)
         return self._sample(y[keep], thrust[keep])
+
+    @with_keyword_hints
+    def to_dataframe(self, t_s: ArrayLike | None = None) -> Any:
+        """A pandas `DataFrame` with the columns of the CSV export, and the Δv so far.
+
+        Args:
+            t_s: the times of the rows. By default they are those of `rows()`.
+        """
+        sample = self.rows() if t_s is None else self.at(as_array(t_s, "t_s").ravel())
+        return dataframe(np.column_stack(sample), _COLUMNS.split())
+
+    def __repr__(self) -> str:
+        motion = f"{self.revolutions:.4g} revolutions and {self.final.delta_v_km_s:.6g} km/s"
+        return f"<Trajectory of {self.duration_s:.6g} s, {motion}>"
+
+    def _repr_html_(self) -> str:
+        from trajopt.base.html_tables import block, records_table
+
+        ends = zip(Sample._fields, self.initial, self.final, strict=True)
+        rows = [{"": name, "initial": first, "final": last} for name, first, last in ends if not np.isnan(first).any()]
+        return block(repr(self).strip("<>"), [records_table(rows)])
 
     def _even_rows(self, per_revolution: int) -> tuple[NDArray[np.intp], Array]:
         """Cut each step into equal times, and return the step and the state of each row, both ends included."""

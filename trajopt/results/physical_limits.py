@@ -14,6 +14,8 @@ from trajopt.propagation.cartesian import R, V
 from trajopt.propagation.plan import Gap, ThrustArc
 from trajopt.propagation.trajectory import Trajectory, coarse_rows, propagated_legs
 
+THRUST_LIMIT, SURFACE = "the thrust limit", "the surface of "  # with which the names of those breaches begin
+
 _ROWS = 72  # to a revolution, besides the ends of every step
 _MAX_IMPULSE_RAD = 1.0  # of the orbit, that the engine may need to give an impulse
 
@@ -32,7 +34,7 @@ def engine_breaches(problem: Problem, trajectory: Trajectory) -> dict[str, float
         excesses.append(_impulse_excess(problem, trajectory))
     if excesses:
         key = next(iter(craft._given("thrust_N", "accel_m_s2", "power_kW", "thruster")), None)
-        found[f"the thrust limit (spacecraft.{key})" if key else "the thrust limit"] = max(excesses)
+        found[f"{THRUST_LIMIT} (spacecraft.{key})" if key else THRUST_LIMIT] = max(excesses)
     if craft.max_propellant_kg:
         used_kg = trajectory.initial.mass_kg - trajectory.final.mass_kg
         found["spacecraft.max_propellant_kg"] = max(used_kg / craft.max_propellant_kg - 1, 0.0)
@@ -46,7 +48,7 @@ def collisions(problem: Problem, trajectory: Trajectory) -> dict[str, float]:
         return {}
     rows = coarse_rows(trajectory, 1)  # the steps are short where a body is near
     nearest = {body.name: norm(body.position(rows.t_s).T - rows.r_km, axis=1).min() for body in forces[0].bodies}
-    return {f"the surface of {name}": max(1 - km / BODIES[name].radius_km, 0.0) for name, km in nearest.items()}
+    return {SURFACE + name: max(1 - km / BODIES[name].radius_km, 0.0) for name, km in nearest.items()}
 
 
 def gap_notes(problem: Problem, trajectory: Trajectory) -> list[str]:

@@ -12,12 +12,13 @@ from trajopt.mission.problem import Problem
 from trajopt.optim.program import NlpResult
 from trajopt.propagation.plan import Plan
 from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.notebook import ShownAsTable
 from trajopt.results.primer import Primer, primer_of
 from trajopt.results.validation import Validation, validate_trajectory
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
+class Result(ShownAsTable):
     """The data of a solution, which writers and solvers take. The public `Solution` adds the methods that write it."""
 
     problem: Problem

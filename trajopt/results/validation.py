@@ -1,8 +1,9 @@
 """Validating a propagated trajectory against its problem, which alone makes a design a solution."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from trajopt.astro.target_elements import state_misses
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.problem import Problem
 from trajopt.propagation.trajectory import Trajectory
+from trajopt.results.near_miss import account
 from trajopt.results.physical_limits import collisions, engine_breaches
 
 
@@ -24,6 +26,8 @@ class Validation:
     breaches: Mapping[str, float]
     tolerance: float
     estimate: bool = False
+    # Words the faults in the user's units. It is called late, as a method validates many flights that nobody reads of.
+    _account: Callable[[Mapping[str, float]], str] | None = field(default=None, repr=False, compare=False)
 
     @property
     def miss(self) -> float:
@@ -42,10 +46,15 @@ class Validation:
     def passed(self) -> bool:
         return not self.faults
 
+    def _with_account(self, account: Callable[[Mapping[str, float]], str]) -> "Validation":
+        return self if self.passed else replace(self, _account=account)
+
     def __str__(self) -> str:
+        if self._account and not self.passed:
+            return self._account(self.faults)
         if not self.passed:
             faults = ", ".join(f"{name} by {size:.2g}" for name, size in self.faults.items())
-            return f"flown, the design misses {faults} (tolerance {self.tolerance:g})"
+            return f"flown, the design misses {faults}, as relative errors (tolerance {self.tolerance:g})"
         if self.estimate:
             return f"an estimate: flown, it misses the target by {self.miss:.2g}"
         return f"flown and arrived: miss {self.miss:.2g} (tolerance {self.tolerance:g})"
@@ -68,7 +77,8 @@ def validate_trajectory(problem: Problem, trajectory: Trajectory, estimate: bool
     breaches |= engine_breaches(problem, trajectory) | collisions(problem, trajectory)
     if isinstance(problem, LowThrustProblem):
         breaches |= problem.breaches(trajectory)
-    return Validation(_magnitudes(problem.misses(trajectory)), _magnitudes(breaches), problem.tolerance, estimate)
+    verdict = Validation(_magnitudes(problem.misses(trajectory)), _magnitudes(breaches), problem.tolerance, estimate)
+    return verdict._with_account(partial(account, problem, trajectory))
 
 
 def _magnitudes(values: Mapping[str, float]) -> dict[str, float]:

@@ -14,6 +14,7 @@ import numpy as np
 from trajopt.base.coercion import DECIMAL_COMMA, as_number, has_comma
 from trajopt.base.epochs import parse_epoch
 from trajopt.base.errors import InputError
+from trajopt.base.quantities import without_units
 from trajopt.io.overrides import apply_overrides, parse_change
 
 MAX_CASES = 100_000
@@ -34,9 +35,10 @@ class Grid:
             raise InputError('should give each key its values, as {"spacecraft.thrust_N": [0.1, 0.2]}', "vary")
         axes: dict[str, list[Any]] = {}
         for key, values in vary.items():
+            values = without_units(values, key)
             if isinstance(values, str | Mapping) or not isinstance(values, Iterable):
                 raise InputError(f"should have a list of values, not {values!r:.60}", key)
-            axes[key] = list(islice(values, MAX_CASES + 1))
+            axes[key] = without_units(list(islice(values, MAX_CASES + 1)), key)
             if math.prod(map(len, axes.values())) > MAX_CASES:
                 raise _too_many(key)
         for first, second in combinations(axes, 2):  # such as time_of_flight_h and time_of_flight_days

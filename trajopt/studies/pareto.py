@@ -4,7 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from trajopt.base.errors import InputError, suggest
+from trajopt.base.errors import InputError
+from trajopt.base.hints import suggest_key
 from trajopt.studies.cases import SUCCESS_STATUSES
 from trajopt.studies.table import Results, Row, is_number
 
@@ -41,7 +42,7 @@ def choose_objectives(
     for text in (x or default_x, y or default_y):
         column = text.removeprefix(_MAXIMISE_PREFIX)
         if column not in numeric:
-            raise InputError(f"{column!r:.60} is not a column of numbers; {suggest(column, numeric)}", "pareto")
+            raise InputError(f"{column!r:.60} is not a column of numbers; {suggest_key(column, numeric)}", "pareto")
         objectives.append(Objective(column, 1 if column == text else -1))
     return objectives[0], objectives[1]
 

@@ -20,13 +20,14 @@ from trajopt.studies.grid import Grid
 from trajopt.studies.packing import pack
 from trajopt.studies.pareto import choose_objectives, pareto_front
 from trajopt.studies.scheduling import run_chains
-from trajopt.studies.table import Results, Row
+from trajopt.studies.table import Results, Row, is_number
 
 _MAX_CASES_CHECKED = 200  # in search of one that is well formed; if none is, the sweep itself is at fault
 _STRIDE = 100_003  # between those cases: a prime above the size of any grid, so that none is tried twice
+_MAX_FIGURES_SHOWN = 5  # columns of the summary in a notebook; its first ones are those that every problem has
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Sweep(Results):
     """The table of a sweep. It has a row for each case, in grid order: the varied keys, the summary and the status."""
 
@@ -56,6 +57,14 @@ class Sweep(Results):
         objectives = choose_objectives(self, self.varied, x, y)
         columns = [objective.column for objective in objectives]
         return plot_sweep(self.rows, self.varied, columns, pareto_front(self.rows, *objectives), path)
+
+    def _title(self) -> str:
+        return f"Sweep of {', '.join(self.varied)}"
+
+    def _main_columns(self, columns: Sequence[str]) -> Sequence[str]:
+        summary = (name for name in columns if name not in (*self.varied, *LAST_COLUMNS))
+        figures = [name for name in summary if any(is_number(row.get(name)) for row in self.rows)]
+        return [name for name in columns if name in (*self.varied, *figures[:_MAX_FIGURES_SHOWN], "status", "reason")]
 
 
 def sweep(

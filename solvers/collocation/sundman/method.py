@@ -11,9 +11,9 @@ from trajopt.mission.method import Design, Prediction
 from trajopt.models.state import State
 from trajopt.optim.limit import breach
 from trajopt.propagation.plan import Plan
-from trajopt.propagation.trajectory import Trajectory
+from trajopt.propagation.trajectory import Sample, Trajectory
 from trajopt.results.result import Result
-from trajopt.solvers.collocation.diagnostics import too_little_time
+from trajopt.solvers.collocation.diagnostics import broken_at_departure, shortfall, too_little_time
 from trajopt.solvers.collocation.method import CollocationOptions
 from trajopt.solvers.collocation.sundman.context import Context
 from trajopt.solvers.collocation.sundman.flight import Flown
@@ -83,7 +83,7 @@ def _check_inputs(model: Model, guess: Result | None) -> None:
         raise InputError(f"is in the {guess.problem.force_model.frame} frame, and the problem is not", "guess")
     for name, limit in ({} if problem.free_departure or model.ends_dry else path_limits(model, State)).items():
         if breach(limit.function(model.start).full(), limit.lower, limit.upper) > problem.tolerance:
-            raise NoSolution(f"the path constraint {name} is already broken at departure; relax it or change initial")
+            raise broken_at_departure(problem, name)
 
 
 def _quickest_in_time(least_time: Search) -> Flown | None:
@@ -115,10 +115,13 @@ def _none_found(search: Search) -> str:
     nearest = min(solutions, key=lambda one: (not one.result.converged, one.slack))
     multipliers, least = nearest.result.multipliers, _ACTIVE_MULTIPLIER * len(nearest.controls)
     names = [name for name in (*path_limits(model, State), "time_of_flight") if name in multipliers]
-    limits = " and ".join(name for name in names if np.abs(multipliers[name]).sum() > least)
-    cause = "fell short of the target" + (f", held back by {limits}" if limits else "")
-    cause = "could not be flown" if nearest.is_feasible else cause
-    return f"no transfer was found from {len(solutions)} first guesses. The nearest {cause}; {advice}"
+    active, last = (
+        [name for name in names if np.abs(multipliers[name]).sum() > least],
+        model.physical(nearest.states[-1]),
+    )
+    end = Sample(last.t_s, last.r_km, last.v_km_s, float(last.mass_kg), np.zeros(3), np.nan)
+    cause = "could not be flown" if nearest.is_feasible else shortfall(model.problem, end, active)
+    return f"no transfer was found from {len(solutions)} first guesses. The nearest {cause}. {advice.capitalize()}"
 
 
 def _attempt_row(attempt: Attempt) -> dict[str, Any]:
