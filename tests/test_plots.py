@@ -4,44 +4,17 @@ import base64
 import math
 from dataclasses import replace
 from functools import partial
-from html.parser import HTMLParser
 from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from drawn import HIGH, LOW, MARKUP, MU, Page, flown, line, panel
 from model_cases import Fading
 
 import trajopt
-from trajopt import Coast, Impulse, InputError, Orbit, Plan, Problem, Solution, Spacecraft, ThrustArc
-from trajopt.mission.method import Design, Prediction
+from trajopt import Coast, Impulse, InputError, Orbit, Problem, Spacecraft, ThrustArc
+from trajopt.mission.method import Prediction
 from trajopt.problems import Hohmann
-from trajopt.results.summary import summarise
-from trajopt.results.validation import validate_trajectory
-
-MU, LOW, HIGH = 398600.4418, 7000.0, 42000.0
-CRAFT = Spacecraft(mass_kg=100, thrust_N=1, isp_s=1000)
-MARKUP = '<script>alert(1)</script><img src=x onerror="alert(2)"> $\\frac{$ & 火星'
-
-
-def flown(legs, initial=None, craft=CRAFT, cls=Problem, zonals=0, **design):
-    problem = cls(initial=initial or Orbit(radius_km=LOW), spacecraft=craft, forces={"zonals": zonals})
-    plan = Plan(*problem.initial_state(), legs)
-    flight = problem.fly(plan)
-    summary = summarise(problem, flight, design.pop("summary", {}))
-    return Solution(
-        problem, "hand", summary, validate_trajectory(problem, flight), 0.0, Design(plan, trajectory=flight, **design)
-    )
-
-
-def panel(figure, title):
-    (axes,) = (axes for axes in figure.axes if axes.get_title("left").startswith(title))
-    return axes
-
-
-def line(axes, name):
-    (found,) = (line for line in axes.lines if line.get_label() == name)
-    points = found.get_xydata()
-    return points[np.isfinite(points).all(axis=1)]
 
 
 @pytest.fixture(scope="module")
@@ -143,12 +116,13 @@ def test_under_zonals_the_histories_are_the_mean_elements_over_the_osculating_on
     assert line(shape, "mean e")[:, 1].max() < 1e-5 < 1e-3 < line(shape, "osculating")[:, 1].max()
 
 
+@pytest.mark.slow
 def test_the_local_time_of_a_node_that_stands_still_falls_by_four_minutes_a_day(tmp_path):
     orbit = Orbit(radius_km=LOW, i_deg=90, node_local_time_h=10.5, epoch="2027-03-01")
     hours = line(panel((solution := flown([Coast(86400)], orbit)).plot(), "Local time"), "local time")[:, 1]
     assert hours[[0, -1]] == pytest.approx([10.5, 10.5 - 24 / 365.2422])
     solution.report(tmp_path / "report.html")
-    assert "equinox of time 0. Time 0 is 2027-03-01 00:00:00 UTC" in (tmp_path / "report.html").read_text("utf-8")
+    assert "equinox of time 0. Time 0 is 1 Mar 2027 00:00:00 UTC" in (tmp_path / "report.html").read_text("utf-8")
 
 
 def test_a_node_that_precesses_right_round_is_drawn_without_a_leap():
@@ -185,21 +159,11 @@ def test_an_awkward_flight_is_drawn_within_finite_axes_and_reported(kind, tmp_pa
     assert np.hypot(*line(plane, "arrival")[0]) * scale == pytest.approx(math.hypot(*solution.trajectory.final.r_km))
     solution.report(tmp_path / "a.html")
     assert ">nan" not in (tmp_path / "a.html").read_text(encoding="utf-8")
+    space = solution.view().layout.scene
+    assert np.isfinite([space.xaxis.range, space.yaxis.range, space.zaxis.range]).all()
 
 
-class Page(HTMLParser):
-    def __init__(self, path):
-        super().__init__()
-        self.tags, self.texts = [], []
-        self.feed(path.read_text(encoding="utf-8"))
-
-    def handle_starttag(self, tag, attributes):
-        self.tags.append((tag, dict(attributes)))
-
-    def handle_data(self, text):
-        self.texts.append(text)
-
-
+@pytest.mark.slow
 def test_the_report_needs_no_other_file_and_keeps_a_users_text_as_text(tmp_path):
     class Marked(Problem):
         name = MARKUP
@@ -217,7 +181,7 @@ def test_the_report_needs_no_other_file_and_keeps_a_users_text_as_text(tmp_path)
         drawing = ElementTree.fromstring(base64.b64decode(source.removeprefix("data:image/svg+xml;base64,")))
         assert not [part for part in drawing.iter() if part.tag.endswith("script")]
     assert page.texts.count(MARKUP) == 5
-    assert {"Inputs", "Summary", "Burns", "Validation", "FAILS", "0.25", "621.863"} <= set(page.texts)
+    assert {"Inputs", "Summary", "Burns", "Validation", "FAILS", "Δv (m/s)", "250", "621.863"} <= set(page.texts)
 
 
 @pytest.mark.slow

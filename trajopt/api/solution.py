@@ -36,12 +36,25 @@ class Writable:
         """Draw the solution, and return the Matplotlib figure.
 
         Args:
-            path: a PNG, SVG or PDF file to save it to, if any.
+            path: a PNG, SVG or PDF file to save it to, if any. An HTML file gets the figure of `view` instead, as one
+                page that works offline, and that figure is returned.
             settings: `panels`, the names of the panels to draw. By default all that apply are drawn.
         """
         from trajopt.plots import plot
 
         return plot(self, path, **settings)
+
+    def view(self: Any) -> Any:
+        """The path in three dimensions, as a Plotly figure that a notebook shows and the mouse turns.
+
+        It needs the extra `view`. A mission needs positions, as a state `r_km` or `r`.
+        """
+        from trajopt.plots import require_plotly
+
+        require_plotly()
+        from trajopt.plots.view import view_figure
+
+        return view_figure(self)
 
     def report(self: Any, path: str | PathLike[str]) -> None:
         """Write a report to `path`, as one self-contained HTML page."""

@@ -5,7 +5,10 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from trajopt.plots.quantities import columns_of
+
 _DIGITS = 8  # enough to set a figure beside a published one; the result file has them all
+_MAX_IN_FULL = 1e12  # a smaller number, such as the seconds of a long flight, is written with no exponent
 _NOISE = 1e-10  # a component under this share of its vector's largest is the propagator's rounding
 
 
@@ -29,7 +32,7 @@ def cell(value: Any) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, float):
-        return f"{value + 0.0:.{_DIGITS}g}"
+        return f"{value:.0f}" if 10**_DIGITS <= abs(value) < _MAX_IN_FULL else f"{value + 0.0:.{_DIGITS}g}"
     if isinstance(value, list | tuple):
         if all(isinstance(item, float) for item in value):  # a vector's rounding noise is shown as 0
             noise = _NOISE * max(map(abs, value), default=0.0)
@@ -52,5 +55,5 @@ def table(rows: Sequence[Sequence[Any]], indent: str = "") -> str:
 
 def records(rows: Sequence[Mapping[str, Any]], indent: str = "") -> str:
     """A table with a heading for every key that any row has."""
-    keys = list(dict.fromkeys(key for row in rows for key in row))
-    return table([keys, *([row.get(key) for key in keys] for row in rows)], indent)
+    columns = columns_of(rows)
+    return table([list(columns), *zip(*columns.values(), strict=True)], indent)

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import trajopt
 from trajopt.base.files import check_writable
-from trajopt.base.units import DAY_S, HOUR_S
 from trajopt.cli.arguments import Load, Method, Scenario, Set, changes_of, output_option, read_problem
 from trajopt.cli.display import cell, printable, records, showing_progress, table
+from trajopt.plots.quantities import is_numbers, name_and_unit, quantity, scale_for
 
 _MAX_ATTEMPTS = 12  # rows printed; the result file has them all
+_MAX_CONVERTED = 6  # a longer list would not fit on its line twice
 
 
 def solve(
@@ -46,7 +47,7 @@ def _describe(solution: trajopt.Solution) -> str:
     tables = {key: value for key, value in solution.summary.items() if is_table(value)}
     figures = {key: value for key, value in solution.summary.items() if key not in sentences | tables}
     lines = [f"{solution.problem.name} by {solution.method}, {solution.solve_time_s:.2f} s"]
-    lines.append(table([(key, cell(value) + _in_longer_units(key, value)) for key, value in figures.items()], "  "))
+    lines.append(table([(key, cell(value) + _in_suitable_units(key, value)) for key, value in figures.items()], "  "))
     for key, rows in tables.items():
         lines += [key, records(rows, "  ")]
     if solution.attempts:
@@ -63,7 +64,10 @@ def _is_sentences(value: object) -> bool:
     return isinstance(value, list) and all(isinstance(item, str) and " " in item for item in value)
 
 
-def _in_longer_units(key: str, value: float) -> str:
-    if key != "time_of_flight_s" or value < HOUR_S:
+def _in_suitable_units(key: str, value: Any) -> str:
+    """The value again, in brackets, if another unit suits its size better than the one that its key names."""
+    values, unit = value if isinstance(value, list) else [value], name_and_unit(key)[1]
+    if not is_numbers(value) or len(values) > _MAX_CONVERTED:
         return ""
-    return f"  ({value / HOUR_S:.5g} h)" if value < 5 * DAY_S else f"  ({value / DAY_S:.5g} days)"
+    text = quantity(values, unit)
+    return "" if scale_for(max(map(abs, values)), unit).unit == unit or text.endswith(f" {unit}") else f"  ({text})"

@@ -14,6 +14,13 @@ def picture_format(path: str | PathLike[str]) -> str:
     return ending
 
 
+def is_view(path: str | PathLike[str]) -> bool:
+    """Whether a solution's plot goes to a page that can be turned, and not to a picture."""
+    if (ending := Path(path).suffix.lower().removeprefix(".")) not in (*_FORMATS, "html"):
+        raise InputError(f"cannot draw to {path}: the name should end in .png, .svg or .pdf, or in .html for a view")
+    return ending == "html"
+
+
 def picture_beside(table: Path, picture: Path | None) -> Path:
     """Where a study's picture goes: by default, beside its table."""
     if table.suffix.lower().removeprefix(".") in _FORMATS:

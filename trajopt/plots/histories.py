@@ -12,7 +12,8 @@ from trajopt.mission.final_orbit import has_local_time
 from trajopt.mission.synchronous import local_time_h
 from trajopt.plots.curves import Panel, break_at_wraps, heat_map, line_panel, suits_a_map
 from trajopt.plots.plot_data import NEARLY_OPEN, PlotData
-from trajopt.plots.style import AMBER, GREY, INK, escape_text, label, name_and_unit, time_scale
+from trajopt.plots.quantities import name_and_unit, scale_for
+from trajopt.plots.style import AMBER, GREY, INK, escape_text, label
 from trajopt.propagation.plan import ThrustArc
 from trajopt.results.primer import primer_of
 
@@ -77,12 +78,21 @@ def _choose_branch(degrees: Array, revolutions: float) -> Array:
     return break_at_wraps((degrees - mean + 180) % 360 + mean - 180)
 
 
+def altitude(data: PlotData) -> Iterator[Panel]:
+    """The height above a sphere of the body's equatorial radius or, about the Sun, the distance from its centre."""
+    title, name, values = data.orbit_rows.height()
+    length = scale_for(np.abs(values).max(), "km")
+    yield line_panel(data, title, f"{name} ({length.unit})", {name: values / length.size}, min_span=1e-3)
+
+
 def mass(data: PlotData) -> Iterator[Panel]:
     """The mass or, if that is unknown, the Δv so far."""
     if np.isfinite(data.rows.mass_kg).all():
         yield line_panel(data, "Mass", "mass (kg)", {"mass": data.rows.mass_kg})
     else:
-        yield line_panel(data, "Δv spent", "Δv (km/s)", {"Δv": data.rows.delta_v_km_s}, min_span=1e-4)
+        speed = scale_for(data.rows.delta_v_km_s[-1], "km/s")
+        series = {"Δv": data.rows.delta_v_km_s / speed.size}
+        yield line_panel(data, "Δv spent", f"Δv ({speed.unit})", series, min_span=1e-4)
 
 
 def throttle(data: PlotData) -> Iterator[Panel]:
@@ -90,7 +100,8 @@ def throttle(data: PlotData) -> Iterator[Panel]:
     if not data.thrusting.any():
         return
     if any(isinstance(leg, ThrustArc) and leg.law == "acceleration" for leg in data.solution.plan.legs):
-        title, text, values = "Thrust", "acceleration (mm/s²)", 1e6 * data.accel_km_s2
+        accel = scale_for(data.accel_km_s2.max(), "km/s²")
+        title, text, values = "Thrust", f"acceleration ({accel.unit})", data.accel_km_s2 / accel.size
         top = float(values.max())
     else:
         title, text, top = "Throttle", "share of full thrust (%)", 100.0
@@ -130,7 +141,7 @@ def primer(data: PlotData) -> Iterator[Panel]:
     """The magnitude of the primer vector of an impulsive transfer, with a star at each impulse."""
     if (found := primer_of(data.problem, data.solution.trajectory)) is None or not found.max:
         return
-    time = time_scale(float(np.ptp(found.t_s)))
+    time = scale_for(float(np.ptp(found.t_s)), "s")
 
     def finish(axes: Axes) -> None:
         burns = found.impulse_times_s
@@ -150,8 +161,8 @@ def gap(data: PlotData) -> Iterator[Panel]:
         return
     t_s = prediction.t_s[within]
     distance = norm(trajectory.at(t_s).r_km - prediction.r_km[within], axis=1)
-    scale, unit = (1e3, "m") if distance.max() < 1 else (1.0, "km")
-    series = {"gap": scale * distance}
+    size, unit = scale_for(distance.max(), "km")
+    series = {"gap": distance / size}
     yield line_panel(data, "Prediction against flight", f"gap ({unit})", series, t_s / data.time.size)
 
 

@@ -11,13 +11,19 @@ from matplotlib.figure import Figure
 from trajopt.base.errors import InputError, suggest
 from trajopt.plots import histories, paths
 from trajopt.plots.curves import Panel
+from trajopt.plots.ground_track import ground_track
+from trajopt.plots.narrative import headline, title_of
 from trajopt.plots.plot_data import PlotData
-from trajopt.plots.style import duration, escape_text, save, styled
+from trajopt.plots.relative import relative
+from trajopt.plots.style import escape_text, save, styled
 from trajopt.results.result import Result
 
 PANELS: dict[str, Callable[[PlotData], Iterable[Panel]]] = {
-    "plane": lambda data: [Panel(partial(paths.draw_plane, data=data), large=True)],
-    "3d": lambda data: [Panel(partial(paths.draw_space, data=data), "3d", large=True)],
+    "plane": paths.plane,
+    "3d": paths.space,
+    "altitude": histories.altitude,
+    "track": lambda data: ground_track(data.orbit_rows),
+    "relative": relative,
     "elements": histories.elements,
     "mass": histories.mass,
     "throttle": histories.throttle,
@@ -55,19 +61,10 @@ def draw_panels(solution: Any, names: Sequence[str] | None, path: str | PathLike
         return save(_lay_out(panels, solution), path)
 
 
-def headline(solution: Any) -> str:
-    """The Δv, the time of flight and the propellant, or a mission's objective, on one line."""
-    summary = solution.summary
-    if not isinstance(solution, Result):
-        return f"objective {summary['objective']:.8g}"
-    figures = f"Δv {summary['delta_v_km_s']:.5g} km/s in {duration(summary['time_of_flight_s'])}"
-    return figures + (f", {summary['propellant_kg']:.5g} kg of propellant" if "propellant_kg" in summary else "")
-
-
 def _lay_out(panels: Sequence[Panel], solution: Result) -> Figure:
     """Put the large panels side by side, and the small ones in a grid under them."""
     large, small = ([panel for panel in panels if panel.large is wanted] for wanted in (True, False))
-    columns = 2 if len(small) == 4 else min(len(small), _COLUMNS) or 1
+    columns = 2 if len(small) == 4 else min(len(small), max(_COLUMNS, len(large) + 1)) or 1
     rows = math.ceil(len(small) / columns)
     width = max(LARGE_INCHES[0] * max(len(large), 1), SMALL_INCHES[0] * columns)
     heights = [height for height, group in ((LARGE_INCHES[1], large), (SMALL_INCHES[1] * rows, small)) if group]
@@ -77,7 +74,7 @@ def _lay_out(panels: Sequence[Panel], solution: Result) -> Figure:
         grid = band.add_gridspec(*shape) if group else None
         for place, panel in enumerate(group):
             panel.draw(band.add_subplot(grid[place] if grid else None, projection=panel.projection))
-    name = escape_text(f"{solution.problem.name} by {solution.method}")
+    name = escape_text(title_of(solution))
     separator = ":" if width > 8 else "\n"
     figure.suptitle(f"{name}{separator} {headline(solution)}\n{escape_text(solution.validation)}", size=10.5)
     return figure

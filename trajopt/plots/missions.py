@@ -1,4 +1,4 @@
-"""The panels of a mission of several phases: its path, and each state and control against time."""
+"""The panels of a mission of several phases: its path, its altitude and ground track, and each state and control."""
 
 from collections.abc import Mapping
 from functools import partial
@@ -7,57 +7,75 @@ from typing import Any
 
 import numpy as np
 
+from trajopt.base.maths import Array
 from trajopt.phases.result import FlownPhase, MissionResult
 from trajopt.plots.curves import Panel
-from trajopt.plots.style import INK, SERIES, Scale, escape_text, label, name_and_unit, time_scale
+from trajopt.plots.ground_track import ground_track
+from trajopt.plots.mission_scene import mission_rows, path_phases, phase_colours
+from trajopt.plots.quantities import Scale, length_scale, name_and_unit, scale_for
+from trajopt.plots.style import INK, escape_text, label
 
-_POSITIONS = ("r_km", "r")  # the names under which a vector is drawn as a path
 _DASHES = ("-", "--", ":", "-.")
 
 
 def mission_panels(result: MissionResult) -> dict[str, list[Panel]]:
-    """The panels by the names that a user may ask for."""
-    phases = {name: flown for name, flown in result.phases.items() if not flown._is_event}
-    found: dict[str, list[Panel]] = {}
-    for name in _POSITIONS:
-        sizes = {flown.states[name].shape[1:] for flown in phases.values() if name in flown.states}
-        if sizes in ({(2,)}, {(3,)}) and not found:
-            found["plane"] = [Panel(partial(_draw_path, phases=phases, name=name, count=2), large=True)]
-            found |= (
-                {"3d": [Panel(partial(_draw_path, phases=phases, name=name, count=3), "3d", True)]}
-                if (3,) in sizes
-                else {}
-            )
+    """The panels by the names that a user may ask for. A state or a control keeps its name to itself."""
+    colours = phase_colours(result)
+    phases = {name: result.phases[name] for name in colours}
     is_seconds = all(flown._motion for flown in phases.values())
-    time = time_scale(max(abs(flown.t[-1]) for flown in phases.values())) if is_seconds else Scale(1.0, "")
-    for name in dict.fromkeys(
-        name for part in ("states", "controls") for flown in phases.values() for name in getattr(flown, part)
-    ):
-        found.setdefault(name, []).append(Panel(partial(_draw_history, phases=phases, name=name, time=time)))
+    time = scale_for(max(abs(flown.t[-1]) for flown in phases.values()), "s") if is_seconds else Scale(1.0, "")
+    history = partial(_draw_history, phases=phases, colours=colours, time=time)
+    columns: dict[str, dict[str, Array]] = {}
+    for part in ("states", "controls"):
+        for key, flown in phases.items():
+            for name, rows in getattr(flown, part).items():
+                columns.setdefault(name, {})[key] = rows
+    found: dict[str, list[Panel]] = {}
+    position, drawn = path_phases(result)
+    if drawn:
+        path = partial(_draw_path, phases=drawn, colours=colours, name=position)
+        found["plane"] = [Panel(partial(path, count=2), large=True)]
+        if next(iter(drawn.values())).states[position].shape[1] == 3:
+            found["3d"] = [Panel(partial(path, count=3), "3d", True)]
+    if orbit := mission_rows(result):
+        heights = {key: orbit.height(flown.states["r_km"])[2] for key, flown in drawn.items()}
+        own = {"altitude": [Panel(partial(history, title=orbit.height()[0], unit="km", values=heights))]}
+        own["track"] = list(ground_track(orbit))
+        found |= {name: panels for name, panels in own.items() if name not in columns}
+    for name, values in columns.items():
+        draw = partial(history, title=name, unit=name_and_unit(name)[1], values=values)
+        found.setdefault(name, []).append(Panel(draw))
     return found
 
 
-def _draw_path(axes: Any, phases: Mapping[str, FlownPhase], name: str, count: int) -> None:
-    """The phases about the first body, as a change of body starts other axes."""
-    bodies = {
-        key: flown._motion and flown._motion.gravity["body"] for key, flown in phases.items() if name in flown.states
-    }
-    for colour, (key, flown) in zip(cycle(SERIES), phases.items(), strict=False):
-        if key in bodies and bodies[key] == next(iter(bodies.values())):
-            rows = flown.states[name][:, :count]
-            axes.plot(*rows.T, color=colour, label=" " + escape_text(key))  # a first "_" would hide the label
-            axes.plot(*rows[[0, -1]].T, ".", color=INK)
-    unit = name_and_unit(name)[1]
-    axes.set(title="Path", **{f"{axis}label": label(axis, unit) for axis in "xyz"[:count]})
+def _draw_path(axes: Any, phases: Mapping[str, FlownPhase], colours: Mapping[str, str], name: str, count: int) -> None:
+    scale = _scale({key: flown.states[name] for key, flown in phases.items()}, name_and_unit(name)[1])
+    for key, flown in phases.items():
+        rows = flown.states[name][:, :count] / scale.size
+        axes.plot(*rows.T, color=colours[key], label=" " + escape_text(key))  # a first "_" would hide the label
+        axes.plot(*rows[[0, -1]].T, ".", color=INK)
+    axes.set(title="Path", **{f"{axis}label": label(axis, scale.unit) for axis in "xyz"[:count]})
     axes.set_aspect("equal", adjustable="datalim")
     axes.legend()
 
 
-def _draw_history(axes: Any, phases: Mapping[str, FlownPhase], name: str, time: Scale) -> None:
+def _draw_history(
+    axes: Any,
+    phases: Mapping[str, FlownPhase],
+    colours: Mapping[str, str],
+    time: Scale,
+    title: str,
+    unit: str,
+    values: Mapping[str, Array],
+) -> None:
     """Each phase has its colour, and each component of a vector its dashes."""
-    for colour, flown in zip(cycle(SERIES), phases.values(), strict=False):
-        for table in (flown.states, flown.controls):
-            columns = table[name].reshape(len(flown.t), -1).T if name in table else np.zeros((0, 0))
-            for dashes, column in zip(cycle(_DASHES), columns, strict=False):
-                axes.plot(flown.t / time.size, column, dashes, color=colour)
-    axes.set(title=escape_text(name), xlabel=label("time", time.unit), ylabel=name_and_unit(name)[1])
+    scale = _scale(values, unit)
+    for key, rows in values.items():
+        for dashes, column in zip(cycle(_DASHES), rows.reshape(len(rows), -1).T, strict=False):
+            axes.plot(phases[key].t / time.size, column / scale.size, dashes, color=colours[key])
+    axes.set(title=escape_text(title), xlabel=label("time", time.unit), ylabel=scale.unit)
+
+
+def _scale(values: Mapping[str, Array], unit: str) -> Scale:
+    largest = max(float(np.abs(rows).max()) for rows in values.values())
+    return length_scale(largest) if unit == "km" else scale_for(largest, unit)

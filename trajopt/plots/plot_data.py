@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from trajopt.astro.elements import Classical, cartesian_to_classical
 from trajopt.base.maths import TAU, Array, axes_about, running_sum
-from trajopt.base.units import AU_KM
 from trajopt.mission.low_thrust import evaluate_along
 from trajopt.mission.problem import Problem
-from trajopt.plots.style import Scale, time_scale
+from trajopt.plots.orbit_rows import OrbitRows
+from trajopt.plots.quantities import Scale, length_scale, scale_for
 from trajopt.propagation.trajectory import Sample, coarse_rows
 from trajopt.results.result import Result
 
@@ -52,7 +52,7 @@ class PlotData:
 
     @cached_property
     def time(self) -> Scale:
-        return time_scale(self.solution.trajectory.duration_s)
+        return scale_for(self.solution.trajectory.duration_s, "s")
 
     @cached_property
     def t(self) -> Array:
@@ -65,9 +65,12 @@ class PlotData:
 
     @cached_property
     def length(self) -> Scale:
-        if self.problem.body.name == "sun" and self.max_radius_km > AU_KM / 20:
-            return Scale(AU_KM, "au")
-        return Scale(1e3, "1000 km") if self.max_radius_km > 2e4 else Scale(1.0, "km")
+        return length_scale(self.max_radius_km)
+
+    @cached_property
+    def orbit_rows(self) -> OrbitRows:
+        problem, rows = self.problem, self.rows
+        return OrbitRows(problem.body, problem.force_model.frame, problem.epoch, rows.t_s, rows.r_km, rows.v_km_s)
 
     @cached_property
     def elements(self) -> Classical:

@@ -2,7 +2,6 @@
 
 import base64
 import io
-from collections.abc import Iterable, Mapping, Sequence
 from html import escape
 from importlib.resources import files
 from os import PathLike
@@ -20,59 +19,81 @@ from trajopt.io.placeholder import stored_scenario
 from trajopt.io.scenario import scenario_text
 from trajopt.mission.problem import Problem
 from trajopt.plots.curves import Panel
-from trajopt.plots.layout import LARGE_INCHES, PANELS, SMALL_INCHES, headline, panels_of
+from trajopt.plots.encounters import burns_between, encounters_of
+from trajopt.plots.layout import LARGE_INCHES, PANELS, SMALL_INCHES, panels_of
+from trajopt.plots.narrative import headline, orbit_sentences, title_of, transfer_sentences
+from trajopt.plots.orbit_rows import OrbitRows
 from trajopt.plots.plot_data import PlotData
+from trajopt.plots.quantities import without_noise
 from trajopt.plots.style import styled
+from trajopt.plots.tables import MAX_ROWS, figures, records, table
+from trajopt.plots.wording import date_in_words
 from trajopt.results.result import Result
 from trajopt.results.summary import is_table
 
-_MAX_ROWS = 100  # of a table; a spiral with eclipses has a thrust arc to each revolution
-
 
 def write_report(solution: Any, path: str | PathLike[str]) -> None:
-    """Fill the template report.html with a solution's tables and pictures."""
+    """Fill the template report.html with a solution's sentences, tables and pictures."""
     check_writable(path)
-    validation = solution.validation
-    if isinstance(solution, Result):
-        data = PlotData.of(solution)
-        panels = [panel for make in PANELS.values() for panel in make(data)]
-        parts = {"setting": _text(_setting(solution.problem)), "burns": _burns(solution), "arcs": _thrust_arcs(data)}
-    else:
-        panels = [panel for make in panels_of(solution).values() for panel in make()]
-        rows = [
-            [name, float(flown.t[0]), flown.duration, f"{flown.drift:.2g}"] for name, flown in solution.phases.items()
-        ]
-        parts = {"setting": "", "burns": _section("Phases", ("phase", "start", "duration", "drift"), rows), "arcs": ""}
-    paths = "".join(_picture(panel) for panel in panels if panel.large)
-    verdict = str(validation)
+    panels, parts = _transfer_parts(solution) if isinstance(solution, Result) else _mission_parts(solution)
+    validation, verdict = solution.validation, str(solution.validation)
+    halves = [panel for panel in panels if panel.large][:2]  # a third would have a row to itself
+    paths = "".join(map(_picture, halves))
     tables = {key: rows for key, rows in solution.summary.items() if is_table(rows)}
-    parts["burns"] = "".join(_records(_text(key.capitalize()), rows) for key, rows in tables.items()) + parts["burns"]
-    figures = [
-        *(entry for entry in solution.summary.items() if entry[0] not in tables),
-        ("solve_time_s", round(solution.solve_time_s, 3)),
-    ]
+    entries = {key: value for key, value in solution.summary.items() if key not in tables}
     page = Template(files(__package__).joinpath("report.html").read_text(encoding="utf-8")).substitute(
         parts,
-        title=_text(f"{solution.problem.name} by {solution.method}"),
-        headline=_text(headline(solution)),
+        title=escape(title_of(solution)),
+        headline=escape(headline(solution)),
         status="failed" if not validation.passed else "estimate" if validation.estimate else "passed",
-        verdict=_text(f"{verdict[0].upper()}{verdict[1:]}."),
-        notes="".join(f"<p>{_text(note)}</p>" for note in solution.notes),
+        verdict=escape(f"{verdict[0].upper()}{verdict[1:]}."),
+        notes="".join(f"<p>{escape(note)}</p>" for note in solution.notes),
         paths=paths and f'<h2>Path</h2>\n<div class="halves">{paths}</div>',
-        summary=_table(("figure", "value"), figures),
-        validation=_table(("check", "relative miss", "verdict"), _checks(solution)),
+        tables="".join(records(key.replace("_", " ").capitalize(), rows) for key, rows in tables.items()),
+        summary=figures(entries | {"solve_time_s": round(solution.solve_time_s, 3)}),
+        validation=table(("check", "relative miss", "verdict"), _checks(solution)),
         inputs=escape(scenario_text(stored_scenario(solution.problem)).strip()),
-        histories="".join(_picture(panel) for panel in panels if not panel.large),
-        attempts=_records("Attempts", solution.attempts),
+        histories="".join(_picture(panel) for panel in panels if panel not in halves),
     )
     with atomic_write(path) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")
 
 
+def _transfer_parts(solution: Result) -> tuple[list[Panel], dict[str, str]]:
+    """The attempts of an interplanetary search are other designs to choose from, so they stand beside its events."""
+    data, is_tour = PlotData.of(solution), bool(encounters_of(solution))
+    attempts = records("Best designs of the search" if is_tour else "Attempts", solution.attempts)
+    return [panel for make in PANELS.values() for panel in make(data)], {
+        "story": escape(" ".join(transfer_sentences(data))),
+        "setting": escape(_setting(solution.problem)),
+        "steps": _burns(data) + attempts * is_tour,
+        "details": _thrust_arcs(data) + attempts * (not is_tour),
+    }
+
+
+def _mission_parts(solution: Any) -> tuple[list[Panel], dict[str, str]]:
+    """A mission that is not in orbit throughout has times in a unit that only its author knows."""
+    from trajopt.plots.mission_scene import mission_rows, path_phases, phase_colours
+
+    rows = mission_rows(solution) if len(path_phases(solution)[1]) == len(phase_colours(solution)) else None
+    phases = [
+        {"phase": name}
+        | (_when(rows, flown.t[0], "start") if rows else {"start": float(flown.t[0])})
+        | {"duration_s" if rows else "duration": flown.duration, "drift": f"{flown.drift:.2g}"}
+        for name, flown in solution.phases.items()
+    ]
+    return [panel for make in panels_of(solution).values() for panel in make()], {
+        "story": escape(" ".join(orbit_sentences(rows))) if rows else "",
+        "setting": "",
+        "steps": records("Phases", phases),
+        "details": records("Attempts", solution.attempts),
+    }
+
+
 def _setting(problem: Problem) -> str:
     """The axes and the date of time 0, which a TLE or an OPM may have set without a word in the scenario."""
     axes = f"The axes are {describe_axes(problem.force_model.frame, problem.body.name)}."
-    return f"{axes} Time 0 is {problem.epoch:%Y-%m-%d %H:%M:%S} UTC." if problem.epoch else axes
+    return f"{axes} Time 0 is {date_in_words(problem.epoch, 'seconds')} UTC." if problem.epoch else axes
 
 
 def _checks(solution: Result) -> list[tuple[str, str, str]]:
@@ -87,17 +108,25 @@ def _checks(solution: Result) -> list[tuple[str, str, str]]:
     return misses + [row(name, name, size) for name, size in validation.breaches.items()]
 
 
-def _burns(solution: Result) -> str:
-    """The table of impulses, with their components in the RTN frame just before each."""
-    rows = []
-    for number, burn in enumerate(solution.trajectory.burns, start=1):
+def _when(rows: OrbitRows, t_s: float, name: str) -> dict[str, Any]:
+    """The columns for a time, and for its date if there is an epoch."""
+    date = rows.date(t_s)
+    return {f"{name}_s": float(t_s)} | ({"date (UTC)": date_in_words(date, "seconds")} if date else {})
+
+
+def _burns(data: PlotData) -> str:
+    """The table of impulses, with their components in the RTN frame just before each. Encounters have their own."""
+    rows, burns = [], burns_between(data.solution, encounters_of(data.solution))
+    for number, burn in enumerate(burns[:MAX_ROWS], start=1):
         before = burn.before
-        altitude = norm(before.r_km) - solution.problem.body.radius_km
+        _, height, height_km = data.orbit_rows.height(before.r_km)
         with np.errstate(invalid="ignore"):  # at rest the RTN frame is undefined
-            parts = np.round(burn.delta_v_km_s @ local_axes(before.r_km, before.v_km_s), 9) + 0.0
-        rows.append([number, burn.t_s, altitude, norm(burn.delta_v_km_s), *parts, before.mass_kg - burn.after.mass_kg])
-    heads = ("burn", "time (s)", "altitude (km)", "Δv (km/s)", "radial", "along-track", "normal", "propellant (kg)")
-    return _section("Burns", heads, rows)
+            parts = without_noise(list(burn.delta_v_km_s @ local_axes(before.r_km, before.v_km_s)))
+        row = {"burn": number} | _when(data.orbit_rows, burn.t_s, "time")
+        row |= {f"{height}_km": height_km, "delta_v_km_s": norm(burn.delta_v_km_s)}
+        row["radial, along-track, normal_km_s"] = parts
+        rows.append(row | _propellant(before.mass_kg - burn.after.mass_kg))
+    return records("Burns", rows, len(burns))
 
 
 def _thrust_arcs(data: PlotData) -> str:
@@ -105,39 +134,18 @@ def _thrust_arcs(data: PlotData) -> str:
     first, last = np.flatnonzero(edges > 0), np.flatnonzero(edges < 0) - 1
     t, delta_v, mass = rows.t_s, rows.delta_v_km_s, rows.mass_kg
     spans = [(a, b) for a, b in zip(first, last, strict=True) if t[b] > t[a]]
-    arcs = [[n, t[a], t[b] - t[a], delta_v[b] - delta_v[a], mass[a] - mass[b]] for n, (a, b) in enumerate(spans, 1)]
-    return _section("Thrust arcs", ("arc", "start (s)", "duration (s)", "Δv (km/s)", "propellant (kg)"), arcs)
+    arcs = [
+        {"arc": number}
+        | _when(data.orbit_rows, t[a], "start")
+        | {"duration_s": t[b] - t[a], "delta_v_km_s": delta_v[b] - delta_v[a]}
+        | _propellant(mass[a] - mass[b])
+        for number, (a, b) in enumerate(spans[:MAX_ROWS], start=1)
+    ]
+    return records("Thrust arcs", arcs, len(spans))
 
 
-def _records(title: str, rows: Sequence[Mapping[str, Any]]) -> str:
-    """A section with a column for every key that any row has."""
-    keys = list(dict.fromkeys(key for row in rows for key in row))
-    return _section(title, keys, [[row.get(key) for key in keys] for row in rows])
-
-
-def _section(title: str, heads: Sequence[str], rows: Sequence[Sequence[Any]]) -> str:
-    """A titled table, or an empty string if there are no rows."""
-    if not rows:
-        return ""
-    more = f"<p>The first {_MAX_ROWS} of {len(rows):,}.</p>" if len(rows) > _MAX_ROWS else ""
-    return f'<section><h2>{title}</h2><div class="scroll">{_table(heads, rows[:_MAX_ROWS])}</div>{more}</section>'
-
-
-def _table(heads: Sequence[str], rows: Iterable[Sequence[Any]]) -> str:
-    head = "".join(f"<th>{_text(name)}</th>" for name in heads)
-    body = "".join(f"<tr>{''.join(f'<td>{_text(value)}</td>' for value in row)}</tr>\n" for row in rows)
-    return f"<table>\n<tr>{head}</tr>\n{body}</table>"
-
-
-def _text(value: Any) -> str:
-    """Format a value and escape it for HTML. Everything but this module's own markup has to go through here."""
-    if isinstance(value, bool):
-        return "yes" if value else "no"
-    if isinstance(value, list | tuple):
-        return ", ".join(f"({_text(item)})" if isinstance(item, list | tuple) else _text(item) for item in value)
-    if value is None or (isinstance(value, float) and not np.isfinite(value)):
-        return "–"
-    return f"{value:.8g}" if isinstance(value, float) else escape(str(value))
+def _propellant(mass_kg: float) -> dict[str, float]:
+    return {"propellant_kg": mass_kg} if np.isfinite(mass_kg) else {}
 
 
 def _picture(panel: Panel) -> str:
@@ -147,4 +155,4 @@ def _picture(panel: Panel) -> str:
         panel.draw(axes := figure.add_subplot(projection=panel.projection))
         figure.savefig(drawing := io.BytesIO(), format="svg", dpi=200, metadata={"Date": None})
     source = base64.b64encode(drawing.getvalue()).decode()
-    return f'<img alt="{_text(axes.get_title("left"))}" src="data:image/svg+xml;base64,{source}">\n'
+    return f'<img alt="{escape(axes.get_title("left"))}" src="data:image/svg+xml;base64,{source}">\n'

@@ -1,17 +1,18 @@
-"""The look that every picture shares, and the units on its axes."""
+"""The look that every picture shares."""
 
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from os import PathLike
-from typing import Any, NamedTuple
+from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
 
 from trajopt.base.files import atomic_write
-from trajopt.base.units import DAY_S, HOUR_S
 from trajopt.plots.formats import picture_format
+from trajopt.plots.quantities import name_and_unit
+from trajopt.plots.wording import on_one_line
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 BLUE, RED, GREEN, AMBER, PURPLE, SKY = "#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9"
@@ -42,29 +43,6 @@ _STYLE: dict[Any, Any] = {
     "text.usetex": False,
 }
 _UNDATED: dict[str, dict[str, Any]] = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
-_UNITS = {  # by the end of a name, which is tried in this order
-    "_km2_s2": "km²/s²",
-    "_km3_s2": "km³/s²",
-    "_km_s2": "km/s²",
-    "_m2_s3": "m²/s³",
-    "_deg_s": "deg/s",
-    "_rad_s": "rad/s",
-    "_km_s": "km/s",
-    "_kg_s": "kg/s",
-    "_per_kg": "per kg",
-    "_per_s": "1/s",
-    "_m_s2": "m/s²",
-    "_m_s": "m/s",
-    **{f"_{unit}": unit for unit in ("days", "deg", "rad", "km", "kg", "kW", "au", "s", "h", "N")},
-}
-_MAX_TEXT_LENGTH = 100
-
-
-class Scale(NamedTuple):
-    """The unit of an axis."""
-
-    size: float  # in seconds or in km
-    unit: str
 
 
 @contextmanager
@@ -84,27 +62,9 @@ def save(figure: Figure, path: str | PathLike[str] | None) -> Figure:
 
 def escape_text(text: object) -> str:
     """Shorten a user's text, and escape it so that Matplotlib does not read it as mathematics."""
-    return "".join(c if c.isprintable() else " " for c in str(text)[:_MAX_TEXT_LENGTH]).replace("$", r"\$")
-
-
-def name_and_unit(key: str) -> tuple[str, str]:
-    """`spacecraft.thrust_N` is ("spacecraft thrust", "N")."""
-    ending = next((ending for ending in _UNITS if key.endswith(ending)), "")
-    words = key.removesuffix(ending).replace("delta_v", "Δv").replace("_", " ").replace(".", " ")
-    return words, _UNITS.get(ending, "")
+    return on_one_line(text).replace("$", r"\$")
 
 
 def label(key: str, unit: str | None = None) -> str:
     words, own = name_and_unit(key)
     return escape_text(f"{words} ({unit or own})" if unit or own else words)
-
-
-def time_scale(longest_s: float) -> Scale:
-    """The largest unit of which a time is at least three."""
-    scales = (Scale(DAY_S, "days"), Scale(HOUR_S, "h"), Scale(60.0, "min"))
-    return next((scale for scale in scales if longest_s >= 3 * scale.size), Scale(1.0, "s"))
-
-
-def duration(seconds: float) -> str:
-    scale = time_scale(seconds)
-    return f"{seconds / scale.size:.5g} {scale.unit}"

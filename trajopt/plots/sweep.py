@@ -11,7 +11,8 @@ from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 
 from trajopt.base.maths import Array
-from trajopt.plots.style import BLUE, GREY, INK, RED, Scale, escape_text, label, name_and_unit, save, styled, time_scale
+from trajopt.plots.quantities import Scale, name_and_unit, scale_for
+from trajopt.plots.style import BLUE, GREY, INK, RED, escape_text, label, save, styled
 
 Rows = Sequence[Any]
 
@@ -97,7 +98,7 @@ def _setting(key: str, value: object) -> str:
 
 def _scale(rows: Rows, column: str) -> Scale:
     if column.endswith("time_of_flight_s"):
-        return time_scale(max((row[column] for row in rows), default=0.0))
+        return scale_for(max((row[column] for row in rows), default=0.0), "s")
     return Scale(1.0, "")
 
 
