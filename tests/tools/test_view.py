@@ -58,12 +58,13 @@ def test_the_page_draws_the_transfer_and_a_drag_turns_it(page):
 
 
 def test_the_pointer_on_the_path_shows_the_date_and_the_altitude(page):
-    coast = places(page.pixels(), COAST)
-    x, y = coast[len(coast) // 2].tolist()
-    for nudge in (1, 0):
-        page.mouse("mouseMoved", x + nudge, y)
-    page.pixels()  # which waits for the frame
-    lines = page.evaluate("[...document.querySelectorAll('.hovertext tspan.line')].map(line => line.textContent)")
+    for _ in range(20):  # the camera glides on after a drag, and the label follows the pointer by some frames
+        coast = places(page.pixels(), COAST)
+        x, y = coast[len(coast) // 2].tolist()
+        for nudge in (1, 0):
+            page.mouse("mouseMoved", x + nudge, y)
+        if lines := page.evaluate("[...document.querySelectorAll('.hovertext .line')].map(line => line.textContent)"):
+            break
     assert [line.split()[0] for line in lines] == ["coast", "1", "time", "altitude"]
     assert lines[1].startswith("1 Mar 2027")
 

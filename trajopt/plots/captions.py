@@ -17,7 +17,7 @@ def place_captions(texts: Sequence[str], marks: Array, lines: Array, bounds: Arr
     """The offset from each mark to the middle of its caption, each the cheapest that is left in its turn.
 
     All lengths are in units of the font's size. `lines` has points along what is drawn, and `bounds` the lower left
-    and the upper right corner of the picture.
+    and the upper right corner of the picture. A mark with no text is only kept clear.
     """
     angles = np.arange(_DIRECTIONS) * TAU / _DIRECTIONS
     ways = np.tile(np.column_stack([np.sin(angles), np.cos(angles)]), (len(_GAPS), 1))
@@ -25,6 +25,8 @@ def place_captions(texts: Sequence[str], marks: Array, lines: Array, bounds: Arr
     taken = [(mark, np.full(2, 0.6)) for mark in marks]
     offsets = np.zeros((len(texts), 2))
     for number, (text, mark) in enumerate(zip(texts, marks, strict=True)):
+        if not text:
+            continue
         half = np.array([_LETTER * max(map(len, text.split("\n"))), _LINE * (text.count("\n") + 1)]) / 2 + 0.2
         to_edge = 1 / (np.abs(ways) / half).max(axis=1)
         places = mark + ways * (gaps + to_edge)[:, None]

@@ -73,7 +73,7 @@ def _draw_plane(axes: Axes, data: PlotData, scene: Scene, captioned: list[Mark],
     if reach_km:
         axes.dataLim.set_points(np.array([[-1, -1], [1, 1]]) * reach_km / data.length.size / 1.2)
     axes.set_aspect("equal", adjustable="datalim")
-    _draw_captions(axes, [mark for mark in captioned if mark.caption], view, np.vstack(drawn) @ view)
+    _draw_captions(axes, captioned, view, np.vstack(drawn) @ view)
     frame = data.problem.force_model.frame
     name = "mean orbit plane" if data.is_tilted else "equator of date" if frame == "body" else f"{frame} plane"
     axes.set_title("Path near the Sun" if reach_km else f"Path in the {name}", pad=30)
@@ -146,7 +146,7 @@ def _arrows(data: PlotData, scene: Scene, size: float) -> Iterator[tuple[Array, 
 
 
 def _draw_captions(axes: Axes, marks: list[Mark], view: Array, drawn: Array) -> None:
-    if not marks:
+    if not any(mark.caption for mark in marks):
         return
     low, high = axes.dataLim.get_points()
     per_letter = 1.2 * ((high - low) / _AXES_POINTS).max() * _CAPTION_POINTS
@@ -159,5 +159,5 @@ def _draw_captions(axes: Axes, marks: list[Mark], view: Array, drawn: Array) -> 
         "textcoords": "offset points",
     }
     for mark, place, offset in zip(marks, places, offsets * _CAPTION_POINTS, strict=True):
-        text = "\n".join(map(escape_text, mark.caption.split("\n")))
-        axes.annotate(text, tuple(place), tuple(offset), size=_CAPTION_POINTS, ha="center", va="center", **style)
+        if text := "\n".join(map(escape_text, mark.caption.split("\n"))):
+            axes.annotate(text, tuple(place), tuple(offset), size=_CAPTION_POINTS, ha="center", va="center", **style)

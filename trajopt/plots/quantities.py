@@ -71,10 +71,11 @@ def quantity(values: float | Iterable[float], unit: str, digits: int = 5) -> str
     given = list(values) if isinstance(values, Iterable) else [values]
     scale = scale_for(max((abs(value) for value in given if math.isfinite(value)), default=0.0), unit)
     texts = [_number(value / scale.size, digits, unit in _MULTIPLES) for value in given]
+    texts = [f"{text}°" for text in texts] if unit == "deg" else texts
     # A comma parts the numbers of a list, so it cannot group their digits too.
     text = texts[0] if len(texts) == 1 else ", ".join(text.replace(",", "") for text in texts)
     shown = unit if set(texts) == {"0"} else scale.unit
-    return f"{text}°" if unit == "deg" else f"{text} {shown}".rstrip()
+    return text if unit == "deg" else f"{text} {shown}".rstrip()
 
 
 def is_numbers(value: object) -> bool:

@@ -185,14 +185,14 @@ def _space(scene: Scene) -> dict[str, Any]:
 
 def _captions(scene: Scene, eye: Array) -> Iterator[dict[str, Any]]:
     """They are placed for the first position of the camera, and keep their offsets as it turns."""
-    if not (marks := [mark for mark in scene.marks if mark.caption]):
-        return
-    azimuth = np.arctan2(eye[1], eye[0])
+    marks, azimuth = scene.marks, np.arctan2(eye[1], eye[0])
     right = np.array([-np.sin(azimuth), np.cos(azimuth), 0.0])
     screen = np.column_stack([right, np.cross(eye, right)]) * _BOX_PIXELS / _CAPTION_PIXELS / (scene.size or 1.0)
     places = np.array([mark.point for mark in marks]) @ screen
     offsets = _CAPTION_PIXELS * place_captions([mark.caption for mark in marks], places, scene.points @ screen)
     for mark, (across, up) in zip(marks, offsets, strict=True):
+        if not mark.caption:
+            continue
         yield _coordinates(scene, mark.point) | {
             "text": "<br>".join(map(_plain, mark.caption.split("\n"))),
             "ax": across,
