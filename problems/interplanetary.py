@@ -71,7 +71,7 @@ class Interplanetary(Problem):
     def report(self, flight: Trajectory) -> dict[str, Any]:
         if not (events := self._events(flight)):
             return {}
-        rows = [
+        rows: list[tuple[float, dict[str, Any], dict[str, Any]]] = [
             (event.t_s, {"event": event.kind, "body": event.body.name}, encounters.figures(event)) for event in events
         ]
         for burn in flight.burns:
@@ -187,6 +187,6 @@ class Interplanetary(Problem):
         for body in self._places:
             r, v = self._state_of(body, t_s[-1] if body is self._places[-1] else 0.0)
             found[body.name] = kepler(
-                r, v, np.linspace(-0.5, 0.5, len(t_s)) * min(period(r, v, self.mu), 2 * t_s[-1]), self.mu
+                r, v, np.linspace(-0.5, 0.5, len(t_s)) * min(period(r, v, self.mu), 6 * t_s[-1]), self.mu
             )[0]
         return found

@@ -57,7 +57,7 @@ def test_a_mistake_is_named(says):
 
 
 def test_an_arrival_out_of_reach_says_which_condition_is_missed():
-    with pytest.raises(trajopt.NoSolution, match=r"At its nearest, (it misses )?(x|v) "):
+    with pytest.raises(trajopt.NoSolution, match=r"At its nearest, (x|v) at arrival is"):
         trajopt.solve(dash(duration=Free(0.5, 1.5)))
 
 

@@ -27,6 +27,8 @@ def test_a_cell_that_arrives_before_it_leaves_has_no_row(tmp_path):
         days = [float(row["time_of_flight_days"]) for row in csv.DictReader(file)]
     assert days == pytest.approx([10, 20, 30, 10, 20, 10])
     assert np.isnan(found.figures["c3_km2_s2"]).sum() == 3
+    assert list(found.to_dataframe()["time_of_flight_days"]) == days
+    assert "venus to earth: 3 by 3 dates" in found._repr_html_()
 
 
 @pytest.mark.slow
@@ -66,3 +68,32 @@ def test_the_command_writes_a_table_a_plot_and_a_scenario_that_solves(cli, tmp_p
         least = min(float(row["c3_km2_s2"]) for row in csv.DictReader(file))
     solution = trajopt.solve(trajopt.load_scenario(tmp_path / "mars-best.toml"))
     assert solution.summary["burns_km_s"][0] ** 2 == pytest.approx(least)
+
+
+def test_whole_revolutions_make_long_flights_cheaper_and_the_best_cell_solves_with_them():
+    dates = ("2028-08-01", "2029-04-01", 30), ("2030-06-01", "2031-03-01", 30)
+    plain, found = (trajopt.porkchop("earth", "venus", *dates, revolutions=count) for count in (0, 3))
+    assert (found.figures["delta_v_km_s"] <= plain.figures["delta_v_km_s"]).all()
+    best = found.best("delta_v_km_s")
+    assert best["revolutions"] >= 2
+    assert trajopt.solve(found.problem("delta_v_km_s")).summary["delta_v_km_s"] == pytest.approx(best["delta_v_km_s"])
+
+
+def test_a_small_body_comes_from_a_file_and_its_name_stays_text(cli, tmp_path):
+    keys = {"a_au": 1.458, "e": 0.223, "i_deg": 10.83, "raan_deg": 304.3, "argp_deg": 178.9, "mean_anomaly_deg": 310}
+    text = 'name = "$\\\\frac$ x\\ntolerance = 1"\nepoch = 2025-11-21\n'
+    (tmp_path / "body.toml").write_text(text + "".join(f"{key} = {value}\n" for key, value in keys.items()))
+    dates = "--depart", "2028-01-14:2028-01-14", "--arrive", "2028-12-29:2028-12-29"
+    assert cli("porkchop", "earth", "body.toml", *dates, "--output", "a.csv").returncode == 0
+    best = trajopt.load_scenario(tmp_path / "a-best.toml")
+    same = best.replace(target=keys | {"epoch": "2025-11-21"})
+    assert best.tolerance == 1e-5
+    assert trajopt.solve(best).summary["burns_km_s"] == pytest.approx(
+        trajopt.solve(same).summary["burns_km_s"], abs=1e-3
+    )
+
+
+@pytest.mark.parametrize("count", [-1, 21, 1.5, True, "two"])
+def test_a_count_of_revolutions_that_is_none_is_refused(count):
+    with pytest.raises(InputError, match="revolutions"):
+        trajopt.porkchop("earth", "mars", DEPART, ARRIVE, revolutions=count)

@@ -31,7 +31,7 @@ NAMES = {
     "compare load_result load_scenario porkchop problems solve solve_lambert sweep symbolic "
     "validate",
     "trajopt.problems": "AeroAssist BiElliptic Deorbit FiniteBurn Hohmann Hybrid ImpulsiveRendezvous Insertion "
-    "Lambert LunarTransfer Phasing PlaneChange PowerLimited Raising Rendezvous SingleImpulse",
+    "Interplanetary Lambert LunarTransfer Phasing PlaneChange PowerLimited Raising Rendezvous SingleImpulse",
     "trajopt.symbolic": "body_state hill_segment impulse kepler local_axes target_residuals",
 }
 
@@ -75,6 +75,7 @@ PROBLEMS = {
     "FiniteBurn": ("steering", ""),
     "Lambert": ("direction revolutions branch", ""),
     "ImpulsiveRendezvous": ("max_impulses", ""),
+    "Interplanetary": ("launch legs arrival objective gravity", "ephemeris"),
     "LunarTransfer": ("lunar_orbit earliest latest", ""),
 }
 
@@ -95,8 +96,9 @@ MEMBERS = {
     "periapsis_radius_km apoapsis_radius_km",
     trajopt.Limit: "value lower upper equals scale",
     trajopt.Solution: "problem method summary validation trajectory plan primer notes attempts histories nlp "
-    "solve_time_s validate save export plot report",
-    trajopt.Trajectory: "at rows initial final burns breaks_s duration_s revolutions lowest_radius_km cost_m2_s3",
+    "solve_time_s validate save export plot view report",
+    trajopt.Trajectory: "at rows initial final burns breaks_s duration_s revolutions lowest_radius_km cost_m2_s3 "
+    "to_dataframe",
     trajopt.Primer: "optimal advice conditions max max_time_s max_vector end_slopes_per_s t_s vector rate_per_s "
     "magnitude slope_per_s impulse_times_s",
     trajopt.Mission: "sequence minimize maximize constraints report name replace",
@@ -106,17 +108,17 @@ MEMBERS = {
     trajopt.Phase: "name dynamics duration duration_days bounds guess",
     trajopt.Free: "lower upper guess",
     trajopt.MissionSolution: "problem method summary validation phases notes attempts nlp solve_time_s validate save "
-    "export plot report",
-    FlownPhase: "t states controls initial final duration drift",
+    "export plot view report",
+    FlownPhase: "t states controls initial final duration drift to_dataframe",
     Validation: "passed miss misses breaches faults tolerance estimate",
     Sample: "t_s r_km v_km_s mass_kg thrust_km_s2 delta_v_km_s",
     Burn: "t_s delta_v_km_s before after",
     NlpResult: "values multipliers breaches objective status converged iterations stats raw program",
     Classical: "p e i raan argp true_anomaly a",
     LambertArcs: "departure_velocity_km_s arrival_velocity_km_s solved",
-    Results: "columns rows save",
-    Sweep: "columns rows varied save pareto plot",
-    Porkchop: "origin destination departures arrivals figures kernel best problem save plot",
+    Results: "columns rows save to_dataframe",
+    Sweep: "columns rows varied save to_dataframe pareto plot",
+    Porkchop: "origin destination departures arrivals figures kernel best problem save to_dataframe plot",
 }
 
 # Shared between modules, so without an underscore, but promised to nobody.
@@ -138,7 +140,7 @@ SIGNATURES = {
     "validate": "path",
     "sweep": "problem, vary, output, *, workers, scheduler, warm_start, progress",
     "compare": "designs, methods, *, progress",
-    "porkchop": "origin, destination, depart, arrive, *, kernel",
+    "porkchop": "origin, destination, depart, arrive, *, kernel, revolutions",
     "solve_lambert": "departure_km, arrival_km, time_of_flight_s, mu_km3_s2, *, revolutions, branch, direction, pole",
     "body_state": "problem, name, t_s",
     "kepler": "r, v, duration, mu",

@@ -203,8 +203,8 @@ def test_a_result_of_format_2_still_opens_and_flies(name):
 
 
 @pytest.mark.parametrize("name", BUILT_IN)
-def test_a_result_of_format_1_still_opens_flies_and_exports(name, tmp_path):
-    stored = json.loads((path := STORED / "1" / f"{name}.json").read_bytes())["summary"]
+def test_the_oldest_result_of_each_problem_still_opens_flies_and_exports(name, tmp_path):
+    stored = json.loads((path := min(STORED.glob(f"[0-9]/{name}.json"))).read_bytes())["summary"]
     solution = validate(path)
     solution.export(tmp_path / "flight.csv")
     assert solution.problem.name == name

@@ -9,6 +9,7 @@ import sys
 from contextlib import ExitStack
 
 import pytest
+from interplanetary_cases import BY_VENUS, by_venus, mission
 from sweep_problems import Boost
 from test_sweep import START, assert_all_twelve, diary, held_sweep, until
 
@@ -93,6 +94,12 @@ def test_a_sweep_ends_with_advice_when_the_cluster_has_no_worker_or_loses_its_sc
 
     with pytest.raises(trajopt.NoSolution, match="again to resume"):
         trajopt.sweep(Boost(**START), vary, scheduler=cluster.address, progress=pull_the_plug)
+
+
+@pytest.mark.slow
+def test_an_interplanetary_search_on_a_cluster_finds_what_it_does_here(cluster):
+    cluster.add_worker()
+    assert trajopt.solve(mission(**BY_VENUS), scheduler=cluster.address).summary == by_venus().summary
 
 
 def test_an_address_with_no_scheduler_is_bad_input(monkeypatch):

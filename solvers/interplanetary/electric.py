@@ -26,6 +26,7 @@ from trajopt.solvers.interplanetary.elements import Cruising, cartesian, element
 from trajopt.solvers.interplanetary.model import Model
 from trajopt.solvers.interplanetary.plans import Cruise
 from trajopt.solvers.interplanetary.search import distinct
+from trajopt.solvers.phases.diagnostics import OutOfReach
 from trajopt.solvers.phases.method import RadauOptions, best_first
 from trajopt.tours.tour import Tour
 
@@ -158,7 +159,8 @@ def electric_designs(
             figures = {key: summary[key] for key in ("delta_v_km_s", "final_mass_kg")}
             yield summary["objective"], list(_cruises(tour, flight, phases)), summary["initial_mass_kg"], figures
     except NoSolution as error:
-        raise NoSolution(f"{error} Allow more time, or more thrust.") from None
+        cause = f", as none meets {error.limit}" if isinstance(error, OutOfReach) else ""
+        raise NoSolution(f"no trajectory was found{cause}. Allow more time, or more thrust.") from None
 
 
 def _polar_offset(r: Expr, other: Expr) -> Expr:

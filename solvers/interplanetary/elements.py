@@ -50,7 +50,7 @@ class Cruising(OrbitalDynamics):
 
 def cartesian(x: Any) -> tuple[Expr, Expr]:
     """The position and the velocity in the tour's units."""
-    return equinoctial_to_cartesian(Equinoctial(*(x.slow[n] for n in range(5)), x.longitude), 1.0)
+    return equinoctial_to_cartesian(Equinoctial._make([*(x.slow[n] for n in range(5)), x.longitude]), 1.0)
 
 
 def elements_near(r: Expr, v: Expr, longitude: Expr) -> dict[str, Expr]:

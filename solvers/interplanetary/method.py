@@ -19,7 +19,7 @@ from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.interplanetary.conversion import tour_of
 from trajopt.solvers.interplanetary.deadlines import Deadlines, is_past
 from trajopt.solvers.interplanetary.diagnosis import failure
-from trajopt.solvers.interplanetary.model import Model
+from trajopt.solvers.interplanetary.model import LEAVES, Model
 from trajopt.solvers.interplanetary.plans import Cruise, at_launch, chemical_cruises, launch_mass_kg, plan_of
 from trajopt.solvers.interplanetary.polish import Polished, Polisher
 from trajopt.solvers.interplanetary.search import Runner, distinct, search
@@ -29,6 +29,7 @@ from trajopt.tours.tour import Tour
 _DESIGNS, _WINDOWS = 5, 4  # that are polished: the best on other dates, and besides those the best of other windows
 _SEARCHED, _POLISHED = 3, 8  # of the sequences that were tried: in full, and as the one try left them
 _LEEWAY = 0.8  # of the tolerance, by which a return to a body may miss it
+_SAME_COST, _SAME_LAUNCH = 1e-4, 0.02  # in km/s, and in the unit of time, which makes about a day
 _NEAR_RIVAL = 0.98  # of the cost
 _HURRIED = "The search used all the time that max_wall_time_s leaves it, so more time may find a better design."
 
@@ -117,8 +118,16 @@ def _candidates(
         else:
             rival = min(rival, float(costs[place]))
     polished.sort(key=lambda one: one.cost)
+    polished = [
+        one for place, one in enumerate(polished) if not any(_is_twin(one, other) for other in polished[:place])
+    ]
     places = distinct(tour, np.array([one.x for one in polished]), *counts) if polished else []
     return [_chemical(problem, model, polished[place], rival) for place in places]
+
+
+def _is_twin(one: Polished, other: Polished) -> bool:
+    """Whether two designs differ only in what costs nothing, such as a coast beside the target after meeting it."""
+    return abs(one.cost - other.cost) < _SAME_COST and abs(one.x[LEAVES] - other.x[LEAVES]) < _SAME_LAUNCH
 
 
 def _chemical(problem: Any, model: Model, polished: Polished, rival: float) -> Candidate:

@@ -25,19 +25,17 @@ _AT_BOUND = 2e-3  # share of a bound within which a relaxed solution lies on it,
 class OutOfReach(NoSolution):
     """The nearest that the optimiser came to the limits at the ends still breaches some."""
 
-    def __init__(self, model: MissionModel, slacks: Array, nearest: DiscreteMission | None = None) -> None:
-        self.miss, worst = float(slacks.max()), np.argsort(-slacks)
+    def __init__(self, nearest: DiscreteMission, slacks: Array) -> None:
+        self.miss, worst, model = float(slacks.max()), np.argsort(-slacks), nearest.model
         missed: dict[str, float] = {}
         for row in worst[slacks[worst] > (least := self.miss / 100)]:
             missed.setdefault(model.limits.names[row], slacks[row])
-        findings = []
+        self.limit, findings = next(iter(missed)), []  # the one that is missed most
         for name, size in missed.items():
-            found = limit_findings(model, nearest.inputs, name, least) if nearest else []
+            found = limit_findings(model, nearest.inputs, name, least)
             findings += found or [Finding(f"it misses {name} by {size:.2g}, as a relative error")]
-        sentences = [faults_text(findings)]
-        if nearest:
-            sentences.append(f"It has {figures(model, nearest.inputs)}")
-            sentences += [f"It is held back by {held}"] if (held := listed(_bounds_reached(nearest))) else []
+        sentences = [faults_text(findings), f"It has {figures(model, nearest.inputs)}"]
+        sentences += [f"It is held back by {held}"] if (held := listed(_bounds_reached(nearest))) else []
         super().__init__(". ".join(sentences))
 
 

@@ -117,7 +117,8 @@ def best_first(mission: Mission, options: RadauOptions, starts: Sequence[Start],
     if not taken:
         near = [error for error in failures if isinstance(error, diagnostics.OutOfReach)]
         raise NoSolution(
-            "no trajectory was found." + (f" At its nearest {min(near, key=lambda error: error.miss)}." if near else "")
+            "no trajectory was found."
+            + (f" At its nearest, {min(near, key=lambda error: error.miss)}." if near else "")
         )
 
 
@@ -172,7 +173,7 @@ class _Search:
             if is_short:
                 stage = replace(stage, penalty=stage.penalty * _PENALTY_GROWTH)
                 if stage.penalty > _MAX_PENALTY:
-                    raise diagnostics.OutOfReach(guess.model, solved.slacks)
+                    raise diagnostics.OutOfReach(solved.solution, solved.slacks)
             if not is_short and finer.intervals <= _ROUGH_GROWTH * solved.solution.intervals:
                 break
             solved = self._solve(finer, replace(stage, is_relaxed=is_short and stage.is_relaxed), stage.barrier)

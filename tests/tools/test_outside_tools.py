@@ -9,6 +9,7 @@ import numpy as np
 import outside
 import pytest
 from handmade import ENGINE, EPOCH, HOSTILE, KINDS, flight_of, flown, gaps, times_in
+from interplanetary_cases import BY_VENUS, MARS, PARKED, by_venus, solved
 
 import trajopt
 from trajopt.astro.timescales import epoch_dates
@@ -237,3 +238,23 @@ def test_gmat_flies_a_mission_in_phases_to_its_end(tmp_path):
     solution.export(script := tmp_path / "phases.script")
     end = solution.phases["second burn"].final
     assert np.linalg.norm(outside.run_gmat(script)[0][:3] - end.r_km) < 1e-4 * np.linalg.norm(end.r_km)
+
+
+@pytest.mark.parametrize("flyby", [False, True], ids=["direct", "by Venus"])
+def test_gmat_is_captured_at_mars_under_real_gravity(flyby, tmp_path):
+    outside.gmat_python()
+    keys = BY_VENUS if flyby else BY_VENUS | {"launch": PARKED, "legs": [MARS]}
+    solution = solved(**keys, gravity="n-body")
+    solution.export(script := tmp_path / "mars.script")
+    script.write_text(re.sub(r"(Final\w+ = Sat)\.Design", r"\1.AboutMars", script.read_text()))
+    state, mass_kg, _ = outside.run_gmat(script)
+    assert np.linalg.norm(state[:3]) == pytest.approx(3796.19, abs=2)
+    assert np.linalg.norm(state[:3]) * (state[3:] @ state[3:]) / 42828.3758 == pytest.approx(1.8, abs=1e-5)
+    assert 3138 * np.log(solution.summary["final_mass_kg"] / mass_kg) == pytest.approx(0, abs=1)  # m/s of corrections
+
+
+def test_gmat_flies_patched_conics_to_their_end(tmp_path):
+    outside.gmat_python()
+    by_venus().export(script := tmp_path / "mars.script")
+    wanted = np.array(re.findall(r"Final\w+ = .*has (\S+)", script.read_text()), float)
+    assert outside.run_gmat(script)[0] == pytest.approx(wanted, rel=1e-8)

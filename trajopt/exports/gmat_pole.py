@@ -74,7 +74,7 @@ def script_manoeuvres(job: Job) -> Manoeuvres:
         job.note(f"To hold the design's path under GMAT's pole, the thrust differs by up to {share:.1%} of its peak.")
     job.note(
         "GMAT's zonals follow the true pole of date, and the design's pole is fixed. For that reason the script ends "
-        f"about {km:.3f} km and {1e3 * km_s:.3f} m/s from the design and its ephemerides."
+        f"about {km:.3f} km and {1e3 * km_s:.3f} m/s from the design and its ephemerides, before any polar motion."
     )
     if km > _NEAR * norm(ours.r_km) and gravity.body.name == "earth" and gravity.frame != "body":
         job.note('To close most of that gap, solve with frame = "body", whose pole is the true one of time 0.')

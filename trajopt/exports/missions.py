@@ -13,7 +13,6 @@ from trajopt.astro.timescales import epoch_dates
 from trajopt.base.cells import to_cell
 from trajopt.base.epochs import parse_epoch
 from trajopt.base.errors import InputError
-from trajopt.base.maths import Array
 from trajopt.mission.low_thrust import evaluate_along
 from trajopt.mission.method import Design
 from trajopt.mission.orbit import Orbit
@@ -39,7 +38,7 @@ def chosen_phases(result: MissionResult, name: str | None) -> dict[str, FlownPha
 
 def write_table(phases: Mapping[str, FlownPhase], path: Path) -> None:
     """A column for each component of each state and control. It is empty in a phase that lacks it."""
-    tables = {name: {"t": flown.t} | _columns(flown) for name, flown in phases.items()}
+    tables = {name: {"t": flown.t} | flown._columns() for name, flown in phases.items()}
     heads = list(dict.fromkeys(head for table in tables.values() for head in table))
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
@@ -85,13 +84,6 @@ def as_orbital_result(result: MissionResult, phases: Mapping[str, FlownPhase], w
     return Result(
         problem, result.method, result.summary, result.validation, 0.0, Design(plan, trajectory=trajectory)
     ), notes
-
-
-def _columns(flown: FlownPhase) -> dict[str, Array]:
-    found: dict[str, Array] = {}
-    for name, rows in [*flown.states.items(), *flown.controls.items()]:
-        found |= {name: rows} if rows.ndim == 1 else {f"{name}[{n}]": column for n, column in enumerate(rows.T)}
-    return found
 
 
 def _problem(result: MissionResult, gravity: Mapping, start: Mapping, duration_s: float) -> Problem:

@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from collections import Counter
 from typing import Any
 
 from trajopt.base.coercion import DECIMAL_COMMA, has_comma
@@ -43,10 +44,14 @@ def parse_toml(content: bytes, name: str) -> dict[str, Any]:
 def line_of(key: str, content: bytes) -> int | None:
     """The line that gives a dotted key, or else the nearest table that holds it."""
     wanted, table = _path(key), list[str]()
+    counts = Counter[str]()  # of the tables in each list, which a key numbers from 1
     firsts: dict[int, int] = {}  # by how many of the key's parts a line gives
     for number, line in enumerate(decode_text(content, "")[0].split("\n"), start=1):
         if heading := re.match(r"\s*\[+([^\],]+)\]+\s*(#|$)", line):
-            path = table = _path(heading[1])
+            if line.lstrip().startswith("[["):
+                counts[_path(heading[1])[0]] += 1
+            first, *rest = _path(heading[1])
+            path = table = [first, *([str(counts[first])] if first in counts else []), *rest]
         elif pair := re.match(r"([^=#]+)=", line):
             path = table + _path(pair[1])
         else:

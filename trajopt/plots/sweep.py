@@ -28,11 +28,14 @@ def plot_sweep(
     solved = [row for row in rows if "reason" not in row and all(_is_number(row.get(name)) for name in columns)]
     keys = sorted(varied, key=lambda key: not all(_is_number(row.get(key)) for row in rows))  # numbers first
     with styled():
-        figure = Figure((12, 5.4), layout="constrained")
-        left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(1.2, 1)).ravel()
-        _draw_front(left.add_subplot(), solved, front, columns, keys[0])
-        for place, axes in enumerate(right.subplots(2, sharex=True)):
-            _draw_trend(axes, rows, solved, columns[place], keys, first=place == 0)
+        figure = Figure((8, 5.4) if keys[0] in columns else (12, 5.4), layout="constrained")
+        if keys[0] in columns:  # then the trends would only repeat the front
+            _draw_front(figure.add_subplot(), solved, front, columns, keys[-1])
+        else:
+            left, right = figure.subfigures(1, 2, squeeze=False, width_ratios=(1.2, 1)).ravel()
+            _draw_front(left.add_subplot(), solved, front, columns, keys[0])
+            for place, axes in enumerate(right.subplots(2, sharex=True)):
+                _draw_trend(axes, rows, solved, columns[place], keys, first=place == 0)
         failures = f", {len(rows) - len(solved):,} without an answer" if len(solved) < len(rows) else ""
         figure.suptitle(f"{len(rows):,} cases over {escape_text(', '.join(varied))}{failures}", size=10.5)
         return save(figure, path)
@@ -46,7 +49,7 @@ def _draw_front(axes: Axes, solved: Rows, front: Rows, columns: Sequence[str], k
     )
     many = len(solved) > _MANY_POINTS
     dots: dict[str, Any] = {"s": 6 if many else 30, "zorder": 3, "rasterized": many, "linewidths": 0}
-    if all(_is_number(row.get(key)) for row in solved):
+    if key not in columns and all(_is_number(row.get(key)) for row in solved):
         drawn = axes.scatter(every[0], every[1], c=[row[key] for row in solved], **dots)
         axes.figure.colorbar(drawn, ax=axes, label=label(key))
     else:

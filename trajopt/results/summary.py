@@ -21,7 +21,8 @@ def summarise(problem: Problem, trajectory: Trajectory, from_method: Mapping[str
         propagated |= {"initial_mass_kg": start.mass_kg, "final_mass_kg": end.mass_kg}
         propagated["propellant_kg"] = start.mass_kg - end.mass_kg
     primer = primer_of(problem, trajectory)
-    if trajectory.burns or primer is not None:
+    # A burn at a planet says nothing in the Sun's axes, so such a flight has its own table of events.
+    if (trajectory.burns or primer is not None) and not problem._flies_hyperbolas:
         propagated |= burn_summary(trajectory.burns, problem.body)
     if primer is not None:
         propagated |= {"primer_max": primer.max, "primer_optimal": primer.optimal, "primer_advice": primer.advice}

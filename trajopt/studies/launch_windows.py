@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import product
 from os import PathLike
@@ -16,8 +16,10 @@ from trajopt.astro.ephemeris import PLANETS, check_planet, planet_states
 from trajopt.astro.frames import to_equatorial
 from trajopt.astro.lambert import Branch, solve_lambert
 from trajopt.astro.timescales import epoch_dates
+from trajopt.base.dataframes import dataframe
 from trajopt.base.epochs import parse_epoch
-from trajopt.base.errors import InputError, NoSolution, suggest
+from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.hints import suggest_key
 from trajopt.base.maths import Array
 from trajopt.base.units import DAY_S
 from trajopt.io.scenario import from_scenario
@@ -33,7 +35,7 @@ _MAX_DEFAULT_DATES = 300  # the most along an axis where no count is given
 _CELLS_AT_ONCE = 50_000  # bounds the Lambert solver's working arrays
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Porkchop:
     """The transfers between two bodies over a grid of dates.
 
@@ -47,7 +49,7 @@ class Porkchop:
     arrivals: Sequence[datetime]
     figures: Mapping[str, Array]
     kernel: str | None = None
-    _small_bodies: tuple[Located | None, Located | None] = field(default=(None, None), repr=False)
+    _small_bodies: tuple[Located | None, Located | None] = (None, None)
 
     def best(self, least: str = COSTS[0]) -> Row:
         """The dates and figures of the best cell.
@@ -85,6 +87,20 @@ class Porkchop:
         """
         write_csv(path, ["departure", "arrival", *self.figures], self._rows())
 
+    def to_dataframe(self) -> Any:
+        """A pandas `DataFrame` with a row for each cell that has an arc."""
+        return dataframe(list(map(dict, self._rows())), ["departure", "arrival", *self.figures])
+
+    def __repr__(self) -> str:
+        return (
+            f"<Porkchop from {self.origin} to {self.destination}: {len(self.departures)} by {len(self.arrivals)} dates>"
+        )
+
+    def _repr_html_(self) -> str:
+        from trajopt.base.html_tables import block, records_table
+
+        return block(repr(self)[1:-1], [records_table([{"least": cost, **self.best(cost)} for cost in COSTS])])
+
     def plot(self, path: str | PathLike[str] | None = None, least: str = COSTS[0]) -> Any:
         """Draw the contours of the departure's C3 and the arrival's excess speed. Returns the Matplotlib figure.
 
@@ -112,7 +128,7 @@ class Porkchop:
 def check_cost(least: str) -> str:
     """Return `least` if it names a figure that can be minimised, and raise `InputError` otherwise."""
     if least not in COSTS:
-        raise InputError(f"unknown figure {least!r:.40}; {suggest(str(least), COSTS)}", "least")
+        raise InputError(f"unknown figure {least!r:.40}; {suggest_key(str(least), COSTS)}", "least")
     return least
 
 
