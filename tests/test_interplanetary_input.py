@@ -22,7 +22,7 @@ VENUS = {"to": "venus", "min_days": 100, "max_days": 300}
             "launch.launcher.mass_kg",
             "rise",
         ),
-        ({"launch": WINDOW | {"earliest": "2999-01-01", "latest": "3000-12-01"}}, "legs.1.to", "cannot be placed"),
+        ({"launch": WINDOW | {"earliest": "2999-01-01", "latest": "2999-12-01"}}, "legs.1.to", "cannot be placed"),
         ({"legs": []}, "legs", "one or more"),
         ({"legs": [MARS] * 11}, "legs", "limit is 10"),
         ({"legs": [VENUS, MARS | {"to": "marz"}]}, "legs.2.to", "mars"),

@@ -116,10 +116,7 @@ def best_first(mission: Mission, options: RadauOptions, starts: Sequence[Start],
                 yield flown.flight
     if not taken:
         near = [error for error in failures if isinstance(error, diagnostics.OutOfReach)]
-        raise NoSolution(
-            "no trajectory was found."
-            + (f" At its nearest, {min(near, key=lambda error: error.miss)}." if near else "")
-        )
+        raise min(near, key=lambda error: error.miss) if near else NoSolution("no trajectory was found")
 
 
 def _best(
