@@ -18,14 +18,21 @@ class Classical(NamedTuple):
     """
 
     p: Expr
+    """The semi-latus rectum."""
     e: Expr
+    """The eccentricity."""
     i: Expr
+    """The inclination, in radians."""
     raan: Expr
+    """The right ascension of the ascending node, in radians."""
     argp: Expr
+    """The argument of periapsis, in radians."""
     true_anomaly: Expr
+    """The true anomaly, in radians."""
 
     @property
     def a(self) -> Expr:
+        """The semi-major axis, which is negative on a hyperbola and infinite on a parabola."""
         return np.divide(self.p, 1 - self.e**2)
 
     @property

@@ -22,11 +22,14 @@ _BATCH = 8192  # arcs solved together: few enough that the working arrays stay i
 
 
 class LambertArcs(NamedTuple):
-    """The velocities at the two ends of each arc. Where there is no arc, `solved` is false and they are NaN."""
+    """The velocities at the two ends of each arc."""
 
     departure_velocity_km_s: Array
+    """The velocity at the first position."""
     arrival_velocity_km_s: Array
+    """The velocity at the second position."""
     solved: NDArray[np.bool_]
+    """Whether each arc exists. Where it does not, its velocities are NaN."""
 
 
 @with_keyword_hints

@@ -63,7 +63,9 @@ class Problem(Statement):
     """
 
     name: ClassVar[str] = "problem"
-    unused_keys: ClassVar[tuple[str, ...]] = ()  # refused if given, as "target" or "initial.e"
+    """The problem's name in a scenario. By default it comes from the class's name, as two-burn from TwoBurn."""
+    unused_keys: ClassVar[tuple[str, ...]] = ()
+    """The dotted keys that the problem refuses if they are given, as "target" or "initial.e"."""
     methods: ClassVar[Mapping[str, str]] = {"ipopt": "trajopt.solvers.parametric"}
 
     initial: Orbit = Field(description="where the spacecraft is at time 0")
@@ -129,18 +131,22 @@ class Problem(Statement):
 
     @property
     def fixed_time_s(self) -> float | None:
+        """The fixed time of flight in seconds, whichever key gave it, or `None` if it is free."""
         return self._seconds("time_of_flight")
 
     @property
     def max_time_s(self) -> float | None:
+        """The upper limit on the time of flight in seconds, whichever key gave it, or `None` if there is none."""
         return self._seconds("max_time_of_flight")
 
     @property
     def min_radius_km(self) -> float:
+        """The least distance from the body's centre that `min_altitude_km` allows."""
         return self.body.radius_km + self.min_altitude_km
 
     @property
     def free_departure(self) -> bool:
+        """Whether the method may choose the point of departure on the initial orbit."""
         return self.initial.true_anomaly_deg == "free"
 
     @cached_property

@@ -37,43 +37,53 @@ class State:
 
     @property
     def radius_km(self) -> Expr:
+        """The distance from the body's centre."""
         return ca.norm_2(self.r_km)
 
     @property
     def altitude_km(self) -> Expr:
+        """The height above a sphere of the body's equatorial radius."""
         return self.radius_km - self.body.radius_km
 
     @property
     def speed_km_s(self) -> Expr:
+        """The inertial speed."""
         return ca.norm_2(self.v_km_s)
 
     @property
     def c3_km2_s2(self) -> Expr:
+        """Twice the specific energy, which is negative on an ellipse."""
         return ca.sumsqr(self.v_km_s) - 2 * self.body.mu_km3_s2 / self.radius_km
 
     @property
     def a_km(self) -> Expr:
+        """The semi-major axis, which is negative on a hyperbola."""
         return -self.body.mu_km3_s2 / self.c3_km2_s2
 
     @property
     def p_km(self) -> Expr:
+        """The semi-latus rectum."""
         return ca.sumsqr(ca.cross(self.r_km, self.v_km_s)) / self.body.mu_km3_s2
 
     @property
     def e(self) -> Expr:
+        """The eccentricity, smoothed so that it has a derivative at 0."""
         return self._norm(eccentricity_vector(self.r_km, self.v_km_s, self.body.mu_km3_s2))
 
     @property
     def i_deg(self) -> Expr:
+        """The inclination to the x-y plane of the scenario's frame, smoothed so that it has a derivative at 0."""
         pole = unit(ca.cross(self.r_km, self.v_km_s))
         return ca.atan2(self._norm(pole[:2]), pole[2]) * (180 / math.pi)
 
     @property
     def periapsis_radius_km(self) -> Expr:
+        """The distance of the periapsis from the body's centre."""
         return self.p_km / (1 + self.e)
 
     @property
     def apoapsis_radius_km(self) -> Expr:
+        """The distance of the apoapsis from the body's centre, which has a meaning only on an ellipse."""
         return self.p_km / (1 - self.e)
 
     def _norm(self, vector: Expr) -> Expr:

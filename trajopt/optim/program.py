@@ -84,23 +84,30 @@ class Program:
 
 @dataclass(frozen=True, eq=False)
 class NlpResult:
-    """Where IPOPT stopped, whether or not that is a solution. `raw` holds CasADi's flat x, g, lam_x and lam_g."""
+    """Where IPOPT stopped, whether or not that is a solution."""
 
     program: Program
+    """The scaled NLP, whose `nlp` is the CasADi function (x, p) -> (f, g)."""
     raw: Mapping[str, Array]
+    """CasADi's flat, scaled vectors `x`, `g`, `lam_x` and `lam_g`."""
     objective: float
+    """The value of the objective, in the units in which it was declared."""
     stats: Mapping[str, Any]
+    """CasADi's statistics of the solve."""
 
     @property
     def status(self) -> str:
+        """IPOPT's return status, such as `Solve_Succeeded`."""
         return str(self.stats["return_status"])
 
     @property
     def iterations(self) -> int:
+        """The number of IPOPT's iterations."""
         return int(self.stats["iter_count"])
 
     @property
     def converged(self) -> bool:
+        """Whether IPOPT reported success, at a point that is finite."""
         return bool(self.stats["success"]) and bool(np.isfinite(self.raw["x"]).all())
 
     @property

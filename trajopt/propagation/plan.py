@@ -38,9 +38,10 @@ def _check_choice(value: str, choices: Any, name: str) -> None:
 @with_argument_hints
 @dataclass(frozen=True)
 class Coast:
-    """A leg without thrust, which lasts `duration_s` seconds."""
+    """A leg without thrust."""
 
     duration_s: float
+    """The time that it lasts, which may be 0."""
 
     def __post_init__(self) -> None:
         if _store(self, "duration_s", ()) < 0:
@@ -113,10 +114,12 @@ class ThrustArc:
 @with_argument_hints
 @dataclass(frozen=True, eq=False)
 class Gap:
-    """A leg that is not modelled, such as an atmospheric pass. The state jumps to `r_km` and `v_km_s` in no time."""
+    """A leg that is not modelled, such as an atmospheric pass. The state jumps across it in no time."""
 
     r_km: Array
+    """The position at which the trajectory resumes, in the scenario's frame."""
     v_km_s: Array
+    """The velocity with which it resumes."""
 
     def __post_init__(self) -> None:
         _store(self, "r_km", (3,))
@@ -165,7 +168,7 @@ class Plan:
         _store(self, "v_km_s", (3,))
         object.__setattr__(self, "legs", tuple(self.legs) if isinstance(self.legs, Iterable) else (None,))
         if not all(isinstance(leg, Leg) for leg in self.legs):
-            raise InputError("should be a list of Coast, Impulse and ThrustArc", "legs")
+            raise InputError("should be a list of Coast, Impulse, ThrustArc and Gap", "legs")
         for name in ("mass_kg", "duration_s"):
             if getattr(self, name) is not None and _store(self, name, ()) < 0:
                 raise InputError("cannot be negative", name)

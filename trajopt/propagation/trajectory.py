@@ -26,28 +26,38 @@ _COLUMNS = "t_s x_km y_km z_km vx_km_s vy_km_s vz_km_s mass_kg ax_km_s2 ay_km_s2
 
 
 class Sample(NamedTuple):
-    """The trajectory at one time, or at many with a row for each. The mass is NaN where it is unknown."""
+    """The trajectory at one time, or at many with a row for each."""
 
     t_s: Expr
+    """The time since departure."""
     r_km: Array
+    """The position in the scenario's frame."""
     v_km_s: Array
+    """The velocity in the scenario's frame."""
     mass_kg: Expr
+    """The mass, which is NaN if it is unknown."""
     thrust_km_s2: Array
-    delta_v_km_s: Expr  # accumulated since departure
+    """The thrust acceleration in the scenario's frame."""
+    delta_v_km_s: Expr
+    """The Δv spent since departure."""
 
 
 class Burn(NamedTuple):
-    """An impulse as it was applied: the samples just before and just after it."""
+    """An impulse as it was applied."""
 
     before: Sample
+    """The sample just before the impulse."""
     after: Sample
+    """The sample just after it."""
 
     @property
     def t_s(self) -> float:
+        """The time of the impulse."""
         return float(self.before.t_s)
 
     @property
     def delta_v_km_s(self) -> Array:
+        """The change of velocity, as a vector in the scenario's frame."""
         return self.after.v_km_s - self.before.v_km_s
 
 
@@ -81,18 +91,22 @@ class Trajectory:
 
     @property
     def duration_s(self) -> float:
+        """The time of flight."""
         return float(self._ends[-1, TIME])
 
     @cached_property
     def initial(self) -> Sample:
+        """The sample at time 0, before any impulse."""
         return self.at(0.0, "before")
 
     @cached_property
     def final(self) -> Sample:
+        """The sample at the end, after any impulse."""
         return self.at(self.duration_s)
 
     @cached_property
     def burns(self) -> tuple[Burn, ...]:
+        """The impulses, in order of time."""
         impulses = [leg for leg in self._legs if isinstance(leg.leg, Impulse)]
         return tuple(Burn(*(self._sample(y, np.zeros(3)) for y in (leg.start, leg.ends[0]))) for leg in impulses)
 

@@ -38,16 +38,21 @@ _ALTITUDE_ADVICE = "The path touches min_altitude_km, which this advice ignores:
 class Primer:
     """The primer vector p along a trajectory, and the verdict on it.
 
-    `vector` and `rate_per_s` have a row for each of `t_s`, and two at each impulse. Where time is free, `t_s` runs a
-    revolution past the impulses at each end, so it may be negative. `conditions` holds the violation of each condition.
+    Where time is free, the history runs a revolution past the impulses at each end, so `t_s` may be negative.
     """
 
     t_s: Array
+    """The times of the history, in which each impulse's comes twice."""
     vector: Array
+    """The primer vector in the scenario's frame, with a row for each of `t_s`."""
     rate_per_s: Array
+    """Its time derivative, with a row for each of `t_s`."""
     impulse_times_s: Array
+    """The times of the impulses that are large enough to have a direction."""
     conditions: Mapping[str, float]
+    """The violation of each of Lawden's conditions, by name."""
     advice: Sequence[str]
+    """Sentences on what to change in order to spend less Δv."""
 
     @property
     def optimal(self) -> bool:
@@ -56,6 +61,7 @@ class Primer:
 
     @property
     def magnitude(self) -> Array:
+        """|p| at each of `t_s`."""
         return norm(self.vector, axis=1)
 
     @property
@@ -65,10 +71,12 @@ class Primer:
 
     @property
     def max(self) -> float:
+        """The peak of |p|, which is at most 1 on an optimal trajectory."""
         return float(self.magnitude.max())
 
     @property
     def max_time_s(self) -> float:
+        """The time of that peak."""
         return float(self.t_s[self.magnitude.argmax()])
 
     @property

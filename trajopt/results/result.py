@@ -22,19 +22,26 @@ class Result(ShownAsTable):
     """The data of a solution, which writers and solvers take. The public `Solution` adds the methods that write it."""
 
     problem: Problem
+    """The problem that was solved."""
     method: str
+    """The name of the method that solved it."""
     summary: Mapping[str, Any]
+    """The results by name, such as `delta_v_km_s` and `time_of_flight_s`, with the units in the names."""
     validation: Validation
+    """The verdict on the propagated trajectory."""
     solve_time_s: float
+    """The wall-clock time of the solve, with its propagation and validation."""
     design: Design
     _unjudgeable: str = ""  # why `validate` is refused: the result was opened without the user's problem class
 
     @property
     def plan(self) -> Plan:
+        """The initial state and the open-loop control that the method found."""
         return self.design.plan
 
     @property
     def notes(self) -> Sequence[str]:
+        """Sentences on what was assumed, and on what limits the answer."""
         return self.design.notes
 
     @property
@@ -54,6 +61,7 @@ class Result(ShownAsTable):
 
     @cached_property
     def trajectory(self) -> Trajectory:
+        """The propagated plan, which can be sampled at any time."""
         return self.design.trajectory or self.problem.fly(self.plan)
 
     @cached_property

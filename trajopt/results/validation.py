@@ -17,16 +17,17 @@ from trajopt.results.physical_limits import collisions, engine_breaches
 
 @dataclass(frozen=True)
 class Validation:
-    """The verdict on a trajectory. An `estimate` may miss the target, but may breach nothing.
-
-    `misses` are the relative errors at the target, and `breaches` the relative violations of every other constraint.
-    """
+    """The verdict on a trajectory. An `estimate` may miss the target, but may breach nothing."""
 
     misses: Mapping[str, float]
+    """The relative errors at the target, by name."""
     breaches: Mapping[str, float]
+    """The relative violation of every other constraint, by name."""
     tolerance: float
+    """The largest miss or breach that passes."""
     estimate: bool = False
-    # Words the faults in the user's units. It is called late, as a method validates many flights that nobody reads of.
+    """Whether the method is an approximate one, whose misses are reported and do not fail it."""
+    # Describes the faults in the user's units. It is called only on demand, as a method validates many trial flights.
     _account: Callable[[Mapping[str, float]], str] | None = field(default=None, repr=False, compare=False)
 
     @property
@@ -44,6 +45,7 @@ class Validation:
 
     @property
     def passed(self) -> bool:
+        """Whether there are no `faults`."""
         return not self.faults
 
     def _with_account(self, account: Callable[[Mapping[str, float]], str]) -> "Validation":

@@ -39,16 +39,21 @@ _CELLS_AT_ONCE = 50_000  # bounds the Lambert solver's working arrays
 class Porkchop:
     """The transfers between two bodies over a grid of dates.
 
-    Each array of `figures` has a row for each departure and a column for each arrival, and is NaN where there is no
-    arc. `delta_v_km_s` is the sum of the hyperbolic excess speeds at both ends.
+    Its `delta_v_km_s` is the sum of the hyperbolic excess speeds at both ends.
     """
 
     origin: str
+    """The name of the body of departure."""
     destination: str
+    """The name of the body of arrival."""
     departures: Sequence[datetime]
+    """The dates of departure, in UTC."""
     arrivals: Sequence[datetime]
+    """The dates of arrival, in UTC."""
     figures: Mapping[str, Array]
+    """Arrays by name, with a row for each departure and a column for each arrival, and NaN where there is no arc."""
     kernel: str | None = None
+    """The SPK file that placed the planets, or `None` for the built-in ephemeris."""
     _small_bodies: tuple[Located | None, Located | None] = (None, None)
 
     def best(self, least: str = COSTS[0]) -> Row:

@@ -32,6 +32,7 @@ class Sweep(Results):
     """The table of a sweep. It has a row for each case, in grid order: the varied keys, the summary and the status."""
 
     varied: Sequence[str]
+    """The dotted keys that were varied."""
 
     def pareto(self, x: str | None = None, y: str | None = None) -> list[Row]:
         """The rows on the Pareto front of two columns, from the best in `x` to the best in `y`.

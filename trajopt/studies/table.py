@@ -17,10 +17,12 @@ Row: TypeAlias = Mapping[str, Any]
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results:
-    """A table whose `rows` map the names in `columns` to values. A row lacks the columns that do not apply to it."""
+    """A table with a row for each design."""
 
     columns: Sequence[str]
+    """The names of the columns, in order."""
     rows: Sequence[Row]
+    """Each row as a mapping from column to value, without the columns that do not apply to it."""
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the table as CSV.
