@@ -60,9 +60,8 @@ def body_state(problem: Problem, name: str, t_s: Expr) -> tuple[Expr, Expr]:
     track = problem._track(name, "body_state")
     if not is_symbolic(t_s):
         t_s = np.asarray(t_s, float)
-        track = (
-            track.during(float(t_s.min()), float(np.ptp(t_s))) if t_s.min() < 0 or t_s.max() > track.span_s else track
-        )
+        if t_s.min() < 0 or t_s.max() > track.span_s:
+            track = track.during(float(t_s.min()), float(np.ptp(t_s)))
         track.check_covers(float(t_s.max()) - track.start_s)
     return track.state(t_s - track.start_s)
 

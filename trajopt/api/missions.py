@@ -17,7 +17,7 @@ class MissionSolution(Writable, MissionResult):
 
 
 def solve_mission(mission: Mission, guess: object, progress: Callable[[str], None] | None) -> MissionSolution:
-    began, name = time.perf_counter(), mission.method or next(iter(mission.methods))
+    began, name = time.perf_counter(), mission._method_name
     earlier = load_result(guess) if isinstance(guess, str | PathLike) else guess
     if not isinstance(earlier, MissionResult | None):
         raise InputError("should be the solution of a mission, or the path of its result file", "guess")
@@ -26,8 +26,9 @@ def solve_mission(mission: Mission, guess: object, progress: Callable[[str], Non
         settings = method.options(**mission.options)
     with monitor_solve(settings.max_wall_time_s, progress):
         flight, attempts, nlp = method.design(mission, settings, earlier and earlier.phases)
-    figures = flight.summary(), flight.validation(mission.tolerance), time.perf_counter() - began
-    solution = MissionSolution(mission, name, *figures, attempts, flight.plan, flight, nlp)
+    summary, validation = flight.summary(), flight.validation(mission.tolerance)
+    solve_time_s = time.perf_counter() - began
+    solution = MissionSolution(mission, name, summary, validation, solve_time_s, attempts, flight.plan, flight, nlp)
     if not solution.validation.passed:
         raise NoSolution(f"{solution.validation}.", solution)
     return solution

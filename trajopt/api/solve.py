@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, overload
 
 from trajopt.api.guess import read_guess
 from trajopt.api.solution import Solution
-from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.errors import InputError, NoSolution, errors_within
 from trajopt.base.progress import monitor_solve, stage
 from trajopt.mission.method import Method, load_method
-from trajopt.mission.problem import Problem, errors_within
+from trajopt.mission.problem import Problem
 from trajopt.mission.remarks import remarks
 from trajopt.mission.statement import Statement
 from trajopt.results.physical_limits import gap_notes
@@ -78,7 +78,7 @@ def solve(
         from trajopt.api.missions import solve_mission
 
         return solve_mission(problem, guess, progress)
-    name = problem.method or next(iter(problem.methods))
+    name = problem._method_name
     chosen = load_method(problem.methods[name])
     _check_supported(problem, name, chosen)
     start = None if guess is None else _checked_guess(problem, name, chosen, guess)

@@ -31,7 +31,8 @@ def validate(path: str | PathLike[str]) -> Any:
         summary = summarise(stored.problem, stored.trajectory, stored.design.summary)
         flown = {"design": replace(stored.design, trajectory=stored.trajectory)}
     else:
-        flown = {"_flown": (flight := stored._fly())}
+        flight = stored._fly()
+        flown = {"_flown": flight}
         validation, summary = flight.validation(stored.problem.tolerance), flight.summary()
     faults = [] if intact else ["it has been edited since it was written"]
     faults += [] if validation.passed else [str(validation)]

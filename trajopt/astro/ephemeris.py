@@ -77,8 +77,9 @@ def built_in_states(name: str, centre: str, dates: Dates) -> Array:
     if (np.abs(dates.day - J2000_JD) > _SERIES_DAYS).any():
         raise InputError("the built-in planets hold for the years 1000 to 3000; change the epoch or give a kernel")
     # Between the Earth and the Moon, the Earth's own motion cancels and is not computed.
-    states = (_in_au(end, dates, is_geocentric={name, centre} == {"earth", "moon"}) for end in (name, centre))
-    return (next(states) - next(states)) * np.repeat([AU_KM, AU_KM / DAY_S], 3)
+    is_geocentric = {name, centre} == {"earth", "moon"}
+    relative = _in_au(name, dates, is_geocentric) - _in_au(centre, dates, is_geocentric)
+    return relative * np.repeat([AU_KM, AU_KM / DAY_S], 3)
 
 
 def _in_au(name: str, dates: Dates, is_geocentric: bool) -> Array:
@@ -104,7 +105,7 @@ def _in_au(name: str, dates: Dates, is_geocentric: bool) -> Array:
 
 
 def kernel_states(kernel: str | PathLike[str], code: int, centre: int, dates: Dates) -> Array:
-    """The same from an SPK kernel, for bodies that are given by their NAIF numbers."""
+    """Rows as from `built_in_states`, but from an SPK kernel, for bodies that are given by their NAIF numbers."""
     path = Path(kernel)
     try:
         from jplephem.daf import DAF
@@ -119,8 +120,8 @@ def kernel_states(kernel: str | PathLike[str], code: int, centre: int, dates: Da
             if any(islice(index.summary_records(), path.stat().st_size // _RECORD_BYTES + 1, None)):
                 raise ValueError("its index never ends")
             segments = SPK(index).segments
-            ends = (_barycentric(segments, _held(segments, end), dates.day, dates.fraction) for end in (code, centre))
-            state = next(ends) - next(ends)
+            state = _barycentric(segments, _held(segments, code), dates.day, dates.fraction)
+            state -= _barycentric(segments, _held(segments, centre), dates.day, dates.fraction)
     except InputError:
         raise
     except (OSError, ValueError, TypeError, IndexError, OverflowError, RecursionError, struct.error) as error:

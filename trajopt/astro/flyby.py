@@ -36,9 +36,8 @@ def powered_flyby(incoming: Array, outgoing: Array, mu: float) -> tuple[float, f
     low, high = math.log(2 * mu / squares.mean()) + np.array([-_LOG_RANGE, _LOG_RANGE])
     for _ in range(_BISECTIONS):
         radius = math.exp(middle := (low + high) / 2)
-        low, high = (
-            (middle, high) if np.arcsin(half_turn_sine(squares, 2 * mu / radius)).sum() > turn else (low, middle)
-        )
+        turns_too_far = np.arcsin(half_turn_sine(squares, 2 * mu / radius)).sum() > turn
+        low, high = (middle, high) if turns_too_far else (low, middle)
     return radius, float(np.ptp(periapsis_speed(squares, 2 * mu / radius)))
 
 

@@ -168,7 +168,8 @@ def _newton() -> tuple[ca.Function, ca.Function]:
 @cache
 def _symbolic_solver() -> ca.Function:
     """Build (r, v, t) -> χ for symbols. It always takes `_MAX_STEPS` steps, and it has no derivatives."""
-    (begin, step), r, v, t = _newton(), ca.MX.sym("r", 3), ca.MX.sym("v", 3), ca.MX.sym("t")
+    begin, step = _newton()
+    r, v, t = ca.MX.sym("r", 3), ca.MX.sym("v", 3), ca.MX.sym("t")
     bracket, given = begin(r, v, t)
     found = step.fold(_MAX_STEPS)(bracket, ca.repmat(given, 1, _MAX_STEPS))
     options = {"is_diff_in": [False] * 3, "is_diff_out": [False]}
@@ -194,7 +195,7 @@ def _newton_batch() -> ca.Function:
     brackets = [start]
     for _ in range(_BATCH_STEPS):
         brackets.append(_newton()[1](brackets[-1], given))
-    return ca.Function("round", [start, given], [brackets[-1], brackets[-1][0] - brackets[-2][0]])
+    return ca.Function("newton_batch", [start, given], [brackets[-1], brackets[-1][0] - brackets[-2][0]])
 
 
 @cache

@@ -1,10 +1,12 @@
-"""The cells of a CSV file, written so that a spreadsheet never takes text for a formula or a number."""
+"""The cells of a table. Those of a CSV file are written so that no spreadsheet takes text for a formula."""
 
 import json
 import math
 import re
+from collections.abc import Sequence
 from typing import Any
 
+_ROUNDING = 1e-10  # a component under this share of its vector's largest is the propagator's rounding
 _TEXT_PREFIX = "'"  # a spreadsheet reads what follows it as text
 _FORMULA_STARTS = "=+-@＝＋－＠"
 # Where a comma is the decimal mark, spreadsheets split cells at semicolons, even inside quotes.
@@ -32,6 +34,14 @@ def from_cell(cell: str) -> Any:
         return json.loads(cell)
     except (ValueError, RecursionError):
         return cell
+
+
+def without_rounding(items: Sequence[Any]) -> list[Any]:
+    """A vector with 0 for each component that is only rounding. A list of anything but floats stays as it is."""
+    if not all(isinstance(item, float) for item in items):
+        return list(items)
+    threshold = _ROUNDING * max(map(abs, items), default=0.0)
+    return [0.0 if abs(item) < threshold else item for item in items]
 
 
 def one_line(text: str) -> str:

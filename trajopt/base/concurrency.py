@@ -20,16 +20,20 @@ T = TypeVar("T")
 _turn: ContextVar["Lock | None"] = ContextVar("turn", default=None)
 
 
+def cores() -> int:
+    """The number of cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def threads() -> int:
-    """The threads to work with: `TRAJOPT_THREADS`, or else the cores that this process may use, up to 8.
+    """The threads to work with: `TRAJOPT_THREADS`, or else one for each core, up to 8.
 
     Within `side_by_side` the cores are taken, so it is 1.
     """
     if _turn.get():
         return 1
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     setting = os.environ.get("TRAJOPT_THREADS", "")
-    return max(int(setting), 1) if setting.isdecimal() else min(cores, _MAX_DEFAULT_THREADS)
+    return max(int(setting), 1) if setting.isdecimal() else min(cores(), _MAX_DEFAULT_THREADS)
 
 
 def side_by_side(calls: Sequence[Callable[[], T]]) -> list[T]:

@@ -8,11 +8,13 @@ from pydantic import BeforeValidator
 
 from trajopt.base.quantities import as_datetime, is_time
 
-DEFAULT_EPOCH = datetime(2000, 1, 1, 12, tzinfo=UTC)  # time 0, where a date is needed and the scenario has none
+J2000_UTC = datetime(2000, 1, 1, 12, tzinfo=UTC)  # a minute off the true J2000, which is noon in TT
+DEFAULT_EPOCH = J2000_UTC  # time 0, where a date is needed and the scenario has none
 
-_YEARS = range(1000, 3001)  # the range of ERFA's planetary series
+YEARS = range(1000, 3001)  # the range of ERFA's planetary series
 _EXAMPLE = "2026-01-31T12:00:00Z"
 _MONTHS = "january february march april may june july august september october november december".split()  # noqa: SIM905
+MONTH_ABBREVIATIONS = tuple(name[:3].title() for name in _MONTHS)  # in English, whatever the locale
 _DATES = (
     r"(?P<year>\d{4})[-/.](?P<month>\d\d?)[-/.](?P<day>\d\d?)",
     r"(?P<year>\d{4})(?P<month>\d\d)(?P<day>\d\d)",
@@ -35,8 +37,8 @@ def parse_epoch(value: object) -> datetime:
         value = _parse_text(value)
     if not isinstance(value, date):
         raise ValueError(f"should be a date and time such as {_EXAMPLE}, not {value!s:.60}")
-    if value.year not in _YEARS:
-        raise ValueError(f"should lie in the years {_YEARS[0]} to {_YEARS[-1]}")
+    if value.year not in YEARS:
+        raise ValueError(f"should lie in the years {YEARS[0]} to {YEARS[-1]}")
     moment = value if isinstance(value, datetime) else datetime.combine(value, time())
     return moment.replace(tzinfo=UTC) if moment.tzinfo is None else moment.astimezone(UTC)
 

@@ -9,6 +9,7 @@ from typing import Any, TypeVar
 
 from trajopt.base.errors import MAX_WORD_LENGTH, is_misspelling
 from trajopt.base.unit_names import NO_UNIT, Unit, read_unit, split_unit
+from trajopt.base.wording import listed
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)
@@ -51,7 +52,8 @@ def suggest_key(word: str, valid: Iterable[str], value: object = None) -> str:
     names, word = list(valid), word[:MAX_WORD_LENGTH]
     if advice := key_advice(word, names, value):
         return advice
-    choices, (stem, _, ending) = f"choose from {', '.join(names)}", word.rpartition("_")
+    choices = f"choose from {', '.join(names)}"
+    stem, _, ending = word.rpartition("_")
     for name in _same_quantity(stem, names) if ending and split_unit(word)[1] == NO_UNIT else ():
         if (unit := split_unit(name)[1]) != NO_UNIT:
             return f"if {ending} is a unit, convert the value to {unit} and give it as {name}; otherwise {choices}"
@@ -70,7 +72,8 @@ def key_advice(word: str, names: Iterable[str], value: object = None) -> str:
     keys = [key for key in keys if units[key] == nearest]
     if nearest.size == given.size:
         return f"did you mean {_either(keys)}?"
-    converted, wanted = _converted(value, given, nearest), "a fraction" if nearest == NO_UNIT else nearest
+    converted = _converted(value, given, nearest)
+    wanted = "a fraction" if nearest == NO_UNIT else nearest
     return f"convert from {given} to {wanted}, and give {_either(keys)}" + (f" = {converted}" if converted else "")
 
 
@@ -102,7 +105,7 @@ def with_keyword_hints(function: Function) -> Function:
 
 
 def with_argument_hints(cls: Class) -> Class:
-    """The same for the constructor of a class."""
+    """Apply `with_keyword_hints` to the constructor of a class."""
     cls.__init__ = with_keyword_hints(cls.__init__)  # type: ignore[misc]
     return cls
 
@@ -111,9 +114,9 @@ def _same_quantity(word: str, names: list[str]) -> list[str]:
     """The keys that state what the word does, by the strictest reading that finds any."""
     stem, unit = split_unit(word)
     stems = {
-        name: own.lower().split("_")
-        for name, (own, its) in zip(names, map(split_unit, names), strict=True)
-        if unit == NO_UNIT or its.dimension == unit.dimension
+        name: key_stem.lower().split("_")
+        for name, (key_stem, key_unit) in zip(names, map(split_unit, names), strict=True)
+        if unit == NO_UNIT or key_unit.dimension == unit.dimension
     }
     written = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", stem).lower()
     words = _usual(written).split("_") if _usual(written) != written else list(map(_usual, written.split("_")))
@@ -131,6 +134,7 @@ def _same_quantity(word: str, names: list[str]) -> list[str]:
 
 
 def _usual(written: str) -> str:
+    """The stem of which the word is a synonym, or else the word itself."""
     for usual, synonyms in _SYNONYMS.items():
         for synonym in synonyms.split():
             is_long = len(synonym) >= _MIN_FUZZY_SYNONYM and "_" not in synonym + written
@@ -157,4 +161,4 @@ def _converted(value: Any, given: Unit, wanted: Unit) -> str:
 
 
 def _either(keys: list[str]) -> str:
-    return " or ".join(filter(None, [", ".join(keys[:-1]), keys[-1]]))
+    return listed(keys, "or")

@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from trajopt.base.cells import one_line
+from trajopt.base.cells import one_line, without_rounding
 
 MAX_ROWS = 20  # of a table of records, half from each end
 _MAX_ITEMS = 6  # of a list in one cell
 _MAX_LENGTH = 500  # characters in one cell
-_NOISE = 1e-10  # a component under this share of its vector's largest is the propagator's rounding
 _LEFT = ' style="text-align:left"'
 
 
@@ -53,10 +52,7 @@ def _text(value: Any) -> str:
     if isinstance(value, datetime):
         return value.isoformat().replace("+00:00", "Z")
     if isinstance(value, list | tuple):
-        items = list(value[:_MAX_ITEMS])
-        if all(isinstance(item, float) for item in items):
-            noise = _NOISE * max(map(abs, items), default=0.0)
-            items = [0.0 if abs(item) < noise else item for item in items]
+        items = without_rounding(value[:_MAX_ITEMS])
         more = [f"and {len(value) - _MAX_ITEMS} more"] if len(value) > _MAX_ITEMS else []
         return f"[{', '.join([*map(_text, items), *more])}]"
     return "" if value is None else str(value)

@@ -1,6 +1,6 @@
 """Types and small helpers that let one formula serve numbers, arrays and CasADi symbols."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeAlias
 
 import casadi as ca
@@ -83,6 +83,14 @@ def axes_about(pole: Array) -> Array:
     reference = np.eye(3)[0 if abs(pole[0]) < 0.9 else 1]
     first = unit(reference - (reference @ pole) * pole)
     return np.column_stack([first, np.cross(pole, first), pole])
+
+
+def horner(coefficients: Iterable[Expr], x: Expr) -> Expr:
+    """A polynomial by Horner's rule, with the highest power first."""
+    value, *rest = coefficients
+    for coefficient in rest:
+        value = value * x + coefficient
+    return value
 
 
 def running_sum(steps: Array) -> Array:

@@ -4,8 +4,9 @@ from functools import cached_property
 
 import casadi as ca
 import numpy as np
+from numpy.typing import ArrayLike
 
-from trajopt.base.maths import Array, Expr, math_module
+from trajopt.base.maths import Array, Expr, horner, math_module
 from trajopt.base.vectorised.lookup import Lookup
 
 _MAX_OVERHANG = 1.5  # past either end the last polynomial is followed to here, and then held
@@ -14,6 +15,11 @@ _MAX_OVERHANG = 1.5  # past either end the last polynomial is followed to here, 
 def fitting_points(degree: int) -> Array:
     """The Chebyshev-Lobatto points on [-1, 1]. They include both ends, so that neighbouring segments meet."""
     return -np.cos(np.pi * np.arange(degree + 1) / degree)
+
+
+def fitting_grid(width: float, segments: ArrayLike, degree: int) -> Array:
+    """The `fitting_points` of some segments, with a row for each. Segment n runs from n to n + 1 times the width."""
+    return width * np.add.outer(segments, (1 + fitting_points(degree)) / 2)
 
 
 def fit(values: Array) -> Array:
@@ -44,10 +50,7 @@ class Piecewise:
             powers = ca.vertsplit(self._lookup(segment), self.coefficients.shape[2])
         else:
             powers = np.moveaxis(self.coefficients[np.asarray(segment, int)], (-2, -1), (0, 1))
-        value = powers[0]
-        for coefficient in powers[1:]:
-            value = value * local + coefficient
-        return value
+        return horner(powers, local)
 
     @cached_property
     def _lookup(self) -> Lookup:

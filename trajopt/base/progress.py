@@ -18,7 +18,7 @@ class _Monitor:
     stage: str = ""
 
 
-_current: ContextVar[_Monitor | None] = ContextVar("watch", default=None)
+_current: ContextVar[_Monitor | None] = ContextVar("monitor", default=None)
 
 
 @contextmanager
@@ -28,7 +28,9 @@ def monitor_solve(limit_s: float | None, listener: Callable[[str], None] | None)
     A solve inside another keeps the outer listener, and the earlier of the two deadlines.
     """
     outer, limit = _current.get() or _Monitor(), limit_s or math.inf
-    limit, deadline = min((limit, time.monotonic() + limit), (outer.limit_s, outer.deadline), key=lambda pair: pair[1])
+    deadline = time.monotonic() + limit
+    if outer.deadline < deadline:
+        limit, deadline = outer.limit_s, outer.deadline
     token = _current.set(_Monitor(limit, deadline, listener or outer.listener))
     try:
         yield

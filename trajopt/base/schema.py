@@ -62,8 +62,9 @@ class InputModel(BaseModel):
 
     def __repr_name__(self) -> str:
         """A private class of ours shows as the public one that it extends."""
-        is_hidden = type(self).__name__.startswith("_") and type(self).__module__.startswith("trajopt.")
-        return type(self).__mro__[is_hidden].__name__
+        cls = type(self)
+        is_private = cls.__name__.startswith("_") and cls.__module__.startswith("trajopt.")
+        return cls.__mro__[1].__name__ if is_private else cls.__name__
 
     def __repr_args__(self) -> Iterator[tuple[str, Any]]:
         """The keys that were given, and every field that a user's class adds."""

@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 from typing import NamedTuple
 
-from trajopt.base.units import AU_KM, DAY_S, G0_KM_S2, HOUR_S
+from trajopt.base.units import AU_KM, DAY_S, G0_KM_S2, HOUR_S, YEAR_S
 
 Dimension = tuple[int, ...]  # the powers of length, mass, time and angle
 
@@ -19,7 +19,7 @@ _SIZES: dict[Dimension, dict[str, float]] = {
     | {"au": 1e3 * AU_KM, "ft feet": _FOOT_M, "mi miles": 5280 * _FOOT_M, "nmi": 1852.0},
     _MASS: {"g": 1e-3, "kg": 1.0, "t tonnes": 1e3, "lb lbs lbm": _POUND_KG},
     _TIME: {"s sec seconds": 1.0, "min minutes": 60.0, "h hr hrs hours": HOUR_S, "days day d": DAY_S}
-    | {"weeks": 7 * DAY_S, "years yr": 365.25 * DAY_S},
+    | {"weeks": 7 * DAY_S, "years yr": YEAR_S},
     _ANGLE: {"rad radians": 1.0, "mrad": 1e-3, "deg degrees": _DEGREE, "arcmin": _DEGREE / 60}
     | {"arcsec": _DEGREE / 3600},
     _SPEED: {"mps": 1.0, "kms kmps": 1e3, "fps": _FOOT_M},

@@ -6,6 +6,7 @@ G0_KM_S2 = 9.80665e-3
 AU_KM = 149597870.7
 HOUR_S = 3600.0
 DAY_S = 86400.0
+YEAR_S = 365.25 * DAY_S  # Julian
 
 
 @dataclass(frozen=True)

@@ -35,8 +35,9 @@ def sufficient(value: float, bound: float) -> str:
 
 
 def duration_text(seconds: float) -> str:
-    size, unit = (1.0, "s") if seconds < HOUR_S else (HOUR_S, "h") if seconds < 5 * DAY_S else (DAY_S, "days")
-    return f"{figure(seconds / size)} {unit}"
+    if seconds < HOUR_S:
+        return f"{figure(seconds)} s"
+    return f"{figure(seconds / HOUR_S)} h" if seconds < 5 * DAY_S else f"{figure(seconds / DAY_S)} days"
 
 
 def outside_bounds(name: str, values: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> Finding:
@@ -58,10 +59,10 @@ def tolerance_remedy(miss: float) -> str:
     return f"set tolerance = {(math.floor(miss / step) + 1) * step:.2g}"
 
 
-def listed(parts: Iterable[str]) -> str:
+def listed(parts: Iterable[str], conjunction: str = "and") -> str:
     """The parts that are not empty, each once, as "a, b and c"."""
     *first, last = list(dict.fromkeys(filter(None, parts))) or [""]
-    return f"{', '.join(first)} and {last}" if first else last
+    return f"{', '.join(first)} {conjunction} {last}" if first else last
 
 
 def faults_text(findings: Iterable[Finding]) -> str:
@@ -79,6 +80,7 @@ def failure_text(findings: Sequence[tuple[Finding, float]], tolerance: float, fi
 
 
 def _digits(value: float, beside: float) -> int:
+    """The significant digits that show all of a value before the point, and tell it from the one `beside` it."""
     gap = abs(value - beside)
     if not (value and math.isfinite(value)):
         return _MIN_DIGITS

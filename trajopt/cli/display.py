@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any
 
+from trajopt.base.cells import without_rounding
 from trajopt.plots.quantities import columns_of
 
 _DIGITS = 8  # enough to set a figure beside a published one; the result file has them all
 _MAX_IN_FULL = 1e12  # a smaller number, such as the seconds of a long flight, is written with no exponent
-_NOISE = 1e-10  # a component under this share of its vector's largest is the propagator's rounding
 
 
 @contextmanager
@@ -34,9 +34,7 @@ def cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:.0f}" if 10**_DIGITS <= abs(value) < _MAX_IN_FULL else f"{value + 0.0:.{_DIGITS}g}"
     if isinstance(value, list | tuple):
-        if all(isinstance(item, float) for item in value):  # a vector's rounding noise is shown as 0
-            noise = _NOISE * max(map(abs, value), default=0.0)
-            value = [0.0 if abs(item) < noise else item for item in value]
+        value = without_rounding(value)
         return ", ".join(f"({cell(item)})" if isinstance(item, list | tuple) else cell(item) for item in value)
     return "-" if value is None else printable(str(value))
 

@@ -56,9 +56,8 @@ def porkchop(
         heading = f"# From {ends}: the porkchop's cell with the least {least}.\n"
         scratch.write_text(heading + scenario_text(to_scenario(found.problem(least))), encoding="utf-8")
     cells = [found.best(cost) for cost in launch_windows.COSTS]
-    print(
-        table([["least", *launch_windows.COSTS], *([key, *(_short(cell[key]) for cell in cells)] for key in cells[0])])
-    )
+    rows = [[key, *(_short(cell[key]) for cell in cells)] for key in cells[0]]
+    print(table([["least", *launch_windows.COSTS], *rows]))
     print(printable(f"wrote {output}, {plot} and {scenario}"))
 
 

@@ -41,9 +41,9 @@ def solve(
 
 def _describe(solution: trajopt.Solution) -> str:
     """The text that the command prints: the figures, the attempts, the notes and last the validation."""
-    from trajopt.results.summary import is_table
+    from trajopt.results.summary import is_sentences, is_table
 
-    sentences = {key: value for key, value in solution.summary.items() if _is_sentences(value)}
+    sentences = {key: value for key, value in solution.summary.items() if is_sentences(value)}
     tables = {key: value for key, value in solution.summary.items() if is_table(value)}
     figures = {key: value for key, value in solution.summary.items() if key not in sentences | tables}
     lines = [f"{solution.problem.name} by {solution.method}, {solution.solve_time_s:.2f} s"]
@@ -57,11 +57,6 @@ def _describe(solution: trajopt.Solution) -> str:
     for label, texts in (sentences | {"note": solution.notes}).items():
         lines += [f"{label}: {text}" for text in texts]
     return printable("\n".join([*lines, str(solution.validation)]))
-
-
-def _is_sentences(value: object) -> bool:
-    """Whether a summary value is a list of sentences, to print below the table. An empty list prints nothing."""
-    return isinstance(value, list) and all(isinstance(item, str) and " " in item for item in value)
 
 
 def _in_suitable_units(key: str, value: Any) -> str:

@@ -5,8 +5,6 @@ import re
 from decimal import Decimal
 from pathlib import Path
 
-import numpy as np
-
 from trajopt.astro.timescales import Dates
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
@@ -23,7 +21,7 @@ SETTINGS = (*NAMING, "thrust_history")
 
 _MODIFIED_JULIAN_JD = 2430000  # the origin of GMAT's modified Julian dates
 _EPOCHS_JD = (2436116.0, 2488127.5)  # the dates that GMAT takes: 4 October 1957 to 28 February 2100
-_NEAR_A_PLANET_S = 10.0
+_NEAR_A_PLANET_S = 10.0  # the first step of a flight about the Sun that starts at a planet
 _FIRST_STEP = 0.1  # the first step, in radians of a circular orbit at the lowest radius
 
 
@@ -38,15 +36,16 @@ def write(job: Job, path: Path) -> None:
     follows_pole = problem.force_model.zonals and not gmat_forces.has_other_pole(problem.body)
     table = gmat_pole.script_manoeuvres(job) if follows_pole else manoeuvres(job)
     first = trajectory.initial
-    start = names.axes, np.concatenate([job.equatorial(first.r_km), job.equatorial(first.v_km_s)])
+    start = names.axes, job.equatorial_state(first.r_km, first.v_km_s)
     if problem._flies_hyperbolas:
         from trajopt.exports import gmat_tour
 
-        start, (resources, commands) = gmat_tour.departure(job), gmat_tour.mission_sequence(job, names, table)
+        start = gmat_tour.departure(job)
+        resources, commands = gmat_tour.mission_sequence(job, names, table)
     else:
         resources, commands = mission_sequence(job, names, table)
     targeter, commands = with_targeters(job, names, table, commands)
-    end = np.concatenate([job.equatorial(trajectory.final.r_km), job.equatorial(trajectory.final.v_km_s)])
+    end = job.equatorial_state(trajectory.final.r_km, trajectory.final.v_km_s)
     blocks = [
         gmat_forces.central_body(job, names),
         axes,
@@ -71,16 +70,14 @@ def write(job: Job, path: Path) -> None:
 
 def _axes(job: Job, names: Names) -> list[str]:
     """The coordinate system, which is EME2000 unless GMAT's body has another pole altogether."""
-    body, model, axes = job.problem.body, job.problem.force_model, ["Axes = MJ2000Eq"]
+    body, model, axes = job.problem.body, job.problem.force_model, "Axes = MJ2000Eq"
     if model.zonals and gmat_forces.has_other_pole(body):
         job.note(
             f"GMAT has another pole for {body.name}, so the script's axes are the body's equator, and not EME2000."
         )
-        job.axes, axes = (
-            frame_axes(body, "body" if has_pole(body) else "equatorial", job.problem.epoch),
-            ["Axes = Equator"],
-        )
-    return create("CoordinateSystem", names.axes, f"Origin = {names.body}", *axes)
+        job.axes = frame_axes(body, "body" if has_pole(body) else "equatorial", job.problem.epoch)
+        axes = "Axes = Equator"
+    return create("CoordinateSystem", names.axes, f"Origin = {names.body}", axes)
 
 
 def _spacecraft(job: Job, names: Names, table: Manoeuvres, axes: str, state: Array) -> list[str]:

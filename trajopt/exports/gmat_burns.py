@@ -5,6 +5,7 @@ long at a thousand burns, and the time grows with the square of their number.
 """
 
 import re
+from collections.abc import Sequence
 from itertools import groupby
 from typing import NamedTuple
 
@@ -35,6 +36,13 @@ class Names(NamedTuple):
 def create(kind: str, name: str, *fields: str) -> list[str]:
     """The lines that create a resource and set its fields."""
     return [f"Create {kind} {name};", *(f"{name}.{field};" for field in fields)]
+
+
+def impulsive_burn(name: str, axes: Sequence[str], delta_v_km_s: Sequence[float], exhaust_km_s: float) -> list[str]:
+    """The lines that create an impulse which draws on the tank. `axes` are the fields that state its axes."""
+    elements = (f"Element{n} = {float(value)!r}" for n, value in enumerate(delta_v_km_s, start=1))
+    tank = ("DecrementMass = true", "Tank = {Tank}", f"Isp = {exhaust_km_s / G0_KM_S2:.15g}", _GRAVITY)
+    return create("ImpulsiveBurn", name, *axes, *elements, *tank)
 
 
 def mission_sequence(job: Job, names: Names, table: Manoeuvres) -> tuple[list[str], list[str]]:
@@ -87,9 +95,8 @@ def _propagate(names: Names, seconds: str, propagator: str = "Flight") -> str:
 
 
 def _impulse(name: str, names: Names, table: Manoeuvres, row: int) -> list[str]:
-    elements = (f"Element{n} = {value!r}" for n, value in enumerate(table.delta_v_km_s[row].tolist(), start=1))
-    tank = ("DecrementMass = true", "Tank = {Tank}", f"Isp = {table.exhaust_km_s[row] / G0_KM_S2:.15g}", _GRAVITY)
-    return [*create("ImpulsiveBurn", name, f"CoordinateSystem = {names.axes}", *elements, *tank), ""]
+    axes = [f"CoordinateSystem = {names.axes}"]
+    return [*impulsive_burn(name, axes, table.delta_v_km_s[row].tolist(), table.exhaust_km_s[row]), ""]
 
 
 def _gap(names: Names, table: Manoeuvres, row: int) -> list[str]:

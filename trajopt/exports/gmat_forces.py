@@ -113,12 +113,8 @@ def _potential_file(job: Job) -> str:
 def _atmosphere_file(job: Job, drag: Drag) -> str:
     """Rows of an altitude, the density there, and the scale height above it."""
     if isinstance(air := drag.air, ExponentialAtmosphere):
-        rows = np.array(
-            [
-                [air.altitude_km + step, air.density_kg_m3(air.altitude_km + step), air.scale_height_km]
-                for step in (0, 1)
-            ]
-        )
+        altitudes_km = (air.altitude_km, air.altitude_km + 1)
+        rows = np.array([[km, air.density_kg_m3(km), air.scale_height_km] for km in altitudes_km])
     else:
         densities = air.density_kg_m3(_BANDS_KM)
         sag = air.density_kg_m3(midpoints(_BANDS_KM)) / np.sqrt(densities[:-1] * densities[1:])

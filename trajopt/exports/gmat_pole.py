@@ -14,7 +14,7 @@ from numpy.linalg import norm
 
 from trajopt.base.epochs import DEFAULT_EPOCH
 from trajopt.base.maths import Expr
-from trajopt.base.piecewise import Piecewise, fit, fitting_points
+from trajopt.base.piecewise import Piecewise, fit, fitting_grid
 from trajopt.base.units import DAY_S
 from trajopt.exports.job import Job
 from trajopt.exports.manoeuvres import Manoeuvres, fly, manoeuvres
@@ -24,8 +24,8 @@ from trajopt.models.forces import ZonalHarmonics
 from trajopt.models.state import State
 
 _DEGREE, _DAYS = 5, 8.0  # of the polynomials of the pole, which follow the fortnightly nutation
-# The share by which a script's thrust may differ from the design's, to undo the other pole, and that which is told.
-_MAX_THRUST_CHANGE, _TOLD_THRUST_CHANGE = 0.25, 0.001
+_MAX_THRUST_CHANGE = 0.25  # the share by which a script's thrust may differ from the design's, to undo the other pole
+_NOTED_THRUST_CHANGE = 0.001  # a greater share gets a note
 _NEAR = 1e-4  # of the final radius; a greater gap gets advice
 
 
@@ -45,7 +45,7 @@ def _gmat_gravity(job: Job) -> ForceModel:
     start, axes = problem.epoch or DEFAULT_EPOCH, frame_axes(problem.body, model.frame, problem.epoch)
     width_s = min(_DAYS * DAY_S, max(job.trajectory.duration_s, 1.0))
     count = max(math.ceil(job.trajectory.duration_s / width_s), 1)
-    times_s = width_s * np.add.outer(np.arange(count), (1 + fitting_points(_DEGREE)) / 2)
+    times_s = fitting_grid(width_s, np.arange(count), _DEGREE)
     if problem.body.name == "earth":  # by the IAU 1976/1980 model, which GMAT has
         dates = job.start.after(times_s.ravel())
         poles = erfa.pnm80(dates.day, dates.fraction)[:, 2]
@@ -70,7 +70,7 @@ def script_manoeuvres(job: Job) -> Manoeuvres:
     tables = [manoeuvres(job), *([manoeuvres(job, gravity)] if 0 < share <= _MAX_THRUST_CHANGE else [])]
     ends = [fly(job, table, gravity).final for table in tables]
     km, km_s, best = min((norm(end.r_km - ours.r_km), norm(end.v_km_s - ours.v_km_s), n) for n, end in enumerate(ends))
-    if best and share > _TOLD_THRUST_CHANGE:
+    if best and share > _NOTED_THRUST_CHANGE:
         job.note(f"To hold the design's path under GMAT's pole, the thrust differs by up to {share:.1%} of its peak.")
     job.note(
         "GMAT's zonals follow the true pole of date, and the design's pole is fixed. For that reason the script ends "

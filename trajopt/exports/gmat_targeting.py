@@ -6,8 +6,6 @@ first impulse to reach the designed position, as seen from that body, and the la
 
 from collections.abc import Iterable, Sequence
 
-import numpy as np
-
 from trajopt.exports.gmat_burns import STATE, Names, create
 from trajopt.exports.gmat_forces import body_name
 from trajopt.exports.job import Job
@@ -26,8 +24,8 @@ def with_targeters(job: Job, names: Names, table: Manoeuvres, commands: list[str
     if name is None:
         return [], commands
     body, about = body_name(Body(name)), [f"{names.craft}.Arrival.{part}" for part in STATE]
-    centre = job.problem._track(name, "format").state(end.t_s)
-    state = np.concatenate([job.equatorial(own - its) for own, its in zip((end.r_km, end.v_km_s), centre, strict=True)])
+    body_r_km, body_v_km_s = job.problem._track(name, "format").state(end.t_s)
+    state = job.equatorial_state(end.r_km - body_r_km, end.v_km_s - body_v_km_s)
     last = max(place for place, line in enumerate(commands) if line.startswith("Maneuver"))
     job.note(
         f"GMAT has its own ephemeris of {body}, so the script corrects the first and the last impulse until it arrives "

@@ -13,8 +13,8 @@ from numpy.linalg import norm
 
 from trajopt.astro.flyby import b_plane
 from trajopt.base.maths import Array, unit
-from trajopt.base.units import DAY_S, G0_KM_S2
-from trajopt.exports.gmat_burns import STATE, Names, create
+from trajopt.base.units import DAY_S
+from trajopt.exports.gmat_burns import STATE, Names, create, impulsive_burn
 from trajopt.exports.gmat_forces import body_name
 from trajopt.exports.gmat_targeting import corrector, targeter
 from trajopt.exports.job import Job
@@ -30,11 +30,11 @@ _SEARCH_SHARE = 0.1  # of the last coast: from this long before the designed per
 def departure(job: Job) -> tuple[str, Array]:
     """The coordinate system and the state in which the spacecraft starts, which are about its planet."""
     first = periapses(job.problem, job.trajectory)[0]
-    return f"About{_name(first)}", np.concatenate([job.equatorial(first.r_km), job.equatorial(first.before_km_s)])
+    return f"About{_name(first)}", job.equatorial_state(first.r_km, first.before_km_s)
 
 
 def mission_sequence(job: Job, names: Names, table: Manoeuvres) -> tuple[list[str], list[str]]:
-    """The resources and the commands."""
+    """The resources, which go before BeginMissionSequence, and the commands that go after it."""
     passes, craft = periapses(job.problem, job.trajectory), names.craft
     job.note("GMAT has its own ephemerides, so the script adds a correction on the way to each body, of some m/s.")
     resources = [*corrector(), f"Create Variable Launched Days {' '.join(f'Arrival{part}' for part in STATE)};"]
@@ -43,19 +43,12 @@ def mission_sequence(job: Job, names: Names, table: Manoeuvres) -> tuple[list[st
             f"{body}.Mu = {periapsis.body.mu_km3_s2!r};",
             *create("CoordinateSystem", f"About{body}", f"Origin = {body}", "Axes = MJ2000Eq"),
         ]
-    isp_s = table.exhaust_km_s[np.isfinite(table.exhaust_km_s)][0] / G0_KM_S2
+    exhaust_km_s = table.exhaust_km_s[np.isfinite(table.exhaust_km_s)][0]
 
-    def burn(name: str, parts: Sequence[float], *axes: str) -> str:
-        elements = (f"Element{n} = {float(value)!r}" for n, value in enumerate(parts, start=1))
-        tank = (
-            "DecrementMass = true",
-            "Tank = {Tank}",
-            f"Isp = {isp_s:.15g}",
-            f"GravitationalAccel = {G0_KM_S2 * 1e3:.6g}",
-        )
-        resources.extend(
-            ["", *create("ImpulsiveBurn", name, *(axes or [f"CoordinateSystem = {names.axes}"]), *elements, *tank)]
-        )
+    def burn(name: str, delta_v_km_s: Sequence[float], *axes: str) -> str:
+        """Add an impulse to the resources, and return the command that performs it."""
+        axes = axes or (f"CoordinateSystem = {names.axes}",)
+        resources.extend(["", *impulsive_burn(name, axes, delta_v_km_s, exhaust_km_s)])
         return f"Maneuver {name}({craft});"
 
     def until(t_s: float) -> list[str]:
@@ -65,24 +58,21 @@ def mission_sequence(job: Job, names: Names, table: Manoeuvres) -> tuple[list[st
         ]
 
     def at_periapsis(number: int) -> str:
-        speeds = float(norm(passes[number].after_km_s) - norm(passes[number].before_km_s))
-        return burn(
-            f"Periapsis{number}",
-            [speeds, 0, 0],
-            "CoordinateSystem = Local",
-            f"Origin = {_name(passes[number])}",
-            "Axes = VNB",
-        )
+        periapsis = passes[number]
+        speed_change = float(norm(periapsis.after_km_s) - norm(periapsis.before_km_s))
+        axes = ("CoordinateSystem = Local", f"Origin = {_name(periapsis)}", "Axes = VNB")
+        return burn(f"Periapsis{number}", [speed_change, 0, 0], *axes)
 
     commands = [f"Launched = {craft}.TDBModJulian;", at_periapsis(0)]
     for number, (left, met) in enumerate(pairwise(passes), start=1):
         since_s, body, is_last = left.t_s, _name(met), number + 1 == len(passes)
-        for count, one in enumerate((one for one in job.trajectory.burns if left.t_s < one.t_s < met.t_s), start=1):
-            commands += [
-                *until(since_s := one.t_s),
-                burn(f"Leg{number}Burn{count}", job.equatorial(one.delta_v_km_s).tolist()),
-            ]
-        flight = [burn(name := f"Correction{number}", [0, 0, 0]), *until(met.t_s - _SEARCH_SHARE * (met.t_s - since_s))]
+        deep_space = [impulse for impulse in job.trajectory.burns if left.t_s < impulse.t_s < met.t_s]
+        for count, impulse in enumerate(deep_space, start=1):
+            since_s = impulse.t_s
+            commands += until(since_s)
+            commands.append(burn(f"Leg{number}Burn{count}", job.equatorial(impulse.delta_v_km_s).tolist()))
+        name = f"Correction{number}"
+        flight = [burn(name, [0, 0, 0]), *until(met.t_s - _SEARCH_SHARE * (met.t_s - since_s))]
         flight += [
             f"Propagate Flight({craft}) {{{craft}.{body}.Periapsis}};",
             f"Days = {craft}.TDBModJulian - Launched;",

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from trajopt.astro.frames import describe_axes
-from trajopt.base.epochs import DEFAULT_EPOCH
+from trajopt.base.epochs import DEFAULT_EPOCH, MONTH_ABBREVIATIONS
 from trajopt.base.errors import InputError
 from trajopt.base.files import atomic_write
 from trajopt.base.maths import Array
@@ -32,7 +32,6 @@ if TYPE_CHECKING:
 
 _MAX_NAME_LENGTH = 40  # SPICE's limit for a segment's name
 _COMMENT_WIDTH = 100
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")  # in any locale
 
 
 @dataclass(eq=False)
@@ -91,6 +90,10 @@ class Job:
         axes = frame_axes(self.problem.body, self.problem.force_model.frame, self.problem.epoch)
         return vectors @ (self.axes.T @ axes).T + 0.0  # no negative zeros
 
+    def equatorial_state(self, r_km: Array, v_km_s: Array) -> Array:
+        """One position and velocity in the axes of `equatorial`, as six numbers."""
+        return np.concatenate([self.equatorial(r_km), self.equatorial(v_km_s)])
+
     def comments(self) -> list[str]:
         """Lines of plain ASCII that say what the file holds. They end with the notes, so ask for them last."""
         solution, trajectory = self.solution, self.trajectory
@@ -137,4 +140,4 @@ def safe_text(text: str) -> str:
 
 def gregorian(iso: str) -> str:
     """An ISO date as STK and GMAT write it: 31 Jan 2026 12:00:00.000."""
-    return f"{iso[8:10]} {_MONTHS[int(iso[5:7]) - 1]} {iso[:4]} {iso[11:]}"
+    return f"{iso[8:10]} {MONTH_ABBREVIATIONS[int(iso[5:7]) - 1]} {iso[:4]} {iso[11:]}"

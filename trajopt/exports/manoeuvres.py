@@ -78,12 +78,8 @@ def manoeuvres(job: Job, forces: ForceModel | None = None) -> Manoeuvres:
     The finite burns keep to the trajectory under these `forces`, which by default are the design's own.
     """
     model = job.problem.spacecraft_model
-    table = np.vstack(
-        [
-            _impulse_rows(job.trajectory, model.impulse_exhaust_km_s),
-            _finite_burn_rows(job, forces or job.problem.force_model),
-        ]
-    )
+    impulses = _impulse_rows(job.trajectory, model.impulse_exhaust_km_s)
+    table = np.vstack([impulses, _finite_burn_rows(job, forces or job.problem.force_model)])
     table = table[np.argsort(table[:, 0], kind="stable")]
     mass = float(job.trajectory.initial.mass_kg)
     if np.isnan(mass):
@@ -220,9 +216,9 @@ def _propagate_burns(forces: ForceModel, start: Array, change: Array, seconds: A
     """Propagate each row of `start` through a constant thrust."""
     knots = np.arange(len(change) + 1, dtype=float)
     arc = ThrustArc(knots, _accelerations(change, seconds, exhaust), None, "acceleration", "inertial")
-    form, pieces = segment_table(arc)
+    structure, pieces = segment_table(arc)
     pieces[:, BEGIN], pieces[:, END] = 0.0, seconds  # each piece is a burn of its own, from its own start
     start = start.copy()
     start[:, INDEPENDENT] = 0.0
-    burns = integrator(replace(forces, shadow=None), Engine(None), form)  # the burns already avoid the eclipses
+    burns = integrator(replace(forces, shadow=None), Engine(None), structure)  # the burns already avoid the eclipses
     return burns.advance(start, pieces, burns.is_sunlit(start), seconds)

@@ -58,7 +58,8 @@ def as_orbital_result(result: MissionResult, phases: Mapping[str, FlownPhase], w
             raise InputError(
                 f"needs the states r_km and v_km_s, which the phase {name!r:.40} lacks; export a CSV", "format"
             )
-    first, *_, last = [*phases.values()] * 2
+    in_order = list(phases.values())
+    first, last = in_order[0], in_order[-1]
     gravities = [flown._motion.gravity for flown in phases.values() if flown._motion]
     if len({(keys["body"]["name"], keys.get("frame")) for keys in gravities}) > 1:
         raise InputError(
@@ -81,9 +82,8 @@ def as_orbital_result(result: MissionResult, phases: Mapping[str, FlownPhase], w
         "Every force but gravity is written as thrust, and the mass stays as it starts.",
         f"Flown so, it ends within {gap:.1g} of the mission's own end, over its size.",
     ]
-    return Result(
-        problem, result.method, result.summary, result.validation, 0.0, Design(plan, trajectory=trajectory)
-    ), notes
+    design = Design(plan, trajectory=trajectory)
+    return Result(problem, result.method, result.summary, result.validation, 0.0, design), notes
 
 
 def _problem(result: MissionResult, gravity: Mapping, start: Mapping, duration_s: float) -> Problem:
@@ -97,10 +97,11 @@ def _problem(result: MissionResult, gravity: Mapping, start: Mapping, duration_s
 
 
 def _jump(before: Mapping, after: Mapping) -> list[Leg]:
-    moves, kicks = (norm(after[name] - before[name]) > _ROUNDING * norm(before[name]) for name in ("r_km", "v_km_s"))
-    return (
-        [Gap(after["r_km"], after["v_km_s"])] if moves else [Impulse(after["v_km_s"] - before["v_km_s"])] * int(kicks)
-    )
+    """The leg that joins two states: a gap if the position jumps, an impulse if only the velocity does, or none."""
+    r_jumps, v_jumps = (norm(after[key] - before[key]) > _ROUNDING * norm(before[key]) for key in ("r_km", "v_km_s"))
+    if r_jumps:
+        return [Gap(after["r_km"], after["v_km_s"])]
+    return [Impulse(after["v_km_s"] - before["v_km_s"])] if v_jumps else []
 
 
 def _arc(problem: Problem, flown: FlownPhase, start_s: float) -> list[Leg]:

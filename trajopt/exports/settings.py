@@ -11,14 +11,6 @@ NAMING = ("name", "object_id")
 SAMPLING = ("step_s", "interpolation_error")
 
 
-def _upper(value: object) -> object:
-    return value.upper() if isinstance(value, str) else value
-
-
-def _lower(value: object) -> object:
-    return value.lower() if isinstance(value, str) else value
-
-
 def _digits(value: object) -> object:
     return str(value) if type(value) is int else value
 
@@ -30,7 +22,7 @@ class Settings(InputModel):
     object_id: Annotated[str, BeforeValidator(_digits)] | None = Field(
         default=None, description="its designator; in an SPK, its NAIF number"
     )
-    time_scale: Annotated[Literal["UTC", "TAI", "TT", "TDB"], BeforeValidator(_upper)] | None = Field(
+    time_scale: Literal["UTC", "TAI", "TT", "TDB"] | None = Field(
         default=None, description="of the dates: by default UTC about the Earth, and TDB elsewhere"
     )
     step_s: Positive | None = Field(default=None, description="a fixed time between states")
@@ -39,9 +31,7 @@ class Settings(InputModel):
     )
     thrust_history: bool = Field(default=False, description="put the thrust in a history file beside the script")
     phase: str | None = Field(default=None, description="of a mission, the only one to write")
-    for_tool: Annotated[Literal["gmat"], BeforeValidator(_lower)] | None = Field(
-        default=None, description="the tool whose reader the file has to suit"
-    )
+    for_tool: Literal["gmat"] | None = Field(default=None, description="the tool whose reader the file has to suit")
 
     @model_validator(mode="after")
     def _check_keys_agree(self) -> Self:

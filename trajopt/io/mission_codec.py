@@ -69,8 +69,8 @@ def from_document(document: dict[str, Any]) -> MissionResult:
     with reading("attempts"):
         attempts = list(map(dict, document["attempts"]))
     refusal = "" if cls else needs_class_error(name, "to fly it").reason
-    figures = document["method"], summary, validation, document["solve_time_s"], attempts
-    return MissionResult(mission, *figures, plan, phases, _unflyable=refusal)
+    method, solve_time_s = document["method"], document["solve_time_s"]
+    return MissionResult(mission, method, summary, validation, solve_time_s, attempts, plan, phases, _unflyable=refusal)
 
 
 def _finite(values: Any) -> Array:

@@ -30,11 +30,8 @@ def user_modules() -> set[str]:
 
 
 def problem_names() -> list[str]:
-    return list(
-        dict.fromkeys(
-            [*problems.BUILT_IN, *(cls.name for cls in _own_classes()), *(entry.name for entry in _installed())]
-        )
-    )
+    names = [*problems.BUILT_IN, *(cls.name for cls in _own_classes()), *(entry.name for entry in _installed())]
+    return list(dict.fromkeys(names))
 
 
 def problem_class(name: str) -> type[Statement]:

@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from trajopt.base.errors import InputError
+from trajopt.base.errors import InputError, errors_within
 from trajopt.io.placeholder import Placeholder, describe_own_class, make_placeholder, needs_class_error
 from trajopt.io.registry import own_class
 from trajopt.io.scenario import from_scenario, to_scenario
 from trajopt.mission.method import Design, Prediction
-from trajopt.mission.problem import Problem, errors_within
+from trajopt.mission.problem import Problem
 from trajopt.mission.sources import use_stored_readings
 from trajopt.propagation.plan import Coast, Encounter, Gap, Impulse, Leg, Plan, ThrustArc
 from trajopt.results.result import Result

@@ -30,7 +30,7 @@ _OTHER_ORBITS = [
 
 def template(cls: type[Statement]) -> str:
     """A scenario that solves as it is. The problem's other keys, and its method's options, are commented out."""
-    values, is_problem = _starter(cls) if issubclass(cls, Problem) else {}, issubclass(cls, Problem)
+    values = _starter(cls) if issubclass(cls, Problem) else {}
     method = next(iter(cls.methods))
     lines = [f"# {line}" for line in textwrap.wrap(purpose(cls), _WIDTH)]
     lines += ["# Units are in the key names. Remove the # before a key to use it.", f"problem = {toml_value(cls.name)}"]
@@ -38,7 +38,7 @@ def template(cls: type[Statement]) -> str:
         lines.append(_line(f'method = "{method}"', f"or {', '.join(list(cls.methods)[1:])}"))
     unused = getattr(cls, "unused_keys", ())
     tables = [key for key in cls.model_fields if inner_table(cls, key) or listed_table(cls, key)]
-    common = Problem.model_fields if is_problem else ("method", "options")
+    common = Problem.model_fields if issubclass(cls, Problem) else ("method", "options")
     own = [key for key in cls.model_fields if key not in common or key in _COMMON_KEYS_SHOWN]
     offered = [key for key in own if key not in unused and key not in tables]
     lines += _key_lines(cls, {key: value for key, value in values.items() if key not in tables}, offered)
@@ -52,11 +52,8 @@ def template(cls: type[Statement]) -> str:
     if not {*values, *unused} & {"forces", "body", "forces.zonals"} and _models_zonals(cls, method):
         lines += ["", _line("[forces]", cls.model_fields["forces"].description), *_key_lines(Forces, {}, ["zonals"])]
     options = load_method(cls.methods[method]).options
-    lines += [
-        "",
-        _line("[options]", f"of the method {method}"),
-        *_key_lines(options, {}, [key for key in options.model_fields if key != "scheduler"]),
-    ]
+    lines += ["", _line("[options]", f"of the method {method}")]
+    lines += _key_lines(options, {}, [key for key in options.model_fields if key != "scheduler"])
     return "\n".join(lines) + "\n"
 
 
@@ -79,11 +76,8 @@ def _key_lines(table: type[InputModel], values: Mapping[str, Any], offered: list
     fields = table.model_fields
     lines = [_line(f"{key} = {_as_toml(value)}", _description(table, key)) for key, value in values.items()]
     for key, field in fields.items():
-        if (
-            key not in values
-            and (key in offered or field.is_required())
-            and not (inner_table(table, key) or listed_table(table, key))
-        ):
+        is_table = inner_table(table, key) or listed_table(table, key)
+        if key not in values and not is_table and (key in offered or field.is_required()):
             prefix = "required: " if field.is_required() else ""
             lines.append(_line(f"# {key} = {_default(field)}", prefix + _description(table, key)))
     return lines

@@ -15,13 +15,13 @@ from trajopt.astro.named_frames import NAMED_FRAMES, OF_THE_EARTH, named_frame, 
 from trajopt.astro.timescales import Dates, Scale
 from trajopt.base.coercion import DECIMAL_COMMA, MAX_NUMBER, as_number, has_comma
 from trajopt.base.decoding import read_text
+from trajopt.base.epochs import YEARS
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
 
 STATE = ("X", "Y", "Z", "X_DOT", "Y_DOT", "Z_DOT")
 
 _MAX_BYTES = 200_000_000  # more than the longest spiral's states; a kernel given by mistake may be far larger
-_YEARS = range(1000, 3001)  # as for an epoch
 _SCALES: dict[str, Scale] = {"UTC": "UTC", "TAI": "TAI", "TT": "TT", "TDB": "TDB"}
 _SCALES |= {"GPS": "TAI", "TCG": "TT", "TCB": "TDB", "UT1": "UTC"}  # which are converted to these
 _GPS_LAG_S = 19.0
@@ -76,7 +76,9 @@ class Metadata(NamedTuple):
                 "is fixed to the Earth. With no Earth orientation data, UT1 is taken as UTC and the pole as still, so "
                 "the longitude may be off by 0.004°: 0.5 km in a low orbit, and 2.8 km in a geostationary one."
             )
-        return found + ["is dated in UT1, which is taken as UTC, within 0.9 s."] * (self.time_system == "UT1")
+        if self.time_system == "UT1":
+            found.append("is dated in UT1, which is taken as UTC, within 0.9 s.")
+        return found
 
 
 def read_entries(path: Path, kind: str) -> list[Entry]:
@@ -182,7 +184,7 @@ def _calendar(entry: Entry) -> tuple[float, ...]:
         year, month, day, day_of_year, hour, minute = (int(part or 1) for part in match.groups()[:6])
         try:
             when = date(year, month, day) + timedelta(day_of_year - 1)
-            if when.year == year and year in _YEARS:
+            if when.year == year and year in YEARS:
                 return year, when.month, when.day, hour, minute, float(match[7])
         except (ValueError, OverflowError):
             pass

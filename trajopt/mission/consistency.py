@@ -7,9 +7,9 @@ import numpy as np
 
 from trajopt.astro.frames import Frame
 from trajopt.astro.target_elements import TargetElements
-from trajopt.base.errors import InputError
+from trajopt.base.errors import InputError, errors_within
 from trajopt.base.schema import InputModel
-from trajopt.mission.orbit import Orbit
+from trajopt.mission.orbit import Orbit, size_key
 from trajopt.mission.orbit_keys import ALSO_STATED_BY, OF_DATE, first_given, given
 from trajopt.mission.synchronous import MEAN_SUN_RAD_S
 from trajopt.models.bodies import Body, has_pole, zonal_coefficients
@@ -69,15 +69,20 @@ def check_forces(forces: Forces, body: Body, epoch: datetime | None) -> None:
         raise InputError("needs an epoch, from which to read it", "forces.kernel")
 
 
-def check_altitude(orbit: Orbit, is_point: bool, body: Body, min_altitude_km: float, size_key: str) -> None:
-    """Refuse, under `size_key`, a resolved orbit that lies below the surface or the least altitude."""
-    radius, floor_km = _max_radius_km(orbit, body, is_point), body.radius_km + min_altitude_km
-    if radius is not None and radius < floor_km * (1 - _RADIUS_ROUNDING):
-        floor = "min_altitude_km" if min_altitude_km else f"the surface of {body.name}"
-        reason = f"lies {radius:.7g} km from the centre, below {floor} at {floor_km:.7g} km"
-        if radius < body.radius_km:
-            reason += "; a radius counts from the centre, an altitude from the surface"
-        raise InputError(reason, size_key)
+def check_altitudes(
+    stated: Mapping[str, Orbit], resolved: Mapping[str, Orbit], body: Body, min_altitude_km: float
+) -> None:
+    """Refuse a resolved orbit that lies below the surface or the least altitude, under the key that stated its size."""
+    floor_km = body.radius_km + min_altitude_km
+    for table, orbit in resolved.items():
+        with errors_within(table):
+            radius = _max_radius_km(orbit, body, is_point=table == "initial")
+            if radius is not None and radius < floor_km * (1 - _RADIUS_ROUNDING):
+                floor = "min_altitude_km" if min_altitude_km else f"the surface of {body.name}"
+                reason = f"lies {radius:.7g} km from the centre, below {floor} at {floor_km:.7g} km"
+                if radius < body.radius_km:
+                    reason += "; a radius counts from the centre, an altitude from the surface"
+                raise InputError(reason, size_key(stated[table]))
 
 
 def _max_radius_km(orbit: Orbit, body: Body, is_point: bool) -> float | None:

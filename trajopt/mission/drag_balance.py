@@ -22,18 +22,18 @@ def check_engine_overcomes_drag(problem: Problem) -> None:
     drag = next((force for force in model.perturbations if isinstance(force, Drag)), None)
     if drag is None or not craft.engine.is_limited or (start := inverse_a(*problem.initial_state(), mu)) <= 0:
         return
-    wanted = problem.target_elements.nearest(problem.initial_orbit.elements(problem.body)).inverse_a
-    if wanted > max(start, problem.initial_orbit.elements(problem.body).inverse_a):
+    initial = problem.initial_orbit.elements(problem.body)
+    if problem.target_elements.nearest(initial).inverse_a > max(start, initial.inverse_a):
         return
     r, v = ca.SX.sym("r", 3), ca.SX.sym("v", 3)
     state = State(ca.SX(0), r, v, craft.known_mass_kg, problem.body)
     is_lit = model.shadow.sunlight(r, model.shadow.sun.direction(state.t_s), state.t_s) > 0 if model.shadow else 1
-    forces = ca.vertcat(
-        -ca.dot(drag.acceleration(state), v), is_lit * craft.engine.max_accel_km_s2(state) * state.speed_km_s
-    )
+    drag_power = -ca.dot(drag.acceleration(state), v)  # for each unit of mass
+    thrust_power = is_lit * craft.engine.max_accel_km_s2(state) * state.speed_km_s
+    powers = ca.Function("powers", [r, v], [ca.vertcat(drag_power, thrust_power)])
     times_s = period(*problem.initial_state(), mu) * np.arange(_POINTS) / _POINTS
     places, velocities = kepler(*problem.initial_state(), times_s, mu)
-    lost, gained = evaluate(ca.Function("powers", [r, v], [forces]), places, velocities)[0].mean(axis=0)
+    lost, gained = evaluate(powers, places, velocities)[0].mean(axis=0)
     if lost >= gained:
         newtons = 1e3 * craft.known_mass_kg / np.linalg.norm(velocities, axis=1).mean()
         raise InputError(

@@ -66,7 +66,7 @@ class Endpoint:
         return (r, v) if orbit.at == "arrival" or not np.any(t_s) else coast(r, v, 0.0, t_s, gravity)
 
     def symbolic_state(self, t_s: Expr, span_s: float) -> tuple[Expr, Expr]:
-        """The same as CasADi columns, at a symbolic time. That of a planet or an OEM holds from 0 to `span_s`."""
+        """The `state` as CasADi columns, at a symbolic time. That of a planet or an OEM holds from 0 to `span_s`."""
         gravity = self.resolver.gravity
         if isinstance(self.source, sources.Planet):
             with errors_within(self.table):

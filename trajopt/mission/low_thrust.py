@@ -88,8 +88,8 @@ class LowThrustProblem(Problem):
         return {}
 
     def check(self) -> None:
-        self.spacecraft_model.engine.rated_accel_km_s2(1.0)
-        self.initial_state()
+        self.spacecraft_model.engine.rated_accel_km_s2(1.0)  # raises if there is no engine
+        self.initial_state()  # raises if the initial orbit gives no state
         if self.forces.drag and not self.overrides("departure_impulse"):
             check_engine_overcomes_drag(self)
         if self.objective_kind == "fuel" and not (self.fixed_time_s or self.max_time_s):

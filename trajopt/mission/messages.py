@@ -11,14 +11,13 @@ from trajopt.astro.kepler import motion_rate
 from trajopt.astro.timescales import epoch_dates
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
-from trajopt.base.piecewise import Piecewise, fit, fitting_points
-from trajopt.mission.oem import Oem, read_oem
+from trajopt.base.piecewise import Piecewise, fit, fitting_grid
+from trajopt.mission.oem import SAME_TIME_S, Oem, read_oem
 from trajopt.mission.opm import read_opm
 from trajopt.models.bodies import frame_axes
 from trajopt.models.force_model import ForceModel
 from trajopt.propagation.coast import coast
 
-_SAME_TIME_S = 1e-6  # an epoch holds microseconds
 _DEGREE, _SEGMENT_RAD, _MAX_SEGMENTS = 7, 0.5, 20_000  # of the polynomials that take a symbol
 _GUESS_RAD = 0.1  # of the orbit, between the states that a guess keeps
 
@@ -31,11 +30,11 @@ def opm_state(path: Path, epoch: datetime, gravity: ForceModel, is_target: bool)
     # A new design replaces the initial state's manoeuvres from time 0 on. Nothing replaces those of a target.
     first_s, last_s = min(wait_s, 0.0), math.inf if is_target else max(wait_s, 0.0)
     begins, ends = message.manoeuvres_s.T
-    if last_s - first_s > _SAME_TIME_S and ((begins < last_s - _SAME_TIME_S) & (ends >= first_s)).any():
+    if last_s - first_s > SAME_TIME_S and ((begins < last_s - SAME_TIME_S) & (ends >= first_s)).any():
         remedy = "remove its MAN_ lines" if is_target else "remove its MAN_ lines, or set epoch so that none is passed"
         raise InputError(f"it has manoeuvres, which are not flown here; {remedy}")
     axes = frame_axes(body, gravity.frame, epoch)
-    state = coast(r @ axes, v @ axes, -wait_s if abs(wait_s) > _SAME_TIME_S else 0.0, 0.0, gravity)
+    state = coast(r @ axes, v @ axes, -wait_s if abs(wait_s) > SAME_TIME_S else 0.0, 0.0, gravity)
     return np.concatenate(state), message.metadata.assumptions
 
 
@@ -81,7 +80,7 @@ class Ephemeris:
         rate = max(motion_rate(*self.state(t), self.gravity.body.mu_km3_s2) for t in np.linspace(0, span_s, 101))
         if (count := math.ceil(span_s * rate / _SEGMENT_RAD)) > _MAX_SEGMENTS:
             raise InputError("is too long for its time to be a symbol; set max_time_of_flight_days", "oem")
-        times_s = span_s / count * np.add.outer(np.arange(count), (1 + fitting_points(_DEGREE)) / 2)
+        times_s = fitting_grid(span_s / count, np.arange(count), _DEGREE)
         states = np.array([np.concatenate(self.state(t)) for t in times_s.ravel()])
         return Piecewise(0.0, span_s / count, fit(states.reshape(count, -1, 6)))
 
@@ -96,14 +95,15 @@ class Ephemeris:
             start, stop = max(segment.useable_s[0], latest), segment.useable_s[1]
             if stop <= start:
                 continue
-            inside = np.flatnonzero((segment.t_s > start + _SAME_TIME_S) & (segment.t_s < stop - _SAME_TIME_S))
+            inside = np.flatnonzero((segment.t_s > start + SAME_TIME_S) & (segment.t_s < stop - SAME_TIME_S))
             radii = np.linalg.norm(segment.states[inside, :3], axis=1).clip(body.radius_km)
             swept = np.cumsum(np.diff(segment.t_s[inside], prepend=start) * np.sqrt(body.mu_km3_s2 / radii**3))
             kept = inside[np.diff(swept // _GUESS_RAD, prepend=0) > 0]
             states = np.vstack(
                 [segment.at(start, body.name), segment.rows(kept, body.name), segment.at(stop, body.name)]
             )
-            times_s = np.concatenate([[start], segment.t_s[kept], [latest := stop]]) - first_s
+            times_s = np.concatenate([[start], segment.t_s[kept], [stop]]) - first_s
+            latest = stop
             found.append(np.column_stack([times_s, (states.reshape(-1, 3) @ self.axes).reshape(-1, 6)]))
         if not found:
             raise InputError("has no motion from the scenario's epoch on")

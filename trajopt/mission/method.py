@@ -36,7 +36,7 @@ class Prediction(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """A method's answer, before it is validated. All but the last three is stored in the result file."""
+    """A method's answer, before it is validated. A result file keeps all but `trajectory`, `nlp` and `settled`."""
 
     plan: Plan
     summary: Mapping[str, Any] = field(default_factory=dict)  # what the method knows and the trajectory cannot show

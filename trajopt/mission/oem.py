@@ -17,7 +17,7 @@ from trajopt.mission.ccsds import STATE, Entry, Metadata
 
 _DEFAULT_DEGREE, _MAX_DEGREE = 7, 15  # a higher one is ill-conditioned
 _COLUMNS = (7, 10)  # of a line of data, without and with the acceleration
-_SAME_TIME_S = 1e-6  # an epoch holds microseconds
+SAME_TIME_S = 1e-6  # an epoch holds microseconds
 _CUT_OFF_S = 1.0  # by which the states may stop short of their STOP_TIME
 _MAX_STEP_RAD = 1.0  # of the orbit between two states, beyond which no polynomial follows it
 
@@ -45,7 +45,7 @@ class Segment:
         """The state in EME2000, by the interpolation that the file asks for."""
         from scipy.interpolate import KroghInterpolator
 
-        if abs(self.t_s[nearest := int(np.abs(self.t_s - t_s).argmin())] - t_s) <= _SAME_TIME_S:
+        if abs(self.t_s[nearest := int(np.abs(self.t_s - t_s).argmin())] - t_s) <= SAME_TIME_S:
             r, v = self.rows(slice(nearest, nearest + 1), body).reshape(2, 3)
             return np.append(r + v * (t_s - self.t_s[nearest]), v)
         after = int(np.searchsorted(self.t_s, t_s))
@@ -75,8 +75,8 @@ class Oem:
 
     def segment_at(self, t_s: float) -> Segment | None:
         """The last segment that covers a time, so that at a manoeuvre the state is the one after it."""
-        covering = (one for one in reversed(self.segments) if one.useable_s[0] - _SAME_TIME_S <= t_s)
-        return next((one for one in covering if t_s <= one.useable_s[1] + _SAME_TIME_S), None)
+        covering = (one for one in reversed(self.segments) if one.useable_s[0] - SAME_TIME_S <= t_s)
+        return next((one for one in covering if t_s <= one.useable_s[1] + SAME_TIME_S), None)
 
     def state(self, t_s: float, body: str) -> Array:
         """The position and the velocity in EME2000. Raises `InputError` where no segment covers the time."""
@@ -122,7 +122,7 @@ def _segment(
 ) -> Segment:
     t_s, states = dates.since(origin), np.array([state for _, state in rows])
     is_new = np.append(True, (np.diff(t_s) != 0) | np.diff(states, axis=0).any(axis=1))  # some tools repeat a line
-    for at in np.flatnonzero((np.diff(t_s) < _SAME_TIME_S / 10) & is_new[1:])[:1]:
+    for at in np.flatnonzero((np.diff(t_s) < SAME_TIME_S / 10) & is_new[1:])[:1]:
         with ccsds.errors_at(rows[at + 1][0]):
             raise InputError("should be later than the one before; a manoeuvre needs a new segment")
     stop = ccsds.optional(keys, "STOP_TIME", place)

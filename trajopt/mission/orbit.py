@@ -181,6 +181,11 @@ class Orbit(InputModel):
         return p, max(e, 0.0)
 
 
+def is_position(orbit: Orbit) -> bool:
+    """Whether it states a position with no velocity, and so no orbit at all."""
+    return orbit.r_km is not None and orbit.v_km_s is None
+
+
 def size_key(orbit: Orbit) -> str:
     """The key to blame for an orbit that is too low."""
     return first_given(orbit, *WHOLE, "r_km", *CIRCLE, *SHAPE)
@@ -206,7 +211,10 @@ def _sizes(orbit: Orbit, body: Body) -> dict[str, float]:
 
     if (radius := distance(*CIRCLE)) is not None:
         return {"p": radius, "e": 0.0}
-    a = orbit.a_km or (orbit.a_au or 0.0) * AU_KM
-    inverse_a = 1 / a if a else None if orbit.c3_km2_s2 is None else -orbit.c3_km2_s2 / body.mu_km3_s2
+    inverse_a = None
+    if a := orbit.a_km or (orbit.a_au or 0.0) * AU_KM:
+        inverse_a = 1 / a
+    elif orbit.c3_km2_s2 is not None:
+        inverse_a = -orbit.c3_km2_s2 / body.mu_km3_s2
     sizes = {"periapsis": distance(*PERIAPSIS), "apoapsis": distance(*APOAPSIS), "inverse_a": inverse_a}
     return {name: value for name, value in (sizes | {"p": orbit.p_km, "e": orbit.e}).items() if value is not None}

@@ -8,7 +8,7 @@ import numpy as np
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
 from trajopt.base.maths import TAU, Array
-from trajopt.base.units import DAY_S
+from trajopt.base.units import YEAR_S
 from trajopt.models.bodies import Body
 from trajopt.models.body_constants import BODIES
 from trajopt.models.force_model import ForceModel
@@ -16,21 +16,21 @@ from trajopt.models.spacecraft import Spacecraft
 from trajopt.models.state import State
 from trajopt.models.third_bodies import ThirdBodies
 
-_YEAR_S = 365.25 * DAY_S
 _MAX_YEARS = 50
 _MAX_PERIODS = 25_000  # of the initial orbit, which the longest spiral that is solved does not outlast
-_MAX_SPEEDS, _MAX_WAIT = 8.0, 200  # more than any transfer spends, in circular speeds; and than it waits, in periods
+_MAX_SPEEDS = 8.0  # more Δv than any transfer spends, in circular speeds
+_MAX_WAIT = 200  # longer than any transfer waits, in periods
 
 
 def ample_time_s(craft: Spacecraft, radius_km: float, mu: float) -> float:
     """A time that no transfer from this radius should outlast, for a problem that sets no limit."""
     speed = math.sqrt(mu / radius_km)
     period_s = TAU * radius_km / speed
-    longest_s = min(_MAX_PERIODS * period_s, _MAX_YEARS * _YEAR_S)
+    longest_s = min(_MAX_PERIODS * period_s, _MAX_YEARS * YEAR_S)
     if (craft.max_thrust_N or craft.accel_m_s2) and craft.power_source != "solar":
         accel_km_s2 = craft.max_accel_km_s2(craft.mass_kg or craft.dry_mass_kg or 1.0)
         longest_s = min(longest_s, _MAX_SPEEDS * speed / accel_km_s2 + _MAX_WAIT * period_s)
-    return max(longest_s, _YEAR_S)
+    return max(longest_s, YEAR_S)
 
 
 def typical_states(r_km: Array, v_km_s: Array, target: TargetElements, body: Body, mass_kg: float) -> list[State]:

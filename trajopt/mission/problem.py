@@ -22,8 +22,7 @@ from trajopt.base.units import DAY_S, HOUR_S
 from trajopt.base.wording import Finding
 from trajopt.mission import consistency, other_bodies, sources
 from trajopt.mission.endpoint import Endpoint
-from trajopt.mission.orbit import Orbit, size_key
-from trajopt.mission.orbit_keys import SOURCES, first_given
+from trajopt.mission.orbit import Orbit
 from trajopt.mission.resolution import Resolver, Role
 from trajopt.mission.statement import Statement
 from trajopt.models.bodies import Body
@@ -190,8 +189,11 @@ class Problem(Statement):
     def readings(self, arrival_s: float) -> dict[str, Any]:
         """The states that were read from files, as JSON, with which a stored result is validated without the files."""
         found: dict[str, Any] = {table: rows for table, end in self._ends.items() if (rows := end.readings(arrival_s))}
-        found |= {"epoch": self.epoch.isoformat()} if found and self.epoch else {}
-        return found | ({"forces": self._ephemerides.readings(arrival_s)} if self.forces.kernel else {})
+        if found and self.epoch:
+            found["epoch"] = self.epoch.isoformat()
+        if self.forces.kernel:
+            found["forces"] = self._ephemerides.readings(arrival_s)
+        return found
 
     @cached_property
     def force_model(self) -> ForceModel:
@@ -215,43 +217,7 @@ class Problem(Statement):
         """The keys and hooks, besides the forces and the engine, that a method has to honour to solve this problem."""
         return set()
 
-    @property
-    def _axes(self) -> Frame:
-        return consistency.resolved_frame(self.frame, self.body, self.forces, self._stated_orbits.values())
-
-    @cached_property
-    def _ephemerides(self) -> Ephemerides:
-        assert self.epoch is not None
-        return sources.open_ephemerides(self.body, self._axes, self.epoch, self.forces.kernel)
-
-    @cached_property
-    def _span_s(self) -> float:
-        """For how long other bodies are placed: beyond any time of flight, for the trial steps of an optimiser."""
-        if limit_s := self.fixed_time_s or self.max_time_s:
-            return 2 * limit_s
-        return other_bodies.ample_time_s(self.spacecraft, float(np.linalg.norm(self.initial_state()[0])), self.mu)
-
-    def _track(self, name: str, key: str, span_s: float | None = None) -> Track:
-        """The motion of another body, for the key that asks for it."""
-        if self.epoch is None:
-            raise InputError(f"is required with {key}, to place {'the Sun' if name == 'sun' else name}", "epoch")
-        track = Track(self._ephemerides, name, span_s or self._span_s)
-        try:
-            track.check_covers(0.0 if span_s else self.fixed_time_s or 0.0)
-        except InputError as error:
-            raise InputError(error.reason, "forces.kernel" if self.forces.kernel else error.key or key) from None
-        return track
-
-    def _force_inputs(self, span_s: float | None = None) -> ForceInputs:
-        hook, track = self.force if self.overrides("force") else None, partial(self._track, span_s=span_s)
-        return ForceInputs(self.forces, self.body, self._axes, self.epoch, self.spacecraft, hook, track)
-
-    def _sun_for_power(self) -> Track | None:
-        return None if self.body.name == "sun" else self._track("sun", "spacecraft.power_source")
-
-    def _typical_states(self) -> list[State]:
-        mass_kg = self.spacecraft.mass_kg or self.spacecraft.dry_mass_kg or 1.0
-        return other_bodies.typical_states(*self.initial_state(), self.target_elements, self.body, mass_kg)
+    # What a built-in problem overrides to go to another body, or to choose its own departure.
 
     def _default_epoch(self) -> datetime | None:
         """The epoch of a problem that has a window of dates, until a method has chosen one."""
@@ -285,6 +251,47 @@ class Problem(Statement):
         """The orbit on which a free departure has to lie."""
         return TargetElements.from_elements(self.initial_orbit.elements(self.body))
 
+    # How the stated tables become models.
+
+    @property
+    def _axes(self) -> Frame:
+        return consistency.resolved_frame(self.frame, self.body, self.forces, self._stated_orbits.values())
+
+    @cached_property
+    def _ephemerides(self) -> Ephemerides:
+        assert self.epoch is not None
+        return sources.open_ephemerides(self.body, self._axes, self.epoch, self.forces.kernel)
+
+    @cached_property
+    def _span_s(self) -> float:
+        """For how long other bodies are placed: beyond any time of flight, for the trial steps of an optimiser."""
+        if limit_s := self.fixed_time_s or self.max_time_s:
+            return 2 * limit_s
+        return other_bodies.ample_time_s(self.spacecraft, float(np.linalg.norm(self.initial_state()[0])), self.mu)
+
+    def _track(self, name: str, key: str, span_s: float | None = None) -> Track:
+        """The motion of another body, for the key that asks for it."""
+        if self.epoch is None:
+            raise InputError(f"is required with {key}, to place {'the Sun' if name == 'sun' else name}", "epoch")
+        track = Track(self._ephemerides, name, span_s or self._span_s)
+        try:
+            track.check_covers(0.0 if span_s else self.fixed_time_s or 0.0)
+        except InputError as error:
+            raise InputError(error.reason, "forces.kernel" if self.forces.kernel else error.key or key) from None
+        return track
+
+    def _force_inputs(self, span_s: float | None = None) -> ForceInputs:
+        hook = self.force if self.overrides("force") else None
+        track = partial(self._track, span_s=span_s)
+        return ForceInputs(self.forces, self.body, self._axes, self.epoch, self.spacecraft, hook, track)
+
+    def _sun_for_power(self) -> Track | None:
+        return None if self.body.name == "sun" else self._track("sun", "spacecraft.power_source")
+
+    def _typical_states(self) -> list[State]:
+        mass_kg = self.spacecraft.mass_kg or self.spacecraft.dry_mass_kg or 1.0
+        return other_bodies.typical_states(*self.initial_state(), self.target_elements, self.body, mass_kg)
+
     @property
     def _stated_orbits(self) -> dict[str, Orbit]:
         return {"initial": self.initial, "target": self.target}
@@ -314,22 +321,16 @@ class Problem(Statement):
         self._at_most_one(*FIXED_TIME_KEYS, *MAX_TIME_KEYS)
         self._check_method()
         consistency.refuse_unused(self, self.name, (*self.unused_keys, "initial.at"))
-        self.__dict__["epoch"] = self.epoch or self._default_epoch()
-        for table, orbit in self._stated_orbits.items():
-            if self.epoch is None:
-                # This bypasses the freeze, and does not mark the epoch as given, so a copy reads it afresh.
-                with errors_within(f"{table}.{first_given(orbit, *SOURCES)}"):
-                    self.__dict__["epoch"] = sources.own_epoch(orbit)
+        # This bypasses the freeze, and does not mark the epoch as given, so a copy finds it afresh.
+        self.__dict__["epoch"] = self.epoch or self._default_epoch() or sources.first_epoch(self._stated_orbits)
         consistency.check_setting(self._stated_orbits, self.body, self.frame, self.epoch)
         consistency.check_forces(self.forces, self.body, self.epoch)
         if self.forces.kernel:
             _ = self._ephemerides  # which refuses a missing file, though only a user's own NLP may read it
         if self.min_radius_km < 0:
             raise InputError("is below the centre of the body", "min_altitude_km")
-        for table, orbit in (("initial", self.initial_orbit), ("target", self.target_orbit)):
-            with errors_within(table):
-                key = size_key(getattr(self, table))
-                consistency.check_altitude(orbit, table == "initial", self.body, self.min_altitude_km, key)
+        resolved = {"initial": self.initial_orbit, "target": self.target_orbit}
+        consistency.check_altitudes(self._stated_orbits, resolved, self.body, self.min_altitude_km)
         if self.force_model.tracks and not self._flies_hyperbolas:
             other_bodies.check_outside_third_bodies(self.force_model, self.initial_state()[0], self.target.planet)
         self.check()

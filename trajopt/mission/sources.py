@@ -18,10 +18,10 @@ import numpy as np
 from trajopt.astro.ephemeris import planet_states
 from trajopt.astro.frames import Frame
 from trajopt.base.epochs import parse_epoch
-from trajopt.base.errors import InputError
+from trajopt.base.errors import InputError, errors_within
 from trajopt.base.maths import Array
 from trajopt.mission.orbit import FILE_KEYS, Orbit
-from trajopt.mission.orbit_keys import given
+from trajopt.mission.orbit_keys import SOURCES, first_given, given
 from trajopt.mission.tle import Tle, read_tle
 from trajopt.models.bodies import Body, frame_axes
 from trajopt.models.ephemerides import Ephemerides, built_in_ephemerides
@@ -31,7 +31,7 @@ from trajopt.propagation.coast import coast
 if TYPE_CHECKING:
     from trajopt.mission.messages import Ephemeris
 
-_stored_readings: ContextVar[Mapping[str, Any] | None] = ContextVar("recalled", default=None)
+_stored_readings: ContextVar[Mapping[str, Any] | None] = ContextVar("stored_readings", default=None)
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Readings:
     rows: Array
     gravity: ForceModel
     tle: Tle | None = None  # which the rows came from, unless they are a result file's
-    assumptions: Sequence[str] = ()  # that reading them took
+    assumptions: Sequence[str] = ()  # that were made in reading them
 
     def state(self, t_s: float) -> tuple[Array, Array]:
         row = self.rows[np.abs(self.rows[:, 0] - t_s).argmin()]
@@ -81,9 +81,8 @@ def open_source(table: str, orbit: Orbit, epoch: datetime, t_s: float, gravity: 
     if given(orbit, *FILE_KEYS) and (readings := _stored_readings.get()) is not None:
         return Readings(stored_rows(readings.get(table)), gravity)
     if orbit.planet:
-        return Planet(
-            orbit.planet, epoch, gravity.body, gravity.frame, orbit.kernel and str(Path(orbit.kernel).absolute())
-        )
+        kernel = orbit.kernel and str(Path(orbit.kernel).absolute())
+        return Planet(orbit.planet, epoch, gravity.body, gravity.frame, kernel)
     if orbit.tle:
         return _from_tle(orbit.tle, epoch, t_s, gravity)
     from trajopt.mission import messages  # which loads ERFA
@@ -97,7 +96,10 @@ def open_source(table: str, orbit: Orbit, epoch: datetime, t_s: float, gravity: 
 
 
 def handover_s(orbit: Orbit, fixed_time_s: float | None, is_point: bool) -> float:
-    """The time at which an orbit's source is read: the arrival, if that is fixed, for one that knows it or is asked."""
+    """The time at which an orbit's source is read.
+
+    That is a fixed arrival for a planet, a point in an OEM, or an orbit that is stated `at` arrival. Otherwise it is 0.
+    """
     if (orbit.tle or orbit.oem) and orbit.at == "arrival" and fixed_time_s is None:
         source = "SGP4" if orbit.tle else "the ephemeris"
         raise InputError(f"needs a fixed time_of_flight, at whose end {source} places the object", "at")
@@ -114,6 +116,15 @@ def open_ephemerides(body: Body, frame: Frame, epoch: datetime, kernel: str | No
         return Ephemerides(body, frame, epoch, str(Path(kernel).absolute()))
     stored = readings.get("forces")
     return Ephemerides(body, frame, epoch, kernel, stored if isinstance(stored, Mapping) else {})
+
+
+def first_epoch(orbits: Mapping[str, Orbit]) -> datetime | None:
+    """The date of the first of these orbits that has one. They are keyed by their tables."""
+    for table, orbit in orbits.items():
+        with errors_within(f"{table}.{first_given(orbit, *SOURCES)}"):
+            if epoch := own_epoch(orbit):
+                return epoch
+    return None
 
 
 def own_epoch(orbit: Orbit) -> datetime | None:
@@ -154,7 +165,7 @@ def use_stored_readings(readings: Mapping[str, Any]) -> Iterator[None]:
 
 
 def stored_readings() -> Mapping[str, Any] | None:
-    """Those of the result that is being opened, if one is."""
+    """The readings of the result file that is being opened, if one is."""
     return _stored_readings.get()
 
 

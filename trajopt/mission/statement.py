@@ -9,7 +9,7 @@ from trajopt.base.schema import InputModel
 
 
 class Statement(InputModel):
-    """A class whose fields are a scenario's keys. Each subclass has the three below among them."""
+    """A class whose fields are a scenario's keys. Every subclass has `method`, `options` and `tolerance`."""
 
     name: ClassVar[str]  # in a scenario; by default the class's name, as two-burn for TwoBurn
     # Each method and the module that holds it, default first. `trajopt.mission.method` says what the module provides.
@@ -24,6 +24,11 @@ class Statement(InputModel):
         super().__init_subclass__(**keywords)
         if "name" not in vars(cls):
             cls.name = re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "-", cls.__name__).lower()
+
+    @property
+    def _method_name(self) -> str:
+        """The method that is asked for, or else the default."""
+        return self.method or next(iter(self.methods))
 
     def _title(self) -> str:
         return self.name

@@ -80,7 +80,8 @@ class Tle(NamedTuple):
         if (failed := (errors != 0) | ~np.isfinite(r).all(axis=1)).any():
             raise InputError(self._why_failed(errors[failed][0], on_the_way[failed][0]))
         state = to_eme2000("TEME", Dates.of(self.epoch + timedelta(days)), np.append(r[-1], v[-1]))
-        return state[:3] @ (axes := to_equatorial(frame, start)), state[3:] @ axes
+        axes = to_equatorial(frame, start)
+        return state[:3] @ axes, state[3:] @ axes
 
     def _why_failed(self, error: int, days: float) -> str:
         if days == 0:
@@ -120,7 +121,8 @@ def _why_several(lines: list[str]) -> str:
 
 def _fields(line: str) -> list[str]:
     """Split a line into its `_FIELDS`, and verify its checksum."""
-    digit, in_columns = line[0], line[34:35] == "." if line[0] == "1" else line.rfind(".", 0, _WIDTH) == _POINTS[-1]
+    digit = line[0]
+    in_columns = line[34:35] == "." if digit == "1" else line.rfind(".", 0, _WIDTH) == _POINTS[-1]
     if in_columns and line[_WIDTH : _WIDTH + 1] == " " and line[_WIDTH - 1] != " ":  # a remark follows
         line = line[:_WIDTH]
     closed_up, pattern, found = " ".join(line.split()), digit, None

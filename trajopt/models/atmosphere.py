@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from trajopt.base.errors import InputError
-from trajopt.base.maths import Expr, math_module
+from trajopt.base.maths import Expr, horner, math_module
 from trajopt.base.schema import InputModel, Positive
 
 MIN_FLUX, MEAN_FLUX, MAX_FLUX = 60.0, 150.0, 300.0  # F10.7 in solar flux units
@@ -72,12 +72,11 @@ class EarthAtmosphere:
         return EarthAtmosphere(solar_flux, tuple(np.polyfit(_mapped(altitudes), by_flux, _DEGREE).tolist()))
 
     def density_kg_m3(self, altitude_km: Expr) -> Expr:
-        x, logarithm = _mapped(altitude_km), self.coefficients[0]
-        for coefficient in self.coefficients[1:]:
-            logarithm = logarithm * x + coefficient
+        logarithm = horner(self.coefficients, _mapped(altitude_km))
         m = math_module(altitude_km)
         return m.exp(logarithm + (_LOWEST_KM - m.fmin(m.fmax(altitude_km, 0), _LOWEST_KM)) / _LOWER_SCALE_HEIGHT_KM)
 
 
 def _mapped(altitude_km: Expr) -> Expr:
+    """The variable of the polynomial."""
     return 1 - 2 * _MIDDLE_KM / (math_module(altitude_km).fmax(altitude_km - _LOWEST_KM, 0) + _MIDDLE_KM)

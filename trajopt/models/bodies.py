@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from trajopt.astro.frames import Frame, equator_axes, to_equatorial
 from trajopt.base.coercion import as_number
-from trajopt.base.epochs import DEFAULT_EPOCH
+from trajopt.base.epochs import DEFAULT_EPOCH, J2000_UTC
 from trajopt.base.errors import InputError, suggest
 from trajopt.base.maths import Array
 from trajopt.base.quantities import without_units
@@ -43,12 +43,13 @@ class Body(InputModel):
             known = BODIES["earth"]
             named = {} if _is_like_earth(values) else {"name": UNNAMED}
         else:
-            named = {"name": (name := " ".join(str(name).lower().split()))}
+            name = " ".join(str(name).lower().split())
+            named = {"name": name}
             if name not in BODIES:
                 _check_own(name, values)
             known = BODIES.get(name, BODIES["earth"])  # whose two constants a body of one's own replaces
         constants = {"mu_km3_s2": known.mu_km3_s2, "radius_km": known.radius_km}
-        given = {key.lower().replace("-", "_") for key in values}
+        given = {_field_name(key) for key in values}
         super().__init__(**named, **{key: value for key, value in constants.items() if key not in given}, **values)
 
     def _stated(self) -> dict[str, Any]:
@@ -69,15 +70,19 @@ class Body(InputModel):
         return self
 
 
+def _field_name(key: str) -> str:
+    return key.lower().replace("-", "_")
+
+
 def _is_like_earth(values: dict[str, Any]) -> bool:
     """Whether these keys leave the Earth's mass. One that is no number is for the field's own check to refuse."""
-    keys = (key for key in values if key.lower().replace("-", "_") == "mu_km3_s2")
+    keys = (key for key in values if _field_name(key) == "mu_km3_s2")
     mu = next((as_number(str(without_units(values[key], "mu_km3_s2"))) for key in keys), None)
     return mu is None or abs(mu / BODIES["earth"].mu_km3_s2 - 1) < _SAME_BODY
 
 
 def _check_own(name: str, values: dict[str, Any]) -> None:
-    if not {"mu_km3_s2", "radius_km"} <= {key.lower().replace("-", "_") for key in values}:
+    if not {"mu_km3_s2", "radius_km"} <= {_field_name(key) for key in values}:
         advice = "A body of your own needs mu_km3_s2 and radius_km"
         raise InputError(f"unknown body {name!r:.60}; {suggest(name, BODIES)}. {advice}".replace("?.", "?"), "name")
     if not _NAME.fullmatch(name):
@@ -112,7 +117,8 @@ def frame_axes(body: Body, frame: Frame, epoch: datetime | None) -> Array:
     if body.pole_ra_deg is not None and body.pole_dec_deg is not None:
         pole_deg = body.pole_ra_deg, body.pole_dec_deg
     else:
-        pole_deg = BODIES[body.name].pole.at(((epoch or DEFAULT_EPOCH) - DEFAULT_EPOCH).total_seconds() / DAY_S / 36525)
+        centuries = ((epoch or DEFAULT_EPOCH) - J2000_UTC).total_seconds() / DAY_S / 36525
+        pole_deg = BODIES[body.name].pole.at(centuries)
     return equator_axes(*map(math.radians, pole_deg))
 
 

@@ -42,24 +42,25 @@ class Drag(Force):
     def acceleration(self, state: State) -> Expr:
         radius, pole = state.radius_km, ca.DM(self.pole)
         wind = state.v_km_s - ca.cross(ca.sparsify(self.rotation_rad_s * pole), state.r_km)
-        return self._against(wind, radius, ca.dot(pole, state.r_km) / radius, state.body.radius_km, state.mass_kg)
+        return self._drag_km_s2(wind, radius, ca.dot(pole, state.r_km) / radius, state.body.radius_km, state.mass_kg)
 
     def rtn_acceleration(self, point: OrbitPoint) -> Expr:
-        (p, f, g, *_), units, body_km = point.elements, point.units, point.body.radius_km
+        p, f, g, *_ = point.elements
+        units, body_km = point.units, point.body.radius_km
         radius_km, pole = units.length_km / point.inverse_radius, point.to_rtn(ca.DM(self.pole))
-        velocity = ca.vertcat(f * point.sin - g * point.cos, p * point.inverse_radius, 0) * (
-            units.speed_km_s / ca.sqrt(p)
-        )
+        mu_over_h = units.speed_km_s / ca.sqrt(p)
+        velocity = ca.vertcat(f * point.sin - g * point.cos, p * point.inverse_radius, 0) * mu_over_h
         wind = velocity - self.rotation_rad_s * radius_km * ca.vertcat(0, pole[2], -pole[1])
         if self.mean_j2:  # the true path lies kilometres off the mean orbit, which is a good share of a scale height
-            swing = pole[1] ** 2 - pole[0] ** 2 - 3 * (3 * pole[2] ** 2 - 1)
-            radius_km += self.mean_j2 * body_km**2 / (4 * units.length_km * p) * swing
-        return self._against(wind, radius_km, pole[0], body_km, point.mass_kg) / units.accel_km_s2
+            short_period = pole[1] ** 2 - pole[0] ** 2 - 3 * (3 * pole[2] ** 2 - 1)
+            radius_km += self.mean_j2 * body_km**2 / (4 * units.length_km * p) * short_period
+        return self._drag_km_s2(wind, radius_km, pole[0], body_km, point.mass_kg) / units.accel_km_s2
 
-    def _against(self, wind_km_s: Expr, radius_km: Expr, sin_latitude: Expr, body_km: float, mass_kg: Expr) -> Expr:
+    def _drag_km_s2(self, wind_km_s: Expr, radius_km: Expr, sin_latitude: Expr, body_km: float, mass_kg: Expr) -> Expr:
         flattening, square = self.air.flattening, sin_latitude**2
         surface_km = body_km * (1 - flattening * square * (1 + 1.5 * flattening * (1 - square)))  # to second order
         density = self.air.density_kg_m3(radius_km - surface_km)
+        # The factor is ½, times the 1000 that turns ρ A / m from 1/m into 1/km.
         return -500 * self.coefficient * self.area_m2 * density * ca.norm_2(wind_km_s) / mass_kg * wind_km_s
 
 

@@ -18,7 +18,7 @@ from trajopt.astro.ephemeris import built_in_states, kernel_states
 from trajopt.astro.frames import Frame
 from trajopt.base.errors import InputError, errors_within
 from trajopt.base.maths import Array, Expr, math_module, unit
-from trajopt.base.piecewise import Piecewise, fit, fitting_points
+from trajopt.base.piecewise import Piecewise, fit, fitting_grid
 from trajopt.base.units import DAY_S
 from trajopt.models.bodies import Body, frame_axes, naif_id
 from trajopt.models.body_constants import BODIES
@@ -69,6 +69,7 @@ class Ephemerides:
         way = 1 if last_s >= first_s else -1
         wanted = range(math.floor(first_s / width), math.floor(last_s / width) + way, way)
         self._sample(name, wanted[:1])
+        # Bisection finds where the source ends, without sampling every segment on the way.
         wanted = wanted[: bisect_left(wanted, True, key=lambda number: not self._has(name, number))]
         self._sample(name, wanted)
         return Piecewise(min(wanted) * width, width, np.array([known[number] for number in sorted(wanted)]))
@@ -95,7 +96,7 @@ class Ephemerides:
     def _sample(self, name: str, numbers: range) -> None:
         known = self._segments[name]
         if missing := [number for number in numbers if number not in known]:
-            t_s = self._width_s(name) * np.add.outer(missing, (1 + fitting_points(_DEGREE)) / 2)
+            t_s = fitting_grid(self._width_s(name), missing, _DEGREE)
             known.update(zip(missing, fit(self.states(name, t_s.ravel()).reshape(*t_s.shape, 6)), strict=True))
 
 

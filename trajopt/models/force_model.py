@@ -46,12 +46,13 @@ class ForceModel:
         is_dimmed = inputs.body.name != "sun" and any(force.needs_sunlight for force in perturbations)
         stops_engine = has_eclipses(inputs.forces)
         shadow = _shadow(inputs, perturbations) if is_dimmed or stops_engine else None
-        shadows = shadow if stops_engine else None, shadow if is_dimmed else None
-        return cls(inputs.body, inputs.frame, inputs.pole, perturbations, *shadows)
+        eclipses = shadow if stops_engine else None
+        dimming = shadow if is_dimmed else None
+        return cls(inputs.body, inputs.frame, inputs.pole, perturbations, eclipses, dimming)
 
     @classmethod
     def of_gravity(cls, inputs: ForceInputs) -> Self:
-        """What `on_target` would leave of that."""
+        """The model with only those requested forces that act on a coasting target too."""
         forces = (kind.requested(inputs) for kind in FORCES if kind.acts_on_target)
         return cls(inputs.body, inputs.frame, inputs.pole, tuple(force for force in forces if force is not None))
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from trajopt.base.piecewise import Piecewise, fit, fitting_points
+from trajopt.base.piecewise import Piecewise, fit, fitting_grid, fitting_points
 
 # The greatest declination in degrees, the greatest C3, and the coefficients of the mass in kg from the constant up.
 # fmt: off
@@ -61,6 +61,6 @@ def tabulated_launcher(c3_km2_s2: Sequence[float], mass_kg: Sequence[float]) -> 
     from scipy.interpolate import PchipInterpolator
 
     width = c3_km2_s2[-1] / _SEGMENTS
-    points = width * np.add.outer(np.arange(_SEGMENTS), (1 + fitting_points(_DEGREE)) / 2)
+    points = fitting_grid(width, np.arange(_SEGMENTS), _DEGREE)
     masses = PchipInterpolator(c3_km2_s2, mass_kg)(points.clip(c3_km2_s2[0], c3_km2_s2[-1]))
     return Launcher(Piecewise(0.0, width, fit(masses[..., None])), c3_km2_s2[-1], 90.0)

@@ -53,9 +53,8 @@ class Shadow:
         aligned with the edges feel them move. The shadow is taken this many radians `ahead` of the point.
         """
         radial, along, normal = ca.vertsplit(self.sun.rtn_direction(point))
-        sine, cosine = self._edge(
-            ca.fmin(self.radius_km / point.units.length_km * point.inverse_radius, _MAX_SINE), point.t_s
-        )
+        body_sine = ca.fmin(self.radius_km / point.units.length_km * point.inverse_radius, _MAX_SINE)
+        sine, cosine = self._edge(body_sine, point.t_s)
         depth = 1 - (normal / sine) ** 2  # positive if this orbit crosses the shadow
         edge = _SEASON_EDGE * cosine**4
         rounded = ca.fmax(depth, 0) + edge * ca.log1p(ca.exp(-ca.fmin(ca.fabs(depth) / edge, 60)))

@@ -66,7 +66,7 @@ class Spacecraft(InputModel):
     @classmethod
     def _read_thruster(cls, value: Any) -> Any:
         """A file is read at once, and its rows take its place. So a result or a sweep never needs it again."""
-        if value is None or not isinstance(value, str | PathLike):
+        if not isinstance(value, str | PathLike):
             return _checked_rows(value)
         if name := built_in_thruster(value):
             return name
@@ -185,9 +185,8 @@ def _at_full_power(craft: Spacecraft) -> tuple[float, float]:
     """The thrust in N and the flow in kg/s of its thrusters, from `power_kW` or else from all that they take."""
     cluster = cluster_of(craft)
     assert cluster is not None
-    power_kW = (
-        craft.power_kW - (craft.bus_power_kW or 0.0) if craft.power_kW else cluster.count * cluster.thruster.max_kW
-    )
+    bus_kW = craft.bus_power_kW or 0.0
+    power_kW = craft.power_kW - bus_kW if craft.power_kW else cluster.count * cluster.thruster.max_kW
     thrust_N, flow_kg_s = ((craft.duty_cycle or 1.0) * float(part) for part in cluster.at(power_kW))
     return thrust_N, flow_kg_s
 

@@ -2,18 +2,18 @@
 
 import math
 from dataclasses import dataclass
-from datetime import UTC, datetime
+from datetime import datetime
 
 from trajopt.astro.elements import Classical, cartesian_to_classical, classical_to_cartesian
 from trajopt.astro.ephemeris import PLANETS
 from trajopt.astro.frames import Frame
 from trajopt.astro.kepler import time_to_anomaly
+from trajopt.base.epochs import J2000_UTC
 from trajopt.base.maths import Expr, math_module
 from trajopt.base.units import AU_KM, DAY_S
 from trajopt.models.bodies import Body, frame_axes
 from trajopt.models.orbit_point import OrbitPoint
 
-_J2000 = datetime(2000, 1, 1, 12, tzinfo=UTC)  # a minute off TDB, in which the Sun moves 3 arcseconds
 SEEN_FROM = (*PLANETS, "moon")
 _MU_SUN = Body("sun").mu_km3_s2
 
@@ -32,7 +32,7 @@ class Sun:
         from trajopt.astro.timescales import J2000_JD
 
         planet = PLANETS.index("earth" if body.name == "moon" else body.name) + 1
-        state, _ = erfa.ufunc.plan94(J2000_JD, (epoch - _J2000).total_seconds() / DAY_S, planet)
+        state, _ = erfa.ufunc.plan94(J2000_JD, (epoch - J2000_UTC).total_seconds() / DAY_S, planet)
         r, v = (-AU_KM * state[part] @ frame_axes(body, frame, epoch) for part in "pv")
         elements = Classical(*map(float, cartesian_to_classical(r, v / DAY_S, _MU_SUN)))
         return cls(elements, time_to_anomaly(elements.p, elements.e, 0.0, elements.true_anomaly, _MU_SUN))

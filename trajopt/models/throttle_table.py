@@ -63,11 +63,9 @@ def _find_header(lines: list[str], path: Path) -> tuple[str, int, Columns]:
         for delimiter in ",;\t| ":
             columns = _columns(_cells(line, delimiter), f"{path}, line {index + 1}")
             if {"power", "thrust"} <= columns.keys() and columns.keys() & {"isp", "flow"}:
-                return (
-                    delimiter,
-                    index,
-                    {name: at for name, at in columns.items() if name != "flow" or "isp" not in columns},
-                )
+                if "isp" in columns:
+                    columns.pop("flow", None)
+                return delimiter, index, columns
     raise InputError(f"{path} has no header that names the power, the thrust and the Isp with units, as {_EXAMPLE}")
 
 

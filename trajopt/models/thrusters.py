@@ -11,7 +11,7 @@ import numpy as np
 from trajopt.base.maths import Expr, math_module
 from trajopt.base.units import G0_KM_S2
 
-_SEARCHED_POWERS = 2001  # among which the one is found at which another thruster pays
+_SEARCHED_POWERS = 2001  # tried in finding the power from which one more thruster adds to the thrust
 
 
 def step(x: Expr, blur: float) -> Expr:
@@ -68,11 +68,13 @@ class TabulatedThruster(Thruster):
 
     def at(self, power_kW: Expr, blur: float = 0.0) -> tuple[Expr, Expr]:
         rows = np.array(self.rows)
-        bends = np.diff(np.diff(rows[:, 1:], axis=0) / np.diff(rows[:, :1], axis=0), axis=0, prepend=0)
-        past = [
-            ramp(power_kW - knot, blur * knot) if n else power_kW - knot for n, knot in enumerate(rows[:-1, 0].tolist())
-        ]
-        thrust, flow = (sum(map(lambda b, x: b * x, bends[:, n].tolist(), past), self.rows[0][n + 1]) for n in (0, 1))
+        # A broken line is its first value, plus a ramp from each knot times the change of slope there.
+        slope_changes = np.diff(np.diff(rows[:, 1:], axis=0) / np.diff(rows[:, :1], axis=0), axis=0, prepend=0)
+        _, thrust, flow = self.rows[0]
+        for n, (thrust_slope, flow_slope) in enumerate(slope_changes.tolist()):
+            knot = float(rows[n, 0])
+            past = ramp(power_kW - knot, blur * knot) if n else power_kW - knot
+            thrust, flow = thrust + thrust_slope * past, flow + flow_slope * past
         return thrust, flow
 
 
@@ -101,10 +103,9 @@ class Cluster:
         for running, (these, more) in enumerate(zip(at_least, [*at_least[1:], 0.0], strict=False), start=1):
             most, each = min(thruster.max_kW, self.max_kW / running), power_kW / running
             each = each - ramp(each - most, blur * most) if most < math.inf else each
-            one = thruster.at(each + ramp(thruster.min_kW - each, blur * thruster.min_kW), blur)
-            thrust, flow = (
-                total + (these - more) * running * part for total, part in zip((thrust, flow), one, strict=True)
-            )
+            thrust_each, flow_each = thruster.at(each + ramp(thruster.min_kW - each, blur * thruster.min_kW), blur)
+            weight = (these - more) * running  # 0 unless exactly this many run
+            thrust, flow = thrust + weight * thrust_each, flow + weight * flow_each
         return 1e-3 * thrust, 1e-6 * flow
 
     def running(self, power_kW: Expr) -> Expr:

@@ -44,9 +44,8 @@ class VariableEngine(ConstantThrust, ABC):
 
     def mass_flow_kg_s(self, state: State, accel_km_s2: Expr) -> Expr:
         thrust_N, flow_kg_s = self.performance(state)
-        return (
-            1e3 * state.mass_kg * accel_km_s2 * (flow_kg_s + _TINY_N / 1e3 / self.exhaust_km_s) / (thrust_N + _TINY_N)
-        )
+        delivered_N = 1e3 * state.mass_kg * accel_km_s2
+        return delivered_N * (flow_kg_s + _TINY_N / 1e3 / self.exhaust_km_s) / (thrust_N + _TINY_N)
 
 
 @dataclass(frozen=True, kw_only=True)

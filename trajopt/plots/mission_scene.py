@@ -18,7 +18,7 @@ from trajopt.plots.style import SERIES
 _POSITIONS = ("r_km", "r")  # the names under which a vector is drawn as a path
 _MIN_RADIUS = 0.98  # over the body's; positions that come nearer to their origin do not count from its centre
 _MIN_BURN = 1e-6  # of the speed; a smaller jump between two phases is rounding
-_ENGINE_OFF = 1e-3
+_ENGINE_OFF = 1e-3  # a throttle under this is a coast
 
 
 def path_phases(result: MissionResult) -> tuple[str, dict[str, FlownPhase]]:
@@ -64,7 +64,8 @@ def mission_scene(result: MissionResult) -> Scene | None:
         if steps.ndim == 1 and steps.any() and not steps.all():
             lines.append(Line(f"{key}, thrust", colours[key], polyline(points, steps), polyline(flown.t, steps), 1.6))
     path = np.vstack([_in_space(flown.states[name]) for flown in phases.values()])
-    first, *_, last = [*phases.values()] * 2
+    in_order = list(phases.values())
+    first, last = in_order[0], in_order[-1]
     marks = [Mark("departure", first.t[0], path[0], "departure"), Mark("arrival", last.t[-1], path[-1], "arrival")]
     marks += _events(result, name, phases)
     length = length_scale(np.abs(path).max()) if name == "r_km" else Scale(1.0, "")

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from trajopt.base.wording import listed
 from trajopt.models.shadow import Shadow
 from trajopt.plots.eclipses import eclipse_durations_s, shadow_about
 from trajopt.plots.encounters import Encounter, burns_between, encounters_of
@@ -80,7 +81,7 @@ def _itinerary(rows: OrbitRows, encounters: Sequence[Encounter]) -> Iterator[str
         for before, met in zip(encounters, between, strict=False)
     ]
     if clauses:
-        yield f"It {' and '.join(filter(None, [', '.join(clauses[:-1]), clauses[-1]]))}."
+        yield f"It {listed(clauses)}."
     yield (
         f"It arrives on {when(last, 'minutes')} UTC, after {quantity(last.t_s - first.t_s, 's')}, "
         f"and {_ARRIVALS[last.kind]} {the_body(last.body)}."

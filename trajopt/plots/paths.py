@@ -10,11 +10,11 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 from numpy.linalg import norm
 
-from trajopt.base.maths import TAU, Array, running_sum
+from trajopt.base.maths import Array, running_sum
 from trajopt.plots.captions import place_captions
 from trajopt.plots.curves import Panel
 from trajopt.plots.plot_data import PlotData
-from trajopt.plots.scene import MARK_COLOURS, Line, Mark, Scene
+from trajopt.plots.scene import MARK_COLOURS, Line, Mark, Scene, unit_sphere
 from trajopt.plots.style import GREY, INK, RED, escape_text
 from trajopt.plots.transfer_scene import transfer_scene
 
@@ -89,9 +89,8 @@ def _draw_space(axes: Any, data: PlotData, scene: Scene) -> None:
     """Draw the path in three dimensions, to one scale, leaving out what the body hides."""
     axes.computed_zorder = False
     size, radius, eye = data.length.size, scene.body_radius(), scene.eye()
-    longitude, latitude = np.meshgrid(np.linspace(0, TAU, 33), np.linspace(-TAU / 4, TAU / 4, 21))
-    ball = np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)
-    axes.plot_surface(*(radius / size * np.array(ball)), color=scene.body_colour, shade=False, linewidth=0, zorder=1.8)
+    ball = unit_sphere(33, 21)
+    axes.plot_surface(*(radius / size * ball), color=scene.body_colour, shade=False, linewidth=0, zorder=1.8)
     axes.view_init(np.degrees(np.arcsin(eye[2])), np.degrees(np.arctan2(eye[1], eye[0])))
     axes.set_proj_type("ortho")
     for points, style in _styled(scene, data):
@@ -127,7 +126,9 @@ def _styled(scene: Scene, data: PlotData) -> Iterator[tuple[Array, dict[str, Any
 
 def _layer(orbit: Line, data: PlotData) -> float:
     """An orbit goes over a long spiral, under a short path, and under the body too if it cuts the surface."""
-    return 2.1 if data.is_long else 1.9 if norm(orbit.points, axis=1).min() > data.problem.body.radius_km else 1.7
+    if data.is_long:
+        return 2.1
+    return 1.9 if norm(orbit.points, axis=1).min() > data.problem.body.radius_km else 1.7
 
 
 def _arrows(data: PlotData, scene: Scene, size: float) -> Iterator[tuple[Array, Array, dict[str, Any]]]:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-from trajopt.base.units import AU_KM, DAY_S, HOUR_S
+from trajopt.base.units import AU_KM, DAY_S, HOUR_S, YEAR_S
 
 _UNITS = {  # by the end of a name, which is tried in this order
     "_km2_s2": "km²/s²",
@@ -23,7 +23,7 @@ _UNITS = {  # by the end of a name, which is tried in this order
 }
 # The units that may take the place of one, largest first: the name, the size, and the least number that is shown in it.
 _MULTIPLES: dict[str, tuple[tuple[str, float, float], ...]] = {
-    "s": (("years", 365.25 * DAY_S, 3), ("days", DAY_S, 3), ("h", HOUR_S, 3), ("min", 60, 3), ("s", 1, 0)),
+    "s": (("years", YEAR_S, 3), ("days", DAY_S, 3), ("h", HOUR_S, 3), ("min", 60, 3), ("s", 1, 0)),
     "km": (("au", AU_KM, 0.1), ("km", 1, 1), ("m", 1e-3, 0)),
     "km/s": (("km/s", 1, 1), ("m/s", 1e-3, 1), ("mm/s", 1e-6, 0)),
     "m/s": (("km/s", 1e3, 1), ("m/s", 1, 1), ("mm/s", 1e-3, 0)),

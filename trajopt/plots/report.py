@@ -66,8 +66,8 @@ def _transfer_parts(solution: Result) -> tuple[list[Panel], dict[str, str]]:
     return [panel for make in PANELS.values() for panel in make(data)], {
         "story": escape(" ".join(transfer_sentences(data))),
         "setting": escape(_setting(solution.problem)),
-        "steps": _burns(data) + attempts * is_tour,
-        "details": _thrust_arcs(data) + attempts * (not is_tour),
+        "steps": _burns(data) + (attempts if is_tour else ""),
+        "details": _thrust_arcs(data) + ("" if is_tour else attempts),
     }
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.linalg import norm
 from numpy.typing import NDArray
 
-from trajopt.base.maths import Array, unit
+from trajopt.base.maths import TAU, Array, unit
 from trajopt.plots.orbit_rows import OrbitRows
 from trajopt.plots.quantities import Scale
 from trajopt.plots.style import AMBER, GREEN, PURPLE
@@ -89,6 +89,12 @@ class Scene:
         eyes *= np.cos(_ELEVATION)
         eye: Array = eyes[np.argmax(np.minimum(np.abs(eyes @ self.pole), 0.4))]
         return eye
+
+
+def unit_sphere(meridians: int, parallels: int) -> Array:
+    """A mesh of points on the unit sphere, with x, y and z along the first axis."""
+    longitude, latitude = np.meshgrid(np.linspace(0, TAU, meridians), np.linspace(-TAU / 4, TAU / 4, parallels))
+    return np.array([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)])
 
 
 def polyline(values: Array, steps: NDArray[np.bool_]) -> Array:

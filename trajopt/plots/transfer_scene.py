@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 from numpy.linalg import norm
+from numpy.typing import NDArray
 
 from trajopt.astro.elements import Classical, cartesian_to_classical, orbit_axes
 from trajopt.base.maths import Array, unit
+from trajopt.mission.orbit import is_position
 from trajopt.mission.problem import target_on_arrival
 from trajopt.plots.encounters import burns_between, encounters_of
 from trajopt.plots.plot_data import PlotData
@@ -31,7 +33,7 @@ def transfer_scene(data: PlotData, revolutions: int) -> Scene:
     return Scene(lines, list(_marks(data)), data.length, data.orbit_rows, data.pole, note)
 
 
-def _path(data: PlotData, revolutions: Any) -> Iterator[Line]:
+def _path(data: PlotData, revolutions: NDArray[np.intp]) -> Iterator[Line]:
     """Each step between two rows is drawn through its middle, so that a long spiral's few rows show no corners."""
     t_s, r_km = (np.repeat(rows, 2, axis=0)[:-1] for rows in (data.rows.t_s, data.rows.r_km))
     drawn = np.isin(data.revolution, revolutions)[:-1] & (np.diff(data.rows.t_s) > 0)
@@ -62,7 +64,7 @@ def _marks(data: PlotData) -> Iterator[Mark]:
         yield Mark("burn", impulse.t_s, impulse.before.r_km, f"burn {number}", size, direction, caption)
 
 
-def _revolutions_drawn(data: PlotData, count: int) -> Any:
+def _revolutions_drawn(data: PlotData, count: int) -> NDArray[np.intp]:
     """The numbers of the revolutions to draw: all or, on a long spiral, an even spread and those with a burn."""
     if data.revolutions <= 2 * count:
         return np.unique(data.revolution)
@@ -93,7 +95,7 @@ def _orbits(data: PlotData) -> Iterator[Line]:
         (problem.target_orbit, last, "target orbit" if missed else "final orbit", GREEN),
     )
     for stated, orbit, name, colour in ends:
-        if stated.r_km is None or stated.v_km_s is not None:
+        if not is_position(stated):
             drawn = target_on_arrival(problem, rows.t_s[-1]).nearest(orbit) if name == "target orbit" else orbit
             yield Line(name, colour, _conic(drawn, data.max_radius_km))
 

@@ -15,12 +15,12 @@ from plotly.offline import get_plotlyjs
 from trajopt.astro.timescales import epoch_dates
 from trajopt.base.errors import InputError
 from trajopt.base.files import atomic_write, check_writable
-from trajopt.base.maths import TAU, Array
+from trajopt.base.maths import Array
 from trajopt.plots.captions import place_captions
 from trajopt.plots.narrative import headline, title_of
 from trajopt.plots.plot_data import PlotData
 from trajopt.plots.quantities import quantity
-from trajopt.plots.scene import MARK_COLOURS, Line, Mark, Scene
+from trajopt.plots.scene import MARK_COLOURS, Line, Mark, Scene, unit_sphere
 from trajopt.plots.style import GREY, INK
 from trajopt.plots.transfer_scene import transfer_scene
 from trajopt.plots.wording import body_name, on_one_line, text_in_words
@@ -42,12 +42,7 @@ def view_figure(solution: Any) -> Any:
         "title": {"text": title, "x": 0.01, "xanchor": "left", "y": 1, "yanchor": "top", "pad": {"t": 24}},
         "font": {"family": "system-ui, sans-serif", "color": INK},
         "margin": {"l": 0, "r": 0, "t": 0, "b": 0},
-        "legend": {
-            "x": 0.01,
-            "y": 0.01,
-            "bgcolor": "rgba(255,255,255,0.7)",
-            "tracegroupgap": 0,
-        },
+        "legend": {"x": 0.01, "y": 0.01, "bgcolor": "rgba(255,255,255,0.7)", "tracegroupgap": 0},
         "hoverlabel": {"bgcolor": "white", "font": {"color": INK}, "align": "left"},
         "showlegend": True,
         "scene": _space(scene),
@@ -91,8 +86,7 @@ def _coordinates(scene: Scene, points: Array) -> dict[str, Array]:
 def _body(scene: Scene) -> Iterator[Any]:
     if scene.rows is None:
         return
-    longitude, latitude = np.meshgrid(np.linspace(0, TAU, 49), np.linspace(-TAU / 4, TAU / 4, 25))
-    ball = np.stack([np.cos(latitude) * np.cos(longitude), np.cos(latitude) * np.sin(longitude), np.sin(latitude)], -1)
+    ball = np.moveaxis(unit_sphere(49, 25), 0, -1)
     body = scene.rows.body
     # Unlike a picture's, this one can be zoomed into, so the body may not be drawn so large that it swallows the path.
     radius = max(min(scene.body_radius(), 0.15 * norm(scene.rows.r_km, axis=1).min()), body.radius_km)
@@ -143,7 +137,8 @@ def _marks(scene: Scene) -> Iterator[Any]:
 
 
 def _heading(mark: Mark) -> str:
-    return f"<b>{_plain(mark.title)}</b>" + (f"<br>Δv {quantity(mark.delta_v_km_s, 'km/s')}" * bool(mark.delta_v_km_s))
+    title = f"<b>{_plain(mark.title)}</b>"
+    return f"{title}<br>Δv {quantity(mark.delta_v_km_s, 'km/s')}" if mark.delta_v_km_s else title
 
 
 def _readings(scene: Scene, t: Array, points: Array) -> list[str]:

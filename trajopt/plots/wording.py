@@ -3,10 +3,11 @@
 import re
 from datetime import datetime, timedelta
 
+from trajopt.base.cells import one_line
+from trajopt.base.epochs import MONTH_ABBREVIATIONS
 from trajopt.models.body_constants import BODIES
 from trajopt.plots.quantities import name_and_unit
 
-_MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")  # in any locale
 _TERMS = {
     "a": "semi-major axis",
     "e": "eccentricity",
@@ -38,7 +39,7 @@ def date_in_words(date: datetime, precision: str = "minutes") -> str:
     """Such as "8 Apr 1998 23:19", to the `precision` of "days", "minutes" or "seconds". It rounds down."""
     date = min(date.replace(tzinfo=None), datetime.max - _ROUNDING) + _ROUNDING
     time = {"days": "", "minutes": f" {date:%H:%M}", "seconds": f" {date:%H:%M:%S}"}[precision]
-    return f"{date.day} {_MONTHS[date.month - 1]} {date.year}{time}"
+    return f"{date.day} {MONTH_ABBREVIATIONS[date.month - 1]} {date.year}{time}"
 
 
 def text_in_words(text: str) -> str:
@@ -63,4 +64,4 @@ def the_body(name: str) -> str:
 
 def on_one_line(text: object) -> str:
     """A user's text as a label: shortened, and with no control character."""
-    return "".join(letter if letter.isprintable() else " " for letter in str(text)[:_MAX_NAME_LENGTH])
+    return one_line(str(text)[:_MAX_NAME_LENGTH])

@@ -5,14 +5,15 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from trajopt.base.maths import Array, Expr, local_axes, unit
+from trajopt.base.maths import Array, Expr, horner, local_axes, unit
 from trajopt.models.force_model import ForceModel
 from trajopt.models.propulsion import Engine
 from trajopt.models.state import State
 from trajopt.propagation.plan import Axes, Coast, Law, ThrustArc
 
 # The layout of the state vector, in km, s and kg. INDEPENDENT is the leg's independent variable, which its knots count:
-# time or true longitude since the leg began. QUADRATIC_COST is ½∫a² dt of the thrust acceleration.
+# time or true longitude since the leg began. The propagator calls it the clock.
+# QUADRATIC_COST is ½∫a² dt of the thrust acceleration.
 R, V = slice(0, 3), slice(3, 6)
 TIME, INDEPENDENT, DELTA_V, QUADRATIC_COST, MASS = range(6, 11)
 SIZE = 11
@@ -78,9 +79,9 @@ def equations(force_model: ForceModel, engine: Engine, structure: LegStructure) 
     thrust, magnitude = _thrust(engine, structure, state, y[INDEPENDENT], segment, sunlit if force_model.shadow else 1)
     light = sunlit + (1 - sunlit) * force_model.dimming.light_within(y[R], y[TIME]) if force_model.dimming else 1.0
     accel = force_model.acceleration(state, light) + thrust
-    clock = _longitude_rate(y[R], y[V], accel, segment[_POLE]) if structure.by_longitude else 1
+    clock_rate = _longitude_rate(y[R], y[V], accel, segment[_POLE]) if structure.by_longitude else 1
     flow = 0 if structure.law is None else engine.mass_flow_kg_s(state, magnitude)
-    rate = ca.vertcat(y[V], accel, 1, clock, magnitude, magnitude**2 / 2, -flow)
+    rate = ca.vertcat(y[V], accel, 1, clock_rate, magnitude, magnitude**2 / 2, -flow)
     return ca.Function("equations", [y, segment, sunlit], [ca.densify(rate), ca.densify(thrust)], {"cse": True})
 
 
@@ -92,8 +93,8 @@ def _thrust(
         return ca.SX.zeros(3), ca.SX(0)
     tau = (2 * clock - segment[BEGIN] - segment[END]) / (segment[END] - segment[BEGIN])
     split = _POLYNOMIALS + structure.throttle_points
-    throttle = _horner(ca.vertsplit(segment[_POLYNOMIALS:split]), tau)
-    vector = _horner(ca.vertsplit(segment[split:], structure.components), tau)
+    throttle = horner(ca.vertsplit(segment[_POLYNOMIALS:split]), tau)
+    vector = horner(ca.vertsplit(segment[split:], structure.components), tau)
     if structure.law == "angles":
         alpha, beta = ca.vertsplit(vector)
         vector = ca.vertcat(ca.cos(beta) * ca.cos(alpha), ca.cos(beta) * ca.sin(alpha), ca.sin(beta))
@@ -102,13 +103,6 @@ def _thrust(
     if structure.law != "acceleration":
         gain *= engine.max_accel_km_s2(state) / (length + _NORM_EPS)
     return to_inertial(gain * vector, structure.axes, state.r_km, state.v_km_s), gain * length
-
-
-def _horner(coefficients: list[ca.SX], tau: ca.SX) -> ca.SX:
-    value = coefficients[0]
-    for coefficient in coefficients[1:]:
-        value = value * tau + coefficient
-    return value
 
 
 def _longitude_rate(r: ca.SX, v: ca.SX, accel: ca.SX, pole: ca.SX) -> ca.SX:

@@ -88,9 +88,8 @@ class Integrator:
             before = np.vstack([loop, after[:-1]])[accepted]
             found.append(np.column_stack([after[accepted, :SIZE], first + before[:, _SEGMENT], before[:, _SUNLIT]]))
             first, tried = first + int(after[-1, _SEGMENT]), tried + _BATCH
-            stalled = not (
-                accepted.any() and after[-1, _STEP] > max(_MIN_RELATIVE_STEP * after[-1, INDEPENDENT], 1e-200)
-            )
+            min_step = max(_MIN_RELATIVE_STEP * after[-1, INDEPENDENT], 1e-200)
+            stalled = not (accepted.any() and after[-1, _STEP] > min_step)
             if first < len(table) and (stalled or tried > MAX_STEPS):
                 raise NoSolution(_why_stopped(after[-1], start, stalled, self.structure))
             loop = after[-1].copy()
@@ -111,9 +110,8 @@ class Integrator:
         for _ in range(_MAX_PART_STEPS):
             if not len(going := np.flatnonzero(loops[:, _SEGMENT] < stop)):
                 return loops[:, :SIZE]
-            (loops[going],) = evaluate(
-                self._attempt, loops[going], table[loops[going, _SEGMENT].astype(int)], stop[going]
-            )
+            segments = table[loops[going, _SEGMENT].astype(int)]
+            (loops[going],) = evaluate(self._attempt, loops[going], segments, stop[going])
             progress.check()
         raise NoSolution(f"a part of the flight needs more than {_MAX_PART_STEPS:,} steps")
 
@@ -196,7 +194,8 @@ class Integrator:
         width = self.structure.width
         start, window, left = ca.MX.sym("start", SIZE + 4), ca.MX.sym("table", width * (_BATCH + 1)), ca.MX.sym("n")
         segment = window.nz[ca.MX(ca.DM(range(width))) + width * start[_SEGMENT]]
-        attempt, loop = ca.Function("next", [start, window, left], [self._attempt(start, segment, left)]), [start]
+        attempt = ca.Function("next", [start, window, left], [self._attempt(start, segment, left)])
+        loop = [start]
         for _ in range(_BATCH):
             loop += attempt.call([loop[-1], window, left])
         return ca.Function("attempts", [start, window, left], [ca.horzcat(*loop[1:])])

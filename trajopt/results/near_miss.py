@@ -14,7 +14,7 @@ from trajopt.base.maths import Array, wrap
 from trajopt.base.units import AU_KM
 from trajopt.base.wording import Finding, duration_text, failure_text, figure, listed, outside_bounds, sufficient
 from trajopt.mission.low_thrust import LowThrustProblem, limits_along
-from trajopt.mission.orbit import Orbit
+from trajopt.mission.orbit import Orbit, is_position
 from trajopt.mission.orbit_keys import APOAPSIS, CIRCLE, ENERGY, PERIAPSIS, first_given
 from trajopt.mission.problem import Problem, stated_time, target_on_arrival
 from trajopt.models.bodies import Body
@@ -30,11 +30,10 @@ def account(problem: Problem, trajectory: Trajectory, faults: Mapping[str, float
     end, used_kg = trajectory.final, trajectory.initial.mass_kg - trajectory.final.mass_kg
     # A problem may measure its misses in its own way, under any names. Only those that agree with ours are reworded.
     own = problem.misses(trajectory)
+    ours = _arrival(problem, end, "position" in own) | problem._miss_findings(trajectory)
     found = {
         name: finding
-        for name, (size, finding) in (
-            _arrival(problem, end, "position" in own) | problem._miss_findings(trajectory)
-        ).items()
+        for name, (size, finding) in ours.items()
         if name in own and math.isclose(size, abs(own[name]), rel_tol=1e-9)
     }
     if isinstance(problem, LowThrustProblem):
@@ -42,11 +41,11 @@ def account(problem: Problem, trajectory: Trajectory, faults: Mapping[str, float
             found |= hook_findings(problem, problem.path_constraints, trajectory.rows(), "the path constraint", 0.0)
         found |= hook_findings(problem, problem.end_constraints, as_rows(end), "the end constraint", 0.0)
     findings = [(found.get(name) or _breach(problem, trajectory, name, size), size) for name, size in faults.items()]
-    figures = [
-        f"{figure(end.delta_v_km_s)} km/s",
-        duration_text(trajectory.duration_s) if trajectory.duration_s else "",
-    ]
-    figures += [f"{figure(used_kg)} kg of propellant"] if math.isfinite(used_kg) else []
+    figures = [f"{figure(end.delta_v_km_s)} km/s"]
+    if trajectory.duration_s:
+        figures.append(duration_text(trajectory.duration_s))
+    if math.isfinite(used_kg):
+        figures.append(f"{figure(used_kg)} kg of propellant")
     return failure_text(findings, problem.tolerance, f"It takes {listed(figures)}")
 
 
@@ -83,21 +82,15 @@ def as_rows(sample: Sample) -> Sample:
 
 def _arrival(problem: Problem, end: Sample, is_point: bool) -> dict[str, tuple[float, Finding]]:
     """The size and the finding of each miss, of a point to meet or of an orbit to reach."""
-    with (
-        suppress(InputError, NoSolution),
-        np.errstate(all="ignore"),
-    ):  # a problem with its own misses may state no such target
+    # A problem with its own misses may state no such target.
+    with suppress(InputError, NoSolution), np.errstate(all="ignore"):
         return _point(problem, end) if is_point else _orbit(problem, end)
     return {}
 
 
-def _is_position(orbit: Orbit) -> bool:
-    return orbit.r_km is not None and orbit.v_km_s is None
-
-
 def _point(problem: Problem, end: Sample) -> dict[str, tuple[float, Finding]]:
     stated = problem.target_orbit
-    r, v = (np.array(stated.r_km), end.v_km_s) if _is_position(stated) else problem.target_state(float(end.t_s))
+    r, v = (np.array(stated.r_km), end.v_km_s) if is_position(stated) else problem.target_state(float(end.t_s))
     km, m_s = float(norm(end.r_km - r)), 1e3 * float(norm(end.v_km_s - v))
     words = {"position": f"its position is {figure(km)} km", "velocity": f"its velocity is {figure(m_s)} m/s"}
     misses = state_misses(end.r_km, end.v_km_s, r, v)
@@ -121,16 +114,10 @@ def orbit_findings(
         for name in ("periapsis", "apoapsis")
     }
     size = "c3_km2_s2" if (wanted.implied_inverse_a or 0.0) <= 0 else first_given(stated, *CIRCLE, *ENERGY) or "a_km"
-    keys = {
-        "a": [size],
-        "p": ["p_km"],
-        "e": ["e"],
-        "i": ["i_deg"],
-        "raan": ["raan_deg"],
-        "argp": ["argp_deg"],
-    } | apsides
+    keys = {"a": [size], "p": ["p_km"], "e": ["e"], "i": ["i_deg"], "raan": ["raan_deg"], "argp": ["argp_deg"]}
+    keys |= apsides
     if first_given(stated, *PERIAPSIS) and first_given(stated, *APOAPSIS):
-        keys |= dict.fromkeys("ape", apsides["periapsis"] + apsides["apoapsis"])
+        keys |= dict.fromkeys(("a", "p", "e"), apsides["periapsis"] + apsides["apoapsis"])
     elif stated.p_km is None and "p" in misses:  # it then follows from the other two
         keys["p"] = keys["a" if misses["a"] > misses["e"] ** 2 else "e"]
 
@@ -163,7 +150,7 @@ def _breach(problem: Problem, trajectory: Trajectory, name: str, size: float) ->
         taken = trajectory.duration_s / unit_s
         remedy = "" if problem.fixed_time_s else f"raise {key} to {sufficient(taken, allowed)}"
         return Finding(f"{key} is {allowed:.10g}, and it takes {figure(taken, allowed)}", remedy)
-    if name == "initial" and not problem.free_departure and not _is_position(problem.initial_orbit):
+    if name == "initial" and not problem.free_departure and not is_position(problem.initial_orbit):
         r, v = problem.initial_state()
         km, m_s = float(norm(start.r_km - r)), 1e3 * float(norm(start.v_km_s - v))
         return Finding(f"it starts {figure(km)} km and {figure(m_s)} m/s from initial")
@@ -173,9 +160,9 @@ def _breach(problem: Problem, trajectory: Trajectory, name: str, size: float) ->
         return Finding(f"it falls to an altitude of {figure(lowest, floor)} km, and {name} is {floor:.10g}", remedy)
     if name == "spacecraft.max_propellant_kg" and (most := craft.max_propellant_kg):
         used = start.mass_kg - end.mass_kg
-        is_hurried = isinstance(problem, LowThrustProblem) and problem.objective_kind == "time"
         remedy = f"raise {name} to {sufficient(used, most)}"
-        remedy += " (this is the quickest transfer, and the least fuel in a longer time may need less)" * is_hurried
+        if isinstance(problem, LowThrustProblem) and problem.objective_kind == "time":
+            remedy += " (this is the quickest transfer, and the least fuel in a longer time may need less)"
         return Finding(f"it uses {figure(used, most)} kg, and {name} is {most:.10g}", remedy)
     if name == "spacecraft.dry_mass_kg" and (dry := craft.dry_mass_kg):
         return Finding(f"it arrives with {figure(end.mass_kg, dry)} kg, and {name} is {dry:.10g}")

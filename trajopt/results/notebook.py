@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from trajopt.results.summary import is_table
+from trajopt.results.summary import is_sentences, is_table
 
 
 class ShownAsTable:
@@ -15,7 +15,7 @@ class ShownAsTable:
         for key, value in self.summary.items():
             if is_table(value):
                 tables.append(records_table(value))
-            elif isinstance(value, list) and all(isinstance(item, str) and " " in item for item in value):
+            elif is_sentences(value):
                 sentences += value
             else:
                 figures[key] = value

@@ -26,12 +26,18 @@ def summarise(problem: Problem, trajectory: Trajectory, from_method: Mapping[str
         propagated |= burn_summary(trajectory.burns, problem.body)
     if primer is not None:
         propagated |= {"primer_max": primer.max, "primer_optimal": primer.optimal, "primer_advice": primer.advice}
+    # The first `propagated` puts its keys first, and the second restores their values.
     return to_json_types(propagated | problem.report(trajectory) | dict(from_method) | propagated)
 
 
 def is_table(value: Any) -> bool:
     """Whether an entry of a summary is a list of rows, each with its figures by name."""
     return isinstance(value, list) and bool(value) and all(isinstance(row, dict) for row in value)
+
+
+def is_sentences(value: Any) -> bool:
+    """Whether an entry of a summary is a list of sentences, which may be empty."""
+    return isinstance(value, list) and all(isinstance(item, str) and " " in item for item in value)
 
 
 def to_json_types(value: Any) -> Any:

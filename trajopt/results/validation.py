@@ -9,6 +9,7 @@ import numpy as np
 
 from trajopt.astro.target_elements import state_misses
 from trajopt.mission.low_thrust import LowThrustProblem
+from trajopt.mission.orbit import is_position
 from trajopt.mission.problem import Problem
 from trajopt.propagation.trajectory import Trajectory
 from trajopt.results.near_miss import account
@@ -94,6 +95,6 @@ def _departure_miss(problem: Problem, trajectory: Trajectory) -> float:
         r, v = start.r_km, start.v_km_s
         r, v = problem.force_model.mean_elements.to_mean(r, v) if orbit.mean else (r, v)
         return problem._departure_elements.miss(r, v, problem.mu)
-    if orbit.r_km is not None and orbit.v_km_s is None:
+    if is_position(orbit):
         return state_misses(start.r_km, start.v_km_s, np.array(orbit.r_km), start.v_km_s)["position"]
     return max(state_misses(start.r_km, start.v_km_s, *problem.initial_state()).values())

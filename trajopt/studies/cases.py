@@ -57,7 +57,7 @@ def crashed(reason: str) -> Outcome:
 
 
 def _method_of(problem: Statement) -> Method:
-    return load_method(problem.methods[problem.method or next(iter(problem.methods))])
+    return load_method(problem.methods[problem._method_name])
 
 
 def check_options(problem: Statement) -> None:

@@ -1,6 +1,5 @@
 """Where the cases of a sweep run: on this machine's cores or on a Dask cluster, and always in a child process."""
 
-import os
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -8,6 +7,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, NamedTuple
 
 from trajopt.base.cluster import connect, dask_module
+from trajopt.base.concurrency import cores
 from trajopt.base.errors import NoSolution
 from trajopt.studies.cases import Case, Outcome, crashed, solve_case
 from trajopt.studies.processes import Crash, Pool
@@ -37,8 +37,7 @@ def _run(case: Case, pool: Pool = _ON_THIS_WORKER) -> Outcome:
 @contextmanager
 def local_executor(workers: int | None) -> Iterator[Executor]:
     """Run cases on this machine: each thread waits on one child process."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    capacity, pool = workers or cores, Pool()
+    capacity, pool = workers or cores(), Pool()
     with ThreadPoolExecutor(capacity) as threads:
         try:
             yield Executor(lambda case: threads.submit(_run, case, pool), lambda: capacity)

@@ -26,15 +26,18 @@ _FILES = {f"{table}.{key}" for table in ("initial", "target") for key in FILE_KE
 def fingerprints(problem: Statement, grid: Grid) -> list[str]:
     """Hash each case's keys, the contents of the files that they name, and the code of the user's classes."""
     content = cache(_content)
-    files = {
-        name: getattr(getattr(problem, name.partition(".")[0], None), name.partition(".")[2], None) for name in _FILES
-    }
+    files = {name: _value_of(problem, name) for name in _FILES}
     given = apply_overrides(problem.model_dump(exclude_unset=True, exclude_none=True), _contents(files, content))
     given |= {"kernels": kernels} if (kernels := list(map(content, _small_body_kernels(given)))) else {}
     common = _digest([problem.name, _code(type(problem)), apply_overrides(given, dict.fromkeys(grid.axes, "varied"))])
     cases = (grid.case(number) for number in range(len(grid)))
     digests = (_digest([common, case, _contents(case, content)]) for case in cases)
     return [f"h{digest}"[:FINGERPRINT_LENGTH] for digest in digests]  # the letter keeps it from reading as a number
+
+
+def _value_of(problem: Statement, dotted: str) -> Any:
+    table, _, key = dotted.partition(".")
+    return getattr(getattr(problem, table, None), key, None)
 
 
 def _digest(value: Any) -> str:

@@ -18,12 +18,12 @@ from trajopt.astro.lambert import Branch, solve_lambert
 from trajopt.astro.timescales import epoch_dates
 from trajopt.base.dataframes import dataframe
 from trajopt.base.epochs import parse_epoch
-from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.errors import InputError, NoSolution, errors_within
 from trajopt.base.hints import suggest_key
 from trajopt.base.maths import Array
 from trajopt.base.units import DAY_S
 from trajopt.io.scenario import from_scenario
-from trajopt.mission.problem import Problem, errors_within
+from trajopt.mission.problem import Problem
 from trajopt.models.bodies import Body
 from trajopt.studies.table import Row, write_csv
 from trajopt.tours.places import Located, locate
@@ -97,9 +97,8 @@ class Porkchop:
         return dataframe(list(map(dict, self._rows())), ["departure", "arrival", *self.figures])
 
     def __repr__(self) -> str:
-        return (
-            f"<Porkchop from {self.origin} to {self.destination}: {len(self.departures)} by {len(self.arrivals)} dates>"
-        )
+        size = f"{len(self.departures)} by {len(self.arrivals)} dates"
+        return f"<Porkchop from {self.origin} to {self.destination}: {size}>"
 
     def _repr_html_(self) -> str:
         from trajopt.base.html_tables import block, records_table
@@ -169,12 +168,8 @@ def porkchop(
         raise InputError("has no date after the first departure", "arrive")
     start = epoch_dates(departures[0], "sun")
     t1, t2 = (np.array([epoch_dates(day, "sun").since(start) for day in days]) for days in (departures, arrivals))
-    (r1, v1), (r2, v2) = (
-        planet_states(end, departures[0], t, "ecliptic", source)
-        if isinstance(end, str)
-        else np.hsplit(end.states(start.after(t)), 2)
-        for end, t in zip(ends, (t1, t2), strict=True)
-    )
+    r1, v1 = _states(ends[0], departures[0], t1, source)
+    r2, v2 = _states(ends[1], departures[0], t2, source)
     blocks = [
         _cheapest((r1[rows, None], v1[rows, None]), (r2, v2), t2 - t1[rows, None], revolutions)
         for rows in np.array_split(np.arange(len(t1)), min(1 + cells // _CELLS_AT_ONCE, len(t1)))
@@ -197,6 +192,13 @@ def _end(body: str | Mapping[str, Any], key: str, kernel: str | None) -> str | L
         if (name := str(body).strip().lower()) in set(BUILT_IN) - set(PLANETS):
             return locate(name, Body("sun").mu_km3_s2, kernel)
         return check_planet(name)
+
+
+def _states(body: str | Located, epoch: datetime, t_s: Array, kernel: str | None) -> Sequence[Array]:
+    """A body's heliocentric positions and velocities in ecliptic axes, at times from the epoch."""
+    if isinstance(body, str):
+        return planet_states(body, epoch, t_s, "ecliptic", kernel)
+    return np.hsplit(body.states(epoch_dates(epoch, "sun").after(t_s)), 2)
 
 
 def _cheapest(start: Sequence[Array], end: Sequence[Array], flight_s: Array, revolutions: int) -> dict[str, Array]:

@@ -80,9 +80,8 @@ class ColumnTape:
                 self._calls.append((np.positive, (holds[first], first_output + result)))
             else:
                 call, is_binary = _BY_CODE[code]
-                self._calls.append(
-                    (call, (holds[first], holds[second], result) if is_binary else (holds[first], result))
-                )
+                operands = (holds[first], holds[second]) if is_binary else (holds[first],)
+                self._calls.append((call, (*operands, result)))
                 holds[result] = result
 
     def bind(self, inputs: Array, outputs: Array) -> Callable[[], None]:
@@ -91,7 +90,7 @@ class ColumnTape:
         passes = -(-rows // max(_MAX_REGISTER_BYTES // (8 * self._columns), _MIN_COLUMN))
         length = -(-rows // passes)
         work = np.zeros((self._columns, length))
-        _, taken, given = np.split(work, [tape.registers, tape.registers + tape.input_width])
+        _, input_columns, output_columns = np.split(work, [tape.registers, tape.registers + tape.input_width])
         arrays = [*work, *map(np.array, tape.constants[: (tape.instructions[:, 0] == ca.OP_CONST).sum()])]
         calls = [(call, tuple(arrays[place] for place in places)) for call, places in self._calls]
 
@@ -99,9 +98,9 @@ class ColumnTape:
             with np.errstate(all="ignore"):  # a trial step may give NaN, as it does in CasADi
                 for start in range(0, rows, length):
                     count = min(length, rows - start)
-                    taken[:, :count] = inputs[start : start + count].T
+                    input_columns[:, :count] = inputs[start : start + count].T
                     for call, arguments in calls:
                         call(*arguments)
-                    outputs[start : start + count] = given[:, :count].T
+                    outputs[start : start + count] = output_columns[:, :count].T
 
         return run

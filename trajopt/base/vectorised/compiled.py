@@ -43,10 +43,7 @@ class CompiledTape:
 
     def bind(self, inputs: Array, outputs: Array) -> Callable[[], None]:
         """See `Evaluator.bind`."""
-        pointers = (
-            inputs.ctypes.data_as(ctypes.c_void_p),
-            outputs.ctypes.data_as(ctypes.c_void_p),
-        )  # they hold the arrays
+        pointers = [array.ctypes.data_as(ctypes.c_void_p) for array in (inputs, outputs)]  # which keep them alive
         arguments = ctypes.byref(self._tape), *pointers, ctypes.c_int64(len(inputs))
 
         def run() -> None:

@@ -13,9 +13,9 @@ from trajopt.base.maths import Array
 from trajopt.base.vectorised.compiled import CompiledTape, operation_codes, tape_library
 from trajopt.base.vectorised.tape import read_tape
 
-# With fewer rows than these CasADi's own interpreter is quicker, once the reading of the tape is counted. The first two
-# are for a function that is called at each step of an optimiser.
-_MIN_COMPILED_ROWS, _MIN_NUMPY_ROWS, _MIN_ROWS_FOR_ONE_CALL = 8, 160, 1500
+# With fewer rows than these CasADi's own interpreter is quicker, once the reading of the tape is counted.
+_MIN_COMPILED_ROWS, _MIN_NUMPY_ROWS = 8, 160  # for a function that is called at each step of an optimiser
+_MIN_ROWS_FOR_ONE_CALL = 1500
 _OPERATIONS_PER_THREAD = 4_000_000  # in one evaluation; starting a thread costs about a tenth as many
 
 Run = Callable[[], None]
@@ -80,8 +80,8 @@ def evaluate(function: ca.Function, *arguments: Array) -> list[Array]:
 def _on_one_row(function: ca.Function) -> Evaluator:
     """The evaluator of a function whose arguments are joined into one, and its results too."""
     arguments = function.sx_in()
-    joined = (ca.vertcat(*map(ca.vec, matrices)) for matrices in (arguments, function.call(arguments)))
-    return Evaluator(ca.Function("joined", [next(joined)], [next(joined)]))
+    inputs, outputs = (ca.vertcat(*map(ca.vec, matrices)) for matrices in (arguments, function.call(arguments)))
+    return Evaluator(ca.Function("joined", [inputs], [outputs]))
 
 
 def _interpreted(function: ca.Function, arguments: Sequence[Array], results: Sequence[Array]) -> Run:
