@@ -255,6 +255,17 @@ def test_varying_the_body_changes_its_constants():
     assert mars["delta_v_km_s"] / earth["delta_v_km_s"] == pytest.approx((42828.4 / 398600.4) ** 0.5, rel=1e-5)
 
 
+def test_a_sweep_with_no_trade_off_names_the_best_case_and_prints_them_all(cli, tmp_path):
+    (scenario := tmp_path / "up.toml").write_text(
+        'problem = "hohmann"\ninitial.radius_km = 7000\ntarget.radius_km = 8000'
+    )
+    vary = "target.radius_km=10000,8000,9000"  # the lowest target is both the quickest and the cheapest
+    done = cli("sweep", scenario, "--vary", vary, "--output", tmp_path / "table.csv", "--workers", "1")
+    _, heading, _, *rows = done.stdout.splitlines()
+    assert "no trade-off, as target.radius_km = 8000 is best" in heading
+    assert [row.split()[0] for row in rows] == ["10000", "8000", "9000"]
+
+
 def test_the_front_is_the_rows_that_no_other_betters_in_both_columns():
     points = np.random.default_rng(1).integers(0, 12, (80, 2)).tolist()
     rows = [{"time_of_flight_s": x, "delta_v_km_s": y, "status": "solved"} for x, y in points]

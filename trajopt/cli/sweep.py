@@ -15,12 +15,12 @@ import trajopt
 from trajopt.base.errors import InputError, NoSolution
 from trajopt.base.files import check_writable
 from trajopt.cli.arguments import Load, Method, Scenario, Set, changes_of, output_option, read_problem
-from trajopt.cli.display import printable, showing_progress, table
+from trajopt.cli.display import cell, printable, showing_progress, table
 
 if TYPE_CHECKING:
     from trajopt.studies.sweeping import Sweep
 
-_MAX_ROWS = 12  # of the front, and of reasons; the file has them all
+_MAX_ROWS = 12  # of cases, and of reasons; the file has them all
 _LOG_INTERVAL_S = 10.0  # between lines of progress where there is no terminal
 
 
@@ -71,7 +71,10 @@ def sweep(
 
 
 def _report_results(results: Sweep, output: Path, plot: Path, x: str | None, y: str | None) -> None:
-    """Print the count of each status, the reasons for failure and the Pareto front, and draw the picture."""
+    """Print the count of each status, the reasons for failure and the Pareto front, and draw the picture.
+
+    Where one case is best in both columns, the solved cases are printed in place of the front.
+    """
     from trajopt.studies.cases import SUCCESS_STATUSES
     from trajopt.studies.pareto import choose_objectives
 
@@ -86,8 +89,15 @@ def _report_results(results: Sweep, output: Path, plot: Path, x: str | None, y: 
     front = results.pareto(x, y)
     objectives = choose_objectives(results, results.varied, x, y)
     columns = list(dict.fromkeys([*results.varied, *(objective.column for objective in objectives)]))
-    print(printable(f"{plot}: {len(front)} on the Pareto front"))
-    print(table([columns, *([row.get(name) for name in columns] for row in _spread(front))], "  "))
+    solved = [row for row in results.rows if row.get("status") in SUCCESS_STATUSES]
+    if len(front) == 1 < len(solved):  # that row alone would not show what the varied keys do
+        best = ", ".join(f"{key} = {cell(front[0].get(key))}" for key in results.varied)
+        both = " and ".join(objective.column for objective in objectives)
+        heading, shown = f"no trade-off, as {best} is best in both {both}", solved
+    else:
+        heading, shown = f"{len(front)} on the Pareto front", front
+    print(printable(f"{plot}: {heading}"))
+    print(table([columns, *([row.get(name) for name in columns] for row in _spread(shown))], "  "))
 
 
 def _read_base(
