@@ -77,3 +77,8 @@ def test_a_cost_that_is_the_norm_of_the_thrust_is_solved_as_the_least_fuel():
     keys["spacecraft"] = Spacecraft(mass_kg=100, thrust_N=1, isp_s=1500)
     wanted_km_s = trajopt.solve(Insertion(**keys)).summary["delta_v_km_s"]
     assert trajopt.solve(PlainFuel(**keys)).summary["cost"] == pytest.approx(1000 * wanted_km_s, rel=1e-6)
+
+
+def test_a_scheduler_is_refused_and_not_ignored_as_a_mission_has_no_use_for_one():
+    with pytest.raises(trajopt.InputError, match=r"options\.scheduler"):
+        trajopt.solve(dash(), scheduler=object())

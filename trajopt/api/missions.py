@@ -1,8 +1,9 @@
 """From a mission of several phases to its solution."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from os import PathLike
+from typing import Any
 
 from trajopt.api.solution import Writable, load_result
 from trajopt.base.errors import InputError, NoSolution, errors_within
@@ -16,14 +17,17 @@ class MissionSolution(Writable, MissionResult):
     """What `trajopt.solve` returns for a `Mission`. The summary and the `phases` come from flying its plan."""
 
 
-def solve_mission(mission: Mission, guess: object, progress: Callable[[str], None] | None) -> MissionSolution:
+def solve_mission(
+    mission: Mission, guess: object, progress: Callable[[str], None] | None, cluster: Mapping[str, Any]
+) -> MissionSolution:
+    """The part of `solve` for a mission. `cluster` holds the option `scheduler`, if one was given."""
     began, name = time.perf_counter(), mission._method_name
     earlier = load_result(guess) if isinstance(guess, str | PathLike) else guess
     if not isinstance(earlier, MissionResult | None):
         raise InputError("should be the solution of a mission, or the path of its result file", "guess")
     method = load_method(mission.methods[name])
     with errors_within("options"):
-        settings = method.options(**mission.options)
+        settings = method.options(**mission.options, **cluster)
     with monitor_solve(settings.max_wall_time_s, progress):
         flight, attempts, nlp = method.design(mission, settings, earlier and earlier.phases)
     summary, validation = flight.summary(), flight.validation(mission.tolerance)

@@ -77,7 +77,7 @@ def solve(
     if not isinstance(problem, Problem):
         from trajopt.api.missions import solve_mission
 
-        return solve_mission(problem, guess, progress)
+        return solve_mission(problem, guess, progress, cluster)
     name = problem._method_name
     chosen = load_method(problem.methods[name])
     _check_supported(problem, name, chosen)
