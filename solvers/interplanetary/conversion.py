@@ -12,9 +12,13 @@ from trajopt.tours.tour import Hyperbola, Leg, Planet, Tour, Units
 
 
 def tour_of(problem: Any) -> Tour:
-    """An electric mission's tour has one impulse on each leg in place of its thrust, which serves to find its dates."""
-    units, ranges, places = Units.of(problem.mu), date_ranges_s(problem), problem._places
-    start, launch, craft = epoch_dates(problem.launch.earliest, "sun"), problem.launch, problem.spacecraft
+    """The problem in canonical units.
+
+    An electric mission's tour has one impulse on each leg in place of its thrust, which serves to find its dates.
+    """
+    launch, places = problem.launch, problem._places
+    units = Units.of(problem.mu)
+    start, ranges = epoch_dates(launch.earliest, "sun"), date_ranges_s(problem)
     stated = [launch.planet, *(leg.to for leg in problem.legs)]
     planets = {}
     for place, body in dict(zip(stated, places, strict=True)).items():
@@ -32,51 +36,53 @@ def tour_of(problem: Any) -> Tour:
 
     legs = tuple(
         Leg(
-            planets[leg.to],
-            times(max(leg.min_days, leg.first_coast_days + leg.last_coast_days), leg.max_days),
-            1 if problem._is_electric else leg.deep_space_burns,
-            escape_squared(body, problem._least_radius_km(leg, body)),
-            leg.powered is not False and not problem._is_electric,
-            leg.stay_days and times(*leg.stay_days),
-            times(leg.first_coast_days, leg.last_coast_days),
+            to=planets[leg.to],
+            duration=times(leg.shortest_days, leg.max_days),
+            burns=1 if problem._is_electric else leg.deep_space_burns,
+            escape_squared=escape_squared(body, problem._least_radius_km(leg, body)),
+            is_powered=leg.powered is not False and not problem._is_electric,
+            stay=leg.stay_days and times(*leg.stay_days),
+            coasts=times(leg.first_coast_days, leg.last_coast_days),
         )
         for leg, body in zip(problem.legs, places[1:], strict=True)
     )
-    parking = (
-        None
-        if launch.parking_altitude_km is None
-        else hyperbola(places[0], places[0].radius_km + launch.parking_altitude_km, 0)
-    )
+    parking = None
+    if launch.parking_altitude_km is not None:
+        parking = hyperbola(places[0], places[0].radius_km + launch.parking_altitude_km, 0)
     arrival = {"flyby": None, "rendezvous": Hyperbola()}.get(problem.arrival.kind)
     if problem.arrival.kind == "capture":
         arrival = hyperbola(places[-1], problem._capture_radius_km, problem.arrival.e)
     exhaust = (problem.spacecraft_model.impulse_exhaust_km_s or 0.0) / units.speed_km_s
-    wet_kg = craft.mass_kg or (craft.dry_mass_kg and craft.dry_mass_kg + (craft.max_propellant_kg or 0.0))
-    is_capped = wet_kg and craft.max_propellant_kg and craft.max_propellant_kg < wet_kg and not problem._is_electric
-    most = math.sqrt(max_c3_km2_s2(problem)) / units.speed_km_s
+    max_launch_speed = math.sqrt(_max_c3_km2_s2(problem)) / units.speed_km_s
+    shortest_s, longest_s = problem.fixed_time_s or 0.0, problem.fixed_time_s or problem.max_time_s or math.inf
     return Tour(
-        units,
-        planets[launch.planet],
-        ranges[0][1] / units.time_s,
-        legs,
-        (
-            (problem.fixed_time_s or 0.0) / units.time_s,
-            (problem.fixed_time_s or problem.max_time_s or math.inf) / units.time_s,
-        ),
-        parking,
-        most if launch.curve else math.sqrt(launch.max_c3_km2_s2 or 0.0) / units.speed_km_s,
-        most,
-        math.radians(launch.declination_limit_deg),
-        None if craft.mass_kg else launch.curve,
-        arrival,
-        (problem.arrival.max_v_infinity_km_s or math.inf) / units.speed_km_s,
-        exhaust,
-        "fuel" if problem._is_electric else problem.objective,
-        -exhaust * math.log(1 - craft.max_propellant_kg / wet_kg) if is_capped else math.inf,
+        units=units,
+        origin=planets[launch.planet],
+        window=ranges[0][1] / units.time_s,
+        legs=legs,
+        duration=(shortest_s / units.time_s, longest_s / units.time_s),
+        launch=parking,
+        free_speed=max_launch_speed if launch.curve else math.sqrt(launch.max_c3_km2_s2 or 0.0) / units.speed_km_s,
+        max_launch_speed=max_launch_speed,
+        max_declination=math.radians(launch.declination_limit_deg),
+        launcher=None if problem.spacecraft.mass_kg else launch.curve,
+        arrival=arrival,
+        max_arrival_speed=(problem.arrival.max_v_infinity_km_s or math.inf) / units.speed_km_s,
+        exhaust_speed=exhaust,
+        objective="fuel" if problem._is_electric else problem.objective,
+        max_delta_v=math.inf if problem._is_electric else _max_delta_v(problem.spacecraft, exhaust),
     )
 
 
-def max_c3_km2_s2(problem: Any) -> float:
+def _max_delta_v(craft: Any, exhaust_speed: float) -> float:
+    """What `max_propellant_kg` gives by the rocket equation, in the unit of the exhaust speed."""
+    wet_kg = craft.mass_kg or (craft.dry_mass_kg and craft.dry_mass_kg + (craft.max_propellant_kg or 0.0))
+    if wet_kg and craft.max_propellant_kg and craft.max_propellant_kg < wet_kg:
+        return -exhaust_speed * math.log(1 - craft.max_propellant_kg / wet_kg)
+    return math.inf
+
+
+def _max_c3_km2_s2(problem: Any) -> float:
     """The most that a launcher gives, with the spacecraft's mass if that is fixed. Without one there is no limit."""
     from scipy.optimize import brentq
 

@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 from trajopt.base import progress
 
-_SHARES = (0.15, 0.3, 0.5, 0.8)
+_SHARES = (0.15, 0.3, 0.5, 0.8)  # of the time that is left, for each of the `Deadlines` in turn
 
 
 class Deadlines(NamedTuple):
-    """After each, its step does only what one design needs. They are on the wall clock, which a cluster shares."""
+    """The time after which each step does only what one design needs, on the wall clock that a cluster shares."""
 
-    growing: float  # the sequences of flybys
-    ranking: float  # them
-    searching: float
-    polishing: float
+    growing: float  # a rough cost for each sequence of flybys
+    ranking: float  # one try of the search for the best of those sequences
+    searching: float  # the full search
+    polishing: float  # IPOPT's solves
 
     @classmethod
     def from_now(cls) -> "Deadlines":

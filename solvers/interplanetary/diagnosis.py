@@ -18,30 +18,32 @@ _MAX_COST_KM_S = 100.0  # a dearer tour is mostly penalties, and so is no missio
 
 
 def failure(problem: Any, seed: int) -> NoSolution:
+    """The error to raise, from one try of the search without the limits on the launch, the arrival and the Δv."""
     tour = tour_of(problem)
-    limits = dict.fromkeys(("max_launch_speed", "max_arrival_speed", "max_delta_v"), math.inf)
-    free = replace(tour, **limits, max_declination=math.pi / 2, objective="fuel", launcher=None)  # type: ignore[arg-type]
-    rows, costs = one_try(packed := pickle.dumps(free), (seed, 0), np.zeros(0))
+    free = replace(
+        tour,
+        max_launch_speed=math.inf,
+        max_arrival_speed=math.inf,
+        max_delta_v=math.inf,
+        max_declination=math.pi / 2,
+        objective="fuel",
+        launcher=None,
+    )
+    packed = pickle.dumps(free)
+    rows, costs = one_try(packed, (seed, 0), np.zeros(0))
     if not costs.min(initial=math.inf) < _MAX_COST_KM_S:
         return NoSolution(f"no path was found that meets every body within its dates and altitudes. {_ADVICE}")
     model, speed = descent_of(packed).model, tour.units.speed_km_s
     ends = ca.Function("ends", [model.x], [model.legs[0].outgoing, model.legs[-1].incoming])(rows[costs.argmin()])
     leaving, arriving = (speed * end.full().ravel() for end in ends)
-    needs = {
-        "a Δv of {:.3g} km/s, and max_propellant_kg gives {:.3g}": (costs.min(), speed * tour.max_delta_v),
-        "a C3 of {:.3g} km²/s², and the launcher gives {:.3g}": (
-            leaving @ leaving,
-            (speed * tour.max_launch_speed) ** 2,
-        ),
-        "a declination of {:.3g}°, and the limit is {:.3g}°": (
-            abs(declination_deg(leaving)),
-            math.degrees(tour.max_declination),
-        ),
-        "an excess speed of {:.3g} km/s at arrival, and max_v_infinity_km_s is {:.3g}": (
-            np.linalg.norm(arriving),
-            speed * tour.max_arrival_speed,
-        ),
-    }
-    exceeded = [words.format(need, limit) for words, (need, limit) in needs.items() if need > limit]
+    exceeded = []
+    if (need := costs.min()) > (limit := speed * tour.max_delta_v):
+        exceeded.append(f"a Δv of {need:.3g} km/s, and max_propellant_kg gives {limit:.3g}")
+    if (need := leaving @ leaving) > (limit := (speed * tour.max_launch_speed) ** 2):
+        exceeded.append(f"a C3 of {need:.3g} km²/s², and the launcher gives {limit:.3g}")
+    if (need := abs(declination_deg(leaving))) > (limit := math.degrees(tour.max_declination)):
+        exceeded.append(f"a declination of {need:.3g}°, and the limit is {limit:.3g}°")
+    if (need := np.linalg.norm(arriving)) > (limit := speed * tour.max_arrival_speed):
+        exceeded.append(f"an excess speed of {need:.3g} km/s at arrival, and max_v_infinity_km_s is {limit:.3g}")
     found = f" Without such limits the cheapest has {'; and '.join(exceeded)}." if exceeded else ""
     return NoSolution(f"no mission was found that keeps to every limit.{found} {_ADVICE}")

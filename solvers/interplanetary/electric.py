@@ -8,7 +8,6 @@ import casadi as ca
 import numpy as np
 
 from trajopt.astro.flyby import half_turn_sine
-from trajopt.astro.frames import to_equatorial
 from trajopt.base.errors import NoSolution
 from trajopt.base.maths import TAU, Array, Expr
 from trajopt.base.units import AU_KM
@@ -23,18 +22,20 @@ from trajopt.phases.variables import Free, Scalar, Vector
 from trajopt.propagation.plan import Coast, Leg, ThrustArc
 from trajopt.solvers.interplanetary.electric_guess import guess
 from trajopt.solvers.interplanetary.elements import Cruising, cartesian, elements_near, elements_of
-from trajopt.solvers.interplanetary.model import Model
+from trajopt.solvers.interplanetary.model import Model, northward
 from trajopt.solvers.interplanetary.plans import Cruise
 from trajopt.solvers.interplanetary.search import distinct
 from trajopt.solvers.phases.diagnostics import OutOfReach
-from trajopt.solvers.phases.method import RadauOptions, best_first
+from trajopt.solvers.phases.method import best_first
+from trajopt.solvers.phases.options import RadauOptions
 from trajopt.tours.tour import Tour
 
-_DESIGNS, _WINDOWS, _FINISHED = 8, 3, 2  # impulsive designs to start from; and how many are refined and flown
+_DESIGNS, _WINDOWS = 8, 3  # impulsive designs to start from: the best on distinct dates, and the best of other windows
+_FINISHED = 2  # how many of them are refined and flown
 # The price of a year, as a share of the mass. Without it a rendezvous has no one date, since the spacecraft may coast
 # on beside its body for nothing, and the mesh is refined anew wherever that date drifts.
-_HASTE = 1e-4
-_EVEN = np.array(bernstein(np.linspace(0, 1, 3))).T  # from Bézier points to values at even steps
+_YEAR_PRICE = 1e-4
+_FROM_BEZIER = np.array(bernstein(np.linspace(0, 1, 3))).T  # to values at even steps
 
 
 class _Electric(Mission):
@@ -48,9 +49,8 @@ class _Electric(Mission):
         craft = problem.spacecraft.replace(mass_kg=self._mass_kg)
         thrusting, coasting = Cruising(body=problem.body, spacecraft=craft), Cruising(body=problem.body)
         mass_kg = Free(0.0, self._mass_kg, self._mass_kg) if tour.launcher else self._mass_kg
-        items: list[Item] = [
-            Depart(slow=(start := elements_of(tour.origin, 0.0))[:5], longitude=start[5], mass_kg=mass_kg)
-        ]
+        start = elements_of(tour.origin, 0.0)
+        items: list[Item] = [Depart(slow=start[:5], longitude=start[5], mass_kg=mass_kg)]
         for number, leg in enumerate(tour.legs):
             first, last = (seconds * time for time in leg.coasts)
             least, most = (max(seconds * time - first - last, 0.0) for time in leg.duration)
@@ -61,17 +61,19 @@ class _Electric(Mission):
         return items
 
     def constraints(self, phases: Any) -> Mapping[str, Limit]:
-        tour, (speed, seconds), found = self.tour, self.tour.units, self._at_launch(phases["start 0"])
+        tour = self.tour
+        speed, seconds = tour.units
+        found = self._at_launch(phases["start 0"])
         for number, leg in enumerate(tour.legs):
             end, where = _end(phases, number), f"at {leg.to.name}, leg {number + 1}"
             (r, v), (own_r, own_v) = leg.to.state(end.t / seconds), cartesian(end)
-            incoming, is_last = speed * (own_v - v), number + 1 == len(tour.legs)
-            is_met = leg.stay or (is_last and tour.arrival)
+            incoming = speed * (own_v - v)
+            is_last, is_rendezvous = number + 1 == len(tour.legs), tour.is_rendezvous(number)
             wanted = elements_near(r, v, end.longitude)
             found[f"the position {where}"] = Limit(
-                wanted["longitude"] - end.longitude if is_met else _polar_offset(own_r, r), equals=0, scale=1.0
+                wanted["longitude"] - end.longitude if is_rendezvous else _polar_offset(own_r, r), equals=0, scale=1.0
             )
-            if is_met:
+            if is_rendezvous:
                 found[f"the orbit {where}"] = Limit(wanted["slow"] - end.slow, equals=0, scale=1.0)
             elif is_last and tour.max_arrival_speed < math.inf:
                 found[f"the excess speed {where}"] = Limit(
@@ -95,16 +97,15 @@ class _Electric(Mission):
         last, (speed, seconds) = self._last(phases), self.tour.units
         years = sum(phases[f"leg {number}"].duration for number in range(len(self.tour.legs))) / seconds / TAU
         if self.problem.spacecraft_model.engine.has_mass_flow:
-            return _HASTE * years * self._mass_kg - last.mass_kg
-        return _HASTE * years * speed + last.delta_v_km_s
+            return _YEAR_PRICE * years * self._mass_kg - last.mass_kg
+        return _YEAR_PRICE * years * speed + last.delta_v_km_s
 
     @property
     def _mass_kg(self) -> float:
-        return (
-            float(self.tour.launcher.mass_kg(0.0)[0])
-            if self.tour.launcher
-            else self.problem.spacecraft_model.known_mass_kg
-        )
+        """The greatest mass at launch."""
+        if self.tour.launcher:
+            return float(self.tour.launcher.mass_kg(0.0)[0])
+        return float(self.problem.spacecraft_model.known_mass_kg)
 
     def _last(self, phases: Any) -> Any:
         return _end(phases, len(self.tour.legs) - 1)
@@ -113,27 +114,34 @@ class _Electric(Mission):
         return self._last(phases).t - phases["start 0"].final.t
 
     def _departure(self, number: int) -> Jump:
+        """The event that begins a leg: any wait at its body, and then the excess velocity in km/s."""
         tour, (speed, seconds) = self.tour, self.tour.units
-        wait = tour.legs[number - 1].stay if number else (0.0, tour.window)
-        most = speed if wait is None else 0.0 if number else speed * tour.free_speed
+        if number == 0:
+            wait, most = (0.0, tour.window), speed * tour.free_speed
+        elif stay := tour.legs[number - 1].stay:
+            wait, most = stay, 0.0
+        else:
+            wait, most = (0.0, 0.0), speed
         controls = {
             "excess": Vector(lower=-2 * most, upper=2 * most, scale=5.0),
-            "wait_s": Scalar(*(seconds * time for time in wait or (0, 0)), scale=seconds * 5),
+            "wait_s": Scalar(*(seconds * time for time in wait), scale=seconds * 5),
         }
 
         def change(x: Any, u: Any) -> dict[str, Expr]:
-            r, v = (planet := tour.planets[number]).state((t := x.t + u.wait_s) / seconds)
+            planet, t = tour.planets[number], x.t + u.wait_s
+            r, v = planet.state(t / seconds)
             longitude = x.longitude + TAU * u.wait_s / seconds / planet.period
             return {"t": t} | elements_near(r, v + u.excess / speed, longitude)
 
         return Jump(change, name=f"start {number}", controls=controls)
 
     def _at_launch(self, launch: Any) -> dict[str, Limit]:
+        """The limits on the C3, the declination and the mass at launch."""
         tour, excess, found = self.tour, launch.controls.excess, {}
         if tour.free_speed:
             found["the launch's C3"] = Limit(ca.sumsqr(excess), upper=(tour.units.speed_km_s * tour.free_speed) ** 2)
         if tour.free_speed and tour.max_declination < math.pi / 2:
-            north = ca.dot(ca.DM(to_equatorial("ecliptic")[2]), excess)
+            north = northward(excess)
             found["the declination"] = Limit(
                 north**2 - math.sin(tour.max_declination) ** 2 * ca.sumsqr(excess), upper=0, scale=0.3
             )
@@ -164,17 +172,22 @@ def electric_designs(
 
 
 def _polar_offset(r: Expr, other: Expr) -> Expr:
-    """In distance, longitude and latitude. Unlike a Cartesian one, it stays nearly linear as a date moves far."""
+    """How far a position is from another in distance, longitude and latitude.
+
+    Unlike a Cartesian offset, it stays nearly linear as a date moves far.
+    """
     size, other_size = ca.norm_2(r), ca.norm_2(other)
     angle = ca.atan2(ca.cross(other, r)[2], ca.dot(other[:2], r[:2]))
     return ca.vertcat(ca.log(size / other_size), angle, r[2] / size - other[2] / other_size)
 
 
 def _end(phases: Any, number: int) -> Any:
+    """The states at which a leg ends."""
     return phases.get(f"last coast {number}", phases[f"leg {number}"]).final
 
 
 def _flyby(where: str, incoming: Expr, outgoing: Expr, escape_squared: float) -> dict[str, Limit]:
+    """The limits of an unpowered flyby: equal excess speeds, and no more turn than its lowest periapsis gives."""
     if not escape_squared:
         return {f"the velocity {where}": Limit(outgoing - incoming, equals=0, scale=5.0)}
     square = ca.sumsqr(incoming)
@@ -186,13 +199,16 @@ def _flyby(where: str, incoming: Expr, outgoing: Expr, escape_squared: float) ->
 
 
 def _cruises(tour: Tour, flight: Flight, phases: Mapping[str, FlownPhase]) -> Iterator[Cruise]:
+    """Each leg of a flown mission as the coasts and the thrust arc of a plan."""
     steering = {phase.name: own for phase, own in zip(flight.model.phases, flight.plan.steering, strict=True)}
     speed, seconds = tour.units
     for number, leg in enumerate(tour.legs):
-        start, end, (knots, points) = phases[f"start {number}"].final, _end(phases, number), steering[f"leg {number}"]
-        values = _EVEN @ points
+        start, end = phases[f"start {number}"].final, _end(phases, number)
+        knots, points = steering[f"leg {number}"]
+        values = _FROM_BEZIER @ points
         first, last = (Coast(seconds * time) for time in leg.coasts)
         legs: list[Leg] = [first, ThrustArc(knots, values[..., 1:], values[..., 0].clip(0, 1), saturates=True), last]
-        (r, v), arrived = tour.planets[number].state(start.t / seconds), leg.to.state(end.t / seconds)[1]
-        excesses = speed * (cartesian(start)[1] - v), speed * (cartesian(end)[1] - arrived)
+        r, v = tour.planets[number].state(start.t / seconds)
+        _, v_end = leg.to.state(end.t / seconds)
+        excesses = speed * (cartesian(start)[1] - v), speed * (cartesian(end)[1] - v_end)
         yield Cruise(start.t, end.t, (AU_KM * r, speed * v), *excesses, legs)

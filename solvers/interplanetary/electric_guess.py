@@ -16,7 +16,7 @@ from trajopt.solvers.interplanetary.elements import elements_of
 from trajopt.solvers.interplanetary.model import Model
 from trajopt.solvers.phases.method import Start
 
-_ROWS = 1000
+_ROWS = 1000  # of the guess, on each leg
 _INTERVALS, _INTERVALS_PER_TURN = 6, 6  # of the first mesh of a leg, and more for each revolution
 _THROTTLE = 0.5  # for the mass and the Δv, whose changes give the objective its scale
 
@@ -31,9 +31,15 @@ class _Burn(NamedTuple):
 
 
 def guess(model: Model, row: Array, accel: float, mass_kg: float) -> Start:
-    """`accel` is the engine's at this mass, in the tour's units."""
-    tour, (speed, seconds), found, intervals = model.tour, model.tour.units, {}, {}
-    now, longitude, thrusted = 0.0, elements_of(tour.origin, 0.0)[5], 0.0
+    """Each phase of the mission, from one row of the search.
+
+    `accel` is the engine's at this mass, in the tour's units.
+    """
+    tour = model.tour
+    speed, seconds = tour.units
+    found, intervals = {}, {}
+    now, longitude = 0.0, elements_of(tour.origin, 0.0)[5]  # where the leg before ended
+    thrusted = 0.0  # the duration of the legs so far
     for number, (leg, origin) in enumerate(zip(tour.legs, tour.planets, strict=False)):
         leaves, arrives, excess, burns = _impulses(model, number, row)
         slow, longitudes, direction = _spread(burns, arrives - leaves, accel)
@@ -63,13 +69,10 @@ def _impulses(model: Model, number: int, row: Array) -> tuple[float, float, Arra
         excess = outgoing * (not tour.legs[number - 1].stay)
     else:
         excess = outgoing * min(1.0, 0.95 * tour.free_speed / np.linalg.norm(outgoing))
-    is_met = leg.stay or (number + 1 == len(tour.legs) and tour.arrival)
     (r0, v0), (r1, v1) = tour.planets[number].state(leaves), leg.to.state(arrives)
     r, v = kepler(r0, v0 + outgoing, split, 1.0)
-    first, last = (
-        _Burn(0.0, r0, v0 + excess, v0 + outgoing),
-        _Burn(1.0, r1, v1 + incoming, v1 + incoming * (not is_met)),
-    )
+    first = _Burn(0.0, r0, v0 + excess, v0 + outgoing)
+    last = _Burn(1.0, r1, v1 + incoming, v1 if tour.is_rendezvous(number) else v1 + incoming)
     return leaves, arrives, excess, [first, _Burn(split / (arrives - leaves), r, v, v + burn), last]
 
 
@@ -92,6 +95,7 @@ def _spread(burns: Sequence[_Burn], duration: float, accel: float) -> tuple[Arra
         now = longitude[row]
         longitude[row + 1] = now + duration / (_ROWS - 1) * (1 + f * math.cos(now) + g * math.sin(now)) ** 2 / p**1.5
     longitude += share * math.remainder(ends[-1][1][5] - longitude[-1], TAU)
+    # The thrust is along the primer vector of the change in the elements. The small term gives it one on a coast.
     wanted = np.gradient(slow, axis=0) + 1e-6 * (slow[-1] - slow[0] + [1e-3, 0, 0, 0, 0]) / _ROWS
     wanted[:, 0] /= slow[:, 0] ** 2
     direction = gauss(slow.T, np.cos(longitude), np.sin(longitude)).primer(wanted.T).T

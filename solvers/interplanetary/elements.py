@@ -25,7 +25,10 @@ _MIN_P_AU = 0.01  # about two radii of the Sun
 
 
 class Cruising(OrbitalDynamics):
-    """Its clock is the time, so that its steering is a plan's as it stands."""
+    """Gauss's equations for the `slow` elements p, f, g, h and k, and for the true `longitude`.
+
+    It has no time scale, so its controls run on the time itself and serve a plan as they stand.
+    """
 
     states: ClassVar[Any] = {
         "slow": Vector(5, lower=[_MIN_P_AU, *[-math.inf] * 4], scale=1.0),
@@ -54,16 +57,21 @@ def cartesian(x: Any) -> tuple[Expr, Expr]:
 
 
 def elements_near(r: Expr, v: Expr, longitude: Expr) -> dict[str, Expr]:
-    """The states of symbols in the tour's units. Their longitude is within half a turn of the one that is given."""
+    """The states of `Cruising` for a symbolic position and velocity in the tour's units.
+
+    Their longitude is within half a turn of the one that is given.
+    """
     momentum = ca.cross(r, v)
     h, k = ca.vertsplit(ca.vertcat(-momentum[1], momentum[0]) / (ca.norm_2(momentum) + momentum[2]))
-    (x, y, _), pointer = equinoctial_axes(h, k), ca.cross(v, momentum) - r / ca.norm_2(r)
+    x, y, _ = equinoctial_axes(h, k)
+    e_vector = ca.cross(v, momentum) - r / ca.norm_2(r)
     cos, sin = ca.cos(longitude), ca.sin(longitude)
     return {
-        "slow": ca.vertcat(ca.sumsqr(momentum), ca.dot(pointer, x), ca.dot(pointer, y), h, k),
+        "slow": ca.vertcat(ca.sumsqr(momentum), ca.dot(e_vector, x), ca.dot(e_vector, y), h, k),
         "longitude": longitude + ca.atan2(ca.dot(r, cos * y - sin * x), ca.dot(r, cos * x + sin * y)),
     }
 
 
 def elements_of(planet: Planet, t: float) -> Array:
+    """A body's modified equinoctial elements at a time."""
     return np.array(cartesian_to_equinoctial(*planet.state(t), 1.0))

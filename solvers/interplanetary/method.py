@@ -15,6 +15,7 @@ from trajopt.base.errors import NoSolution
 from trajopt.base.maths import Array
 from trajopt.base.units import DAY_S
 from trajopt.mission.method import Design, NlpOptions
+from trajopt.mission.problem import MAX_TIME_KEYS
 from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.interplanetary.conversion import tour_of
 from trajopt.solvers.interplanetary.deadlines import Deadlines, is_past
@@ -26,11 +27,12 @@ from trajopt.solvers.interplanetary.search import Runner, distinct, search
 from trajopt.tours.encounters import PATCHED
 from trajopt.tours.tour import Tour
 
-_DESIGNS, _WINDOWS = 5, 4  # that are polished: the best on other dates, and besides those the best of other windows
-_SEARCHED, _POLISHED = 3, 8  # of the sequences that were tried: in full, and as the one try left them
-_LEEWAY = 0.8  # of the tolerance, by which a return to a body may miss it
+_DESIGNS, _WINDOWS = 5, 4  # tours to polish: the best on distinct dates, and besides those the best of other windows
+_SEQUENCES = 8  # the best sequences of flybys, which are searched and polished
+_FULL_SEARCHES = 3  # how many of those get every try of each round; the rest get one
+_LEEWAY = 0.8  # the share of the tolerance by which a return to a body may miss it; see `Model`
 _SAME_COST, _SAME_LAUNCH = 1e-4, 0.02  # in km/s, and in the unit of time, which makes about a day
-_NEAR_RIVAL = 0.98  # of the cost
+_NEAR_RIVAL = 0.98  # a tour that could not be polished gets a note if it costs less than this share of the design
 _HURRIED = "The search used all the time that max_wall_time_s leaves it, so more time may find a better design."
 
 
@@ -55,24 +57,27 @@ class Candidate(NamedTuple):
 
 
 def design(problem: Any, options: SearchOptions, _: object) -> Design:
-    deadlines, patched = (
-        Deadlines.from_now(),
-        problem if problem.gravity == "patched" else problem.replace(gravity=None),
-    )
+    """The cheapest design whose flight passes or, if none does, the cheapest of all."""
+    deadlines = Deadlines.from_now()
+    patched = problem if problem.gravity == "patched" else problem.replace(gravity=None)
     with _runner(options.scheduler) as run:
         found = (_by_sequence if problem.legs[0].via else _candidates)(patched, options, run, deadlines)
     is_hurried = is_past(deadlines.searching)
     found.sort(key=lambda candidate: candidate.cost)
-    attempts, failed = [candidate.row for candidate in found], None
+    attempts = [candidate.row for candidate in found]
+    failed = None  # the cheapest design that fails its flight
     for candidate in found:
         flown = _flown(candidate, attempts, [_HURRIED] if is_hurried else [])
-        if validate_trajectory(dated := candidate.problem.replace(**flown.settled), flown.trajectory).passed:  # type: ignore[arg-type]
+        dated = candidate.problem.replace(**flown.settled)
+        assert flown.trajectory is not None
+        if validate_trajectory(dated, flown.trajectory).passed:
             if problem is patched:
                 return flown
             from trajopt.solvers.interplanetary.n_body import under_real_gravity
 
             return under_real_gravity(dated, flown, options)
-        failed, candidate.row["outcome"] = failed or flown, "failed its flight"
+        candidate.row["outcome"] = "failed its flight"
+        failed = failed or flown
     if failed:
         return failed
     if is_hurried:
@@ -83,10 +88,10 @@ def design(problem: Any, options: SearchOptions, _: object) -> Design:
 
 
 def _flown(candidate: Candidate, attempts: list[dict[str, Any]], notes: list[str]) -> Design:
+    """A candidate's plan and its flight, with its launch as time 0."""
     dated = at_launch(candidate.problem, candidate.cruises[0].leaves_s)
     plan = plan_of(dated, candidate.cruises, candidate.mass_kg)
-    keys = ("epoch", "legs", "max_time_of_flight_s", "max_time_of_flight_h", "max_time_of_flight_days")
-    settled = {key: getattr(dated, key) for key in keys}
+    settled = {key: getattr(dated, key) for key in ("epoch", "legs", *MAX_TIME_KEYS)}
     notes = [PATCHED, *notes]
     if candidate.problem.objective == "fuel" and candidate.rival < _NEAR_RIVAL * candidate.cost:
         notes.append(
@@ -102,7 +107,9 @@ def _candidates(
     deadlines: Deadlines,
     counts: tuple[int, int] = (_DESIGNS, _WINDOWS),
 ) -> list[Candidate]:
-    rows, costs = search(tour := tour_of(problem), options.seed, options.effort, run, deadlines.searching)
+    """Search a stated sequence, and solve its best tours exactly. `counts` are as `distinct` takes them."""
+    tour = tour_of(problem)
+    rows, costs = search(tour, options.seed, options.effort, run, deadlines.searching)
     order = np.argsort(costs, kind="stable")
     if problem._is_electric:
         return _electric(problem, Model(tour), rows[order], options)
@@ -151,28 +158,30 @@ def _electric(problem: Any, model: Model, rows: Array, options: SearchOptions) -
 
 def _nearest_au(tour: Tour) -> float:
     """The least distance from the Sun of any body to which a leg returns."""
-    returns = [leg.to.table for leg, origin in zip(tour.legs, tour.planets, strict=False) if leg.to is origin]
+    returns = [leg.to.table for number, leg in enumerate(tour.legs) if tour.is_return(number)]
     return min((float(np.linalg.norm(table.coefficients[:, -1, :3], axis=1).min()) for table in returns), default=0.0)
 
 
 def _by_sequence(problem: Any, options: SearchOptions, run: Runner, deadlines: Deadlines) -> list[Candidate]:
+    """The candidates of the most promising sequences of flybys."""
     from trajopt.solvers.interplanetary.sequences import promising
 
     found: list[Candidate] = []
-    for place, stated in enumerate(promising(problem, options.seed, options.effort, run, deadlines)[:_POLISHED]):
+    for place, stated in enumerate(promising(problem, options.seed, options.effort, run, deadlines)[:_SEQUENCES]):
         if found and is_past(deadlines.searching):
             break
-        is_best = place < _SEARCHED
+        is_best = place < _FULL_SEARCHES
         found += _candidates(stated, options, run if is_best else _first_only(run), deadlines, (2, int(is_best)))
     return found
 
 
 def _first_only(run: Runner) -> Runner:
-    """Makes only the first of each round's tries."""
+    """A runner that makes only the first of each round's tries."""
     return lambda calls: run(calls[:1])
 
 
 def _row(problem: Any, cruises: Sequence[Cruise]) -> dict[str, Any]:
+    """What the table of attempts says of any design."""
     launch = at_launch(problem, cruises[0].leaves_s).epoch
     days = [round(float(cruise.arrives_s - cruise.leaves_s) / DAY_S, 1) for cruise in cruises]
     return {
@@ -186,6 +195,7 @@ def _row(problem: Any, cruises: Sequence[Cruise]) -> dict[str, Any]:
 
 @contextmanager
 def _runner(scheduler: Any) -> Iterator[Runner]:
+    """A runner on this machine's threads, or on the Dask cluster of a scheduler."""
     if scheduler is None:
         yield side_by_side
         return

@@ -27,7 +27,9 @@ class Cruise(NamedTuple):
 
 
 def chemical_cruises(model: Model, polished: Polished) -> list[Cruise]:
-    found, (speed, seconds) = [], model.tour.units
+    """Each leg of a polished tour as coasts and impulses. A burn that is held at 0 is left out."""
+    found = []
+    speed, seconds = model.tour.units
     for arcs, has_burn, planet in zip(model.legs, polished.has_burn, model.tour.planets, strict=False):
         parts = [*arcs[:4], ca.vertcat(*arcs.coasts), ca.horzcat(*arcs.burns).T]
         leaves, arrives, outgoing, incoming, coasts, burns = (
@@ -43,11 +45,8 @@ def chemical_cruises(model: Model, polished: Polished) -> list[Cruise]:
         leaves_s, arrives_s = seconds * leaves.item(), seconds * arrives.item()
         legs.append(Coast(arrives_s - leaves_s - sum(leg.duration_s for leg in legs if isinstance(leg, Coast))))
         r, v = planet.state(leaves.item())
-        found.append(
-            Cruise(
-                leaves_s, arrives_s, (AU_KM * r, speed * v), speed * outgoing.ravel(), speed * incoming.ravel(), legs
-            )
-        )
+        excesses = speed * outgoing.ravel(), speed * incoming.ravel()
+        found.append(Cruise(leaves_s, arrives_s, (AU_KM * r, speed * v), *excesses, legs))
     return found
 
 
@@ -60,28 +59,31 @@ def at_launch(problem: Any, leaves_s: float) -> Any:
 
 
 def plan_of(problem: Any, cruises: Sequence[Cruise], mass_kg: float | None = None) -> Plan:
-    """`problem` is `at_launch`. Without a `mass_kg`, the mass at launch is the launcher's or the spacecraft's."""
+    """Join the legs by an `Encounter` at each event.
+
+    `problem` is `at_launch`. Without a `mass_kg`, the mass at launch is the launcher's or the spacecraft's.
+    """
     legs: list[Leg] = []
     spent, events = 0.0, list(schedule(problem))
     for place, (kind, number, body) in enumerate(events):
-        is_first, is_last = kind in ("launch", "departure"), kind == "stay" or place + 1 == len(events)
-        incoming, after = (
-            None if is_first else cruises[number].incoming,
-            cruises[min(number + (not is_first), len(cruises) - 1)],
-        )
-        outgoing = None if is_last else after.outgoing
+        arrives = kind not in ("launch", "departure")
+        leaves = kind != "stay" and place + 1 < len(events)
+        after = cruises[number + 1 if arrives and leaves else number]  # the leg that begins here, if one does
+        incoming = cruises[number].incoming if arrives else None
+        outgoing = after.outgoing if leaves else None
         if kind == "departure":
             legs += [Coast(max(after.leaves_s - cruises[number - 1].arrives_s, 0.0)), Gap(*after.body_state)]
         burn = 0.0 if problem._is_electric else needed_burn(problem, kind, body, incoming, outgoing)[0]
         leaving, arriving = (np.zeros(3) if excess is None else excess for excess in (outgoing, incoming))
-        legs.append(Encounter(np.zeros(3) if is_last and kind == "flyby" else leaving - arriving, burn))
-        legs += [] if is_last else after.legs
+        legs.append(Encounter(np.zeros(3) if kind == "flyby" and not leaves else leaving - arriving, burn))
+        legs += after.legs if leaves else []
         spent += burn
     spent += sum(float(np.linalg.norm(leg.delta_v_km_s)) for leg in legs if isinstance(leg, Impulse))
     return Plan(*cruises[0].body_state, legs, mass_kg or launch_mass_kg(problem, cruises[0].outgoing, spent))
 
 
 def launch_mass_kg(problem: Any, excess: Array, delta_v_km_s: float) -> float | None:
+    """What the launcher lifts to this excess velocity, or else the spacecraft's own mass for this Δv."""
     if (curve := problem.launch.curve) and not problem.spacecraft.mass_kg:
         return float(curve.mass_kg(excess @ excess)[0])
     mass_kg: float | None = problem.spacecraft_model.departure_mass_kg(delta_v_km_s)

@@ -21,10 +21,10 @@ _SOFTNESS, _LAST_SOFTNESS, _NO_BURN = 3e-4, 1e-5, 5e-4
 # design if the next does not converge. Where a leg's halves meet is of no account without a burn, and the last settles
 # it.
 _PROXIMAL = (10.0, 0.1, 1e-3)
-_GUESSES = 6  # iterations for the periapsis of a flyby
-# The price in km/s of the squared offset of a return starts low, and grows by this factor while that exceeds its
-# leeway.
-_FIRST_PRICE, _PRICE_GROWTH, _MAX_SOLVES = 1e-4, 5.0, 16
+_PERIAPSIS_ITERATIONS = 6  # of a fixed point, for the guess of a powered flyby's periapsis
+# The price in km/s of the squared offset of a return starts low, and grows while the offset exceeds the model's leeway.
+_FIRST_PRICE, _PRICE_GROWTH = 1e-4, 5.0
+_MAX_SOLVES = 16
 _OPTIONS = {
     "theta_max_fact": 1.5,
     "alpha_for_y": "bound-mult",
@@ -36,8 +36,6 @@ _OPTIONS = {
     "slack_bound_push": 1e-6,
     "bound_mult_init_method": "mu-based",
     "max_iter": 80,
-}
-_OPTIONS |= {
     "nlp_scaling_method": "none",
     "bound_relax_factor": 1e-12,
     "acceptable_tol": 1e-4,
@@ -46,7 +44,7 @@ _OPTIONS |= {
 
 
 class Polished(NamedTuple):
-    """`cost` is in km/s, or for the least time in its unit."""
+    """A tour that meets its constraints. `cost` is in km/s or, for the least time, in the tour's unit of time."""
 
     x: Array
     cost: float
@@ -55,15 +53,27 @@ class Polished(NamedTuple):
     result: NlpResult
 
 
+class _Variable(NamedTuple):
+    symbol: ca.SX
+    guess: ca.SX  # as an expression of the model's variables
+    lower: float
+    upper: float
+
+
 class Polisher:
-    """Speeds are in km/s here. Each burn is a variable of its own, which a constraint ties to the conics."""
+    """The NLP of a tour, which is built once and solved from many of its trials.
+
+    Speeds are in km/s here. Each burn is a variable of its own, which a constraint ties to the conics. `user` has the
+    user's options for IPOPT.
+    """
 
     def __init__(self, model: Model, user: Mapping[str, Any]) -> None:
-        self.model, self._unit, self._softness = model, (tour := model.tour).units.speed_km_s, ca.SX.sym("softness")
-        self._variables: dict[str, tuple[ca.SX, ca.SX, float, float]] = {
-            "conics": (model.x, model.x, -math.inf, math.inf)
-        }
-        self._rows: list[tuple[ca.SX, float, float]] = []
+        tour = model.tour
+        self.model = model
+        self._unit = tour.units.speed_km_s
+        self._softness = ca.SX.sym("softness")
+        self._variables = {"conics": _Variable(model.x, model.x, -math.inf, math.inf)}
+        self._rows: list[tuple[ca.SX, float, float]] = []  # each constraint, with its bounds
         self._burns = [
             [f"burn {number}.{n}" for n in range(len(arcs.burns) * bool(leg.burns))]
             for number, (leg, arcs) in enumerate(zip(tour.legs, model.legs, strict=True))
@@ -78,37 +88,22 @@ class Polisher:
         cost = model.duration if tour.objective == "time" else spent + self._unit * model.launch_penalty
         symbols, guesses, *_ = zip(*self._variables.values(), strict=True)
         x, g = ca.vertcat(*symbols), ca.vertcat(*(row for row, *_ in self._rows))
-        self._guesses, self._exact = (
-            ca.Function("guesses", [model.x], guesses),
-            ca.Function("exact", [x, self._softness], [cost, spent]),
-        )
-        variables = {name: _block([entry]) for name, (_, *entry) in self._variables.items()}
+        self._guesses = ca.Function("guesses", [model.x], guesses)
+        self._exact = ca.Function("exact", [x, self._softness], [cost, spent])
+        variables = {name: _block([(one.symbol, one.lower, one.upper)]) for name, one in self._variables.items()}
         weight, price, near = ca.SX.sym("weight"), ca.SX.sym("price"), ca.SX.sym("near", model.x.numel())
+        proximal = ca.sumsqr((model.x - near)[: model.slices[-1].stop])
+        objective = cost + price * ca.sumsqr(model.offsets) + weight * proximal
+        parameters = ca.vertcat(self._softness, weight, price, near)
         functions = SymbolicFunctions(
-            ca.Function(
-                "nlp",
-                [x, ca.vertcat(self._softness, weight, price, near)],
-                ca.cse(
-                    [
-                        cost
-                        + price * ca.sumsqr(model.offsets)
-                        + weight * ca.sumsqr((model.x - near)[: model.slices[-1].stop]),
-                        g,
-                    ]
-                ),
-                ["x", "p"],
-                ["f", "g"],
-            )
+            ca.Function("nlp", [x, parameters], ca.cse([objective, g]), ["x", "p"], ["f", "g"])
         )
         self._solver = Ipopt(Program(functions, variables, {"conditions": _block(self._rows)}), user, **_OPTIONS)
 
     def polish(self, row: Array) -> Polished | None:
-        guess = {
-            name: value.full().ravel()
-            for name, value in zip(
-                self._variables, self._guesses.call([np.pad(row, (0, self.model.offsets.numel()))]), strict=True
-            )
-        }
+        """Solve from a row of the search, under a proximal term that fades. It is `None` if no solve converges."""
+        values = self._guesses.call([np.pad(row, (0, self.model.offsets.numel()))])
+        guess = {name: value.full().ravel() for name, value in zip(self._variables, values, strict=True)}
         best, weights, price = None, list(_PROXIMAL), _FIRST_PRICE
         for _ in range(_MAX_SOLVES):
             result = self._solver.solve(guess, parameters=[_SOFTNESS, weights[0], price, *guess["conics"]])
@@ -123,7 +118,8 @@ class Polisher:
                 break
         if best is None:
             return None
-        guess, (_, weight, price, *_) = best.values, best.program.parameters
+        guess = best.values
+        _, weight, price, *_ = best.program.parameters
         idle = {name: (0.0, 0.0) for names in self._burns for name in names if np.linalg.norm(guess[name]) < _NO_BURN}
         result = self._solver.solve(guess, parameters=[_LAST_SOFTNESS, weight, price, *guess["conics"]], bounds=idle)
         if (
@@ -145,6 +141,7 @@ class Polisher:
         return float(cost), float(spent)
 
     def _spent(self) -> ca.SX:
+        """The total Δv. This adds the variables and the constraints of every leg and flyby."""
         model, tour, unit = self.model, self.model.tour, self._unit
         leaving, spent = unit * model.legs[0].outgoing, []
         if tour.launch or not tour.free_speed:
@@ -168,7 +165,7 @@ class Polisher:
         return ca.SX(sum(spent))
 
     def _flyby(self, name: str, leg: Leg, incoming: ca.SX, outgoing: ca.SX) -> Any:
-        """Its variable is the lowest periapsis over the actual one."""
+        """The Δv of a flyby. A powered one has the variable `nearness`, the lowest periapsis over the actual one."""
         if not leg.escape_squared:
             self._rows += [] if leg.is_powered else [(outgoing - incoming, 0.0, 0.0)]
             return self._at_periapsis(outgoing - incoming, Hyperbola()) if leg.is_powered else 0.0
@@ -188,7 +185,7 @@ class Polisher:
             return periapsis_speed(after**2, lowest * nearness) - periapsis_speed(before**2, lowest * nearness)
 
         guess = ca.SX(1.0)
-        for _ in range(_GUESSES):  # which would be exact at once between equal speeds
+        for _ in range(_PERIAPSIS_ITERATIONS):  # between equal speeds, the first is exact
             guess = ca.fmin(guess * (1 / half_turn(guess) - 1) / (1 / sine - 1), 1)
         nearness = self._variable(name, guess, 0.0, 1.0)
         faster = self._variable(f"{name}, faster", ca.fmax(burn(guess), 0), 0.0)
@@ -197,6 +194,7 @@ class Polisher:
         return faster + slower
 
     def _at_periapsis(self, excess: ca.SX, hyperbola: Hyperbola) -> ca.SX:
+        """The burn between an orbit and a hyperbola or, without a body's gravity, the smoothed excess speed."""
         if not hyperbola.escape_squared:
             return ca.sqrt(ca.sumsqr(excess) + self._softness**2 + TINY)
         return (
@@ -204,12 +202,13 @@ class Polisher:
         )
 
     def _variable(self, name: str, guess: ca.SX, lower: float = -math.inf, upper: float = math.inf) -> ca.SX:
-        self._variables[name] = symbol, *_ = ca.SX.sym(name, guess.numel()), guess, lower, upper
+        symbol = ca.SX.sym(name, guess.numel())
+        self._variables[name] = _Variable(symbol, guess, lower, upper)
         return symbol
 
 
 def _block(entries: Any) -> Block:
-    """Of expressions, each with its bounds."""
+    """The bounds of some expressions, each of which comes with its lower and its upper one."""
     lower, upper = np.repeat(
         np.array([bounds for _, *bounds in entries], float), [value.numel() for value, *_ in entries], axis=0
     ).T

@@ -1,6 +1,8 @@
-"""The global search: rounds of independent tries, each of which grows trial tours and improves them.
+"""The global search: a multistart in rounds.
 
-A try depends on its seed and on the best tours of the rounds before. So the answer is the same on any number of cores.
+A try is one independent start, which grows a population of trial tours and improves them. It depends only on its seed
+and on the best tours of the rounds before, so the answer is the same on any number of cores. A tour goes to a try
+`packed` by pickle, which a cluster can carry and a cache can take as its key.
 """
 
 import math
@@ -17,28 +19,43 @@ from trajopt.base.maths import Array
 from trajopt.base.units import DAY_S
 from trajopt.solvers.interplanetary.deadlines import is_past
 from trajopt.solvers.interplanetary.descent import Descent
-from trajopt.solvers.interplanetary.model import BACKWARD, COMMON, FORWARD, dates, leg_slices
+from trajopt.solvers.interplanetary.model import BACKWARD, COMMON, FORWARD, PER_BURN, dates, leg_slices
 from trajopt.solvers.interplanetary.seeds import Beam, Grower, as_variables
 from trajopt.tours.tour import Tour
 
 Runner = Callable[[Sequence[Callable[[], Any]]], list[Any]]  # makes each of some calls, here or on a cluster
 
-# The softness in km/s, the penalty, the steps, their stride, and the share of the tours that goes on to the next stage.
+
+class _Stage(NamedTuple):
+    """The arguments of one `Descent.improve`, and the share of its tours that goes on to the next stage."""
+
+    softness_km_s: float
+    penalty: float
+    steps: int
+    stride: int
+    share: float
+
+
 _STAGES = (
-    (0.3, 2.0, 20, 1, 0.4),
-    (0.1, 3.0, 30, 1, 0.35),
-    (0.02, 5.0, 45, 3, 0.4),
-    (0.003, 20.0, 60, 3, 0.7),
-    (0.001, 100.0, 75, 3, 0.7),
-    (3e-4, 2000.0, 45, 3, 1.0),
+    _Stage(0.3, 2.0, 20, 1, 0.4),
+    _Stage(0.1, 3.0, 30, 1, 0.35),
+    _Stage(0.02, 5.0, 45, 3, 0.4),
+    _Stage(0.003, 20.0, 60, 3, 0.7),
+    _Stage(0.001, 100.0, 75, 3, 0.7),
+    _Stage(3e-4, 2000.0, 45, 3, 1.0),
 )
-_WIDTH, _ARCS, _VARIANTS = 400, 30_000, 160  # tours in a beam; arcs tried for each leg; variants of the best tours
-_TRIES, _MAX_ROUNDS = 4, 10  # in a round, and rounds, for each unit of effort
-# Of the cost. The search ends if the tries of the first round agree within this, or once two rounds gain less.
+_WIDTH = 400  # tours in a beam
+_ARCS = 30_000  # Lambert arcs that are drawn for each leg
+_VARIANTS = 160  # of the best tours, in each try
+_TRIES = 4  # in a round, for each unit of effort
+_MAX_ROUNDS = 10
+# A share of the cost. The search ends if the tries of the first round agree within this, or once two rounds gain less.
 _GAIN = 1e-3
-_KEPT, _HURRIED = 40, 16  # tours that go on to the next round; and to the next stage, once the time is up
-_WINDOW_DAYS, _WINDOWS = 90.0, 8  # between the launches of two windows; and windows whose best tour is always kept
-# Two designs differ in some date by these days, and by this share of the time to it.
+_KEPT = 40  # tours that go on to the next round
+_HURRIED = 16  # tours that go on to the next stage, once the time is up
+_WINDOW_DAYS = 90.0  # between the launches of two windows
+_WINDOWS = 8  # launch windows whose best tour is always kept
+# Two designs are in different niches if some date differs by these days plus this share of the time to it.
 _NICHE_DAYS, _NICHE_SHARE = 15.0, 0.05
 
 
@@ -50,19 +67,22 @@ class Found(NamedTuple):
 
 
 def search(tour: Tour, seed: int, effort: int, run: Runner = side_by_side, deadline: float = math.inf) -> Found:
-    """The best so far is returned soon after the `deadline`."""
-    found, packed, best = _nothing(tour), pickle.dumps(tour), [math.inf] * 2
+    """The best tours that the rounds find. The best so far are returned soon after the `deadline`."""
+    found, packed = _nothing(tour), pickle.dumps(tour)
+    best = [math.inf] * 2  # the least cost after each round, so that `best[number]` is that of two rounds before
     title = "-".join(planet.name for planet in tour.planets)
     for number in range(_MAX_ROUNDS):
         tries = [
             partial(one_try, packed, (seed, number, place), found.rows, deadline, is_needed=not (number or place))
             for place in range(_TRIES * effort)
         ]
-        found = _merged(tour, [found, *(parts := run(tries))])
+        parts = run(tries)
+        found = _merged(tour, [found, *parts])
         best.append(found.costs.min(initial=math.inf))
         progress.stage(f"{title}: {(number + 1) * len(tries)} tries, the best about {best[-1]:.4g} km/s")
-        margin, worst = _GAIN * (abs(best[-1]) + 1), max(part.costs.min(initial=math.inf) for part in parts)
-        if is_past(deadline) or not best[-1] < (best[number] if number else worst) - margin:
+        margin = _GAIN * (abs(best[-1]) + 1)
+        to_beat = best[number] if number else max(part.costs.min(initial=math.inf) for part in parts)
+        if is_past(deadline) or not best[-1] < to_beat - margin:
             break
     return found
 
@@ -92,12 +112,15 @@ def one_try(
 
 @lru_cache(maxsize=2)
 def descent_of(packed: bytes) -> Descent:
-    """It is built once in each process."""
+    """The descent of a packed tour, which is built once in each process."""
     return Descent(pickle.loads(packed))
 
 
 def ranked(tour: Tour, rows: Array, costs: Array) -> Any:
-    """The best tour of each of the best launch windows, then the best on each set of dates, then the rest."""
+    """An order of the rows that keeps them diverse.
+
+    First comes the best tour of each of the best launch windows, then the best on each set of dates, then the rest.
+    """
     order = np.argsort(costs, kind="stable")
     days = dates(tour, rows[order]) * tour.units.time_s / DAY_S
     rank = np.full(len(order), 2)
@@ -117,9 +140,8 @@ def distinct(tour: Tour, rows: Array, designs: int, windows: int) -> list[int]:
     for place, own in enumerate(days):
         apart = np.abs(days[chosen] - own)
         is_new = (apart > _NICHE_DAYS + _NICHE_SHARE * (own - own[0])).any(axis=1).all()
-        if is_new and (
-            len(chosen) < designs or (len(chosen) < designs + windows and (apart[:, 0] > _WINDOW_DAYS).all())
-        ):
+        is_other_window = (apart[:, 0] > _WINDOW_DAYS).all()
+        if is_new and len(chosen) < designs + (windows if is_other_window else 0):
             chosen.append(place)
     return chosen
 
@@ -129,6 +151,7 @@ def _nothing(tour: Tour) -> Found:
 
 
 def _merged(tour: Tour, parts: Sequence[Found]) -> Found:
+    """The tours of several tries that go on to the next round."""
     rows, costs = (np.concatenate(columns) for columns in zip(*parts, strict=True))
     kept = [place for place in ranked(tour, rows, costs)[:_KEPT] if np.isfinite(costs[place])]
     return Found(rows[kept], costs[kept])
@@ -138,7 +161,9 @@ def _variants(tour: Tour, best: Array, grower: Grower, random: np.random.Generat
     """The best tours with their burns put elsewhere; and their first legs, with the rest grown afresh."""
     legs = np.stack([best[:, at.start : at.start + COMMON] for at in leg_slices(tour)], axis=1)
     for number, at in enumerate(leg_slices(tour)):
-        legs[:, number, FORWARD] += legs[:, number, BACKWARD] + best[:, at.start + COMMON : at.stop : 4].sum(axis=1)
+        legs[:, number, FORWARD] += legs[:, number, BACKWARD] + best[:, at.start + COMMON : at.stop : PER_BURN].sum(
+            axis=1
+        )
     parents = random.integers(len(best), size=_VARIANTS)
     rows, moved = best[parents], as_variables(tour, legs[parents], random)
     for at in leg_slices(tour):

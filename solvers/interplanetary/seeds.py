@@ -18,14 +18,16 @@ from trajopt.solvers.interplanetary.model import (
     INCOMING,
     LEAVES,
     OUTGOING,
+    PER_BURN,
     leg_slices,
 )
 from trajopt.tours.tour import Leg, Planet, Tour
 
 _NICHE_SPEED = 0.05  # 1.5 km/s: tours whose excess speeds differ by this are both kept
-_NICHE_DATES = 24  # in the range of the dates that have been reached
+_NICHE_DATES = 24  # niches into which the range of each date is divided
 _LEAST_PERIOD = 0.8  # of the quicker body's, that an arc with whole revolutions may have
-_MAX_TURNS = 6
+_MAX_TURNS = 6  # whole revolutions of a Lambert arc
+# A resonant return takes so many of the body's years, in which the spacecraft makes so many revolutions.
 _RESONANCES = [
     (years, turns)
     for years in range(1, 7)
@@ -45,35 +47,41 @@ class Beam(NamedTuple):
 
 
 class Grower:
-    """A ballistic tour's mismatches at its flybys stand for the burns that a descent will find.
+    """Grows ballistic tours, keeping the best `width` of them from so many `arcs` on each leg.
 
-    Those are often far smaller, so each grower draws its own price of a mismatch, and adds noise to its costs.
+    The mismatches of excess velocity at the flybys stand for the burns that a descent will find. Those are often far
+    smaller, so unless a grower is given the `price` of a mismatch, it draws its own and adds noise to its costs.
     """
 
     def __init__(self, random: np.random.Generator, width: int, arcs: int, price: float | None = None) -> None:
         self._random, self._width, self._arcs = random, width, arcs
-        self._price, self._noise = (price, 0.0) if price else (random.uniform(0.3, 1.0), random.uniform(0.0, 0.02))
+        self._price = price or random.uniform(0.3, 1.0)
+        self._noise = 0.0 if price else random.uniform(0.0, 0.02)
 
     def grow(self, tour: Tour, beam: Beam | None = None) -> Beam:
         """Add every leg that the beam lacks."""
         while beam is None or (len(beam.costs) and beam.legs.shape[1] < len(tour.legs)):
-            beam = self.extend(tour, beam, is_last=(0 if beam is None else beam.legs.shape[1]) + 1 == len(tour.legs))
+            grown = 0 if beam is None else beam.legs.shape[1]
+            beam = self.extend(tour, beam, is_last=grown + 1 == len(tour.legs))
         return beam
 
     def extend(self, tour: Tour, beam: Beam | None, *, is_last: bool) -> Beam:
+        """Add one leg: draw arcs onwards from random tours of the beam, and keep the best."""
         progress.check()
         random, count = self._random, self._arcs
         beam = beam or Beam(np.zeros((1, 0, COMMON)), np.zeros(1))
         number, parents = beam.legs.shape[1], random.integers(len(beam.costs), size=count)
         leg, origin = tour.legs[number], tour.planets[number]
         if number:
-            before, (shortest, longest) = beam.legs[parents, -1], tour.legs[number - 1].stay or (0.0, 0.0)
+            before = beam.legs[parents, -1]
+            shortest, longest = tour.legs[number - 1].stay or (0.0, 0.0)
             launched = beam.legs[parents, 0, LEAVES]
             leaves = before[:, ARRIVES] + random.uniform(shortest, longest, count)
             speeds = norm(before[:, INCOMING], axis=1)
         else:
             launched = leaves = random.uniform(0, tour.window, count)
             speeds = random.uniform(0.02, 0.15 + tour.free_speed, count)
+        # The range of each later leg's duration, with any stay before it. This leg has to leave time for those.
         later = [
             np.add(one.duration, other.stay or 0)
             for other, one in zip(tour.legs[number:], tour.legs[number + 1 :], strict=False)
@@ -86,7 +94,8 @@ class Grower:
         is_late = rows[:, ARRIVES] - launched[kept] > tour.duration[1] - sum(span[0] for span in later) + 0.1
         costs = beam.costs[parents[kept]] + self._leaving(tour, number, beam.legs[parents[kept], -1:], rows) + is_late
         costs += self._arriving(tour, norm(rows[:, INCOMING], axis=1)) if is_last else 0.0
-        chosen = self._choose(costs, launched[kept], rows[:, LEAVES], rows[:, ARRIVES], norm(rows[:, INCOMING], axis=1))
+        dates = launched[kept], rows[:, LEAVES], rows[:, ARRIVES]
+        chosen = self._choose(costs, dates, norm(rows[:, INCOMING], axis=1))
         return Beam(np.concatenate([beam.legs[parents[kept[chosen]]], rows[chosen, None]], axis=1), costs[chosen])
 
     def _arcs_of(
@@ -119,15 +128,18 @@ class Grower:
         rows = np.zeros((len(kept), COMMON))
         rows[:, LEAVES], rows[:, ARRIVES] = leaves[kept], (leaves + durations)[kept]
         rows[:, OUTGOING], rows[:, INCOMING] = to_rtn(r, v, start - v), to_rtn(r_end, v_end, end - v_end)
-        energy = 2 / norm(r, axis=1) - np.vecdot(start, start)
-        rows[:, FORWARD] = energy * durations[kept] + np.vecdot(r_end, end) - np.vecdot(r, start)
+        inverse_a = 2 / norm(r, axis=1) - np.vecdot(start, start)
+        # The universal anomaly of the whole arc, by Kepler's equation.
+        rows[:, FORWARD] = inverse_a * durations[kept] + np.vecdot(r_end, end) - np.vecdot(r, start)
         return rows, kept
 
     def _leaving(self, tour: Tour, number: int, before: Array, rows: Array) -> Array:
+        """The cost of starting each arc: its launch, the stay before it, or the mismatch at its flyby."""
         after = norm(rows[:, OUTGOING], axis=1)
         if not number:
             if tour.launch:
                 return periapsis_speed(after**2, tour.launch.escape_squared) - tour.launch.speed
+            # A typical launcher loses 2% of its mass to a unit of C3.
             lost = tour.exhaust_speed * (after * tour.units.speed_km_s) ** 2 / 50 if tour.launcher else 0.0
             return np.maximum(after - tour.free_speed, 0.0) + lost
         leg, incoming = tour.legs[number - 1], before[:, 0, INCOMING]
@@ -140,20 +152,17 @@ class Grower:
 
     @staticmethod
     def _arriving(tour: Tour, speeds: Array) -> Array:
+        """The cost of ending the tour at these excess speeds."""
         burns = periapsis_speed(speeds**2, tour.arrival.escape_squared) - tour.arrival.speed if tour.arrival else 0.0
         return burns + np.maximum(speeds - tour.max_arrival_speed, 0.0)
 
-    def _choose(self, costs: Array, *marks: Array) -> Any:
-        """The best of each niche, and of those the best that the beam has room for."""
-        *dates, speeds = marks
-        costs, niches = (
-            costs + self._noise * self._random.standard_normal(len(costs)),
-            (speeds / _NICHE_SPEED).astype(np.int64),
-        )
+    def _choose(self, costs: Array, dates: tuple[Array, ...], speeds: Array) -> Any:
+        """The best tour of each niche of dates and arrival speed, and of those the best that the beam has room for."""
+        costs = costs + self._noise * self._random.standard_normal(len(costs))
+        niches = (speeds / _NICHE_SPEED).astype(np.int64)
         for times in dates if len(costs) else ():
-            niches = niches * (_NICHE_DATES + 2) + (
-                (times - times.min()) / (np.ptp(times) or 1.0) * _NICHE_DATES + self._random.random()
-            ).astype(int)
+            bins = (times - times.min()) / (np.ptp(times) or 1.0) * _NICHE_DATES + self._random.random()
+            niches = niches * (_NICHE_DATES + 2) + bins.astype(int)
         order = np.argsort(costs)[: 30 * self._width]
         return order[np.sort(np.unique(niches[order], return_index=True)[1])[: self._width]]
 
@@ -164,21 +173,21 @@ def as_variables(tour: Tour, legs: Array, random: np.random.Generator) -> Array:
     rows = np.zeros((len(legs), slices[-1].stop))
     for leg, at, own in zip(tour.legs, slices, legs.transpose(1, 0, 2), strict=False):
         rows[:, at.start : at.start + COMMON] = own
-        coasts = at.start + np.array([FORWARD, BACKWARD, *range(COMMON, at.stop - at.start, 4)])
+        coasts = at.start + np.array([FORWARD, BACKWARD, *range(COMMON, at.stop - at.start, PER_BURN)])
         shares = 0.03 + random.dirichlet(np.ones(len(coasts)), len(legs)) * bool(leg.burns)
         rows[:, coasts] = own[:, FORWARD, None] * shares / shares.sum(axis=1, keepdims=True)
     return rows
 
 
 def _resonant(r: Array, v: Array, period: Array, excess: Array, crank: Array) -> Array:
-    """The velocity with this period and this excess speed, at an angle about the body's own, or else NaN."""
+    """The velocity of a resonant return with this period and this excess speed, or NaN if there is none.
+
+    `crank` is the crank angle of the excess velocity about the body's own velocity `v`.
+    """
     own, square = norm(v, axis=1), 2 / norm(r, axis=1) - (TAU / period) ** (2 / 3)
     along = (square - own**2 - excess**2) / (2 * own)
     with np.errstate(invalid="ignore"):
         across = np.sqrt(excess**2 - along**2)
     pole, ahead = local_axes(r, v)[..., 2], v / own[:, None]
-    return (
-        v
-        + along[:, None] * ahead
-        + across[:, None] * (np.cos(crank)[:, None] * np.cross(ahead, pole) + np.sin(crank)[:, None] * pole)
-    )
+    sideways = np.cos(crank)[:, None] * np.cross(ahead, pole) + np.sin(crank)[:, None] * pole
+    return v + along[:, None] * ahead + across[:, None] * sideways

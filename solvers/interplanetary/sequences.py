@@ -12,13 +12,14 @@ import numpy as np
 
 from trajopt.base import progress
 from trajopt.base.units import DAY_S
+from trajopt.mission.problem import MAX_TIME_KEYS
 from trajopt.solvers.interplanetary.conversion import tour_of
 from trajopt.solvers.interplanetary.deadlines import Deadlines, is_past
 from trajopt.solvers.interplanetary.search import Runner, one_try
 from trajopt.solvers.interplanetary.seeds import Beam, Grower
 from trajopt.tours.tour import Tour
 
-_WIDTH, _ARCS = 400, 20_000
+_WIDTH, _ARCS = 400, 20_000  # tours in the beam, and Lambert arcs that are drawn for each leg
 _TRIED = 14  # sequences that get one try of the search, for each unit of effort
 _SHORTEST_DAYS, _LONGEST_PERIODS = 30.0, 3.2  # of a leg to a flyby; the periods are of the slower of its two bodies
 
@@ -48,8 +49,8 @@ def _grown(
     (leg,) = problem.legs
     whole = grower.extend(_tour(problem, every, names), beam, is_last=True)
     yield every.units.speed_km_s * float(whole.costs.min(initial=math.inf)), names
-    for name in dict.fromkeys(leg.via) if len(names) < (3 if leg.max_flybys is None else leg.max_flybys) else ():
-        if _SHORTEST_DAYS * (len(names) + 2) < leg.max_days:
+    if len(names) < leg.flyby_limit and _SHORTEST_DAYS * (len(names) + 2) < leg.max_days:
+        for name in dict.fromkeys(leg.via):
             longer = grower.extend(_tour(problem, every, (*names, name)), beam, is_last=False)
             yield from _grown(problem, every, grower, (*names, name), longer) if len(longer.costs) else ()
 
@@ -59,12 +60,8 @@ def _tour(problem: Any, every: Tour, names: tuple[str, ...]) -> Tour:
     by_name, day = {leg.to.name: leg for leg in every.legs[:-1]}, DAY_S / every.units.time_s
     legs = [*(by_name[name] for name in names), every.legs[-1]]
     days = _days(problem, [every.origin.period / day, *(leg.to.period / day for leg in legs)])
-    return replace(
-        every,
-        legs=tuple(
-            replace(leg, duration=(least * day, most * day)) for leg, (least, most) in zip(legs, days, strict=True)
-        ),
-    )
+    timed = (replace(leg, duration=(least * day, most * day)) for leg, (least, most) in zip(legs, days, strict=True))
+    return replace(every, legs=tuple(timed))
 
 
 def _days(problem: Any, periods_days: list[float]) -> list[tuple[float, float]]:
@@ -73,13 +70,15 @@ def _days(problem: Any, periods_days: list[float]) -> list[tuple[float, float]]:
     if len(periods_days) == 2:
         return [(leg.min_days, leg.max_days)]
     longest = [min(_LONGEST_PERIODS * max(pair), leg.max_days) for pair in pairwise(periods_days[:-1])]
-    return [
-        (_SHORTEST_DAYS, most) for most in (*longest, min(leg.max_days, 2 * max(periods_days[-2:]) * _LONGEST_PERIODS))
-    ]
+    longest.append(min(leg.max_days, 2 * max(periods_days[-2:]) * _LONGEST_PERIODS))
+    return [(_SHORTEST_DAYS, most) for most in longest]
 
 
 def _stated(problem: Any, names: tuple[str, ...], is_open: bool = False) -> Any:
-    """The problem with a leg for each flyby. If it `is_open`, each body may be met at any time, to have its places."""
+    """The problem with a leg for each flyby.
+
+    If it `is_open`, each body may be met at any time, so that its tour has every ephemeris for every date.
+    """
     (leg,) = problem.legs
     last = leg.replace(via=None, max_flybys=None)
     legs = [*(last.replace(to=name) for name in names), last]
@@ -87,16 +86,10 @@ def _stated(problem: Any, names: tuple[str, ...], is_open: bool = False) -> Any:
     radii_km = [np.linalg.norm(body.states(problem._start.after(np.zeros(1)))[0, :3]) for body in bodies[:-1]]
     periods = [math.tau * math.sqrt(radius**3 / problem.mu) / DAY_S for radius in radii_km]
     days = [(1.0, leg.max_days)] * len(legs) if is_open else _days(problem, [*periods, math.inf])
-    total = (
-        {}
-        if problem.fixed_time_s
-        else {
-            "max_time_of_flight_s": min(problem.max_time_s or math.inf, leg.max_days * DAY_S),
-            "max_time_of_flight_h": None,
-            "max_time_of_flight_days": None,
-        }
-    )
-    return problem.replace(
-        legs=[one.replace(min_days=least, max_days=most) for one, (least, most) in zip(legs, days, strict=True)],
-        **total,
-    )
+    keys: dict[str, Any] = {
+        "legs": [one.replace(min_days=least, max_days=most) for one, (least, most) in zip(legs, days, strict=True)]
+    }
+    if not problem.fixed_time_s:  # the one leg's `max_days` then bounds the whole
+        longest_s = min(problem.max_time_s or math.inf, leg.max_days * DAY_S)
+        keys |= dict.fromkeys(MAX_TIME_KEYS) | {"max_time_of_flight_s": longest_s}
+    return problem.replace(**keys)

@@ -1,7 +1,6 @@
 """A transfer to the Moon as a mission of one coast between two manoeuvres, and its solution as a plan."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import casadi as ca
@@ -16,14 +15,15 @@ from trajopt.optim.limit import Limit
 from trajopt.phases.dynamics import Dynamics
 from trajopt.phases.events import Depart, Item, Maneuver, Phase
 from trajopt.phases.mission import Mission
-from trajopt.phases.result import FlownPhase, MissionDesign, flown_phases
+from trajopt.phases.result import FlownPhase, MissionDesign, flown_phases, shifted
 from trajopt.phases.variables import Free, Scalar, Vector
 from trajopt.propagation.plan import Coast, Impulse, Plan
 from trajopt.solvers.lunar.patched_conics import Transfer, path, scan
-from trajopt.solvers.phases.method import RadauOptions, design_from
+from trajopt.solvers.phases.method import design_from
+from trajopt.solvers.phases.options import RadauOptions
 
-_INTERVALS = 40
-_LEEWAY_S = 43200.0  # by which the optimiser may move the date of the scan
+_INTERVALS = 40  # in the first mesh of the coast
+_MAX_SHIFT_S = 43200.0  # by which the optimiser may move the date of the scan
 _CANDIDATES_KM_S = 0.02  # transfers whose patched conics cost within this of the least are all optimised
 
 
@@ -38,10 +38,10 @@ class _Cislunar(Dynamics):
         return {"r_km": x.v_km_s, "v_km_s": self.problem.force_model.acceleration(state), "delta_v_km_s": 0}
 
     def path_constraints(self, t: Expr, x: Any, u: Any) -> Mapping[str, Limit]:
-        floors = {"min_altitude_km": self.problem.min_radius_km, "the Moon's surface": self.problem.moon.radius_km}
+        earth, moon = self._distances(t, x)
         return {
-            name: Limit(km, lower=floor)
-            for (name, floor), km in zip(floors.items(), self._distances(t, x), strict=True)
+            "min_altitude_km": Limit(earth, lower=self.problem.min_radius_km),
+            "the Moon's surface": Limit(moon, lower=self.problem.moon.radius_km),
         }
 
     def time_scale(self, t: Expr, x: Any) -> Expr:
@@ -49,10 +49,13 @@ class _Cislunar(Dynamics):
         return (self.problem.mu / earth**3 + self.problem.moon.mu_km3_s2 / moon**3) ** -0.5
 
     def _distances(self, t: Expr, x: Any) -> tuple[Expr, Expr]:
+        """The distances from the Earth and from the Moon."""
         return ca.norm_2(x.r_km), ca.norm_2(x.r_km - self.problem._track("moon", "lunar_orbit").position(t))
 
 
 class _Transfer(Mission):
+    """The least Δv from anywhere on the parking orbit to anywhere on the lunar orbit."""
+
     problem: Any
     latest_s: float  # of departure
 
@@ -86,6 +89,7 @@ class _Transfer(Mission):
 
 
 def design(problem: Any, options: NlpOptions, _: object) -> Design:
+    """Optimise the cheapest transfers of the scan, and return the best with its departure as time 0."""
     first, last = (epoch_dates(date, "earth") for date in problem.window)
     window_s, scanned = float(last.since(first)), problem.replace(epoch=problem.window[0])
     transfers = scan(scanned, window_s)
@@ -94,20 +98,20 @@ def design(problem: Any, options: NlpOptions, _: object) -> Design:
     for transfer in transfers:
         if found and transfer.delta_v_km_s > transfers[0].delta_v_km_s + _CANDIDATES_KM_S:
             break
-        opens_s, closes_s = np.clip(transfer.departure_s + np.array([-_LEEWAY_S, _LEEWAY_S]), 0, window_s)
+        opens_s, closes_s = np.clip(transfer.departure_s + np.array([-_MAX_SHIFT_S, _MAX_SHIFT_S]), 0, window_s)
         dated = _later(scanned, opens_s)
         row = {
             "departure": f"{first.after(transfer.departure_s).utc():%Y-%m-%dT%H:%M}",
             "conics_km_s": float(transfer.delta_v_km_s),
         }
+        guess = _guess(scanned, transfer, transfer.departure_s - opens_s)
         try:
-            solved = _optimise(
-                dated, closes_s - opens_s, _guess(scanned, transfer, transfer.departure_s - opens_s), options
-            )
+            solved = _optimise(dated, closes_s - opens_s, guess, options)
         except NoSolution as error:
             attempts.append(row | {"outcome": str(error)})
             continue
-        attempts.append(row | {"delta_v_km_s": (cost := solved.flight.summary()["objective"]), "outcome": "flown"})
+        cost = solved.flight.summary()["objective"]
+        attempts.append(row | {"delta_v_km_s": cost, "outcome": "flown"})
         found.append((cost, dated, solved))
     if not found:
         raise NoSolution(
@@ -117,9 +121,7 @@ def design(problem: Any, options: NlpOptions, _: object) -> Design:
     phases = flown_phases(solved.flight)
     if departure_s := phases["coast"].t[0]:  # solve again with that as time 0, from which the Moon's polynomials count
         dated = _later(dated, departure_s)
-        solved = _optimise(
-            dated, 0.0, {name: replace(own, t=own.t - departure_s) for name, own in phases.items()}, options
-        )
+        solved = _optimise(dated, 0.0, shifted(phases, -departure_s), options)
         phases = flown_phases(solved.flight)
     start = phases["injection"].initial
     injection, insertion = (
@@ -138,6 +140,7 @@ def _later(problem: Any, seconds: float) -> Any:
 
 
 def _optimise(problem: Any, latest_s: float, guess: Mapping[str, FlownPhase], options: NlpOptions) -> MissionDesign:
+    """Solve with a departure by `latest_s`, and raise `NoSolution` unless the flight passes."""
     mission = _Transfer(problem=problem, latest_s=latest_s, tolerance=problem.tolerance)
     solved = design_from(mission, RadauOptions(ipopt=options.ipopt, intervals=_INTERVALS), guess)
     if not (verdict := solved.flight.validation(problem.tolerance)).passed:
@@ -146,6 +149,7 @@ def _optimise(problem: Any, latest_s: float, guess: Mapping[str, FlownPhase], op
 
 
 def _guess(problem: Any, transfer: Transfer, departure_s: float) -> dict[str, FlownPhase]:
+    """The coast and the two manoeuvres of a scanned transfer, which leaves at `departure_s`."""
     t, r, v = path(problem, transfer)
 
     def burn(row: int, before: Array, change: Array) -> FlownPhase:

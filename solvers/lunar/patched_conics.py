@@ -15,23 +15,24 @@ from trajopt.base.maths import Array, unit
 from trajopt.base.units import DAY_S
 
 _DATE_STEP_S, _FLIGHT_STEP_S = 0.125 * DAY_S, 0.25 * DAY_S
-_SWEEPS = np.radians([*range(5, 160, 15), *range(160, 180, 2), 179.5, 180.5, *range(182, 201, 6), *range(215, 360, 15)])
+# The transfer angles that are tried. They crowd about 180°, where the cheapest lie.
+_ANGLES = np.radians([*range(5, 160, 15), *range(160, 180, 2), 179.5, 180.5, *range(182, 201, 6), *range(215, 360, 15)])
 _PATCH_S = 0.4 * DAY_S  # before the arrival, from when the guess is the hyperbola
 _ROWS = 400  # of the guess, on each conic
 
 
 class Transfer(NamedTuple):
-    """Times count from the problem's epoch. The hyperbola's periapsis and the velocity there are about the Moon."""
+    """A transfer in patched conics. Times count from the problem's epoch, and the insertion is about the Moon."""
 
     delta_v_km_s: float
     departure_s: float
     duration_s: float
-    r_km: Array
-    parked_km_s: Array
-    injected_km_s: Array
-    periapsis_km: Array
-    passing_km_s: Array
-    captured_km_s: Array
+    r_km: Array  # of the injection
+    parked_km_s: Array  # the velocity before the injection
+    injected_km_s: Array  # and after it
+    periapsis_km: Array  # the position of the insertion
+    passing_km_s: Array  # the velocity before the insertion
+    captured_km_s: Array  # and after it
 
 
 def scan(problem: Any, window_s: float) -> list[Transfer]:
@@ -48,7 +49,7 @@ def scan(problem: Any, window_s: float) -> list[Transfer]:
         for plane in (1, -1):
             pole = _pole(problem._departure_elements, place, np.cross(place, velocity), plane)
             ahead = unit(np.cross(pole, place))
-            outward = np.cos(_SWEEPS)[:, None] * np.cross(ahead, pole) - np.sin(_SWEEPS)[:, None] * ahead
+            outward = np.cos(_ANGLES)[:, None] * np.cross(ahead, pole) - np.sin(_ANGLES)[:, None] * ahead
             r, parked = _on_orbit(problem._departure_elements, pole, outward, problem.mu)
             injected, arriving, _ = solve_lambert(r, place, duration, problem.mu, pole=pole)
             excess = (arriving - velocity) @ problem.lunar_axes
@@ -63,15 +64,14 @@ def scan(problem: Any, window_s: float) -> list[Transfer]:
                     )
     if not best:
         raise NoSolution("no conic joins the parking orbit to the Moon in this window")
-    return sorted({transfer.delta_v_km_s: transfer for transfer in best.values()}.values(), key=lambda one: one[0])
+    by_cost = {transfer.delta_v_km_s: transfer for transfer in best.values()}  # two choices may give one transfer
+    return [by_cost[cost] for cost in sorted(by_cost)]
 
 
 def path(problem: Any, transfer: Transfer) -> tuple[Array, Array, Array]:
     """Times from the departure, positions and velocities: the ellipse, bent so that it runs into the hyperbola."""
-    crowded, moon = (
-        np.linspace(0, 1, _ROWS) ** 3,
-        problem._track("moon", "latest", transfer.departure_s + 2 * transfer.duration_s),
-    )
+    moon = problem._track("moon", "latest", transfer.departure_s + 2 * transfer.duration_s)
+    crowded = np.linspace(0, 1, _ROWS) ** 3  # towards each periapsis
     early, late = (transfer.duration_s - _PATCH_S) * crowded, -_PATCH_S * crowded[::-1]
     ellipse = np.hstack(kepler(transfer.r_km, transfer.injected_km_s, early, problem.mu))
     hyperbola = np.hstack(kepler(transfer.periapsis_km, transfer.passing_km_s, late, problem.moon.mu_km3_s2))
@@ -91,11 +91,10 @@ def _pole(orbit: TargetElements, through: Array, preferred: Array, side: int) ->
         return side * pole
     with np.errstate(divide="ignore", invalid="ignore"):
         offset = np.arcsin(np.nan_to_num(z / np.hypot(x, y) / np.tan(orbit.i)).clip(-1, 1))
-    node = (
-        np.arctan2(y, x) - (offset if side > 0 else np.pi - offset)
-        if orbit.raan is None
-        else np.full_like(x, orbit.raan)
-    )
+    if orbit.raan is None:
+        node = np.arctan2(y, x) - (offset if side > 0 else np.pi - offset)
+    else:
+        node = np.full_like(x, orbit.raan)
     return np.stack(
         [np.sin(orbit.i) * np.sin(node), -np.sin(orbit.i) * np.cos(node), np.full_like(x, np.cos(orbit.i))], axis=-1
     )
@@ -105,9 +104,8 @@ def _on_orbit(orbit: Any, pole: Array, outward: Array, mu: float) -> tuple[Array
     """The position and the velocity in a direction, which is the periapsis unless the orbit fixes that."""
     periapsis = outward
     if orbit.argp is not None:
-        node = unit(
-            np.cross([0, 0, 1.0], pole) + 1e-12 * np.array([math.cos(orbit.raan or 0), math.sin(orbit.raan or 0), 0])
-        )
+        stated_node = np.array([math.cos(orbit.raan or 0), math.sin(orbit.raan or 0), 0])
+        node = unit(np.cross([0, 0, 1.0], pole) + 1e-12 * stated_node)  # the latter serves an equatorial orbit
         periapsis = math.cos(orbit.argp) * node + math.sin(orbit.argp) * np.cross(pole, node)
     radius = orbit.p / (1 + orbit.e * np.vecdot(periapsis, outward))
     return radius[..., None] * outward, math.sqrt(mu / orbit.p) * np.cross(pole, outward + orbit.e * periapsis)
@@ -117,9 +115,9 @@ def _capture(orbit: Any, excess: Array, side: int, mu: float) -> tuple[Array, Ar
     """The periapsis of the hyperbola with this excess velocity, and the velocities there before and after the burn."""
     incoming, square = unit(excess), np.vecdot(excess, excess)[..., None]
     pole = _pole(orbit, incoming, np.array([0, 0, float(side)]), side)
-    own = unit(np.cross(np.cross(incoming, pole), incoming))
+    hyperbola_pole = unit(np.cross(np.cross(incoming, pole), incoming))
     eccentricity = 1 + orbit.p / (1 + orbit.e) * square / mu
-    outward = (incoming + np.sqrt(eccentricity**2 - 1) * np.cross(incoming, own)) / eccentricity
+    outward = (incoming + np.sqrt(eccentricity**2 - 1) * np.cross(incoming, hyperbola_pole)) / eccentricity
     r, captured = _on_orbit(orbit, pole, unit(np.cross(np.cross(pole, outward), pole)), mu)
     radius = norm(r, axis=-1, keepdims=True)
-    return radius * outward, np.sqrt(square + 2 * mu / radius) * np.cross(own, outward), captured
+    return radius * outward, np.sqrt(square + 2 * mu / radius) * np.cross(hyperbola_pole, outward), captured

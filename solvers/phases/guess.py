@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -38,14 +38,20 @@ _MOSTLY = 0.8  # of a phase's states: with more than this fixed at its end, it c
 _LINE_ROWS = 65
 
 
+class Guess(NamedTuple):
+    words: str  # how it was made
+    is_near: bool  # whether it is taken to be near an optimum
+    discrete: DiscreteMission
+
+
 def guesses(
     model: MissionModel, intervals: int | Mapping[str, int] | None, earlier: Mapping[str, FlownPhase] | None
-) -> Iterator[tuple[str, bool, DiscreteMission]]:
-    """Each guess that differs from those before it: how it was made, whether it is near an optimum, and itself."""
+) -> Iterator[Guess]:
+    """Each guess that differs from those before it. They are made only as they are asked for."""
     numbers = [n for n, step in enumerate(model.steps) if isinstance(step, PhaseModel)]
     kinds: list[Kind] = ["a flight", "flights from both ends", "a straight line"]
     if any(_far_end(model, n) is not None for n in numbers) and all(phase.item.guess is None for phase in model.phases):
-        kinds[:2] = kinds[1::-1]
+        kinds = ["flights from both ends", "a flight", "a straight line"]
     recipes: list[tuple[Kind, float]] = [("an earlier solution", 1.0)] if earlier else []
     if any(can_design(model, n) for n in numbers):
         recipes += [("impulses", 1.0)] if are_short_burns(model) else []
@@ -55,17 +61,18 @@ def guesses(
     seen: list[Array] = []
     for kind, stretch in recipes + [(kind, stretch) for stretch in _STRETCHES for kind in kinds]:
         try:
-            guess = _Guess(model, kind, stretch, earlier).made(intervals)
+            guess = _Builder(model, kind, stretch, earlier).made(intervals)
         except NoSolution:  # of the low-thrust design
             continue
         mark = np.concatenate([phase.states.mean(axis=0) for phase in guess.phases])
         if not any(np.allclose(mark, other, rtol=1e-3, equal_nan=True) for other in seen):
             seen.append(mark)
-            yield kind if stretch == 1 else f"{kind}, {stretch:g} times as long", (kind, stretch) in recipes, guess
+            words = kind if stretch == 1 else f"{kind}, {stretch:g} times as long"
+            yield Guess(words, (kind, stretch) in recipes, guess)
 
 
 @dataclass
-class _Guess:
+class _Builder:
     """One guess in the making. It follows the steps in order, and each begins where the last one ended."""
 
     model: MissionModel
@@ -93,6 +100,7 @@ class _Guess:
         return DiscreteMission(model, np.array(self.ends), phases, self.events).with_unit_directions()
 
     def _known(self, name: str | None) -> Any:
+        """The earlier solution's phase or event of this name, if this guess is made from that."""
         return self.earlier.get(name) if self.earlier and name and self.kind == "an earlier solution" else None
 
     def _departure(self) -> Array:
@@ -104,6 +112,7 @@ class _Guess:
         return np.clip(values, lower, upper)
 
     def _event_controls(self, event: EventModel, designed: Mapping[str, Any]) -> Array:
+        """An event's controls: the earlier solution's, or else the designed ones, or else the user's guess."""
         values, layout = default_controls(event.controls), event.controls
         given = {**getattr(event.item, "guess", {}), **designed}
         if flown := self._known(event.name):
@@ -113,7 +122,9 @@ class _Guess:
         return np.clip(unit_directions(layout, values), *layout.bounds)
 
     def _path(self, number: int, phase: PhaseModel) -> Path:
-        start, (least, most, given) = self.ends[-1][phase.index], phase.duration
+        """A path through one phase, of this guess's kind where that applies, and otherwise a flight."""
+        start = self.ends[-1][phase.index]
+        least, most, given = phase.duration
         if flown := self._known(phase.name):
             return earlier_path(phase, start, flown)
         if self.kind == "impulses" and can_design(self.model, number):
@@ -122,7 +133,9 @@ class _Guess:
         if self.kind == "a low-thrust design" and can_design(self.model, number):
             path, self.coast = designed_path(self.model, number, start)
             return path
-        fixed, given, self.coast = _fixed_at_end(self.model, number), given or self.coast, None
+        given = given or self.coast
+        self.coast = None
+        fixed = _fixed_at_end(self.model, number)
         if TIME in fixed:
             least = most = given = max(float(fixed[TIME][0] - start[-1]), least)
         duration = float(np.clip(self.stretch * (given or expected_duration(phase, start)), least, most))
@@ -160,7 +173,8 @@ class _Guess:
         sizes = model.limits.scales_at([(inputs[0][0], inputs[1][0])], input_scales(model, scales, controls))
         misses = np.linalg.norm(model.limits.breaches(evaluate(model.limits.function, *inputs)[0], sizes), axis=1)
         first, expected = np.searchsorted(times, [times[0] + phase.duration[0], expected_t]).clip(max=count - 1)
-        return int(first + np.argmin(misses[first:]) if np.argmin(misses[first:]) else max(expected, first))
+        nearest = np.argmin(misses[first:])
+        return int(first + nearest if nearest else max(expected, first))
 
 
 def _fixed_at_end(model: MissionModel, number: int) -> Mapping[str, Array]:

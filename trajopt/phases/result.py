@@ -1,7 +1,7 @@
 """What comes of solving a mission: its plan, the histories of its flight, and the verdict on that."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -156,6 +156,11 @@ def flown_phases(flight: Flight) -> dict[str, FlownPhase]:
                 states[:, -1], *tables, float(drifts[number + 1]), not isinstance(step, PhaseModel), motion
             )
     return found
+
+
+def shifted(phases: Mapping[str, FlownPhase], seconds: float) -> dict[str, FlownPhase]:
+    """The same phases, so much later."""
+    return {name: replace(own, t=own.t + seconds) for name, own in phases.items()}
 
 
 def _columns(layout: Layout, table: Array, kind: str) -> Named:

@@ -11,11 +11,12 @@ from trajopt.mission.problem import FIXED_TIME_KEYS, MAX_TIME_KEYS
 from trajopt.models.body_constants import BODIES
 from trajopt.models.spacecraft import Spacecraft, check_propellant
 
-MAX_SEQUENCES = 400
-MAX_PERIODS = 30  # of the quicker of its two bodies, that a leg may last
+MAX_SEQUENCES = 400  # of flybys, that one `via` may give rise to
+MAX_PERIODS = 30  # the longest leg, in orbital periods of the body that it goes to
 
 
 def check_problem(problem: Any) -> None:
+    """Raise `InputError` for the first key that disagrees with another."""
     if problem.body.name != "sun":
         raise InputError("has to be the Sun", "body.name")
     if not problem.launch.earliest <= problem.epoch <= problem.launch.latest:
@@ -29,12 +30,14 @@ def check_problem(problem: Any) -> None:
 def date_ranges_s(problem: Any) -> list[tuple[float, float]]:
     """For the launch and for each leg, the first and the last time at its body, from the opening of the window."""
     first, last = (epoch_dates(date, "sun") for date in (problem.launch.earliest, problem.launch.latest))
-    ranges, end_s = [(0.0, window_s := float(last.since(first)))], problem.fixed_time_s or problem.max_time_s or np.inf
+    window_s = float(last.since(first))
+    last_arrival_s = window_s + (problem.fixed_time_s or problem.max_time_s or np.inf)
+    ranges = [(0.0, window_s)]
     leaves_s = 0.0
     for leg in problem.legs:
         shortest, longest = leg.stay_days or (0.0, 0.0)
         arrives_s = leaves_s + leg.min_days * DAY_S
-        ranges.append((arrives_s, min(ranges[-1][1] + (leg.max_days + longest) * DAY_S, window_s + end_s)))
+        ranges.append((arrives_s, min(ranges[-1][1] + (leg.max_days + longest) * DAY_S, last_arrival_s)))
         leaves_s = arrives_s + shortest * DAY_S
     return ranges
 
@@ -42,7 +45,7 @@ def date_ranges_s(problem: Any) -> list[tuple[float, float]]:
 def _check_durations(problem: Any) -> None:
     if problem.legs[-1].stay_days:
         raise InputError("is for a body on the way, and this is the last", f"legs.{len(problem.legs)}.stay_days")
-    days = [(max(leg.min_days, leg.first_coast_days + leg.last_coast_days), leg.max_days) for leg in problem.legs]
+    days = [(leg.shortest_days, leg.max_days) for leg in problem.legs]
     least, most = np.sum([*days, *(leg.stay_days for leg in problem.legs if leg.stay_days)], axis=0)
     for key in problem._given(*FIXED_TIME_KEYS, *MAX_TIME_KEYS):
         total = (problem.fixed_time_s or problem.max_time_s) / DAY_S
@@ -53,7 +56,8 @@ def _check_durations(problem: Any) -> None:
 
 
 def _check_bodies(problem: Any) -> None:
-    launch, (origin, *_, last) = problem.launch, problem._places
+    launch = problem.launch
+    origin, *_, last = problem._places
     if (key := next(iter(launch._given("launcher", "max_declination_deg")), None)) and origin.name != "earth":
         raise InputError("is for a launch from the Earth", f"launch.{key}")
     if launch.parking_altitude_km is not None and not origin.mu_km3_s2:
@@ -66,6 +70,7 @@ def _check_bodies(problem: Any) -> None:
 
 
 def _check_dates(problem: Any) -> None:
+    """Each body needs an ephemeris at every date on which it may be met."""
     start = epoch_dates(problem.launch.earliest, "sun")
     for number, (body, span_s) in enumerate(zip(problem._places, date_ranges_s(problem), strict=True)):
         try:
@@ -106,13 +111,15 @@ def _check_spacecraft(problem: Any) -> None:
 
 
 def _check_electric(problem: Any) -> None:
-    problem.spacecraft_model.engine.rated_accel_km_s2(1.0)
-    refused = {"launch.parking_altitude_km": problem.launch.parking_altitude_km is not None}
-    refused |= {"arrival.kind": problem.arrival.kind == "capture", "gravity": problem.gravity != "patched"}
+    problem.spacecraft_model.engine.rated_accel_km_s2(1.0)  # raises if the engine has no greatest thrust
+    refused = {
+        "launch.parking_altitude_km": problem.launch.parking_altitude_km is not None,
+        "arrival.kind": problem.arrival.kind == "capture",
+        "gravity": problem.gravity != "patched",
+    }
     for number, leg in enumerate(problem.legs, start=1):
         refused |= {f"legs.{number}.deep_space_burns": leg.deep_space_burns, f"legs.{number}.powered": leg.powered}
-    for key in (key for key, is_given in refused.items() if is_given):
-        raise InputError("needs impulses, and a spacecraft with a thrust or a power has none", key)
+    _refuse(refused, "needs impulses, and a spacecraft with a thrust or a power has none")
     if problem.spacecraft.dry_mass_kg:
         raise InputError("is not taken with low thrust here; give mass_kg, or a launcher", "spacecraft.dry_mass_kg")
 
@@ -121,8 +128,7 @@ def _check_choice_of_flybys(problem: Any) -> None:
     for number, leg in enumerate(problem.legs, start=1):
         if leg.via and (len(problem.legs) > 1 or problem._is_electric):
             raise InputError("chooses the flybys of a chemical mission that is stated as one leg", f"legs.{number}.via")
-        most = 3 if leg.max_flybys is None else leg.max_flybys
-        if (count := sum(len(set(leg.via)) ** flybys for flybys in range(most + 1))) > MAX_SEQUENCES:
+        if (count := sum(len(set(leg.via)) ** flybys for flybys in range(leg.flyby_limit + 1))) > MAX_SEQUENCES:
             raise InputError(
                 f"makes {count:,} sequences, and the limit is {MAX_SEQUENCES}", f"legs.{number}.max_flybys"
             )
@@ -141,11 +147,17 @@ def _check_gravity(problem: Any) -> None:
     refused = {
         "objective": problem.objective == "time",
         "launch.max_declination_deg": problem.launch.max_declination_deg,
+        "arrival.max_v_infinity_km_s": problem.arrival.max_v_infinity_km_s,
     }
-    refused |= {"arrival.max_v_infinity_km_s": problem.arrival.max_v_infinity_km_s}
     for number, leg in enumerate(problem.legs, start=1):
         refused |= {
             f"legs.{number}.{key}": getattr(leg, key) for key in ("stay_days", "first_coast_days", "last_coast_days")
         }
-    for key in (key for key, is_given in refused.items() if is_given):
-        raise InputError('is not taken with gravity = "n-body"', key)
+    _refuse(refused, 'is not taken with gravity = "n-body"')
+
+
+def _refuse(values: dict[str, Any], reason: str) -> None:
+    """Raise `InputError` for the first of these keys whose value is set."""
+    for key, value in values.items():
+        if value:
+            raise InputError(reason, key)

@@ -10,7 +10,7 @@ from numpy.linalg import norm
 from trajopt.astro.flyby import b_plane, periapsis_speed, powered_flyby, turn_angle
 from trajopt.astro.frames import to_equatorial
 from trajopt.base.maths import Array, unit
-from trajopt.base.units import DAY_S
+from trajopt.base.units import AU_KM, DAY_S
 from trajopt.propagation.cartesian import DELTA_V, TIME, R, V
 from trajopt.propagation.plan import Encounter, Impulse, ThrustArc
 from trajopt.propagation.trajectory import Trajectory, propagated_legs
@@ -20,11 +20,12 @@ PATCHED = (
     "This is a design in patched conics about the Sun. At each body the velocity jumps, by more than the burn that is "
     "given there."
 )
-_BURN_DIGITS = 7  # in km/s; what is left at a flyby that needs no burn is less
+_BURN_DIGITS = 7  # decimals of km/s, to which a flyby that needs no burn rounds to 0
+_NO_EXCESS_KM_S = 1e-3  # a smaller excess velocity is only the error of the flight, and has no direction
 
 
 class Event(NamedTuple):
-    """One end of a leg, or a flyby between two. The excess velocity that it lacks is `None`."""
+    """One end of a leg, or a flyby between two. `incoming` and `outgoing` are its excess velocities, if any."""
 
     kind: str  # launch, flyby, stay, departure, or the kind of the arrival
     leg: int  # from 0; a launch and a departure belong to the leg that they begin
@@ -33,7 +34,7 @@ class Event(NamedTuple):
     incoming: Array | None
     outgoing: Array | None
     burn_km_s: float
-    misses: dict[str, float]  # of the flight's own making: of the place, and of a burn that is not what it has to be
+    misses: dict[str, float]  # relative errors of the flight here, such as those of the position and of the burn
     periapsis_km: float | None = None
     pole: Array | None = None  # of its hyperbola
 
@@ -46,9 +47,11 @@ def schedule(problem: Any) -> Iterator[tuple[str, int, Located]]:
     """The kind, the leg and the body of each event that a problem has."""
     yield "launch", 0, problem._places[0]
     for number, (leg, body) in enumerate(zip(problem.legs[:-1], problem._places[1:], strict=False)):
-        yield from (
-            [("stay", number, body), ("departure", number + 1, body)] if leg.stay_days else [("flyby", number, body)]
-        )
+        if leg.stay_days:
+            yield "stay", number, body
+            yield "departure", number + 1, body
+        else:
+            yield "flyby", number, body
     yield problem.arrival.kind, len(problem.legs) - 1, problem._places[-1]
 
 
@@ -62,24 +65,26 @@ def needed_burn(problem: Any, kind: str, body: Located, incoming: Any, outgoing:
         return 0.0 if launch.curve else max(norm(outgoing) - math.sqrt(launch.max_c3_km2_s2 or 0.0), 0.0), None
     if kind == "capture":
         radius = problem._capture_radius_km
-        return periapsis_speed(incoming @ incoming, 2 * mu / radius) - math.sqrt(
-            mu * (1 + problem.arrival.e) / radius
-        ), radius
+        captured_km_s = math.sqrt(mu * (1 + problem.arrival.e) / radius)
+        return periapsis_speed(incoming @ incoming, 2 * mu / radius) - captured_km_s, radius
     if kind != "flyby":
         return float(norm(outgoing if incoming is None else incoming)), None
-    if outgoing is None or not mu:
-        return 0.0 if outgoing is None else float(norm(outgoing - incoming)), None
+    if outgoing is None:  # the flyby that ends the mission
+        return 0.0, None
+    if not mu:
+        return float(norm(outgoing - incoming)), None
     radius, burn = powered_flyby(incoming, outgoing, mu)
     return burn, radius
 
 
 def patched_events(problem: Any, flight: Trajectory) -> list[Event]:
-    """There is none if the flight lacks an `Encounter` for any."""
-    wanted, events = list(schedule(problem)), []
+    """The events of a flight in patched conics. The list is empty unless each has its `Encounter` in the plan."""
+    wanted = list(schedule(problem))
     flown = [leg for leg in propagated_legs(flight) if isinstance(leg.leg, Encounter)]
-    for place, ((kind, number, body), leg) in enumerate(
-        zip(wanted, flown, strict=True) if len(flown) == len(wanted) else ()
-    ):
+    if len(flown) != len(wanted):
+        return []
+    events = []
+    for place, ((kind, number, body), leg) in enumerate(zip(wanted, flown, strict=True)):
         before, after = leg.start, leg.ends[0]
         r, v = problem._state_of(body, before[TIME])
         incoming = None if kind in ("launch", "departure") else before[V] - v
@@ -101,9 +106,8 @@ def misses(problem: Any, flight: Trajectory, events: list[Event]) -> dict[str, f
         for name, size in (event.misses | _limits(problem, event)).items():
             key = f"{name} at {event.title}"
             found[key] = max(size, found.get(key, 0.0))
-    starts, ends = (
-        [event.t_s for event in events if getattr(event, side) is not None] for side in ("outgoing", "incoming")
-    )
+    starts = [event.t_s for event in events if event.outgoing is not None]
+    ends = [event.t_s for event in events if event.incoming is not None]
     for number, (leg, start_s, end_s) in enumerate(zip(problem.legs, starts, ends, strict=True), start=1):
         found[f"the days of leg {number}"] = _outside((end_s - start_s) / DAY_S, leg.min_days, leg.max_days)
         if leg.stay_days:
@@ -113,11 +117,8 @@ def misses(problem: Any, flight: Trajectory, events: list[Event]) -> dict[str, f
         found[f"the burns of leg {number}"] = float(len(burns) > leg.deep_space_burns)
         if leg.first_coast_days or leg.last_coast_days:
             powered = [one for one in within if isinstance(one.leg, Impulse | ThrustArc)]
-            allowed = start_s + leg.first_coast_days * DAY_S, end_s - leg.last_coast_days * DAY_S
-            early, late = (
-                [allowed[0] - one.start[TIME] for one in powered],
-                [one.ends[-1, TIME] - allowed[1] for one in powered],
-            )
+            early = [start_s + leg.first_coast_days * DAY_S - one.start[TIME] for one in powered]
+            late = [one.ends[-1, TIME] - (end_s - leg.last_coast_days * DAY_S) for one in powered]
             found[f"the coasts of leg {number}"] = max([0.0, *early, *late]) / (end_s - start_s)
     if curve := problem.launch.curve:
         c3 = float(figures(events[0])["c3_km2_s2"])
@@ -148,30 +149,28 @@ def figures(event: Event) -> dict[str, Any]:
 
 
 def declination_deg(excess: Array) -> float:
-    """From the Earth's equator, of a vector in the ecliptic. It is 0 for one that is only the error of the flight."""
+    """The declination from the Earth's equator of an excess velocity that is given in the ecliptic."""
     x, y, z = to_equatorial("ecliptic") @ excess
-    return math.degrees(math.atan2(z, math.hypot(x, y))) if norm(excess) > 1e-3 else 0.0
+    return math.degrees(math.atan2(z, math.hypot(x, y))) if norm(excess) > _NO_EXCESS_KM_S else 0.0
 
 
 def _limits(problem: Any, event: Event) -> dict[str, float]:
+    """The relative breach of each limit that the scenario sets at an event."""
     leg, found = problem.legs[event.leg], {}
     if event.kind == "launch" and event.outgoing is not None and problem.launch.declination_limit_deg < 90:
         found["the declination"] = _outside(
             abs(declination_deg(event.outgoing)), 0.0, problem.launch.declination_limit_deg
         )
-    if (
-        event.outgoing is None
-        and event.incoming is not None
-        and event.kind != "stay"
-        and (most := problem.arrival.max_v_infinity_km_s)
-    ):
+    is_arrival = event.outgoing is None and event.kind != "stay"
+    if is_arrival and event.incoming is not None and (most := problem.arrival.max_v_infinity_km_s):
         found["the excess speed"] = _outside(float(norm(event.incoming)), 0.0, most)
     if event.kind == "flyby" and event.outgoing is not None and event.periapsis_km:
         found["the altitude"] = max(1 - event.periapsis_km / problem._least_radius_km(leg, event.body), 0.0)
     if problem._is_electric or (event.kind == "flyby" and leg.powered is False):
-        found["the burn"] = event.burn_km_s / math.sqrt(problem.mu / 1.496e8)
+        found["the burn"] = event.burn_km_s / math.sqrt(problem.mu / AU_KM)
     return found
 
 
 def _outside(value: float, least: float, most: float) -> float:
+    """How far a value lies outside its bounds, as a share of the upper one."""
     return max(least - value, value - most, 0.0) / (most or 1.0)

@@ -36,46 +36,45 @@ class Periapsis(NamedTuple):
 
 
 def body_motion(problem: Any, name: str, t_s: float) -> tuple[Array, Array]:
-    """The velocity is the rate of the position at which the body pulls. That of the built-in series is some m/s off."""
+    """The position at which a body pulls, and the rate of that position.
+
+    The velocity of the built-in series is some m/s off that rate, so it is not used.
+    """
     before, now, after = problem._track(name, "gravity").position(t_s + _STEP_S * np.array([-1, 0, 1])).T
     return now, (after - before) / (2 * _STEP_S)
 
 
 def periapses(problem: Any, flight: Trajectory) -> list[Periapsis]:
-    """An `Encounter` that changes nothing marks each in the plan. There is none if any lacks its mark."""
-    legs, wanted, found = propagated_legs(flight), list(schedule(problem)), []
+    """The periapsis of each event of a flight.
+
+    An `Encounter` that changes nothing marks each in the plan. The list is empty if any lacks its mark.
+    """
+    legs, wanted = propagated_legs(flight), list(schedule(problem))
     marks = [
         place for place, leg in enumerate(legs) if isinstance(leg.leg, Encounter) and not leg.leg.change_km_s.any()
     ]
-    for (kind, number, body), place in zip(wanted, marks, strict=True) if len(marks) == len(wanted) else ():
+    if len(marks) != len(wanted):
+        return []
+    found = []
+    for (kind, number, body), place in zip(wanted, marks, strict=True):
         before, following = legs[place].start, legs[min(place + 1, len(legs) - 1)]
         after = following.ends[0] if isinstance(following.leg, Impulse) else before
         r, v = body_motion(problem, body.name, before[TIME])
-        found.append(
-            Periapsis(
-                kind,
-                number,
-                body,
-                before[TIME],
-                before[R] - r,
-                before[V] - v,
-                after[V] - v,
-                after[DELTA_V] - before[DELTA_V],
-            )
-        )
+        burn = after[DELTA_V] - before[DELTA_V]
+        found.append(Periapsis(kind, number, body, before[TIME], before[R] - r, before[V] - v, after[V] - v, burn))
     return found
 
 
 def flown_events(problem: Any, flight: Trajectory) -> list[Event]:
+    """The events of a flight under n-body gravity, from the osculating hyperbola at each periapsis."""
     events = []
     gaps = [leg for leg in propagated_legs(flight) if isinstance(leg.leg, Gap)]
     for kind, number, body, t_s, r, before, after, burn in periapses(problem, flight):
         mu, radius = body.mu_km3_s2, float(norm(r))
-        misses = (
-            {"the periapsis": abs(unit(r) @ unit(before))}
-            if kind == "flyby"
-            else end_orbit(problem, kind).misses(r, before if kind == "launch" else after, mu)
-        )
+        if kind == "flyby":
+            misses = {"the periapsis": abs(unit(r) @ unit(before))}
+        else:
+            misses = end_orbit(problem, kind).misses(r, before if kind == "launch" else after, mu)
         jumps = (
             state_misses(gap.start[R], gap.start[V], gap.ends[0, R], gap.ends[0, V])
             for gap in gaps
@@ -99,10 +98,9 @@ def end_orbit(problem: Any, kind: str) -> TargetElements:
 
 def asymptote(r: Array, v: Array, mu: float, way: int) -> Array:
     """The excess velocity of the osculating hyperbola: outgoing for a `way` of 1, and incoming for -1."""
-    pointer, square = eccentricity_vector(r, v, mu), max(v @ v - 2 * mu / norm(r), 0.0)
-    e = max(float(norm(pointer)), 1.0)
-    return (
-        math.sqrt(square)
-        / e
-        * (math.sqrt(e * e - 1) * np.cross(unit(np.cross(r, v)), unit(pointer)) - way * unit(pointer))
-    )
+    e_vector = eccentricity_vector(r, v, mu)
+    e = max(float(norm(e_vector)), 1.0)
+    excess_speed = math.sqrt(max(v @ v - 2 * mu / norm(r), 0.0))
+    to_periapsis = unit(e_vector)
+    ahead = np.cross(unit(np.cross(r, v)), to_periapsis)
+    return excess_speed / e * (math.sqrt(e * e - 1) * ahead - way * to_periapsis)

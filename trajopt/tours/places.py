@@ -17,7 +17,9 @@ from trajopt.base.errors import InputError
 from trajopt.base.maths import Array
 from trajopt.base.units import AU_KM, DAY_S
 from trajopt.models.body_constants import BODIES
-from trajopt.tours.tables import BUILT_IN, Place
+from trajopt.tours.tables import BUILT_IN, ELEMENT_KEYS, Place
+
+_UNIX_EPOCH_JD = 2440587.5
 
 Source = Callable[[Dates], Array]  # rows of heliocentric position and velocity in the ecliptic, at dates in TDB
 
@@ -29,11 +31,11 @@ class Located(NamedTuple):
     mu_km3_s2: float
     radius_km: float
     states: Source
-    is_from_file: bool
+    is_from_file: bool  # or from the user's code; a result then stores the states that it used
 
 
 def locate(place: str | Place, mu_sun: float, kernel: str | None = None) -> Located:
-    """`kernel` places a built-in body, in place of the series."""
+    """The constants and the ephemeris of a body. A `kernel` takes the place of the built-in series."""
     place = Place(name=place) if isinstance(place, str) else place
     name = normalise_name(place.name) if normalise_name(place.name) in BUILT_IN else place.name
     mu, radius = BODIES[name][1:3] if name in BUILT_IN else (0.0, 0.0)
@@ -44,35 +46,28 @@ def locate(place: str | Place, mu_sun: float, kernel: str | None = None) -> Loca
             return _by_elements(place, mu_sun, dates)
         if place.kernel:
             rows = _by_spice(Path(place.kernel), place.naif_id or 0, dates)
+        elif kernel:
+            rows = kernel_states(kernel, code, BODIES["sun"].naif_id, dates)
         else:
-            rows = (
-                kernel_states(kernel, code, BODIES["sun"].naif_id, dates)
-                if kernel
-                else built_in_states(name, "sun", dates)
-            )
+            rows = built_in_states(name, "sun", dates)
         return (rows.reshape(-1, 2, 3) @ to_equatorial("ecliptic")).reshape(-1, 6)
 
-    return Located(
-        name,
-        place.mu_km3_s2 or mu,
-        place.radius_km or radius,
-        states,
-        bool(place.kernel or (kernel and not place.epoch)),
-    )
+    is_from_file = bool(place.kernel or (kernel and not place.epoch))
+    return Located(name, place.mu_km3_s2 or mu, place.radius_km or radius, states, is_from_file)
 
 
 def _by_elements(place: Place, mu: float, dates: Dates) -> Array:
-    keys = ("a_au", "e", "i_deg", "raan_deg", "argp_deg", "mean_anomaly_deg")
-    a_au, e, i, raan, argp, mean_anomaly = (getattr(place, key) for key in keys)
+    """States on the Kepler orbit of a body's elements."""
+    epoch, a_au, e, i, raan, argp, mean_anomaly = (getattr(place, key) for key in ELEMENT_KEYS)
     perihelion = Classical(a_au * AU_KM * (1 - e**2), e, math.radians(i), math.radians(raan), math.radians(argp), 0.0)
-    assert place.epoch is not None
-    epoch_jd, motion = 2440587.5 + place.epoch.timestamp() / DAY_S, math.sqrt(mu / (a_au * AU_KM) ** 3)
+    epoch_jd = _UNIX_EPOCH_JD + epoch.timestamp() / DAY_S
+    motion = math.sqrt(mu / (a_au * AU_KM) ** 3)
     angles = math.radians(mean_anomaly) + motion * DAY_S * (dates.day - epoch_jd + dates.fraction)
     return np.hstack(kepler(*classical_to_cartesian(perihelion, mu), angles % math.tau / motion, mu))
 
 
 def _by_spice(path: Path, code: int, dates: Dates) -> Array:
-    """The kernels of small bodies are of types that only SPICE reads."""
+    """Equatorial states from a small body's kernel, which is of a type that only SPICE reads."""
     try:
         import spiceypy as spice
     except ImportError:

@@ -17,11 +17,12 @@ from trajopt.models.launchers import LAUNCHERS, Launcher, named_launcher, tabula
 from trajopt.models.spacecraft import Spacecraft
 
 BUILT_IN = (*PLANETS, "pluto", "ceres", "vesta")
-MAX_LEGS, MAX_DAYS = 10, 36525.0
+MAX_LEGS = 10
+MAX_DAYS = 36525.0  # a century
 
 NotNegative = Annotated[float, Field(ge=0)]
 Days = Annotated[float, Field(gt=0, le=MAX_DAYS)]
-_ELEMENTS = ("epoch", "a_au", "e", "i_deg", "raan_deg", "argp_deg", "mean_anomaly_deg")
+ELEMENT_KEYS = ("epoch", "a_au", "e", "i_deg", "raan_deg", "argp_deg", "mean_anomaly_deg")
 
 
 def _built_in(name: object) -> str:
@@ -50,14 +51,14 @@ class Place(InputModel):
 
     @model_validator(mode="after")
     def _check_keys_agree(self) -> Self:
-        given = self._given(*_ELEMENTS)
+        given = self._given(*ELEMENT_KEYS)
         if self.kernel and given:
             raise InputError("the kernel gives the whole orbit; remove this key", given[0])
         if self.kernel and self.naif_id is None:
             raise InputError("is required, to find the body in its kernel", "naif_id")
-        if not self.kernel and (given or normalise_name(self.name) not in BUILT_IN) and len(given) < len(_ELEMENTS):
+        if not self.kernel and (given or normalise_name(self.name) not in BUILT_IN) and len(given) < len(ELEMENT_KEYS):
             raise InputError(
-                "is required for a body that has no kernel", next(key for key in _ELEMENTS if key not in given)
+                "is required for a body that has no kernel", next(key for key in ELEMENT_KEYS if key not in given)
             )
         if self.mu_km3_s2 and not self.radius_km and normalise_name(self.name) not in BUILT_IN:
             raise InputError("is required with mu_km3_s2", "radius_km")
@@ -99,6 +100,7 @@ class _Launched(Spacecraft):
 
 
 def launched_spacecraft(value: Any) -> Any:
+    """Make a spacecraft from its table, without requiring a mass."""
     return _Launched(**value) if isinstance(value, Mapping) else value
 
 
@@ -119,6 +121,7 @@ class Launch(InputModel):
 
     @cached_property
     def curve(self) -> Launcher | None:
+        """The launcher's mass as a function of C3, if there is a launcher."""
         if isinstance(self.launcher, LauncherTable):
             return tabulated_launcher(self.launcher.c3_km2_s2, self.launcher.mass_kg)
         return named_launcher(self.launcher) if self.launcher else None
@@ -161,6 +164,16 @@ class Leg(InputModel):
         default=(), description="planets to choose flybys from"
     )
     max_flybys: Annotated[int, Field(ge=0, le=6)] | None = Field(default=None, description="of those; by default 3")
+
+    @property
+    def flyby_limit(self) -> int:
+        """The most flybys that may be chosen from `via`."""
+        return 3 if self.max_flybys is None else self.max_flybys
+
+    @property
+    def shortest_days(self) -> float:
+        """The least duration that leaves room for the forced coasts."""
+        return max(self.min_days, self.first_coast_days + self.last_coast_days)
 
     @model_validator(mode="after")
     def _check_keys_agree(self) -> Self:

@@ -19,10 +19,14 @@ from trajopt.tours.places import Located
 
 Range = tuple[float, float]
 
-_DEGREE, _SEGMENT, _MARGIN = 7, 16 * DAY_S, 48 * DAY_S  # hold a place at 1 au to 1e-8, and let a trial date overshoot
+# An ephemeris is fitted by polynomials of this degree and span, which hold a position at 1 au to 1e-8.
+_DEGREE, _SEGMENT_S = 7, 16 * DAY_S
+_MARGIN_S = 48 * DAY_S  # by which the fit reaches past the allowed dates, as a trial date may overshoot them
 
 
 class Units(NamedTuple):
+    """The canonical units of speed and time, where the unit of length is the au."""
+
     speed_km_s: float
     time_s: float
 
@@ -33,7 +37,7 @@ class Units(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Planet:
-    """Any body that is met."""
+    """Any body that is met. `table` gives its position and velocity at a time, which may be a symbol."""
 
     name: str
     mu: float
@@ -42,18 +46,22 @@ class Planet:
 
     @classmethod
     def of(cls, body: Located, start: Dates, span_s: Range, units: Units) -> "Planet":
-        def sampled(t_s: Array) -> Array:
-            return body.states(start.after(t_s.ravel())).reshape(*t_s.shape, 6) / np.repeat(
-                [AU_KM, units.speed_km_s], 3
-            )
+        """Fit a body's ephemeris over a span of seconds from `start`, in shorter segments the nearer the Sun it is."""
 
+        def sampled(t_s: Array) -> Array:
+            states = body.states(start.after(t_s.ravel())).reshape(*t_s.shape, 6)
+            return states / np.repeat([AU_KM, units.speed_km_s], 3)
+
+        padded = span_s[0] - _MARGIN_S, span_s[1] + _MARGIN_S
         try:
-            r, v = sampled(np.array(padded := (span_s[0] - _MARGIN, span_s[1] + _MARGIN)))[0].reshape(2, 3)
-        except InputError:  # its source ends within the margin
-            r, v = sampled(np.array(padded := (span_s[0], max(span_s[1], span_s[0] + 1))))[0].reshape(2, 3)
+            ends = sampled(np.array(padded))
+        except InputError:  # its ephemeris ends within the margin
+            padded = span_s[0], max(span_s[1], span_s[0] + 1)
+            ends = sampled(np.array(padded))
+        r, v = ends[0].reshape(2, 3)
         a = 1 / abs(2 / np.linalg.norm(r) - v @ v)
         perihelion = abs(a * (1 - math.sqrt(abs(1 - np.sum(np.cross(r, v) ** 2) / a))))
-        count = math.ceil(np.ptp(padded) / _SEGMENT / min(max(perihelion, 0.1), 1.0) ** 1.5)
+        count = math.ceil(np.ptp(padded) / _SEGMENT_S / min(max(perihelion, 0.1), 1.0) ** 1.5)
         width = np.ptp(padded) / count
         times = padded[0] + width * np.add.outer(np.arange(count), (1 + fitting_points(_DEGREE)) / 2)
         table = Piecewise(padded[0] / units.time_s, width / units.time_s, fit(sampled(times.clip(*padded))))
@@ -67,14 +75,14 @@ class Planet:
 
 @dataclass(frozen=True, eq=False)
 class Leg:
-    """`escape_squared` is at the lowest periapsis of the flyby that ends it. A `stay` takes the place of that flyby."""
+    """The way to a body, and the flyby or the stay there."""
 
     to: Planet
     duration: Range
-    burns: int
-    escape_squared: float
-    is_powered: bool
-    stay: Range | None
+    burns: int  # the most deep-space manoeuvres
+    escape_squared: float  # the squared escape speed at the flyby's lowest periapsis, or 0 for a body without mass
+    is_powered: bool  # whether the flyby may have a burn
+    stay: Range | None  # the duration of a rendezvous that takes the place of the flyby
     coasts: Range  # forced, at its start and at its end
 
 
@@ -87,18 +95,18 @@ class Hyperbola(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Tour:
-    """With a `launcher`, the launch mass is its curve's, unless `max_launch_speed` keeps to a mass that is given."""
+    """A launch, the legs that follow it and the arrival, with their limits."""
 
     units: Units
     origin: Planet
-    window: float
+    window: float  # the last date of launch
     legs: tuple[Leg, ...]
-    duration: Range
-    launch: Hyperbola | None  # without it, what exceeds `free_speed` is an impulse
-    free_speed: float
+    duration: Range  # from the launch to the last arrival
+    launch: Hyperbola | None  # from a parking orbit; without it, what exceeds `free_speed` is an impulse
+    free_speed: float  # the excess speed at launch that costs no Δv
     max_launch_speed: float
     max_declination: float
-    launcher: Launcher | None
+    launcher: Launcher | None  # only if it sets the mass at launch; for a given mass it sets `max_launch_speed` alone
     arrival: Hyperbola | None  # `None` for a flyby
     max_arrival_speed: float
     exhaust_speed: float
@@ -108,3 +116,11 @@ class Tour:
     @property
     def planets(self) -> list[Planet]:
         return [self.origin, *(leg.to for leg in self.legs)]
+
+    def is_return(self, number: int) -> bool:
+        """Whether a leg ends at the body that it leaves."""
+        return self.legs[number].to is self.planets[number]
+
+    def is_rendezvous(self, number: int) -> bool:
+        """Whether a leg ends in a stay or an arrival that is charged, and not in a flyby."""
+        return bool(self.legs[number].stay or (number + 1 == len(self.legs) and self.arrival))
