@@ -10,7 +10,9 @@ the package `sundman`, or cut by `stages` into parts for each. Over true longitu
    `continuation` solves the full problem on a mesh from `meshing`.
 4. `steering` turns the best solution into a plan, and `defect_correction` corrects it until it arrives when propagated.
 
-`transcription` builds the NLP of both problems, from `controls`, `dynamics`, `constraints` and `objective`.
+`transcription` builds the NLP of both problems, from `controls`, `dynamics`, `constraints`, `path_constraints` and
+`objective`. `smoothed_shadow` is its model of eclipses. For a spiral that ends among them, `eclipsed_arrival` may take
+the place of step 3. `diagnostics` says why a solve failed.
 """
 
 from trajopt.mission.low_thrust import HOOKS

@@ -25,11 +25,7 @@ from trajopt.solvers.collocation.scaled_problem import (
     ScaledProblem,
 )
 from trajopt.solvers.collocation.target_orbit import as_stated, target_residuals
-from trajopt.solvers.collocation.user_constraints import (
-    AT_ARRIVAL,
-    best_longitude,
-    limits_of,
-)
+from trajopt.solvers.collocation.user_constraints import AT_ARRIVAL, best_longitude, limits_of
 from trajopt.solvers.transcription.penalties import make_elastic
 from trajopt.solvers.transcription.phase import Phase
 
@@ -55,7 +51,7 @@ class Variables:
         return isinstance(self.phase.mesh, AveragedMesh)
 
     def unscale(self, scaled: ca.SX) -> ca.SX:
-        """The state of a node, in the fixed axes."""
+        """The state of a node, in the fixed axes. An averaged node under J2 has its angles of precession too."""
         state = ca.DM(self.scales.state) * scaled[:SIZE]
         return ca.vertcat(precess(state, scaled[SIZE:]), state[TIME:]) if scaled.numel() > SIZE + 1 else state
 
@@ -65,14 +61,16 @@ class Variables:
         return state if self.is_averaged else self.transfer.to_osculating(state, longitude, self.guess.states[-1])
 
     def last_longitude(self, scaled: ca.SX, shifts: ca.SX) -> ca.SX:
+        """The longitude of arrival, from the last node's scaled state and the shifts of the two ends."""
         nodes = self.phase.mesh.nodes
         return nodes[0] + self.scales.longitude_span * scaled[-1] if self.is_averaged else nodes[-1] + shifts[1]
 
 
 def constrain_departure(variables: Variables) -> None:
     """Link the first node to the initial orbit, through the departure maneuver."""
-    transfer, phase, guess, problem = variables.transfer, variables.phase, variables.guess, variables.transfer.problem
-    maneuver, before, longitude = transfer.maneuver, transfer.start[SLOW], phase.mesh.nodes[0]
+    transfer, phase, guess = variables.transfer, variables.phase, variables.guess
+    problem, maneuver = transfer.problem, transfer.maneuver
+    before, longitude = transfer.start[SLOW], phase.mesh.nodes[0]
     if problem.free_departure and problem.initial_orbit.mean:
         before = transfer.elements(*transfer.departure_state(longitude))[SLOW]
     is_open = np.hypot(*maneuver.elements_after(before, longitude, guess.impulse)[1:3]) > MAX_AVERAGED_E
@@ -99,9 +97,11 @@ def constrain_arrival(variables: Variables, target: RendezvousTarget | None, giv
     An averaged rendezvous meets only the target's orbit unless it has to `match_phase`.
     """
     transfer, phase, guess, nlp = variables.transfer, variables.phase, variables.guess, variables.phase.nlp
-    polar, size = nlp.parameter([[0.0, 0.0]]), variables.scales.delta_v
+    size = variables.scales.delta_v
+    polar = nlp.parameter([[0.0, 0.0]])  # e over `size`, and the longitude of the periapsis: see `target_residuals`
     is_stand_in = variables.is_averaged and _is_open(transfer, target)
-    if is_polar := target is None and transfer.problem.target_elements.is_one_apsis and not is_stand_in:
+    is_polar = target is None and transfer.problem.target_elements.is_one_apsis and not is_stand_in
+    if is_polar:
         last = as_stated(transfer, guess.states[-1], phase.mesh.nodes[-1])
         first = [[math.hypot(last[1], last[2]) / size, math.atan2(last[2], last[1])]]
         polar = nlp.variable("eccentricity vector", first, [0, -math.inf])
@@ -116,7 +116,8 @@ def constrain_arrival(variables: Variables, target: RendezvousTarget | None, giv
         wanted = RendezvousTarget.at(parameters, state[TIME])
         if variables.is_averaged:  # the longitude that it sweeps is a mean one
             reached = longitude - phase.mesh.nodes[0] + mean_or_true(guess.states[0], phase.mesh.nodes[0])
-            lead = reached - (wanted[LONGITUDE] if target.is_mean else mean_longitude(wanted[1], wanted[2], wanted[5]))
+            goal = wanted[LONGITUDE] if target.is_mean else mean_longitude(wanted[1], wanted[2], wanted[LONGITUDE])
+            lead = reached - goal
         else:
             lead = (mean_longitude(state[1], state[2], longitude) if target.is_mean else longitude) - wanted[LONGITUDE]
         # The full mesh already ends at the longitude of a target that does not move.

@@ -28,9 +28,11 @@ class Scales:
 
     @classmethod
     def of(cls, transfer: ScaledProblem, guess: InitialGuess) -> "Scales":
-        consumption, engine = max(guess.consumed, 1e-12), transfer.engine
+        engine = transfer.engine
+        consumption = max(guess.consumed, 1e-12)
         user_cost = _typical_user_cost(transfer, guess) if transfer.objective_kind == "cost" else 1.0
-        delta_v, control = (size(consumption, guess.duration) for size in (engine.delta_v, engine.control_scale))
+        delta_v = engine.delta_v(consumption, guess.duration)
+        control = engine.control_scale(consumption, guess.duration)
         return cls(guess.duration, consumption, guess.longitude_span, user_cost, delta_v, control)
 
     @property

@@ -42,16 +42,16 @@ def solve_averaged(
 ) -> DiscreteSolution:
     """Solve the orbit-averaged problem, and again with a higher cap on the eccentricity if it reaches one."""
     progress.stage("the averaged problem")
-    transfer = context.transfer
-    for cap in [cap for cap in _ECCENTRICITY_CAPS if cap > guess.max_eccentricity + 0.02] or _ECCENTRICITY_CAPS[-1:]:
+    transfer, kind = context.transfer, _first_kind(context.transfer)
+    caps_above_guess = [cap for cap in _ECCENTRICITY_CAPS if cap > guess.max_eccentricity + 0.02]
+    for cap in caps_above_guess or _ECCENTRICITY_CAPS[-1:]:
         mesh = averaged_mesh(PrecessingGuess.of(transfer, guess).guess, cap)
-        program = Transcription(
-            context, _first_kind(transfer), mesh, guess, target, rough=True, match_phase=match_phase
-        )
+        program = Transcription(context, kind, mesh, guess, target, rough=True, match_phase=match_phase)
         solution = _sharpen_averaged(program.solve())
         if target and target.rates[SLOW].any() and solution.is_feasible and transfer.problem.force_model.perturbations:
             for _ in range(2):  # a precessing target is linear in time only near the time of arrival
-                program.set_target(target := target.relinearise(transfer, solution.states[-1, TIME], secular=True))
+                target = target.relinearise(transfer, solution.states[-1, TIME], secular=True)
+                program.set_target(target)
                 solution = program.solve(solution)
         if not solution.is_feasible or (guess := solution.as_guess()).max_eccentricity < cap - 0.01:
             break
@@ -93,8 +93,10 @@ def merge_burns(solution: DiscreteSolution) -> DiscreteSolution:
     Between coplanar circles the least-fuel control is not unique, and IPOPT returns a partial duty in every interval.
     Solve again with a small penalty on thrust away from two opposite longitudes, and keep that if it costs little more.
     """
-    program, is_partial = solution.program, np.abs(solution.duty - 0.5) < 0.49
-    if program.kind != "bang_bang" or (is_partial[:-2] & is_partial[1:-1] & is_partial[2:]).mean() < _SCATTERED_SHARE:
+    program = solution.program
+    is_partial = np.abs(solution.duty - 0.5) < 0.49
+    is_in_partial_run = is_partial[:-2] & is_partial[1:-1] & is_partial[2:]
+    if program.kind != "bang_bang" or is_in_partial_run.mean() < _SCATTERED_SHARE:
         return solution
     context = replace(program.context, merges_burns=True, is_alternative=True)
     merged = _solve_with_remeshing(context, "bang_bang", solution.as_guess(), program.target)
@@ -152,7 +154,8 @@ def _sharpen(solution: DiscreteSolution, smoothing: float) -> DiscreteSolution:
         throttle = np.linalg.norm(solution.controls, axis=1)
         if (np.hypot(throttle, smoothing) - smoothing) @ weights > _MIN_FLOW_SHARE * throttle @ weights:
             break
-        solution.program.set_smoothing(smoothing := smoothing / 3)
+        smoothing /= 3
+        solution.program.set_smoothing(smoothing)
         if not (sharper := solution.program.solve(solution)).is_feasible:
             break
         solution = sharper

@@ -14,9 +14,9 @@ from trajopt.base.errors import NoSolution
 from trajopt.base.maths import Array
 from trajopt.propagation import cartesian
 from trajopt.propagation.arcs import consumption_along, states_at_knots, times_on_arc
-from trajopt.propagation.propagate import with_duration
 from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.collocation.constraints import INITIAL
+from trajopt.solvers.collocation.flight_error import flight_error, lasting
 from trajopt.solvers.collocation.interval_defects import correct_by_intervals
 from trajopt.solvers.collocation.path_margins import end_bounds, path_bounds
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SLOW, TIME
@@ -55,9 +55,8 @@ def correct_defects(first: DiscreteSolution, may_refine: bool) -> Flown | None:
         best = np.minimum.accumulate(errors)
         patience = 1 if best[-1] <= _TARGET_ERROR_ON_LONG_MESH else _MAX_STALLED_PASSES
         is_stalled = len(best) > patience and all(best[-patience:] >= best[-patience - 1 : -1] / 2)
-        return is_stalled or (
-            may_refine and count < _SHORT_MESH and best[-1] * transfer.problem.tolerance > _LARGE_MISS
-        )
+        needs_finer_mesh = count < _SHORT_MESH and best[-1] * transfer.problem.tolerance > _LARGE_MISS
+        return is_stalled or (may_refine and needs_finer_mesh)
 
     def update(measured: Flown) -> DiscreteSolution | None:
         assert latest is not None  # it has the whole trajectory, which `measured` may have cut to the given time
@@ -84,19 +83,12 @@ def drop_final_coast(flown: Flown) -> Flown:
     if flown.solution.program.kind != "bang_bang" or problem.fixed_time_s:
         return flown
     begins, ends = burn_limits(flown.solution)
-    (cutoff_s,) = times_on_arc(
-        arc_of(flown.plan), flown.trajectory, ends[ends > begins].max(keepdims=True, initial=0.0)
-    )
+    last_cutoff = ends[ends > begins].max(keepdims=True, initial=0.0)
+    (cutoff_s,) = times_on_arc(arc_of(flown.plan), flown.trajectory, last_cutoff)
     if not 0 < cutoff_s < flown.trajectory.duration_s:
         return flown
-    shortened = _lasting(flown, cutoff_s)
+    shortened = lasting(problem, flown, cutoff_s)
     return shortened if validate_trajectory(problem, shortened.trajectory).passed else flown
-
-
-def _lasting(flown: Flown, duration_s: float) -> Flown:
-    problem = flown.solution.transfer.problem
-    trajectory = with_duration(duration_s, flown.trajectory, problem.force_model, problem.spacecraft_model)
-    return replace(flown, plan=replace(flown.plan, duration_s=duration_s), trajectory=trajectory)
 
 
 def _measure(flown: Flown) -> Flown:
@@ -105,12 +97,8 @@ def _measure(flown: Flown) -> Flown:
     seconds, lateness = problem.fixed_time_s or problem.max_time_s, 0.0
     if transfer.duration is not None and seconds and (transfer.is_fixed_time or flown.trajectory.duration_s > seconds):
         lateness = max(flown.trajectory.duration_s / seconds - 1, 0.0)  # which cutting the trajectory would hide
-        flown = _lasting(flown, seconds)
-    validation = validate_trajectory(problem, flown.trajectory)
-    breaches = [size for name, size in validation.breaches.items() if "time_of_flight" not in name]
-    # The least radius gives way on purpose by a fifth of the tolerance, so a breach that small must not cost a pass.
-    breaches = [size / 5 if size < problem.tolerance / 4 else size for size in breaches]
-    return replace(flown, error=max(validation.miss, lateness, *breaches) / problem.tolerance)
+        flown = lasting(problem, flown, seconds)
+    return replace(flown, error=flight_error(problem, flown.trajectory, lateness))
 
 
 def _solve_again(flown: Flown) -> DiscreteSolution:
@@ -120,9 +108,8 @@ def _solve_again(flown: Flown) -> DiscreteSolution:
     states = transfer.from_osculating(osculating, solution.nodes, solution.states)
     defects = program.phase.defects(solution.result, states / program.context.scales.state)
     bounds = {DEFECTS: (defects, defects)} | path_bounds(flown, states, osculating)
-    bounds |= end_bounds(
-        transfer, transfer.to_osculating(states[-1], longitude, program.last), osculating[-1], longitude
-    )
+    last_in_nlp = transfer.to_osculating(states[-1], longitude, program.last)
+    bounds |= end_bounds(transfer, last_in_nlp, osculating[-1], longitude)
     if transfer.problem.force_model.zonals:  # the NLP only approximates the step between mean and osculating ends
         departure = solution.result.program.constraints[INITIAL].lower.copy()
         departure[0, SLOW] += (states - solution.states)[0, SLOW]
@@ -141,6 +128,5 @@ def _propagated_states(flown: Flown) -> Array:
     rows = states_at_knots(arc_of(flown.plan), flown.trajectory, solution.nodes - solution.nodes[0])
     slow = transfer.elements(rows[:, cartesian.R], rows[:, cartesian.V])[:, SLOW]
     consumed = consumption_along(transfer.engine.model, rows) / transfer.engine.consumption_unit
-    return np.column_stack(
-        [slow, rows[:, cartesian.TIME] / transfer.units.time_s, solution.states[0, CONSUMPTION] + consumed]
-    )
+    times = rows[:, cartesian.TIME] / transfer.units.time_s
+    return np.column_stack([slow, times, solution.states[0, CONSUMPTION] + consumed])

@@ -1,20 +1,21 @@
-"""The messages that say why there is no transfer, and what to change."""
+"""The messages that say why a try or the whole search found no transfer, and what to change."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from trajopt.base.errors import NoSolution
+from trajopt.base.errors import InputError, NoSolution
 from trajopt.base.maths import TAU
 from trajopt.base.wording import duration_text, faults_text, listed
 from trajopt.mission.low_thrust import LowThrustProblem, limits_along
 from trajopt.mission.problem import stated_time
+from trajopt.optim.program import NlpResult
 from trajopt.propagation.trajectory import Sample
 from trajopt.results.near_miss import as_rows, end_findings, hook_findings, time_advice
+from trajopt.results.result import Result
 from trajopt.solvers.collocation.constraints import INITIAL
 from trajopt.solvers.collocation.controls import THRUST_LIMIT
-from trajopt.solvers.collocation.defect_correction import Flown
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, LONGITUDE, SLOW, TIME, ScaledProblem
 from trajopt.solvers.collocation.search import Attempt
@@ -23,8 +24,21 @@ from trajopt.solvers.collocation.user_constraints import limits_of
 from trajopt.solvers.transcription.phase import DEFECTS
 
 _ADVISED_TIME = 1.002  # times the least time, so that the problem can be solved for the time that is advised
-_ACTIVE_MULTIPLIER = 1e-2  # summed along the path and over the number of points, from which a limit is in the way
+_ACTIVE_MULTIPLIER = 1e-2  # a constraint is active if its multipliers add up to more than this for each mesh point
 _MORE_ITERATIONS = "raise options.ipopt.max_iter, relax the limits, or give a guess"
+
+
+def attempt_outcome(result: NlpResult, is_feasible: bool) -> str:
+    """How one try of a search ended, for its row of `Solution.attempts`. A good search may well have some that fail."""
+    if not is_feasible:
+        return "this try fell short"
+    return "converged" if result.converged else "feasible"
+
+
+def check_guess_frame(problem: LowThrustProblem, guess: Result) -> None:
+    """Raise `InputError` if the user's guess is in another frame than the problem."""
+    if (frame := guess.problem.force_model.frame) != problem.force_model.frame:
+        raise InputError(f"is in the {frame} frame, and the problem is not", "guess")
 
 
 def check_departure(transfer: ScaledProblem, guess: InitialGuess) -> None:
@@ -36,11 +50,11 @@ def check_departure(transfer: ScaledProblem, guess: InitialGuess) -> None:
             raise broken_at_departure(transfer.problem, name)
 
 
-def too_little_time(problem: LowThrustProblem, quickest: Flown) -> str:
+def too_little_time(problem: LowThrustProblem, least_time_s: float, revolutions: float) -> str:
     """The message for a time of flight below the least one, which it gives rounded up, in the user's unit."""
-    opening, needed = time_advice(problem, _ADVISED_TIME * quickest.trajectory.duration_s)
+    opening, needed = time_advice(problem, _ADVISED_TIME * least_time_s)
     return (
-        f"{opening}; the quickest transfer found needs {needed}, in {quickest.solution.revolutions:.1f} revolutions. "
+        f"{opening}; the quickest transfer found needs {needed}, in {revolutions:.1f} revolutions. "
         "Allow that long, or raise the thrust"
     )
 
@@ -68,6 +82,13 @@ def shortfall(problem: LowThrustProblem, end: Sample, active: Sequence[str]) -> 
     return f"{cause}: {faults}" if faults else cause
 
 
+def active_limits(result: NlpResult, path_constraints: Iterable[str], points: int) -> list[str]:
+    """Which of these constraints, and the time of flight, hold a solution back on a mesh of so many points."""
+    multipliers = result.multipliers
+    names = [name for name in (*path_constraints, "time_of_flight") if name in multipliers]
+    return [name for name in names if np.abs(multipliers[name]).sum() > _ACTIVE_MULTIPLIER * points]
+
+
 def none_found(attempts: list[Attempt]) -> str:
     """The message for a search with no feasible solution. It names what held the nearest attempt back."""
     if not attempts:
@@ -76,7 +97,8 @@ def none_found(attempts: list[Attempt]) -> str:
     counts = ", ".join(f"{attempt.from_revolutions:.1f}" for attempt in attempts)
     if consistent := [solution for solution in solutions if solution.is_consistent]:
         nearest = min(consistent, key=lambda solution: solution.slack)
-        cause = shortfall(nearest.transfer.problem, _last_sample(nearest), _active_limits(nearest))
+        active = active_limits(nearest.result, nearest.program.path_constraints, len(nearest.controls))
+        cause = shortfall(nearest.transfer.problem, _last_sample(nearest), active)
     elif all(solution.result.status == "Maximum_Iterations_Exceeded" for solution in solutions):
         return f"no transfer was found from {counts} revolutions, as IPOPT ran out of iterations; {_MORE_ITERATIONS}"
     else:
@@ -104,9 +126,3 @@ def _last_sample(solution: DiscreteSolution) -> Sample:
     r, v = transfer.cartesian(transfer.to_osculating(last, longitude), longitude)
     mass_kg = float(transfer.engine.mass_kg(last[CONSUMPTION]))
     return Sample(last[TIME] * transfer.units.time_s, r, v, mass_kg, np.zeros(3), np.nan)
-
-
-def _active_limits(solution: DiscreteSolution) -> list[str]:
-    multipliers, points = solution.result.multipliers, len(solution.controls)
-    names = [name for name in (*solution.program.path_constraints, "time_of_flight") if name in multipliers]
-    return [name for name in names if np.abs(multipliers[name]).sum() > _ACTIVE_MULTIPLIER * points]

@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import casadi as ca
 
-from trajopt.astro.gauss import gauss
 from trajopt.base.maths import TAU, Expr
 from trajopt.models.orbit_point import OrbitPoint
 from trajopt.solvers.backend.block_function import Index
@@ -18,21 +17,11 @@ from trajopt.solvers.collocation.context import SolveContext
 from trajopt.solvers.collocation.controls import ControlKind, ControlParameterization, control_and_throttle
 from trajopt.solvers.collocation.oblateness import NODE, precess
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SIZE, TIME, ScaledProblem, inverse_a
+from trajopt.solvers.collocation.smoothed_shadow import SHADOW_STEERING, edge_rates, is_steered_in_shadow, sunlit_shares
 from trajopt.solvers.transcription.mesh import GAUSS_POINTS
 from trajopt.solvers.transcription.phase import BlockCache, Phase, QuadraturePoint
 
-# A shadow edge's width, over the spacing of the points. A wider one understates how much an eclipse drives the
-# eccentricity, and with a narrower one the time in shadow would depend on where the points fall.
-_SHADOW_BLUR = 0.6
-# The share of thrust that is left in shadow, so that the controls are defined there. Thrust in shadow is worth much,
-# so more than this ends a low spiral too early for defect correction to mend (tests/test_low_orbit_eclipses.py).
-_SHADOW_THRUST_FLOOR = 1e-5
-# So little leaves the steering of a warm start almost free, and IPOPT's steps wild. In shadow this share of thrust
-# therefore acts on the steering's departure from the guess. That holds it to the primer vector, and does little work.
-_SHADOW_STEERING = 0.002
-_SHADOW_ERROR = (
-    0.003  # of the time in sunlight, on the finest usual mesh (test_a_circle_is_raised_in_spite_of_eclipses)
-)
+# Times a Gauss point's weight and its fraction less ½, this is the way from it to the middle of its half interval.
 _TO_MIDDLE = 1 / (GAUSS_POINTS[1] - GAUSS_POINTS[0]) - 2
 _GENERIC_BLOCKS: BlockCache = {}  # shared by every solve in the process, as in a sweep
 
@@ -48,14 +37,15 @@ class _Inputs(NamedTuple):
     alignment: Expr  # 0 if a `bang_bang` burn starts its interval, and 1 if it ends it
     steering: Expr
     duty: Expr
-    given: Expr
+    given: Expr  # `ControlParameterization.given`
 
 
 def add_dynamics(
     phase: Phase, context: SolveContext, controls: ControlParameterization, alignment: Index, is_averaged: bool
 ) -> None:
     """Constrain the phase to follow the equations of motion, and add any running cost of the user's."""
-    transfer, scales, mesh, oblateness = context.transfer, context.scales, phase.mesh, context.transfer.oblateness
+    transfer, scales, mesh = context.transfer, context.scales, phase.mesh
+    oblateness = transfer.oblateness
     numbers: tuple[Any, ...] = (
         [[scales.duration, scales.consumption, scales.longitude_span]],
         [transfer.engine.parameters(scales.control)],
@@ -108,7 +98,8 @@ class Dynamics:
 
     def _evaluate(self, at: QuadraturePoint, inputs: _Inputs) -> tuple[OrbitPoint, ca.SX, ca.SX, ca.SX]:
         """The point, its mean thrust acceleration, the state's rates over longitude, and its weight in longitude."""
-        transfer, state, longitude = self.context.transfer, _state_scales(inputs) * at.state[:SIZE], at.independent
+        transfer = self.context.transfer
+        state, longitude = _state_scales(inputs) * at.state[:SIZE], at.independent
         angles = at.state[SIZE:] if at.state.numel() > SIZE else None
         share = 1.0  # of the time for which the engine is on
         if self.kind == "bang_bang":  # the point moves into the part of its interval that burns
@@ -116,30 +107,31 @@ class Dynamics:
             longitude += (1 - inputs.duty) * (inputs.alignment - at.fraction) * 2 * at.weight
         point = precessed_point(transfer, state, longitude, angles)
         if self.is_averaged:
-            light, running, lean = sunlit_shares(transfer, point, inputs.spacing)
+            light, thrust_share, edge = sunlit_shares(transfer, point, inputs.spacing)
         else:  # each Gauss point takes the shadow at the middle of its half of the burn, so that they are evenly spaced
             ahead = share * at.weight * _TO_MIDDLE * (at.fraction - 0.5)
-            light, running, lean = sunlit_shares(transfer, point, at.weight, ahead)
-        lean, share = lean * share, share * running * (1 - self.context.thrust_margin)
+            light, thrust_share, edge = sunlit_shares(transfer, point, at.weight, ahead)
+        edge = edge * share
+        share = share * thrust_share * (1 - self.context.thrust_margin)
         control, throttle = control_and_throttle(self.kind, inputs.steering, inputs.given)
         thrust, consumption_rate = transfer.engine.rates(point, state[CONSUMPTION], inputs.engine, control, throttle)
-        steering = 0.0
+        shadow_thrust = 0.0
         if is_steered_in_shadow(transfer, self.kind, self.is_averaged):
-            turned = _SHADOW_STEERING * (1 - running) * (control - inputs.given)
-            steering, _ = transfer.engine.rates(point, state[CONSUMPTION], inputs.engine, turned, throttle)
+            turned = SHADOW_STEERING * (1 - thrust_share) * (control - inputs.given)
+            shadow_thrust, _ = transfer.engine.rates(point, state[CONSUMPTION], inputs.engine, turned, throttle)
         if self.projects:
             thrust = point.to_rtn(transfer.problem.thrust_projector(point.state()) @ point.to_inertial(thrust))
         if transfer.oblateness:
             j2, radius = ca.vertsplit(inputs.oblateness)
             transfer = replace(transfer, oblateness=replace(transfer.oblateness, j2=j2, radius=radius))
-        rates = rates_over_longitude(
-            transfer, point, share * thrust + steering, share * consumption_rate, light, angles
-        )
+        applied = share * thrust + shadow_thrust
+        rates = rates_over_longitude(transfer, point, applied, share * consumption_rate, light, angles)
         if transfer.problem.force_model.shadow:
-            rates[1:TIME] += edge_rates(point, lean * thrust, angles) * rates[TIME]
+            rates[1:TIME] += edge_rates(point, edge * thrust, angles) * rates[TIME]
         if self.kind == "bang_bang":  # the coasting part of the motion is still sampled over the whole interval
             coasting = transfer.point(state, at.independent)
-            own_light = sunlit_shares(transfer, coasting, at.weight, at.weight * _TO_MIDDLE * (at.fraction - 0.5))[0]
+            ahead = at.weight * _TO_MIDDLE * (at.fraction - 0.5)
+            own_light = sunlit_shares(transfer, coasting, at.weight, ahead).light
             rates += rates_over_longitude(transfer, coasting, 0, 0, own_light)
             rates -= rates_over_longitude(transfer, point, 0, 0, light)
         # An averaged weight is a time, which the mean motion turns into longitude.
@@ -153,46 +145,6 @@ def precessed_point(transfer: ScaledProblem, state: ca.SX, longitude: Expr, angl
     return transfer.point(ca.vertcat(precess(state, angles), state[TIME:]), longitude + angles[NODE])
 
 
-def is_steered_in_shadow(transfer: ScaledProblem, kind: ControlKind, is_averaged: bool) -> bool:
-    """Whether `_SHADOW_STEERING` applies, for which the controls have to keep the guessed direction."""
-    return kind == "constant_thrust" and not is_averaged and transfer.problem.force_model.shadow is not None
-
-
-def window_margin(transfer: ScaledProblem) -> float:
-    """The share of thrust to hold back in seeking the earliest arrival window, which only eclipses call for.
-
-    Defect correction can always arrive sooner, but it cannot move the arrival later across an eclipse, in which more
-    time gains nothing.
-    """
-    return _SHADOW_ERROR if transfer.problem.force_model.shadow and transfer.duration is None else 0.0
-
-
-def sunlit_shares(
-    transfer: ScaledProblem, point: OrbitPoint, spacing: Expr, ahead: Expr = 0.0
-) -> tuple[Expr, Expr, Expr]:
-    """The shares of the light and of the thrust that the shadow leaves a point, smoothed over the points' spacing.
-
-    The third value is half the variance of the smoothing times the slope of the thrust's share, for `edge_rates`.
-    """
-    model, blur = transfer.problem.force_model, _SHADOW_BLUR * spacing
-    dark, slope = model.any_shadow.smoothed(point, blur, ahead) if model.any_shadow else (0.0, 0.0)
-    if not model.shadow:
-        return 1 - dark, 1.0, 0.0
-    return 1 - dark, 1 - (1 - _SHADOW_THRUST_FLOOR) * dark, -(blur**2) / 4 * slope
-
-
-def edge_rates(point: OrbitPoint, thrust: Expr, angles: ca.SX | None) -> ca.SX:
-    """The time rates of (f, g, h, k) that undo the smoothing of the shadow's edges, to second order in its width.
-
-    Smoothing moves some thrust into the shadow, where it turns the eccentricity and the plane another way. Over a
-    spiral that has to end on a circle, that error is whole revolutions. It is cancelled by the slope of Gauss's
-    equations in the longitude, which near a circle is a quarter turn of each of those vectors.
-    """
-    slow, _ = gauss(point.elements, point.cos, point.sin).rates(thrust)
-    _, f, g, h, k = ca.vertsplit(slow if angles is None else precess(slow, -angles))
-    return ca.vertcat(-g, f, -k, h)
-
-
 def rates_over_longitude(
     transfer: ScaledProblem,
     point: OrbitPoint,
@@ -202,7 +154,8 @@ def rates_over_longitude(
     angles: ca.SX | None = None,
 ) -> ca.SX:
     """The rates of the state. In axes that have precessed through `angles`, the rates of those follow."""
-    oblateness, (p, f, g, h, k, _) = transfer.oblateness, point.elements
+    oblateness = transfer.oblateness
+    p, f, g, h, k, _ = point.elements
     forces = oblateness.other_forces if oblateness else transfer.problem.force_model
     drift = oblateness.drift(point.elements) if oblateness else None
     # J2 changes the mean speed and the energy, and so near a circle what thrust does to the size, by this factor.

@@ -16,9 +16,9 @@ import numpy as np
 from trajopt.base.maths import TAU
 from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.solvers.collocation.continuation import FEW_REVOLUTIONS
-from trajopt.solvers.collocation.dynamics import sunlit_shares
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.search import Search
+from trajopt.solvers.collocation.smoothed_shadow import sunlit_shares
 from trajopt.solvers.collocation.target_orbit import is_osculating
 from trajopt.solvers.collocation.transcription import DiscreteSolution
 
@@ -26,7 +26,7 @@ from trajopt.solvers.collocation.transcription import DiscreteSolution
 _EARLY = 0.006  # by which the series starts before its guess, which is seldom further out
 _RESOLUTION = 0.001  # the least step, which doubles for as long as the slack does not halve
 _PER_SLACK = 0.7  # the step for a slack of 1; what is lacking is from 0.3 to 1.8 times the slack
-_WIDEST = 0.0035  # to which the gap between the last arrival that is too early and the first that is not is halved
+_WIDEST = 0.0035  # bisection narrows the gap between an infeasible arrival and a feasible one to this
 _MARGIN = 0.001  # of the thrust, held back for defect correction
 _MAX_LATER = 4  # arrivals that follow the first, for a flight that falls short of the model by up to 1.5%
 _MAX_SOLVES = 12  # it only ends the loop
@@ -46,7 +46,7 @@ def ends_among_eclipses(search: Search, guess: InitialGuess) -> bool:
     if guess.periapsides[-1] * transfer.units.length_km > _MAX_RADII * transfer.problem.body.radius_km:
         return False
     longitude = ca.SX.sym("longitude")
-    lit = sunlit_shares(transfer, transfer.point(ca.SX(guess.states[-1]), longitude), TAU / _POINTS)[1]
+    lit = sunlit_shares(transfer, transfer.point(ca.SX(guess.states[-1]), longitude), TAU / _POINTS).thrust
     (shares,) = evaluate(ca.Function("lit", [longitude], [lit]), TAU * np.arange(_POINTS) / _POINTS)
     return shares.mean() < 1 - _MIN_DARK
 
@@ -69,16 +69,18 @@ def fixed_arrivals(search: Search, guess: InitialGuess) -> Iterator[DiscreteSolu
     early = -_EARLY
     while is_feasible(early) and len(solved) < _MAX_SOLVES:
         early *= 3
-    least, slack = _RESOLUTION, math.inf
+    min_step, last_slack = _RESOLUTION, math.inf
     while (late := min((at for at in solved if solved[at].is_feasible), default=None)) is None:
-        lacking = solved[early].slack if solved[early].is_consistent else 0.0
-        least, slack = 2 * least if lacking >= slack / 2 else _RESOLUTION, lacking
         if len(solved) > _MAX_SOLVES:
             return
-        if not is_feasible(trial := early + max(least, _PER_SLACK * slack)):
+        slack = solved[early].slack if solved[early].is_consistent else 0.0
+        min_step = 2 * min_step if slack >= last_slack / 2 else _RESOLUTION
+        last_slack = slack
+        if not is_feasible(trial := early + max(min_step, _PER_SLACK * slack)):
             early = trial
     while late - early > _WIDEST:
-        early, late = (early, middle) if is_feasible(middle := (early + late) / 2) else (middle, late)
+        middle = (early + late) / 2
+        early, late = (early, middle) if is_feasible(middle) else (middle, late)
     yield solved[late]
     for doublings in range(_MAX_LATER):
         if is_feasible(late := late + _RESOLUTION * 2**doublings):

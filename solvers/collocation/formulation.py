@@ -1,8 +1,9 @@
 """Choosing the independent variable of collocation, from the orbits at the two ends and the engine.
 
 Over one radian of true longitude, an acceleration f can change the angular momentum h by the share f r³/h² of itself.
-Where that share is small, the elements vary slowly and the longitude is the best clock there is. Where it is not,
-the optimum may stop the longitude or reverse it, and so may one that turns the plane right over.
+That share is called the torque here. Where it is small, the elements vary slowly and the longitude is the best
+independent variable, or clock. Where it is not, the optimum may stop the longitude or reverse it, and so may one that
+turns the plane right over.
 """
 
 import math

@@ -54,9 +54,8 @@ def _measure_defects(solution: DiscreteSolution) -> Array:
     ends = integrator(problem.force_model, problem.spacecraft_model.engine, structure).integrate_parts(starts, table)
     consumed = consumption_between(engine.model, starts, ends) / engine.consumption_unit
     slow = transfer.elements(ends[:, cartesian.R], ends[:, cartesian.V])[:, SLOW]
-    reached = np.column_stack(
-        [slow, ends[:, cartesian.TIME] / transfer.units.time_s, states[:-1, CONSUMPTION] + consumed]
-    )
-    at_ends = states[:-1], transfer.from_osculating(reached, nodes[1:], states[1:])
+    times = ends[:, cartesian.TIME] / transfer.units.time_s
+    reached = np.column_stack([slow, times, states[:-1, CONSUMPTION] + consumed])
+    reached = transfer.from_osculating(reached, nodes[1:], states[1:])
     scales = solution.program.context.scales.state
-    return solution.program.phase.interval_defects(solution.result, *(rows / scales for rows in at_ends))
+    return solution.program.phase.interval_defects(solution.result, states[:-1] / scales, reached / scales)

@@ -53,9 +53,9 @@ class Maneuver:
     def mass_before_kg(self, consumption: Expr, delta_v: Expr) -> Expr:
         """The mass before the impulse, from the consumption with which the phase starts."""
         after = self.engine.mass_kg(consumption)
-        return (
-            after if self.impulse is None else after / self.impulse.mass_ratio(delta_v * self.engine.units.speed_km_s)
-        )
+        if self.impulse is None:
+            return after
+        return after / self.impulse.mass_ratio(delta_v * self.engine.units.speed_km_s)
 
     def propellant_cost(self, first: Expr, last: Expr, delta_v: Expr) -> Expr:
         """The weighted mass of both propellants, from the consumptions at the two ends of the phase."""

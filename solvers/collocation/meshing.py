@@ -21,10 +21,10 @@ _MAX_CROWDING = 3  # times the intervals that turning alone needs, as the change
 # Only the revolutions near an end stretch when that end shifts, so that the others stay in step with their apsides:
 # this many, or this share of all if that is more (test_a_polar_spiral_is_not_trapped_by_the_wobble_of_j2).
 _STRETCHED_REVOLUTIONS, _STRETCHED_SHARE = 3.0, 0.03
+_STRETCHED_PER_SHIFT = 8.0  # or this many times the most that an end may move in one solve, if that is less
 # Thrust that turns faster than this many times the longitude gets an interval for each further swing of this angle. It
 # reverses twice a revolution in a change of plane (test_a_small_change_of_plane_takes_what_edelbaum_says).
 _SMOOTH_TURNING, _MAX_SWING = 2.5, 1.2
-_STRETCHED_PER_SHIFT = 8.0  # or this many times the most that an end may move in one solve, if that is less
 _SHORT_BURN = 0.95  # a smoothed throttle that peaks below this may become a burn within one interval ("short burns")
 # A wait is a coast of at least this many revolutions, in which the throttle stays under this share of its peak. A
 # quarter of that count at either end keeps the usual mesh, so that the burns can grow (cerf-node-drift).
@@ -79,7 +79,7 @@ def full_mesh(
     circular = np.clip(budget, _MIN_PER_REVOLUTION, _MAX_PER_REVOLUTION)
     per_revolution = np.maximum(circular, _MIN_PER_REVOLUTION / root)
     per_radian = per_revolution / TAU * np.sqrt(root / _p_over_r(grid, states))
-    for_turning = (per_radian[1:] + per_radian[:-1]) / 2 * np.diff(grid)
+    for_turning = midpoints(per_radian) * np.diff(grid)
     wanted = np.hypot(for_turning, element_changes(grid, states))
     if not nodes_at_burns:
         wanted += _reversals(guess, grid)
@@ -91,12 +91,14 @@ def full_mesh(
         _move_to_peaks(nodes, grid, throttle * np.append(True, ~is_waiting))
     stretched = min(TAU * max(_STRETCHED_REVOLUTIONS, _STRETCHED_SHARE * guess.revolutions), guess.longitude_span)
     stretched = min(stretched, _STRETCHED_PER_SHIFT * max_shift) or stretched  # with no shift it does not matter
-    mesh = gauss_mesh(nodes, np.clip(1 - np.column_stack([nodes - nodes[0], nodes[-1] - nodes]) / stretched, 0, 1))
+    from_ends = np.column_stack([nodes - nodes[0], nodes[-1] - nodes])
+    mesh = gauss_mesh(nodes, np.clip(1 - from_ends / stretched, 0, 1))
     if not is_waiting.any():
         return mesh
     waits = np.diff(nodes) > math.pi
     around = _GOLDEN_ANGLE * mesh.intervals + math.pi * (np.arange(len(mesh.points)) % 2)
-    return WaitingMesh(**vars(mesh) | {"points": np.where(waits[mesh.intervals], around, mesh.points)}, waits=waits)
+    points = np.where(waits[mesh.intervals], around, mesh.points)
+    return WaitingMesh(**vars(mesh) | {"points": points}, waits=waits)
 
 
 def averaged_mesh(guess: InitialGuess, max_eccentricity: float) -> AveragedMesh:

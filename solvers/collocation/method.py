@@ -17,7 +17,14 @@ from trajopt.results.result import Result
 from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.collocation.continuation import FEW_REVOLUTIONS, align_burns, merge_burns, refine_mesh
 from trajopt.solvers.collocation.defect_correction import Flown, correct_defects, drop_final_coast
-from trajopt.solvers.collocation.diagnostics import check_departure, none_found, too_little_time, too_strong
+from trajopt.solvers.collocation.diagnostics import (
+    attempt_outcome,
+    check_departure,
+    check_guess_frame,
+    none_found,
+    too_little_time,
+    too_strong,
+)
 from trajopt.solvers.collocation.eclipsed_arrival import ends_among_eclipses, fixed_arrivals, prefers_fixed_arrivals
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, from_trajectory
 from trajopt.solvers.collocation.osculating_note import osculating_note
@@ -60,14 +67,12 @@ def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result
         return coast
     if (guessed := _guessed_trajectory(transfer, guess)) is not None:
         search.user_guess = from_trajectory(transfer, guessed)
-        search.trusts_user_guess = guess is not None and (guess.method, guess.problem.name) == (
-            "collocation",
-            problem.name,
-        )
+        if guess is not None:
+            search.trusts_user_guess = guess.method == "collocation" and guess.problem.name == problem.name
     flown = drop_final_coast(_solve(search, start))
     solution, trajectory = flown.solution, flown.trajectory
     if problem.objective_kind == "time" and problem.max_time_s and trajectory.duration_s > problem.max_time_s:
-        raise NoSolution(too_little_time(problem, flown))
+        raise NoSolution(too_little_time(problem, trajectory.duration_s, solution.revolutions))
     notes = optimality_notes(solution.result) + ([] if _arrives(flown) else too_strong(transfer, line))
     notes += osculating_note(transfer, trajectory)
     if solution.program.context.keeps_proximal_term:
@@ -105,8 +110,7 @@ def _guessed_trajectory(transfer: ScaledProblem, guess: Result | None) -> Trajec
     """The user's guess or, for a power-limited engine, a coarse solution by reference orbits."""
     problem = transfer.problem
     if guess is not None:
-        if guess.problem.force_model.frame != problem.force_model.frame:
-            raise InputError(f"is in the {guess.problem.force_model.frame} frame, and the problem is not", "guess")
+        check_guess_frame(problem, guess)
         return guess.trajectory
     if transfer.engine.is_limited:
         return None
@@ -161,20 +165,22 @@ def _check_time(search: Search, only_if_tight: bool = False) -> InitialGuess | N
     if not (flown := _fly_best(_candidates(search, start))) or not _arrives(flown):
         return None
     if flown.trajectory.duration_s > transfer.duration * transfer.units.time_s:
-        raise NoSolution(too_little_time(transfer.problem, flown))
+        raise NoSolution(too_little_time(transfer.problem, flown.trajectory.duration_s, flown.solution.revolutions))
     return flown.solution.as_guess()
 
 
 def _candidates(search: Search, start: Start, quickest: InitialGuess | None = None) -> Iterator[DiscreteSolution]:
     """The solutions to propagate, best first. A later arrival window is solved only if those before it fail.
 
-    Where time is short, only transfers near the `quickest` fit into it, which the average of a short one is not.
+    Where time is short, only transfers near the `quickest` fit into it. Over few revolutions the averaged optimum is
+    not that near, so the quickest is a start too.
     """
     if prefers_fixed_arrivals(search, start.guess):
         yield from fixed_arrivals(search, start.guess)
         return
     in_windows = filter(lambda solution: solution.is_feasible, map(search.attempt_window, start.windows or ()))
-    if next(in_windows, None) is None and not search.attempts:
+    next(in_windows, None)  # solves windows until one is feasible, and `search.attempts` records each
+    if not search.attempts:
         if quickest and quickest.revolutions < FEW_REVOLUTIONS and search.transfer.problem.arrival == "orbit":
             search.attempt(search.context(quickest), quickest)
         search_revolutions(search, start.guess)
@@ -190,8 +196,9 @@ def _fly_best(candidates: Iterator[DiscreteSolution]) -> Flown | None:
     missed = []
     for solution in candidates:
         solution = merge_burns(solution)
-        is_free = solution.program.context.max_shift > 0  # else a later arrival is the remedy, and not a finer mesh
-        for doublings_left in range(_MAX_DOUBLINGS * is_free, -1, -1):
+        # Where the arrival is fixed, a later one is the remedy for a miss, and a finer mesh is not.
+        max_doublings = _MAX_DOUBLINGS if solution.program.context.max_shift > 0 else 0
+        for doublings_left in range(max_doublings, -1, -1):
             if flown := correct_defects(align_burns(solution), may_refine=doublings_left > 0):
                 if _arrives(flown):
                     return flown
@@ -208,17 +215,19 @@ def _attempt_row(attempt: Attempt) -> dict[str, Any]:
     solution, transfer = attempt.solution, attempt.solution.transfer
     start = "guess" if attempt.from_user_guess else "search"
     row: dict[str, Any] = {"start": start, "from_revolutions": round(attempt.from_revolutions, 2)}
+    outcome = {"outcome": attempt_outcome(solution.result, solution.is_feasible)}
     if not solution.is_feasible:
-        return row | {"outcome": "no transfer"}
+        return row | outcome
     first, last = solution.states[[0, -1]]
     row |= {"revolutions": round(solution.revolutions, 2), "time_of_flight_s": last[TIME] * transfer.units.time_s}
     row |= transfer.engine.figures(last[CONSUMPTION] - first[CONSUMPTION], solution.impulse)
     if transfer.objective_kind == "size" and solution.objective_value > 0:
         row["final_a_km"] = transfer.units.length_km / solution.objective_value
-    return row | {"outcome": "converged" if solution.result.converged else "feasible"}
+    return row | outcome
 
 
 def _prediction(solution: DiscreteSolution) -> Prediction:
     transfer, kept = solution.transfer, slice(None, None, len(solution.nodes) // _MAX_PREDICTED + 1)
-    r_km, _ = transfer.cartesian(transfer.to_osculating(solution.states[kept], nodes := solution.nodes[kept]).T, nodes)
-    return Prediction(np.maximum(solution.states[kept, TIME], 0) * transfer.units.time_s, r_km.T)
+    states, longitudes = solution.states[kept], solution.nodes[kept]
+    r_km, _ = transfer.cartesian(transfer.to_osculating(states, longitudes).T, longitudes)
+    return Prediction(np.maximum(states[:, TIME], 0) * transfer.units.time_s, r_km.T)

@@ -14,7 +14,7 @@ from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, TIME, Scaled
 # The most that `penalize_scattered_burns` adds to the cost of fuel. It is well above the barrier, and too small to
 # outweigh a real reason to burn elsewhere.
 _SCATTER_PENALTY = 0.01
-_FUEL_WEIGHT = 1e-4  # on the fuel, beside a user's cost, so that the engine does not run for nothing.
+_FUEL_WEIGHT = 1e-4  # on the fuel, beside a user's cost, so that the engine does not run for nothing
 
 
 def terminal_objective(transfer: ScaledProblem, first: Expr, last: Expr, impulse: Expr) -> Expr:

@@ -48,9 +48,8 @@ class Oblateness:
         assert zonals is not None
         j2 = zonals.coefficients[0]
         higher = [replace(zonals, coefficients=(0.0, *zonals.coefficients[1:]))] if zonals.degree > 2 else []
-        others = replace(
-            model, perturbations=(*higher, *(f.on_mean_orbit(j2) for f in model.perturbations if f is not zonals))
-        )
+        on_mean_orbit = [force.on_mean_orbit(j2) for force in model.perturbations if force is not zonals]
+        others = replace(model, perturbations=(*higher, *on_mean_orbit))
         return cls(j2, model.body.radius_km / length_km, others)
 
     def drift(self, elements: Equinoctial) -> Drift:

@@ -9,25 +9,18 @@ from trajopt.base.maths import TAU, Array, Expr
 from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.models.state import PathState, State
 from trajopt.solvers.collocation.constraints import Variables
+from trajopt.solvers.collocation.flight_error import ALTITUDE_MARGIN
 from trajopt.solvers.collocation.meshing import AveragedMesh
-from trajopt.solvers.collocation.scaled_problem import (
-    SIZE,
-    ScaledProblem,
-)
-from trajopt.solvers.collocation.user_constraints import (
-    AROUND_THE_ORBIT,
-    StateLimit,
-    limits_of,
-)
+from trajopt.solvers.collocation.scaled_problem import SIZE, ScaledProblem
+from trajopt.solvers.collocation.user_constraints import AROUND_THE_ORBIT, StateLimit, limits_of
 
 _MIN_ALTITUDE, _EXTREMES = "min_altitude_km", "averaged extremes"  # names in the NLP
 
-_ALTITUDE_MARGIN = 0.2  # share of the tolerance by which the least radius gives way, so that an orbit may lie on it
 # Bounds on the radius of the full problem and on p of the averaged one, over the larger of the two ends' p. Equations
 # over longitude are singular at infinity.
 _MAX_RADIUS, _MAX_AVERAGED_P = 200.0, 12.0
 _AVERAGED_PATH_POINTS = 6  # longitudes of each averaged orbit at which a user's path constraint is held
-_SMOOTHED_E = 1e-3  # below this eccentricity an averaged periapsis is smoothed, as it has a corner at 0.
+_SMOOTHED_E = 1e-3  # below this eccentricity an averaged periapsis is smoothed, as it has a corner at 0
 
 
 def constrain_path(variables: Variables) -> dict[str, tuple[StateLimit, ca.Function]]:
@@ -39,7 +32,7 @@ def constrain_path(variables: Variables) -> dict[str, tuple[StateLimit, ca.Funct
     transfer, phase, problem = variables.transfer, variables.phase, variables.transfer.problem
     ends = variables.guess.states[[0, -1]]
     p, e = np.exp(ends[:, 0]), np.hypot(ends[:, 1], ends[:, 2])
-    min_radius = problem.min_radius_km / transfer.units.length_km * (1 - _ALTITUDE_MARGIN * problem.tolerance)
+    min_radius = problem.min_radius_km / transfer.units.length_km * (1 - ALTITUDE_MARGIN * problem.tolerance)
     min_radius = max(min_radius, 1e-3 * p.min())  # a point mass has no surface to keep the path off its centre
     typical = variables.guess.states.mean(axis=0)
     limits, exact = (limits_of(transfer, "path_constraints", typical, kind) for kind in (PathState, State))

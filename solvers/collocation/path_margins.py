@@ -19,8 +19,9 @@ from trajopt.solvers.transcription.correction import Propagated
 Bounds = dict[str, tuple[Array, Array]]
 
 _SAMPLES = 12  # to an interval, in the search for a path constraint's peaks
-# On a peak's height above its node, since the peak moves when the node does (test_a_cap_is_touched_and_not_passed).
-_MARGIN_FACTOR = 1.1
+# A margin is this many times a peak's height above its node, since the peak moves when the node does
+# (test_a_cap_is_touched_and_not_passed).
+MARGIN_FACTOR = 1.1
 
 
 def end_bounds(transfer: ScaledProblem, in_nlp: Array, state: Array, longitude: float) -> Bounds:
@@ -59,10 +60,17 @@ def path_bounds(latest: Propagated[DiscreteSolution], states: Array, osculating:
                 nodes = np.maximum(np.rint(samples[places] / _SAMPLES).astype(int), 1)
                 margins = sign * (limit[column] - bound[:, column])
                 at_peaks = sign * exactly[nodes, column]
-                np.maximum.at(margins, nodes - 1, _MARGIN_FACTOR * (peaks - at_peaks) + at_peaks - at_nodes[nodes])
+                np.maximum.at(margins, nodes - 1, MARGIN_FACTOR * (peaks - at_peaks) + at_peaks - at_nodes[nodes])
                 margins = np.maximum(margins, (sign * exactly[:, column] - at_nodes)[1:])
                 bound[:, column] = limit[column] - sign * margins
     return bounds
+
+
+def peak_heights(times: Array, highest: Index, values: Array, rising: Array, falling: Array) -> Array:
+    """The top of the parabola through each `highest` sample and its neighbours, from its value and the two slopes."""
+    curvature = (falling - rising) / (times[highest + 1] - times[highest - 1])
+    slope = rising + curvature * (times[highest] - times[highest - 1])
+    return values - slope**2 / (4 * curvature)
 
 
 def _samples_near_limit(at_nodes: Array, limit: float, count: int) -> Index:
@@ -87,6 +95,4 @@ def _peaks(t: Array, values: Array, is_adjacent: NDArray[np.bool_]) -> tuple[Ind
     """The index of each local maximum, and its height by the parabola through it and its two neighbours."""
     slopes = np.diff(values) / np.diff(t)
     n = np.flatnonzero((slopes[:-1] > 0) & (slopes[1:] <= 0) & is_adjacent[:-1] & is_adjacent[1:])
-    curvature = (slopes[n + 1] - slopes[n]) / (t[n + 2] - t[n])
-    slope = slopes[n] + curvature * (t[n + 1] - t[n])
-    return n + 1, values[n + 1] - slope**2 / (4 * curvature)
+    return n + 1, peak_heights(t, n + 1, values[n + 1], slopes[n], slopes[n + 1])

@@ -1,8 +1,8 @@
 """A low-thrust problem restated in canonical units and modified equinoctial elements.
 
 The independent variable is the true longitude. The state is (log p, f, g, h, k, time, consumption), where the
-consumption stands for the mass: see `models.propulsion.Engine`. The elements are mean ones where the problem has an
-`oblateness`, and otherwise osculating.
+consumption stands for the mass: see `models.propulsion.Engine`. The first five are the slow elements. They are mean
+ones where the problem has an `oblateness`, and otherwise osculating.
 """
 
 import math
@@ -12,12 +12,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from trajopt.astro.elements import (
-    Classical,
-    Equinoctial,
-    cartesian_to_classical,
-    orbit_axes,
-)
+from trajopt.astro.elements import Classical, Equinoctial, cartesian_to_classical, orbit_axes
 from trajopt.astro.working_frame import WorkingFrame, midway_pole
 from trajopt.base.maths import Array, Expr, axes_about, is_symbolic, math_module, wrap
 from trajopt.base.units import Units
@@ -84,9 +79,8 @@ class ScaledProblem:
     @cached_property
     def start(self) -> Array:
         """The osculating slow elements and the longitude at time 0, before any impulse."""
-        return self.elements(
-            *(self.problem.initial_state() if self.departure is None else self.departure_state(self.departure))
-        )
+        r, v = self.problem.initial_state() if self.departure is None else self.departure_state(self.departure)
+        return self.elements(r, v)
 
     def departure_state(self, longitude: float) -> tuple[Array, Array]:
         """The position and velocity at an osculating longitude of the initial orbit, for a free departure point."""

@@ -11,10 +11,10 @@ from trajopt.base.concurrency import side_by_side
 from trajopt.base.maths import TAU
 from trajopt.solvers.collocation.context import Scales, SolveContext
 from trajopt.solvers.collocation.continuation import solve_full
-from trajopt.solvers.collocation.dynamics import window_margin
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.rendezvous import RendezvousTarget
 from trajopt.solvers.collocation.scaled_problem import LONGITUDE, ScaledProblem
+from trajopt.solvers.collocation.smoothed_shadow import window_margin
 from trajopt.solvers.collocation.transcription import DiscreteSolution
 
 # A user's guess replaces the search's own if their counts agree to half a revolution or to this share, and is not
@@ -111,14 +111,19 @@ class Search:
         return solution
 
     def context(self, guess: InitialGuess) -> SolveContext:
-        scales, options = Scales.of(self.transfer, guess), (self.ipopt, self.revolutions, self.mesh_density)
-        return SolveContext(self.transfer, scales, *options, keeps_proximal_term=self.keeps_proximal_term)
+        """The settings of an NLP, scaled for this guess."""
+        scales = Scales.of(self.transfer, guess)
+        return SolveContext(
+            self.transfer, scales, self.ipopt, self.revolutions, self.mesh_density, self.keeps_proximal_term
+        )
 
     def target(self, guess: InitialGuess) -> RendezvousTarget | None:
+        """The target of a rendezvous, linearised about the time of arrival. A transfer to an orbit has none."""
         if self.transfer.problem.arrival != "point":
             return None
         return RendezvousTarget.linearise(self.transfer, self.transfer.duration or guess.duration)
 
 
 def ending_at_target(guess: InitialGuess, start: float, target: RendezvousTarget) -> InitialGuess:
+    """The guess, stretched to run from the longitude `start` to that of the target at arrival."""
     return guess.stretched(start, max(target.true_longitude(guess.duration) - start, 0.1))

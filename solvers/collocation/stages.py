@@ -1,5 +1,6 @@
 """A capture into a deep orbit, or a reversal of one, as consecutive transfers that have a clock each.
 
+An orbit is deep if gravity on it is so much stronger than the thrust that a spiral from it has many revolutions.
 The part far from the body is solved over the Sundman clock, and a long spiral to it or from it over true longitude.
 They meet on an orbit that has the shape and the plane of the deep one. Each stage starts where the last was flown to.
 """
@@ -41,7 +42,8 @@ def can_be_staged(problem: LowThrustProblem) -> bool:
 
 def design(model: Model, options: CollocationOptions, starts_deep: bool, ends_deep: bool) -> Design:
     """Spiral out if the initial orbit is deep, solve the far stage, and spiral in if the target is deep."""
-    problem, (start, end), meeting_a = model.problem, model.ends, math.sqrt(_MEETING_THRUST / model.accel)
+    start, end = model.ends
+    meeting_a = math.sqrt(_MEETING_THRUST / model.accel)
     deep = [orbit for orbit, is_deep in ((start, starts_deep), (end, ends_deep)) if is_deep]
     check_revolutions(sum(1 / (8 * math.pi * model.accel * orbit.a**2) for orbit in deep))
     done: list[Design] = []
@@ -49,18 +51,19 @@ def design(model: Model, options: CollocationOptions, starts_deep: bool, ends_de
         outward = _stage(model, done, _meeting_orbit(model, meeting_a, start, TargetElements(e=start.e)))
         done.append(method.design(outward, options, None))
     far = _stage(model, done, _meeting_orbit(model, meeting_a, end, model.goal) if ends_deep else None)
-    quickest, spare = sundman.design(far, options, None), 0.0
-    if problem.objective_kind == "fuel" and model.duration is not None:
-        now, arrived = (_end_of(model, stages) for stages in (done, [*done, quickest]))
-        engine, far_s = problem.spacecraft_model.engine, arrived.t_s - now.t_s
+    far_design, is_timed = sundman.design(far, options, None), False
+    if model.problem.objective_kind == "fuel" and model.duration is not None:
+        now, arrived = (_end_of(model, stages) for stages in (done, [*done, far_design]))
+        far_s = arrived.t_s - now.t_s
         spiral_km_s = ends_deep * (end.a**-0.5 - meeting_a**-0.5) * model.units.speed_km_s
-        spiral_s = engine.burn_time_s(arrived.mass_kg, spiral_km_s)
+        spiral_s = model.problem.spacecraft_model.engine.burn_time_s(arrived.mass_kg, spiral_km_s)
         spare = (model.duration * model.units.time_s - now.t_s) / (far_s + spiral_s)
-    if spare > _MIN_SPARE:  # each stage has the same share of its least time to spare
-        far = far.replace(max_time_of_flight_s=spare * far_s) if ends_deep else _stage(model, done, None, is_timed=True)
-    done.append(sundman.design(far, options, None) if spare > _MIN_SPARE else quickest)
+        if is_timed := spare > _MIN_SPARE:  # each stage has the same share of its least time to spare
+            far = far.replace(max_time_of_flight_s=spare * far_s) if ends_deep else _stage(model, done, None, is_timed)
+            far_design = sundman.design(far, options, None)
+    done.append(far_design)
     if ends_deep:
-        done.append(_spiral_in(model, done, options, spare > _MIN_SPARE))
+        done.append(_spiral_in(model, done, options, is_timed))
     return _joined(model, done, meeting_a)
 
 
@@ -127,7 +130,7 @@ def _joined(model: Model, stages: list[Design], meeting_a: float) -> Design:
         plan = replace(plan, duration_s=problem.fixed_time_s or begins_s[-1] + last.plan.duration_s)
     trajectory = problem.fly(plan)
     if plan.duration_s is None and max(validate_trajectory(problem, trajectory).misses.values()) <= problem.tolerance:
-        sundman.check_time(problem, plan, trajectory)
+        sundman.check_time(problem, trajectory)
     if problem.fixed_time_s and plan.duration_s is None:
         trajectory = problem.fly(plan := replace(plan, duration_s=problem.fixed_time_s))
     predictions = [(begin_s, stage.prediction) for begin_s, stage in zip(begins_s, stages, strict=True)]

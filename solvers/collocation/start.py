@@ -34,10 +34,8 @@ class Start:
 def with_best_departure(transfer: ScaledProblem) -> ScaledProblem:
     """Under J2, each point of an osculating orbit has its own mean orbit. Leave from the one nearest the target."""
     problem = transfer.problem
-    if (
-        not (transfer.oblateness and problem.free_departure and problem.arrival == "orbit")
-        or problem.initial_orbit.mean
-    ):
+    may_choose = problem.free_departure and problem.arrival == "orbit" and not problem.initial_orbit.mean
+    if not (transfer.oblateness and may_choose):
         return transfer
     choices = (replace(transfer, departure=TAU * n / _DEPARTURE_POINTS) for n in range(_DEPARTURE_POINTS))
     return min(choices, key=lambda choice: straight_line_guess(choice, turns=False)[0].consumed)
@@ -47,9 +45,8 @@ def first_start(search: Search) -> Start:
     """The straight line or, where a linear model about a line is enough, the best arrival window."""
     transfer, by_precession = search.transfer, search.transfer.meets_by_precession
     line, duty = straight_line_guess(transfer, turns=not by_precession)
-    if (by_precession and can_scan(transfer, line.periapsides.min())) or (
-        _is_small(transfer, line) and _has_windows(search, line)
-    ):
+    scans_precession = by_precession and can_scan(transfer, line.periapsides.min())
+    if scans_precession or (_is_small(transfer, line) and _has_windows(search, line)):
         guesses = Windows(transfer).guesses(line, is_optimum=False)
         if guess := next(guesses, None):
             duty = transfer.engine.schedule(guess.states[:, CONSUMPTION], transfer.duration)[1]
@@ -69,11 +66,12 @@ def improve_start(search: Search, start: Start) -> Start:
         guess = escape
     elif guess.revolutions >= MIN_AVERAGED_REVOLUTIONS:
         averaged = solve_averaged(search.context(guess), guess, search.target(guess), match_phase=False)
-        guess, is_optimum = (averaged.as_guess(), True) if averaged.is_feasible else (guess, False)
+        if averaged.is_feasible:
+            guess, is_optimum = averaged.as_guess(), True
     check_revolutions(guess.revolutions)
-    windows = (
-        islice(Windows(transfer).guesses(guess, is_optimum), _MAX_WINDOWS) if _has_windows(search, guess) else None
-    )
+    windows = None
+    if _has_windows(search, guess):
+        windows = islice(Windows(transfer).guesses(guess, is_optimum), _MAX_WINDOWS)
     return Start(guess, start.duty, windows, is_final=True)
 
 

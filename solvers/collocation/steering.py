@@ -43,9 +43,8 @@ def project_steering(transfer: ScaledProblem, plan: Plan, earlier_plan: Plan, ea
     """Remove the forbidden directions, into which a cubic strays, along the trajectory of an earlier plan."""
     arc, first = arc_of(plan), transfer.elements(earlier.initial.r_km, earlier.initial.v_km_s)[LONGITUDE]
     swept = (arc.knots[:-1, None] + np.diff(arc.knots)[:, None] * _FINE_POINTS).ravel()
-    rows = sample_at_longitudes(
-        earlier, first + swept, transfer.frame.axes, times_on_arc(arc_of(earlier_plan), earlier, swept)
-    )
+    times_s = times_on_arc(arc_of(earlier_plan), earlier, swept)
+    rows = sample_at_longitudes(earlier, first + swept, transfer.frame.axes, times_s)
     steering = allowed_thrust(transfer.problem, rows, (_TO_FINE @ arc.steering).reshape(-1, 3))
     return replace(plan, legs=[*plan.legs[:-1], replace(arc, steering=steering.reshape(-1, len(_FINE_POINTS), 3))])
 
@@ -61,11 +60,11 @@ def burn_limits(solution: DiscreteSolution) -> tuple[Array, Array]:
 
 def _thrust_arc(solution: DiscreteSolution) -> ThrustArc:
     transfer, kind, controls = solution.transfer, solution.program.kind, solution.controls
-    nodes, (begins, ends), pole = solution.nodes - solution.nodes[0], burn_limits(solution), transfer.frame.axes[:, 2]
+    nodes, pole = solution.nodes - solution.nodes[0], transfer.frame.axes[:, 2]
+    begins, ends = burn_limits(solution)
     if kind == "power_limited":
-        return ThrustArc(
-            nodes, _cubics(controls, begins, ends) * transfer.units.accel_km_s2, law="acceleration", pole=pole
-        )
+        accelerations = _cubics(controls, begins, ends) * transfer.units.accel_km_s2
+        return ThrustArc(nodes, accelerations, law="acceleration", pole=pole)
     directions = _cubics(unit(controls + np.array([0, 1e-12, 0])), begins, ends)
     if kind != "bang_bang":
         length = np.linalg.norm(controls, axis=1, keepdims=True)

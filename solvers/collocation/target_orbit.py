@@ -44,5 +44,6 @@ def as_stated(transfer: ScaledProblem, state: Expr, longitude: Expr, near: Array
 def target_offset(transfer: ScaledProblem, end: Sample, stated: Array) -> Array:
     """What validation sees at the `end` of a trajectory, less what `as_stated` makes of the same state."""
     r, v = end.r_km, end.v_km_s
-    r, v = transfer.problem.force_model.mean_elements.to_mean(r, v) if transfer.problem.target_orbit.mean else (r, v)
+    if transfer.problem.target_orbit.mean:
+        r, v = transfer.problem.force_model.mean_elements.to_mean(r, v)
     return transfer.elements(r, v)[SLOW] - stated

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from trajopt.base.maths import TAU, Array
+from trajopt.base.maths import TAU, Array, midpoints
 from trajopt.optim.program import NlpResult
 from trajopt.solvers.backend.block_function import Index
 from trajopt.solvers.backend.block_nlp import BlockNlp
@@ -14,7 +14,7 @@ from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.collocation.constraints import Variables, constrain_arrival, constrain_departure
 from trajopt.solvers.collocation.context import SolveContext
 from trajopt.solvers.collocation.controls import ControlKind, ControlParameterization
-from trajopt.solvers.collocation.dynamics import add_dynamics, is_steered_in_shadow
+from trajopt.solvers.collocation.dynamics import add_dynamics
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, history_law, table_law
 from trajopt.solvers.collocation.guess.precessing import PrecessingGuess
 from trajopt.solvers.collocation.guess.straight_line import max_impulse
@@ -25,6 +25,7 @@ from trajopt.solvers.collocation.oblateness import precess_rows
 from trajopt.solvers.collocation.path_constraints import constrain_path
 from trajopt.solvers.collocation.rendezvous import RendezvousTarget
 from trajopt.solvers.collocation.scaled_problem import SIZE, SLOW, TIME, ScaledProblem
+from trajopt.solvers.collocation.smoothed_shadow import is_steered_in_shadow
 from trajopt.solvers.collocation.target_orbit import as_stated
 from trajopt.solvers.transcription.mesh import Mesh
 from trajopt.solvers.transcription.penalties import SLACKS, add_proximal_term
@@ -91,12 +92,13 @@ class DiscreteSolution:
         return float(terminal_objective(self.transfer, self.states[0], self.states[-1], self.impulse))
 
     def as_guess(self) -> InitialGuess:
+        """The solution as a guess for another mesh, in the fixed axes."""
         mesh, first, span = self.program.mesh, self.nodes[0], self.nodes[-1] - self.nodes[0]
         control = self.controls * np.maximum(self.duty, 1e-3)[mesh.intervals, None]  # a coast keeps its direction
         if not isinstance(mesh, AveragedMesh):
             law = history_law(mesh.at_points(self.nodes), control, first, span)
             return InitialGuess(self.nodes, self.states, law, self.impulse)
-        law = table_law(((self.nodes[1:] + self.nodes[:-1]) / 2 - first) / span, control.reshape(mesh.count, -1, 3))
+        law = table_law((midpoints(self.nodes) - first) / span, control.reshape(mesh.count, -1, 3))
         angles = self.result.values[STATES][:, SIZE:-1] if self.transfer.oblateness else np.zeros((mesh.count + 1, 2))
         guess = InitialGuess(self.nodes, precess_rows(self.states, -angles), law, self.impulse)
         return PrecessingGuess(guess, angles).in_fixed_axes()
@@ -168,15 +170,15 @@ class Transcription:
 
         interior = _INTERIOR * min(scales.delta_v, math.inf if kind == "bang_bang" else 1 / len(mesh.points))
         options = ipopt_options(self.barrier, transfer.problem.tolerance, context.is_alternative, interior)
-        self.solver = Ipopt(nlp.program(), context.ipopt, **options)
-        self._parameters = self.solver.program.parameters.copy()  # `BlockNlp.parameter` says why they take ~index
+        self._solver = Ipopt(nlp.program(), context.ipopt, **options)
+        self._parameters = self._solver.program.parameters.copy()  # `BlockNlp.parameter` says why they take ~index
 
     def solve(
         self, warm: DiscreteSolution | None = None, bounds: Mapping[str, tuple[Array, Array]] | None = None
     ) -> DiscreteSolution:
         """Run IPOPT, from the guess or warm from an earlier solution, with any bounds replaced by name."""
         bounds = self._shift_bounds(warm) | dict(bounds or {})
-        result = self.solver.solve(
+        result = self._solver.solve(
             parameters=self._parameters.copy(), warm=warm.result if warm else None, bounds=bounds
         )
         values, mesh, scales = result.values, self.mesh, self.context.scales
@@ -231,13 +233,14 @@ class Transcription:
     def _shift_bounds(self, warm: DiscreteSolution | None) -> dict[str, tuple[Array, Array]]:
         """Keep each end within `max_shift` of where it starts, as a trust region."""
         bounds, reach = {}, self.context.max_shift
-        for name, block in self.solver.program.variables.items():
+        for name, block in self._solver.program.variables.items():
             if name in END_SHIFTS:
                 start = warm.result.values[name] if warm else 0.0
                 bounds[name] = np.maximum(block.lower, start - reach), np.minimum(block.upper, start + reach)
         return bounds
 
     def _free_ends(self) -> None:
+        """Let each end that the problem leaves free shift, as far as the mesh can stretch."""
         mesh = self.mesh
         if isinstance(mesh, AveragedMesh):  # its shift is a share of the duration
             self.phase.free_end(1, -0.99, 1e3)
@@ -253,7 +256,10 @@ class Transcription:
 
 
 def _first_offset(transfer: ScaledProblem, guess: InitialGuess, is_averaged: bool) -> Array:
-    """An averaged orbit has no place on it. If precession times its arrival, it aims at the guess's own window."""
+    """The first offset of `set_offset`, which is 0 unless precession sets the time of an averaged arrival.
+
+    An averaged orbit has no longitude at which to take the short-period variation, so it takes that of the guess's end.
+    """
     if not (is_averaged and transfer.meets_by_precession):
         return np.zeros(5)
     return as_stated(transfer, guess.states[-1], guess.longitudes[-1]) - guess.states[-1, SLOW]

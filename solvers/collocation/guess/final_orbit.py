@@ -10,17 +10,12 @@ from trajopt.base.maths import Array
 from trajopt.solvers.collocation.rendezvous import target_at
 from trajopt.solvers.collocation.scaled_problem import SLOW, TIME, ScaledProblem, inverse_a
 from trajopt.solvers.collocation.target_orbit import target_residuals
-from trajopt.solvers.collocation.user_constraints import (
-    AROUND_THE_ORBIT,
-    OFF_SYMMETRY,
-    best_longitude,
-    limits_of,
-)
+from trajopt.solvers.collocation.user_constraints import AROUND_THE_ORBIT, OFF_SYMMETRY, best_longitude, limits_of
 
 # How far the gradient of a user's final cost is followed, in the slow elements
 # (test_a_final_cost_alone_draws_the_spiral_as_far_as_the_time_allows).
 _MAX_DESCENT = 0.3
-_REGULARISATION = 1e-3  # weight on moving the orbit, against 1 on each violation of an end constraint.
+_REGULARISATION = 1e-3  # weight on moving the orbit, against 1 on each violation of an end constraint
 
 
 def final_orbit(transfer: ScaledProblem, first: Array, time: float) -> Array:

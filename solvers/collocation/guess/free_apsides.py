@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from trajopt.astro.target_elements import TargetElements
-from trajopt.base.maths import Array, Expr
+from trajopt.base.maths import TAU, Array, Expr
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess
 from trajopt.solvers.collocation.oblateness import precess_rows
 from trajopt.solvers.collocation.scaled_problem import ScaledProblem
@@ -21,13 +21,14 @@ NO_DIRECTION = 1e-7  # an eccentricity, or a change of plane, that is too small 
 
 def periapsis_longitude(target: TargetElements, first: float, last: Expr) -> Expr:
     """The best longitude of the periapsis for a transfer between these longitudes."""
-    best_for_thrust = first + (last - first) % (2 * math.pi) / 2
+    best_for_thrust = first + (last - first) % TAU / 2
     return best_for_thrust + (math.pi if target.periapsis is not None else 0.0)
 
 
 def with_best_apsides(transfer: ScaledProblem, guess: InitialGuess) -> InitialGuess:
     """The guess turned about its pole to the best line of apsides, if nothing else depends on that line."""
-    problem, (first, last) = transfer.problem, guess.states[[0, -1]]
+    problem = transfer.problem
+    first, last = guess.states[[0, -1]]
     is_symmetric = not problem.force_model.keys and max(*np.abs(first[1:3]), *np.abs(last - first)[3:5]) < NO_DIRECTION
     if not (is_symmetric and problem.arrival == "orbit" and problem.target_elements.is_one_apsis):
         return guess

@@ -110,7 +110,8 @@ def from_trajectory(transfer: ScaledProblem, trajectory: Trajectory) -> InitialG
     rate = engine.even_consumption(np.linalg.norm(thrust, axis=1), 1.0)
     consumed = running_sum(midpoints(rate) * np.diff(rows.t_s)) / units.time_s
     impulse = transfer.maneuver.delta_v_of(trajectory)
-    consumption, after_impulse = transfer.anchor_consumption(consumed, impulse), slice(int(impulse != 0), None)
+    consumption = transfer.anchor_consumption(consumed, impulse)
+    after_impulse = slice(1 if impulse else 0, None)
     states = transfer.from_osculating(transfer.states(rows, consumption), longitudes)[after_impulse]
     if not np.isfinite(states).all():
         return None

@@ -35,7 +35,9 @@ class PrecessingGuess:
         return interpolate(longitudes, self.guess.longitudes, self.angles)
 
     def in_fixed_axes(self) -> InitialGuess:
-        guess, count = self.guess, math.ceil(np.abs(np.diff(self.angles, axis=0)).sum(axis=0).max() / _MAX_STEP)
+        """The guess with its precession put back, on enough rows for straight lines to follow the turning."""
+        guess = self.guess
+        count = math.ceil(np.abs(np.diff(self.angles, axis=0)).sum(axis=0).max() / _MAX_STEP)
         if not count:
             return guess
         longitudes = np.union1d(guess.longitudes, np.linspace(guess.longitudes[0], guess.longitudes[-1], count))

@@ -35,7 +35,7 @@ _LARGE_TURN, _LARGE_TURN_WITH_COASTS = math.radians(50), math.radians(3)
 # The search for a duration under J2: its difference step in canonical time, the share of the duration by which it may
 # fall short, the most radians of precession in one step, and the most steps.
 _TIME_STEP, _TIME_TOLERANCE, _MAX_PRECESSION_STEP, _MAX_TIME_STEPS = 0.01, 0.01, 1.0, 100
-_IMPULSE_TRIALS = 12  # sizes of a free departure impulse that are tried.
+_IMPULSE_TRIALS = 12  # sizes of a free departure impulse that are tried
 
 
 class _Spiral(NamedTuple):
@@ -58,7 +58,8 @@ def straight_line_guess(transfer: ScaledProblem, turns: bool = True) -> tuple[In
         return _guess_after(transfer, transfer.maneuver.given_delta_v, turns)
     impulses = np.linspace(0, max_impulse(transfer), _IMPULSE_TRIALS + 2)[1:-1]
     trials = [_guess_after(transfer, impulse, turns) for impulse in impulses]
-    return next((trial for trial in trials if trial[1] < 1), min(trials, key=lambda trial: trial[1]))
+    in_time = ((guess, duty) for guess, duty in trials if duty < 1)
+    return next(in_time, min(trials, key=lambda trial: trial[1]))
 
 
 def max_impulse(transfer: ScaledProblem) -> float:
@@ -95,9 +96,10 @@ def _spiral(transfer: ScaledProblem, first: Array, impulse: float, turns: bool =
     for _ in range(3 if turns and (transfer.oblateness or transfer.problem.arrival == "point") else 1):
         precession = transfer.precession(slow, times)[-1:]
         last = _as_ellipse(transfer, final_orbit(transfer, precess_rows(first[None], precession)[0], times[-1]))
-        ahead = (
-            precession if turns else (np.arctan2(last[2::2], last[1::2]) - np.arctan2(first[2::2], first[1::2]))[None]
-        )
+        if turns:
+            ahead = precession
+        else:  # the angles of (f, g) and (h, k) at the end are taken to be wherever the precession leaves them
+            ahead = (np.arctan2(last[2::2], last[1::2]) - np.arctan2(first[2::2], first[1::2]))[None]
         line = _line(first, precess_rows(last[None], -ahead)[0], turns and transfer.objective_kind == "fuel")
         delta_v = _follow_line(transfer, line)[0]
         slow = interpolate(np.linspace(0, delta_v[-1], _STEPS + 1), delta_v, line)

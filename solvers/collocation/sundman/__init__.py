@@ -1,5 +1,6 @@
 """Collocation in Cartesian coordinates over a Sundman clock, for transfers whose longitude is a poor clock.
 
+A clock is an independent variable. This one comes from a Sundman transformation of the time, which `model` gives.
 `method.design` runs the steps:
 
 1. `model` restates the problem in canonical units, and `arrival` its target.

@@ -9,9 +9,8 @@ from numpy.linalg import norm
 from trajopt.base.errors import NoSolution
 from trajopt.base.maths import Array, running_sum
 from trajopt.propagation.plan import Gap, Leg, Plan, ThrustArc
-from trajopt.propagation.propagate import with_duration
 from trajopt.propagation.trajectory import Trajectory, step_times_s
-from trajopt.results.validation import validate_trajectory
+from trajopt.solvers.collocation.flight_error import flight_error, lasting
 from trajopt.solvers.collocation.sundman.limits import path_breach, tightened
 from trajopt.solvers.collocation.sundman.model import CONSUMPTION, TIME, R, V
 from trajopt.solvers.collocation.sundman.program import Solved
@@ -104,14 +103,9 @@ def _measure(flown: Flown) -> Flown:
         seconds = problem.fixed_time_s or min(problem.max_time_s or duration_s, duration_s)
         lateness = max(duration_s / seconds - 1, 0.0)  # which cutting the trajectory would hide
         if seconds != duration_s:
-            trajectory = with_duration(seconds, flown.trajectory, problem.force_model, problem.spacecraft_model)
-            flown = replace(flown, plan=replace(flown.plan, duration_s=seconds), trajectory=trajectory)
-    validation = validate_trajectory(problem, flown.trajectory)
-    breaches = [size for name, size in validation.breaches.items() if "time_of_flight" not in name]
-    breaches.append(path_breach(context.model, flown.trajectory, flown.solution.states))
-    # The least radius gives way on purpose by a fifth of the tolerance, so a breach that small must not cost a pass.
-    breaches = [size / 5 if size < problem.tolerance / 4 else size for size in breaches]
-    return replace(flown, error=max(validation.miss, lateness, *breaches) / problem.tolerance)
+            flown = lasting(problem, flown, seconds)
+    breach = path_breach(context.model, flown.trajectory, flown.solution.states)
+    return replace(flown, error=flight_error(problem, flown.trajectory, lateness, breach))
 
 
 def _solve_again(flown: Flown) -> Solved:
@@ -129,9 +123,8 @@ def _solve_again(flown: Flown) -> Solved:
     by_interval[:, 0, : V.stop] = solution.turning_states[mesh.rows[:, 0], : V.stop]
     defects = program.phase.defects(solution.result, by_interval)
     program.update_target(solution)
-    return program.solve(
-        solution, {DEFECTS: (defects, defects)} | tightened(model, solution.result, restarted, reached)
-    )
+    bounds = {DEFECTS: (defects, defects)} | tightened(model, solution.result, restarted, reached)
+    return program.solve(solution, bounds)
 
 
 def _restarted(flown: Flown) -> Trajectory:
@@ -139,10 +132,11 @@ def _restarted(flown: Flown) -> Trajectory:
 
     An open-loop flight soon runs ahead of the solution or behind it, and would show the errors of other places.
     """
-    solution, (arc,) = flown.solution, flown.plan.legs
-    legs: list[Leg] = []
-    model, nodes = solution.program.context.model, slice(None, None, solution.program.mesh.degree)
+    solution, model = flown.solution, flown.solution.program.context.model
+    (arc,) = flown.plan.legs
     assert isinstance(arc, ThrustArc) and arc.throttle is not None
+    nodes = slice(None, None, solution.program.mesh.degree)
+    legs: list[Leg] = []
     cuts = np.searchsorted(arc.knots, _times_s(solution)[nodes])
     for first, last, state in zip(cuts[:-1], cuts[1:], solution.states[nodes], strict=False):
         if last > first:

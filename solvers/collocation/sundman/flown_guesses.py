@@ -50,8 +50,10 @@ def flown_paths(
         children, first = (np.array(rows) for rows in zip(*((one.law, one.rows[0]) for one in parents), strict=True))
         noise = _SPREAD * rng.normal(size=children.shape)
         noise[:, law.WEIGHTS] *= _WEIGHT_SPREAD / _SPREAD
-        directions, children = unit(children[:, law.DIRECTION] + noise[:, law.DIRECTION]), children * np.exp(noise)
-        children[:, law.DIRECTION], children[:, law.THROTTLE] = directions, children[:, law.THROTTLE].clip(*throttles)
+        directions = unit(children[:, law.DIRECTION] + noise[:, law.DIRECTION])
+        children = children * np.exp(noise)
+        children[:, law.DIRECTION] = directions
+        children[:, law.THROTTLE] = children[:, law.THROTTLE].clip(*throttles)
         flights += _fly(laws, first, children, duration, parents[0].score)
     ranked = sorted(flights, key=lambda flight: flight.score)
     return distinct(((flight.score, flight.path) for flight in ranked), count, model)
@@ -78,7 +80,9 @@ def _draw(rng: np.random.Generator, first: Array, throttles: tuple[float, float]
     directions = rng.normal(size=(_LAWS, 3))
     directions[::2, 1:] /= 10  # half of them lie near the velocity or its opposite
     laws[:, law.DIRECTION] = unit(directions)
-    laws[:2, law.COAST], laws[:2, law.LEAD_IN], laws[:2, law.DIRECTION] = 0.0, np.inf, [[1, 0, 0], [-1, 0, 0]]
+    # The first two thrust along the velocity and against it, at once and all the way.
+    laws[:2, law.COAST], laws[:2, law.LEAD_IN] = 0.0, np.inf
+    laws[:2, law.DIRECTION] = [[1, 0, 0], [-1, 0, 0]]
     return laws
 
 
@@ -89,9 +93,8 @@ def _fly(laws: SteeringLaws, latest: Array, drawn: Array, duration: float, best:
     for _ in range(_MAX_BATCHES):
         progress.check()
         batch = laws.advance(latest, drawn[active])
-        is_allowed = (
-            (np.abs(batch) < 1e100).all(axis=2) & (batch[..., CLOCK] < MAX_SPAN) & (batch[..., TIME] < duration)
-        )
+        is_finite = (np.abs(batch) < 1e100).all(axis=2)
+        is_allowed = is_finite & (batch[..., CLOCK] < MAX_SPAN) & (batch[..., TIME] < duration)
         is_allowed[is_allowed] = norm(batch[is_allowed][:, R], axis=1) > CLEARANCE * laws.model.min_radius
         is_allowed = np.logical_and.accumulate(is_allowed, axis=1)
         score, is_scored = np.full(is_allowed.shape, np.inf), is_allowed & (batch[..., CONSUMPTION] > 0)

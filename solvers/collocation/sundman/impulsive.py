@@ -28,7 +28,8 @@ def lambert_paths(model: Model, duration: float | None, count: int) -> list[Path
         leaves, arrives = np.zeros(_TRIALS), radian * np.geomspace(_SHORTEST, _LONGEST, _TRIALS)
     else:  # many transfers start at once, or end at the last moment
         leaves, arrives = duration * np.sort(rng.uniform(-0.3, 1.3, (2, _TRIALS)).clip(0, 1), axis=0)
-    (r0, v0), (r1, v1) = kepler(start[R], start[V], leaves, 1.0), target_coast(model, arrives)
+    r0, v0 = kepler(start[R], start[V], leaves, 1.0)
+    r1, v1 = target_coast(model, arrives)
     periods = (arrives - leaves) / (TAU * ((norm(r0, axis=1) + norm(r1, axis=1)) / 2) ** 1.5)
     turns = np.floor(periods + rng.uniform(-0.7, 0.7, _TRIALS)).clip(0)
     found = []
@@ -38,15 +39,16 @@ def lambert_paths(model: Model, duration: float | None, count: int) -> list[Path
             impulses = arcs.departure_velocity_km_s - v0, v1 - arcs.arrival_velocity_km_s
             found.append(np.column_stack([leaves, arrives, *impulses])[arcs.solved])
     rows = np.vstack(found)
-    burning, flying = (norm(rows[:, 2:5], axis=1) + norm(rows[:, 5:], axis=1)) / model.accel, rows[:, 1] - rows[:, 0]
+    leaves, arrives, first, last = rows[:, 0], rows[:, 1], rows[:, 2:5], rows[:, 5:]
+    burning = (norm(first, axis=1) + norm(last, axis=1)) / model.accel
+    flying = arrives - leaves
     if duration is None:
         scores = np.maximum(flying, _FINITE_BURN_FACTOR * burning)
     else:
         scores = burning * np.maximum(1, _FINITE_BURN_FACTOR * burning / flying)
     best = np.argsort(scores)[:_CONSIDERED]
-    return distinct(
-        ((scores[n], _path(model, rows[n, 0], rows[n, 1], rows[n, 2:5], rows[n, 5:])) for n in best), count, model
-    )
+    scored = ((scores[n], _path(model, leaves[n], arrives[n], first[n], last[n])) for n in best)
+    return distinct(scored, count, model)
 
 
 def _path(model: Model, leaves: float, arrives: float, first: Array, last: Array) -> Path:
@@ -58,6 +60,7 @@ def _path(model: Model, leaves: float, arrives: float, first: Array, last: Array
     r0, v0 = kepler(model.start[R], model.start[V], np.minimum(t, leaves), 1.0)
     r, v = kepler(r0, v0 + first, np.maximum(t - leaves, 0), 1.0)
     done = np.column_stack([(t - leaves) / burns[0], 1 - (arrives - t) / burns[1]])
-    is_burning, done, impulses = (done >= 0) & (done <= 1), done.clip(0, 1), np.array([first, last])
+    is_burning = (done >= 0) & (done <= 1)
+    done, impulses = done.clip(0, 1), np.array([first, last])
     states = np.column_stack([r, v - first + done @ impulses, t, done @ sizes])
     return Path.timed(states, is_burning.astype(float) @ (impulses / sizes[:, None]))

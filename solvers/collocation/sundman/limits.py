@@ -11,12 +11,13 @@ from trajopt.models.state import EndState, PathState, State
 from trajopt.optim.limit import Limit, breach
 from trajopt.optim.program import NlpResult
 from trajopt.propagation.trajectory import Trajectory
+from trajopt.solvers.collocation.flight_error import ALTITUDE_MARGIN
+from trajopt.solvers.collocation.path_margins import MARGIN_FACTOR, peak_heights
 from trajopt.solvers.collocation.sundman.model import CONSUMPTION, SIZE, TIME, Model, R
+from trajopt.solvers.collocation.user_constraints import AT_ARRIVAL
 
-_ALTITUDE_MARGIN = 0.2  # share of the tolerance by which the least radius gives way, so that an orbit may lie on it
 _MIN_RADIUS = 1e-3  # of the first radius: a point mass has no surface to keep the path off its centre
 _SAMPLES = 8  # between two points of the mesh, in the search for a path constraint's peaks
-_MARGIN_FACTOR = 1.1  # on a peak's height above its point, since the peak moves when the point does
 
 
 class StateLimit(NamedTuple):
@@ -30,7 +31,7 @@ class StateLimit(NamedTuple):
 def path_limits(model: Model, kind: type[State]) -> dict[str, StateLimit]:
     """What has to hold all the way, by name. `kind` chooses how e and i are smoothed."""
     state, problem = ca.SX.sym("state", SIZE), model.problem
-    floor = max(model.min_radius * (1 - _ALTITUDE_MARGIN * problem.tolerance), _MIN_RADIUS)
+    floor = max(model.min_radius * (1 - ALTITUDE_MARGIN * problem.tolerance), _MIN_RADIUS)
     limits = {"min_altitude_km": Limit(floor / ca.norm_2(state[R]), upper=1.0)}
     return _compiled(state, limits | dict(problem.path_constraints(model.physical(state, kind))))
 
@@ -39,7 +40,7 @@ def end_limits(model: Model, kind: type[State]) -> dict[str, StateLimit]:
     """What has to hold at arrival besides the target, by name."""
     state = ca.SX.sym("state", SIZE)
     limits = model.problem.end_constraints(model.physical(state, kind))
-    return _compiled(state, {f"{name} at arrival": limit for name, limit in limits.items()})
+    return _compiled(state, {AT_ARRIVAL.format(name): limit for name, limit in limits.items()})
 
 
 def tightened(model: Model, result: NlpResult, trajectory: Trajectory, states: Array) -> dict[str, tuple[Array, Array]]:
@@ -54,7 +55,8 @@ def tightened(model: Model, result: NlpResult, trajectory: Trajectory, states: A
     between = _between(model, trajectory, states)
     times = between[:, TIME]
     for name, limit in path_limits(model, State).items():
-        (exact,), (at_points,) = evaluate(limit.function, between), evaluate(smoothed[name].function, states[1:])
+        (exact,) = evaluate(limit.function, between)
+        (at_points,) = evaluate(smoothed[name].function, states[1:])
         held = result.program.constraints[name]
         if limit.lower < limit.upper:
             lower = np.maximum(held.lower, limit.lower + _margins(times, -exact, -at_points))
@@ -92,8 +94,7 @@ def _margins(times: Array, exact: Array, at_points: Array) -> Array:
     margins = np.maximum(exact[_SAMPLES::_SAMPLES] - at_points, 0.0)
     slopes = np.diff(exact, axis=0) / np.maximum(np.diff(times), 1e-300)[:, None]
     n, column = np.nonzero((slopes[:-1] > 0) & (slopes[1:] <= 0))
-    curvature = (slopes[n + 1, column] - slopes[n, column]) / (times[n + 2] - times[n])  # of a parabola through three
-    peaks = exact[n + 1, column] - (slopes[n, column] + curvature * (times[n + 1] - times[n])) ** 2 / (4 * curvature)
+    peaks = peak_heights(times, n + 1, exact[n + 1, column], slopes[n, column], slopes[n + 1, column])
     nearest = np.maximum(np.rint((n + 1) / _SAMPLES).astype(int), 1) - 1
-    np.maximum.at(margins, (nearest, column), _MARGIN_FACTOR * (peaks - at_points[nearest, column]))
+    np.maximum.at(margins, (nearest, column), MARGIN_FACTOR * (peaks - at_points[nearest, column]))
     return margins

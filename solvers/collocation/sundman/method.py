@@ -5,15 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.errors import NoSolution
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.method import Design, Prediction
 from trajopt.models.state import State
 from trajopt.optim.limit import breach
-from trajopt.propagation.plan import Plan
 from trajopt.propagation.trajectory import Sample, Trajectory
 from trajopt.results.result import Result
-from trajopt.solvers.collocation.diagnostics import broken_at_departure, shortfall, too_little_time
+from trajopt.solvers.collocation.diagnostics import (
+    active_limits,
+    attempt_outcome,
+    broken_at_departure,
+    check_guess_frame,
+    shortfall,
+    too_little_time,
+)
 from trajopt.solvers.collocation.method import CollocationOptions
 from trajopt.solvers.collocation.sundman.context import Context
 from trajopt.solvers.collocation.sundman.flight import Flown
@@ -23,12 +29,10 @@ from trajopt.solvers.collocation.sundman.path import MAX_SPAN, Path
 from trajopt.solvers.collocation.sundman.search import Attempt, Search
 from trajopt.solvers.collocation.sundman.steering_laws import SteeringLaws
 from trajopt.solvers.parametric import optimality_notes
-from trajopt.solvers.transcription.correction import Propagated
 
 # From this estimate of the even throttle the least time is sought first, as a check and as one more start. It is low
 # because the estimate can be several times too small on a wide ellipse.
 _MAY_BE_LATE = 0.1
-_ACTIVE_MULTIPLIER = 1e-2  # summed along the path and over the number of points, from which a limit is in the way
 
 
 def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result | None) -> Design:
@@ -55,7 +59,7 @@ def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result
     if flown is None:
         raise NoSolution(_none_found(search))
     if duration is None and flown.error <= 1:
-        check_time(problem, flown.plan, flown.trajectory)
+        check_time(problem, flown.trajectory)
     solution, units = flown.solution, model.units
     times_s = (solution.states[:, TIME] * units.time_s).clip(0, flown.trajectory.duration_s)
     return Design(
@@ -70,18 +74,19 @@ def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result
     )
 
 
-def check_time(problem: LowThrustProblem, plan: Plan, quickest: Trajectory) -> None:
+def check_time(problem: LowThrustProblem, quickest: Trajectory) -> None:
     """Raise `NoSolution`, with the time that would do, if the quickest transfer takes more than the problem allows."""
     if quickest.duration_s > (problem.fixed_time_s or problem.max_time_s or np.inf):
-        flown: Propagated[Any] = Propagated(quickest, plan, quickest, 0.0)
-        raise NoSolution(too_little_time(problem, flown))
+        raise NoSolution(too_little_time(problem, quickest.duration_s, quickest.revolutions))
 
 
 def _check_inputs(model: Model, guess: Result | None) -> None:
     problem = model.problem
-    if guess is not None and guess.problem.force_model.frame != problem.force_model.frame:
-        raise InputError(f"is in the {guess.problem.force_model.frame} frame, and the problem is not", "guess")
-    for name, limit in ({} if problem.free_departure or model.ends_dry else path_limits(model, State)).items():
+    if guess is not None:
+        check_guess_frame(problem, guess)
+    if problem.free_departure or model.ends_dry:  # the state at departure is then not known yet
+        return
+    for name, limit in path_limits(model, State).items():
         if breach(limit.function(model.start).full(), limit.lower, limit.upper) > problem.tolerance:
             raise broken_at_departure(problem, name)
 
@@ -92,7 +97,7 @@ def _quickest_in_time(least_time: Search) -> Flown | None:
         least_time.run()
     if not (quickest := least_time.fly_best()) or quickest.error > 1:
         return None
-    check_time(least_time.context.model.problem, quickest.plan, quickest.trajectory)
+    check_time(least_time.context.model.problem, quickest.trajectory)
     return quickest
 
 
@@ -113,12 +118,8 @@ def _none_found(search: Search) -> str:
         return f"no transfer was found, as every first guess falls below the least altitude; {advice}"
     solutions = [attempt.solution for attempt in search.attempts]
     nearest = min(solutions, key=lambda one: (not one.result.converged, one.slack))
-    multipliers, least = nearest.result.multipliers, _ACTIVE_MULTIPLIER * len(nearest.controls)
-    names = [name for name in (*path_limits(model, State), "time_of_flight") if name in multipliers]
-    active, last = (
-        [name for name in names if np.abs(multipliers[name]).sum() > least],
-        model.physical(nearest.states[-1]),
-    )
+    active = active_limits(nearest.result, path_limits(model, State), len(nearest.controls))
+    last = model.physical(nearest.states[-1])
     end = Sample(last.t_s, last.r_km, last.v_km_s, float(last.mass_kg), np.zeros(3), np.nan)
     cause = "could not be flown" if nearest.is_feasible else shortfall(model.problem, end, active)
     return f"no transfer was found from {len(solutions)} first guesses. The nearest {cause}. {advice.capitalize()}"
@@ -126,11 +127,13 @@ def _none_found(search: Search) -> str:
 
 def _attempt_row(attempt: Attempt) -> dict[str, Any]:
     """A row of `Solution.attempts`, with the mesh's own figures."""
-    start, solution = "guess" if attempt.from_user_guess else "search", attempt.solution
+    solution = attempt.solution
+    start = "guess" if attempt.from_user_guess else "search"
     row: dict[str, Any] = {"start": start, "from_revolutions": round(attempt.start.revolutions, 2)}
+    outcome = {"outcome": attempt_outcome(solution.result, solution.is_feasible)}
     if not solution.is_feasible:
-        return row | {"outcome": "no transfer"}
+        return row | outcome
     model, path = solution.program.context.model, solution.path
     row |= {"revolutions": round(path.revolutions, 2), "time_of_flight_s": path.duration * model.units.time_s}
     row |= model.engine.figures(path.consumed, 0.0)
-    return row | {"outcome": "converged" if solution.result.converged else "feasible"}
+    return row | outcome

@@ -75,9 +75,8 @@ class Path:
         last, left = self.states[-1], time - self.duration
         turns = left * max(float(inverse_a(last[R], last[V])), 0.0) ** 1.5 / TAU
         times = np.linspace(0, left, _ROWS_PER_REVOLUTION * (2 + int(turns)))
-        coast = np.column_stack(
-            [*kepler(last[R], last[V], times, 1.0), self.duration + times, 0 * times + last[CONSUMPTION]]
-        )
+        r, v = kepler(last[R], last[V], times, 1.0)
+        coast = np.column_stack([r, v, self.duration + times, np.full(len(times), last[CONSUMPTION])])
         return Path.timed(np.vstack([self.states, coast]), np.pad(self.controls, ((0, len(times)), (0, 0))))
 
     def spliced(self, turns: int) -> "Path | None":
@@ -86,7 +85,7 @@ class Path:
         if not len(begins := np.flatnonzero(ends < len(ends) - 1)):
             return None
         begin = begins[np.argmin(self.states[ends[begins], TIME] - self.states[begins, TIME])]
-        leaves, joins = (begin, ends[begin])[::-turns]
+        leaves, joins = (ends[begin], begin) if turns > 0 else (begin, ends[begin])
         rest = self.states[joins + 1 :].copy()
         rest[:, TIME:] += self.states[leaves, TIME:] - self.states[joins, TIME:]
         controls = np.vstack([self.controls[: leaves + 1], self.controls[joins + 1 :]])

@@ -15,6 +15,7 @@ from trajopt.optim.program import NlpResult
 from trajopt.solvers.backend.block_function import Index
 from trajopt.solvers.backend.block_nlp import BlockNlp
 from trajopt.solvers.backend.ipopt import Ipopt
+from trajopt.solvers.collocation.controls import THRUST_LIMIT
 from trajopt.solvers.collocation.ipopt_options import ROUGH_BARRIER, ipopt_options
 from trajopt.solvers.collocation.sundman import arrival
 from trajopt.solvers.collocation.sundman.context import Context
@@ -116,7 +117,8 @@ class Transcription:
         self, context: Context, guess: Path, arcs: Arcs, mesh: RadauMesh, barrier: float, is_throttled: bool
     ) -> None:
         self.context, self.arcs, self.mesh, self.barrier = context, arcs, mesh, barrier
-        self.frame, self.is_on = TurningFrame.along(guess), np.repeat(arcs.is_on[mesh.arcs], mesh.degree)
+        self.frame = TurningFrame.along(guess)
+        self.is_on = np.repeat(arcs.is_on[mesh.arcs], mesh.degree)  # at each Radau point
         model, nlp, points = context.model, BlockNlp(), len(self.is_on)
         known_mass = -1 if model.ends_dry else 0
         states, controls = self.frame.turning_path(guess).at(mesh.positions(arcs.spans))
@@ -128,7 +130,7 @@ class Transcription:
         self._axes = nlp.parameter(self.frame.axes.reshape(1, 9))
 
         duty = min(guess.consumed / (model.accel * guess.duration), 1.0) if is_throttled else 1.0
-        self._level = norm(controls[1:], axis=1).clip(duty, 1)
+        self._level = norm(controls[1:], axis=1).clip(duty, 1)  # the scale of the control at each point
         self._controls, throttles = self._declare_controls(controls[1:] / self._level[:, None], is_throttled)
         inputs = self._controls, throttles, nlp.parameter(self._level), self._axes
         phase.constrain_dynamics(partial(turning_rates, model), inputs)
@@ -150,9 +152,11 @@ class Transcription:
 
         ends = time if context.duration is None else consumption
         nlp.minimize(lambda ends, weight: weight * (ends[1] - ends[0]), ends, nlp.parameter([points]))
-        self._motion, weight = phase.states[:, : V.stop], _ROUGH_WEIGHT if barrier >= ROUGH_BARRIER else _FINAL_WEIGHT
+        is_rough = barrier >= ROUGH_BARRIER
+        self._motion = phase.states[:, : V.stop]
+        weight = _ROUGH_WEIGHT if is_rough else _FINAL_WEIGHT
         self._reference, self._weight = add_proximal_term(nlp, self._motion, (states / scales)[:, : V.stop], weight)
-        options = ipopt_options(barrier, model.problem.tolerance, barrier >= ROUGH_BARRIER, _SLACK_INTERIOR)
+        options = ipopt_options(barrier, model.problem.tolerance, is_rough, _SLACK_INTERIOR)
         self._solver = Ipopt(nlp.program(), context.ipopt, **options)
         self._parameters = self._solver.program.parameters.copy()  # `BlockNlp.parameter` says why they take ~index
 
@@ -189,7 +193,8 @@ class Transcription:
 
         The limit is |u|²/Γ ≤ Γ. That function is convex, unlike |u|² − Γ², and Newton's method takes half the steps.
         """
-        nlp, is_on, length, most = self.phase.nlp, self.is_on, norm(guess, axis=1), self.is_on / self._level
+        nlp, is_on = self.phase.nlp, self.is_on
+        length, most = norm(guess, axis=1), is_on / self._level
         throttle = np.clip(length / _INTERIOR, _MIN_THROTTLE, _INTERIOR * most) if is_throttled else most
         guess = guess * (_INTERIOR * throttle / np.maximum(length, _MIN_THROTTLE * throttle + 1e-300))[:, None]
         bound = np.where(is_on, np.inf, 0.0)[:, None]
@@ -197,7 +202,7 @@ class Transcription:
         throttles = nlp.variable("throttles", throttle, 0.0 if is_throttled else most, most)
         # Divided by the number of points, a violation weighs in IPOPT's filter as much as the defect that it causes.
         arguments = controls[is_on], throttles[is_on], nlp.parameter([len(guess)])
-        nlp.constrain("thrust limit", lambda u, most, n: (ca.sumsqr(u) / most - most) / n, *arguments, lower=-np.inf)
+        nlp.constrain(THRUST_LIMIT, lambda u, gamma, n: (ca.sumsqr(u) / gamma - gamma) / n, *arguments, lower=-np.inf)
         return controls, throttles
 
     def _constrain_arrival(self, guessed_time: float) -> Index:

@@ -32,7 +32,8 @@ class SteeringLaws:
     """The laws of one problem."""
 
     def __init__(self, model: Model) -> None:
-        self.model, row = model, ca.SX.sym("row", ROW_SIZE)
+        self.model = model
+        row = ca.SX.sym("row", ROW_SIZE)
         self._estimate = ca.Function("remaining", [row], [self._remaining(row)])
 
     def first_rows(self, states: Array) -> Array:
@@ -49,14 +50,15 @@ class SteeringLaws:
         """The errors in size, angular momentum, eccentricity and plane, each as a Δv where `speed` is typical."""
         target, goal, none = self.model.goal, self.model.ends[1], ca.SX(0)
         momentum, e_vector = ca.cross(r, v), eccentricity_vector(r, v, 1.0)
-        h, e, (periapsis, _, pole) = smooth_norm(momentum), smooth_norm(e_vector), perifocal_axes(goal).T
+        h, e = smooth_norm(momentum), smooth_norm(e_vector)
+        periapsis, _, pole = perifocal_axes(goal).T
         inverse_a = 2 / ca.norm_2(r) - ca.sumsqr(v)
         size = none if target.implied_inverse_a is None else inverse_a - goal.inverse_a
         if target.apoapsis is not None:
             size = inverse_a - (1 + e) / target.apoapsis
-        spin = none if target.p is None else h - math.sqrt(target.p)
+        h_error = none if target.p is None else h - math.sqrt(target.p)
         if target.periapsis is not None:
-            spin = h - ca.sqrt(target.periapsis * (1 + e))
+            h_error = h - ca.sqrt(target.periapsis * (1 + e))
         shape = none if target.e is None else e - goal.e
         if target.fixes_apsides:
             shape = e_vector - (e if target.e is None else goal.e) * ca.DM(periapsis)
@@ -65,7 +67,7 @@ class SteeringLaws:
             plane = momentum - h * ca.DM(pole)
         elif target.i is not None:
             plane = (ca.atan2(smooth_norm(momentum[:2]), momentum[2]) - goal.i) * h
-        return [size / (2 * speed), spin * speed**2, shape * speed / 2, plane * speed**2]
+        return [size / (2 * speed), h_error * speed**2, shape * speed / 2, plane * speed**2]
 
     def _typical_speed(self, r: ca.SX, v: ca.SX) -> ca.SX:
         """The mean of the two orbits' √|1/a|, kept from 0 by the circular speed where the thrust equals gravity."""

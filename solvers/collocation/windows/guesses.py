@@ -29,9 +29,8 @@ def may_meet_limits(transfer: ScaledProblem, guess: InitialGuess) -> bool:
     """Whether a path constraint may be in the way of a transfer near this guess."""
     problem, periapsides = transfer.problem, guess.periapsides
     floor = problem.min_radius_km / transfer.units.length_km * (1 + _NEAR_FLOOR)
-    return problem.overrides("path_constraints") or bool(
-        periapsides.min() < min(floor, *periapsides[[0, -1]] - ELEMENT_ERROR)
-    )
+    dips_to_floor = periapsides.min() < min(floor, *periapsides[[0, -1]] - ELEMENT_ERROR)
+    return problem.overrides("path_constraints") or bool(dips_to_floor)
 
 
 class Windows:
@@ -51,14 +50,15 @@ class Windows:
         There is no guess if that answer is too far from `nominal` for a linear model.
         """
         progress.stage("the arrival windows")
-        for left in range(_MAX_LINEARISATIONS - 1, -1, -1):
+        for linearisations_left in reversed(range(_MAX_LINEARISATIONS)):
             for rank, (model, controls, unused) in enumerate(self._windows(nominal, is_optimum)):
                 guess, deviation = model.prediction(controls, unused)
+                may_relinearise = linearisations_left > 0 and rank == 0 and not is_optimum
                 if is_optimum and (deviation > _MAX_DEVIATION or may_meet_limits(self._transfer, guess)):
                     guess = model.stretched_nominal(len(controls))
                 elif deviation > _MAX_DEVIATION:
                     return
-                elif left and not (rank or is_optimum) and deviation**2 > accuracy * self._delta_v(guess):
+                elif may_relinearise and deviation**2 > accuracy * self._delta_v(guess):
                     nominal = guess
                     break
                 yield guess

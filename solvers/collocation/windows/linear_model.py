@@ -13,18 +13,13 @@ import numpy as np
 
 from trajopt.base.maths import TAU, Array, interpolate, midpoints, running_sum
 from trajopt.base.vectorised.evaluator import evaluate
-from trajopt.solvers.collocation.dynamics import (
-    edge_rates,
-    precessed_point,
-    rates_over_longitude,
-    sunlit_shares,
-    window_margin,
-)
+from trajopt.solvers.collocation.dynamics import precessed_point, rates_over_longitude
 from trajopt.solvers.collocation.guess.initial_guess import InitialGuess, history_law
 from trajopt.solvers.collocation.guess.precessing import PrecessingGuess
 from trajopt.solvers.collocation.meshing import points_to_average
 from trajopt.solvers.collocation.oblateness import NODE
 from trajopt.solvers.collocation.scaled_problem import CONSUMPTION, SIZE, SLOW, TIME, ScaledProblem, equinoctial
+from trajopt.solvers.collocation.smoothed_shadow import edge_rates, sunlit_shares, window_margin
 
 ANGLES, STATES = slice(6, 8), 8
 _MIN_POINTS, _MIN_POINTS_WITH_SHADOW = 16, 48  # to a revolution; the edges of a shadow are smoothed over one step
@@ -98,13 +93,13 @@ def linearised_rates(transfer: ScaledProblem) -> ca.Function:
     state, control = ca.SX.sym("state", STATES), ca.SX.sym("control", 3)
     consumption, longitude, step = (ca.SX.sym(name) for name in ("consumption", "longitude", "step"))
     point = precessed_point(transfer, ca.vertcat(state[: TIME + 1], consumption), longitude, state[ANGLES])
-    light, running, lean = sunlit_shares(transfer, point, step)
+    light, thrust_share, edge = sunlit_shares(transfer, point, step)
     full = transfer.engine.full_accel(point, consumption)
-    accel = full * running * (1 - window_margin(transfer))
+    accel = full * thrust_share * (1 - window_margin(transfer))
     allowed = ca.DM([transfer.problem.thrust_direction == "free", 1, 1])
     rates = rates_over_longitude(transfer, point, accel * allowed * control, accel, light, state[ANGLES])
     if transfer.problem.force_model.shadow:
-        rates[1:TIME] += edge_rates(point, lean * full * allowed * control, state[ANGLES]) * rates[TIME]
+        rates[1:TIME] += edge_rates(point, edge * full * allowed * control, state[ANGLES]) * rates[TIME]
     rates *= step / (1 - rates[SIZE + NODE])  # over the longitude in the precessing axes
     change = ca.vertcat(rates[:CONSUMPTION], rates[SIZE:])
     outputs = [change, ca.jacobian(change, state), ca.jacobian(change, control), rates[CONSUMPTION]]

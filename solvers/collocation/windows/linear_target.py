@@ -27,13 +27,14 @@ _RIDGE = 1e-13  # added to a Gramian whose diagonal is 1, so that a condition wh
 
 
 class Conditions(NamedTuple):
-    """At step k, the controls u arrive if `matrices[k] @ sum(gains[:k] @ u) == needs[k]`."""
+    """At step k, the controls u arrive if `matrices[k] @ sum(gains[:k] @ u) == needs[k]`.
+
+    A need is thus the target's residual without thrust, with its sign reversed.
+    """
 
     matrices: Array
     needs: Array
-    continues: NDArray[
-        np.bool_
-    ]  # whether they are those of the step before, moved a little, so that they can be interpolated
+    continues: NDArray[np.bool_]  # whether they are near enough to those of the step before to be interpolated
 
 
 class LinearTarget:
@@ -60,7 +61,8 @@ class LinearTarget:
         shape = precess_rows(states[:, SLOW] + unpowered[:, SLOW], relative)[:, 1:3] + variation[:, 1:3]
         e = np.linalg.norm(shape, axis=1)
         is_near_circle = (np.hypot(states[:, 1], states[:, 2]) < _SMALL) & (e < _SMALL)
-        about[is_near_circle & (e > NO_DIRECTION), 1:3] += unpowered[is_near_circle & (e > NO_DIRECTION), 1:3]
+        has_direction = is_near_circle & (e > NO_DIRECTION)
+        about[has_direction, 1:3] += unpowered[has_direction, 1:3]
         if self._orbit.is_one_apsis and math.hypot(*states[0, 1:3]) < NO_DIRECTION and not is_osculating(transfer):
             best = periapsis_longitude(self._orbit, model.longitudes[0], model.longitudes - relative[:, APSIDES])
             about[is_near_circle, 1:3] = _OFF_CIRCLE * np.column_stack([np.cos(best), np.sin(best)])[is_near_circle]
@@ -82,7 +84,8 @@ class LinearTarget:
             padded = np.pad(matrices, ((0, 0), (0, 2), (0, 0))), np.pad(needs, ((0, 0), (0, 2)))
             matrices, needs = linearise(self._on_circle)
             matrices[~ends_on_circle], needs[~ends_on_circle] = (part[~ends_on_circle] for part in padded)
-        is_wrapped = np.abs(np.diff(needs[:, : needs.shape[1] - transfer.is_fixed_time], axis=0)).max(axis=1) > math.pi
+        of_orbit = needs[:, :-1] if transfer.is_fixed_time else needs  # without the condition on the time
+        is_wrapped = np.abs(np.diff(of_orbit, axis=0)).max(axis=1) > math.pi
         return Conditions(matrices, needs, np.append(False, ~(is_wrapped | np.diff(ends_on_circle))))
 
 
