@@ -75,7 +75,7 @@ def _design(problem: LowThrustProblem, options: Options, guess: None) -> Design:
     if duration and strongest >= _MAX_WEAK_THRUST:
         notes.append(f"Edelbaum's formula assumes weak thrust, but here it reaches {strongest:.2g} of gravity.")
     histories = _histories(spiral, samples, pole, node, problem.mu)
-    return Design(plan, _summary(spiral, engine, mass_kg), True, notes, histories=histories)
+    return Design(plan, _summary(spiral, engine, mass_kg), estimate=True, notes=notes, histories=histories)
 
 
 def _check_formula_applies(problem: LowThrustProblem, start: Classical, end: Classical, spiral: Edelbaum) -> None:

@@ -13,7 +13,7 @@ from trajopt.optim.program import SymbolicFunctions
 from trajopt.solvers.backend.block_function import BlockFunction, Index
 from trajopt.solvers.backend.callback import ArrayCallback
 
-_SEARCHED_AT_ONCE = 4096  # targets, which lie close together and so need only a short search
+_SEARCHED_AT_ONCE = 4096  # consecutive targets in `compress`; they lie close together, so their binary search is short
 
 
 class Term(NamedTuple):
@@ -98,9 +98,10 @@ class AssembledFunctions:
 
     def for_solver(self) -> tuple[ca.Function, Mapping[str, Any]]:
         x, p, f, g = (ca.Sparsity.dense(size) for size in (self._variables, self._parameters, 1, self._constraints))
-        parts = [self._values(self._costs), self._values(self._rows), self._slopes(self._costs, 1)]
-        parts += [self._slopes(self._rows, self._constraints), self._curvatures()]
+        parts = [self._values(self._costs), self._values(self._rows), self._jacobian_parts(self._costs, 1)]
+        parts += [self._jacobian_parts(self._rows, self._constraints), self._hessian_parts()]
         scratch = np.empty(max(map(_scratch_size, parts)))
+        # Each list of parts is popped, so that its tables are freed before the next sum copies its own.
         objective, constraints, gradient, jacobian, hessian = (_Sum(parts.pop(0), scratch) for _ in range(5))
         jacobian_pattern = jacobian.compress(self._constraints, self._variables)
         hessian_pattern = hessian.compress(self._variables, self._variables)
@@ -126,7 +127,7 @@ class AssembledFunctions:
     def _values(self, terms: list[Term]) -> list[_Part]:
         return [_Part(term.block_function.value, self._sources(term), term.rows) for term in terms]
 
-    def _slopes(self, terms: list[Term], height: int) -> list[_Part]:
+    def _jacobian_parts(self, terms: list[Term], height: int) -> list[_Part]:
         """The parts of a Jacobian of this height. Their targets count its elements column by column."""
         parts = []
         for term in terms:
@@ -136,8 +137,8 @@ class AssembledFunctions:
             parts.append(_Part(evaluator, self._sources(term), targets))
         return parts
 
-    def _curvatures(self) -> list[_Part]:
-        """The parts of the upper triangle of the Lagrangian's Hessian, whose targets count as those of `_slopes` do.
+    def _hessian_parts(self) -> list[_Part]:
+        """The parts of the upper triangle of the Lagrangian's Hessian. Their targets also count column by column.
 
         No repeat may name one variable twice where the two meet nonlinearly.
         """

@@ -44,7 +44,8 @@ class BlockFunction:
         joined = ca.SX.sym("argument", len(self.is_variable))
         symbols = ca.vertsplit(joined, np.cumsum([0, *(table.shape[1] for table in tables)]).tolist())
         self._row = _chosen(joined, np.argsort(~self.is_variable, kind="stable"))  # the variables, then the parameters
-        self._varied, self._chain = _chosen(joined, np.flatnonzero(self.is_variable)), None
+        self._varied = _chosen(joined, np.flatnonzero(self.is_variable))  # by which the block is differentiated
+        self._chain = None  # the Jacobian of `linear_map`
         if linear_map:
             mapped = [ca.SX(value) for value in linear_map(*symbols)]
             self._inner_values = ca.densify(ca.vertcat(*mapped))
@@ -94,7 +95,7 @@ def _chosen(column: ca.SX, places: Index) -> ca.SX:
 
 
 def signature(arguments: Sequence[Index]) -> tuple[bytes, ...]:
-    """The widths of the arguments and which of their columns are variables. A block function serves one only."""
+    """The widths of the arguments and which of their columns are variables. A `BlockFunction` fits one signature."""
     return tuple((as_table(argument) >= 0).all(axis=0).tobytes() for argument in arguments)
 
 

@@ -11,7 +11,7 @@ Fill = Callable[[Sequence[Array], Array], None]  # (the arguments, the array to 
 
 
 class ArrayCallback(ca.Callback):
-    """It works in CasADi's own buffers, and fills only the results that are asked for. It has no derivatives.
+    """A callback with no derivatives, which works in CasADi's buffers and fills only the results that are asked for.
 
     CasADi does not keep it alive, so it has to outlive whatever calls it.
     """

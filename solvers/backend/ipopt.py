@@ -26,7 +26,7 @@ _DEFAULTS = {
     "option_file_name": "",  # an ipopt.opt in the working folder would change answers unseen
     "tol": 1e-9,
     "max_iter": 500,
-    "bound_relax_factor": 0.0,  # a coast of -1e-8 s is no coast
+    "bound_relax_factor": 0.0,  # relaxed bounds would let a coast last -1e-8 s
     "constr_mult_init_max": 1e10,  # weak thrust makes multipliers large, and past this limit they start at zero
 }
 _WARM = {  # a warm start is not pushed away from its bounds
@@ -127,9 +127,8 @@ class Ipopt:
         declared units. `warm` resumes from a result of the same shape, with its multipliers.
         """
         program = self.program
-        variables, constraints = (
-            _with_bounds(blocks, bounds or {}) for blocks in (program.variables, program.constraints)
-        )
+        variables = _with_bounds(program.variables, bounds or {})
+        constraints = _with_bounds(program.constraints, bounds or {})
         for name, value in (guess or {}).items():
             variables[name] = variables[name]._replace(guess=_scaled(value, variables[name]))
         values = program.parameters if parameters is None else np.ravel(np.asarray(parameters, float))
@@ -138,7 +137,8 @@ class Ipopt:
         inputs |= {"lbg": flatten_blocks(constraints, "lower"), "ubg": flatten_blocks(constraints, "upper")}
         if warm is not None:
             inputs |= {"lam_x0": warm.raw["lam_x"], "lam_g0": warm.raw["lam_g"]}
-            inputs |= {} if guess else {"x0": warm.raw["x"]}
+            if not guess:
+                inputs["x0"] = warm.raw["x"]
         solver = self._solver(warm is not None)
         with self._monitor.monitoring():
             raw, stats = _call(solver, inputs)
@@ -146,7 +146,7 @@ class Ipopt:
         return NlpResult(solved, raw, float(raw["f"][0]) * program.objective_scale, stats)
 
     def _solver(self, warm: bool) -> ca.Function:
-        """The solver of a mesh is built anew each time: that is quick, and it would keep all of IPOPT's memory."""
+        """The solver for a cold or a warm start. That of a mesh is not kept: it is quick to build, and large."""
         if warm in self._solvers:
             return self._solvers[warm]
         ipopt = _DEFAULTS | self._tuning | (_WARM | self._resumed if warm else {}) | self._user
@@ -220,7 +220,6 @@ def _check_options(options: Mapping[str, Any]) -> None:
             with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
                 ca.nlpsol("trial", "ipopt", {"x": x, "f": x * x}, {"ipopt": _DEFAULTS | {name: value}})
         except RuntimeError as error:
-            known = "No such IPOPT option" not in str(error)
-            raise InputError(
-                f"IPOPT does not take {value!r:.40} here" if known else "is not an IPOPT option", key
-            ) from None
+            is_unknown = "No such IPOPT option" in str(error)
+            reason = "is not an IPOPT option" if is_unknown else f"IPOPT does not take {value!r:.40} here"
+            raise InputError(reason, key) from None

@@ -11,7 +11,7 @@ from trajopt.optim.nlp import Nlp
 from trajopt.solvers.backend.ipopt import Ipopt
 from trajopt.solvers.finite_burn.burn_setup import BurnSetup
 
-_STARTS = 6  # true anomalies from which the search starts.
+_STARTS = 6  # true anomalies from which the search starts
 _FIRST_IMPULSE = np.array([0.003, 0.02, 0.01])  # canonical, and off the corners that e and i have at zero
 # A miss has a quadratic penalty and is not forbidden, because a burn can reach an orbit that no impulse can. The low
 # weight finds the basin of an optimum, and the high one the optimum itself.

@@ -40,19 +40,14 @@ _INTERVALS_PER_RADIAN, _MIN_INTERVALS, _MAX_FIRST_INTERVALS = 8, 64, 256
 # but with the optimum of too coarse a mesh.
 _MAX_INTERVALS, _LARGE_MISS = 2048, 1e-4
 _MAX_PASSES, _TARGET_ERROR = 20, 0.5  # of the corrections; the error is a share of the tolerance
-_MAX_STARTS, _MAX_START_COST = 3, 1.5  # impulses to start from, and their cost over the cheapest one's.
-_LENGTHENINGS = (
-    1.0,
-    2.0,
-    4.0,
-    10.0,
-)  # of the impulse's burn time, in turn, for an orbit that it does not reach.
+_MAX_STARTS, _MAX_START_COST = 3, 1.5  # impulses to start from, and their cost over the cheapest one's
+_LENGTHENINGS = (1.0, 2.0, 4.0, 10.0)  # of the impulse's burn time, tried in turn until the target is reached
 _MAX_GUESSED_PROPELLANT = 0.99  # share of the mass
 _MAX_VIOLATION = 1e-8  # of the constraints, in canonical units, in a solution
-_MIN_TURN_COSINE = 0.5  # between two nodes' directions; one that flipped would hide a coast in the interval.
+_MIN_TURN_COSINE = 0.5  # between two nodes' directions; one that flipped would hide a coast in the interval
 _SAME_DURATION = 1e-6  # of two burns this close in length, the earlier is taken
-_PROXIMAL_WEIGHT = 1e-7  # holds the ignition near its guess on a nearly circular orbit, where it hardly matters.
-_NO_MISS = 1e-5  # an impulse that misses by less meets the target, but for the give of its penalty
+_PROXIMAL_WEIGHT = 1e-7  # holds the ignition near its guess on a nearly circular orbit, where it hardly matters
+_NO_MISS = 1e-5  # an impulse that misses by less meets the target, as its penalty leaves some miss
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,10 +79,10 @@ def optimal_burn(setup: BurnSetup, options: NlpOptions) -> Design:
         values = burn.result.values
         arc = ThrustArc(burn.knots_s, np.stack([values["directions"][:-1], values["directions"][1:]], axis=1))
         plan = setup.plan(burn.ignition, arc, values[STATES][0, _MASS] * setup.craft.known_mass_kg)
-        validation = validate_trajectory(problem, trajectory := problem.fly(plan))
-        return Propagated(
-            burn, plan, trajectory, max(validation.miss, *validation.breaches.values()) / problem.tolerance
-        )
+        trajectory = problem.fly(plan)
+        validation = validate_trajectory(problem, trajectory)
+        error = max(validation.miss, *validation.breaches.values()) / problem.tolerance
+        return Propagated(burn, plan, trajectory, error)
 
     def update(latest: Propagated[_Burn]) -> _Burn | None:
         burn, trajectory = latest.solution, latest.trajectory
@@ -104,7 +99,8 @@ def optimal_burn(setup: BurnSetup, options: NlpOptions) -> Design:
     first = _shortest(setup, impulses, options)
     best = propagate_and_correct(first, propagate, update, max_passes=_MAX_PASSES, target_error=_TARGET_ERROR)
     meeting = [impulse.cost * setup.units.speed_km_s for impulse in impulses if impulse.miss < _NO_MISS]
-    summary, result = {"impulsive_delta_v_km_s": min(meeting)} if meeting else {}, best.solution.result
+    summary = {"impulsive_delta_v_km_s": min(meeting)} if meeting else {}
+    result = best.solution.result
     return Design(best.plan, summary, notes=optimality_notes(result), trajectory=best.trajectory, nlp=result)
 
 
@@ -139,9 +135,10 @@ def _solve_from(setup: BurnSetup, impulse: NearImpulse, time_s: float, options: 
     throttle = min(np.linalg.norm(impulse.delta_v) / impulse.cost, 1.0)
     burnt = time_s * setup.craft.constant_flow_kg_s / setup.craft.known_mass_kg
     first = [1 + setup.orbit.e, setup.orbit.e, 0, 0, 0, ignition, 1 + burnt if setup.craft.dry_mass_kg else 1]
-    # Fixed steps of the midpoint rule, as the propagator would crawl where such a guess stops the motion. The state is
-    # held from there on.
-    state, step, control = ca.SX.sym("state", len(first)), time_s / setup.units.time_s / count, throttle * direction
+    # Fixed steps of the midpoint rule, as the propagator would crawl where such a guess cancels the angular
+    # momentum. Once p would turn negative, the state is held.
+    state = ca.SX.sym("state", len(first))
+    step, control = time_s / setup.units.time_s / count, throttle * direction
     after = state + step * burn_rates(setup, state + step / 2 * burn_rates(setup, state, control), control)
     advance = ca.Function("advance", [state], [ca.if_else(after[0] > 0, after, state)])
     states = np.vstack([first, advance.mapaccum(count)(first).full().T])
@@ -176,7 +173,8 @@ def _solve(setup: BurnSetup, guess: Array, steering: Array, time_s: float, optio
         min_radius = problem.min_radius_km * (1 - problem.tolerance / 10) / setup.units.length_km  # may be the orbit's
         return state[0] - min_radius * (1 + state[1] * ca.cos(state[_LONGITUDE]) + state[2] * ca.sin(state[_LONGITUDE]))
 
-    phase.constrain_dynamics(change, (directions[phase.mesh.intervals], directions[phase.mesh.intervals + 1]), {}, "")
+    intervals = phase.mesh.intervals
+    phase.constrain_dynamics(change, (directions[intervals], directions[intervals + 1]), cache={}, key="burn")
     nlp.constrain("unit_directions", lambda direction: ca.sumsqr(direction) - 1, directions)
     nlp.constrain("turn", ca.dot, directions[:-1], directions[1:], lower=_MIN_TURN_COSINE, upper=np.inf)
     nlp.constrain("target", on_target, phase.states[-1:])

@@ -98,7 +98,8 @@ class AveragedProgram:
         nlp.constrain("target", self._residuals, slow[-1:], delta_v)
         if scaled.target_longitude:
             nlp.constrain("lead", self._lead, gain[-1], stretch, time, lower=-np.inf, upper=np.inf)
-        count, barrier = thrust.size / 3, "adaptive"
+        count = thrust.size / 3  # scales the objective to the barrier terms of the thrust vectors
+        barrier = "adaptive"
         if scaled.is_raising:
             nlp.minimize(lambda final, delta_v: count * _circular_speed(final) / delta_v, slow[-1:], delta_v)
         elif scaled.fixed_time:  # any transfer will do, and the least ∫u² dt spreads the spare thrust evenly

@@ -32,7 +32,8 @@ def correct_defects(
 
     def propagate(solution: SegmentSolution) -> Propagated[SegmentSolution]:
         plan = build_plan(scaled, solution.spiral)
-        whole_arcs.append(trajectory := problem.fly(plan))
+        trajectory = problem.fly(plan)
+        whole_arcs.append(trajectory)
         if problem.fixed_time_s:
             plan = replace(plan, duration_s=problem.fixed_time_s)
             trajectory = problem.fly(plan)
@@ -73,7 +74,8 @@ def build_plan(scaled: ScaledProblem, spiral: Spiral) -> Plan:
 
 def build_design(scaled: ScaledProblem, propagated: Propagated[SegmentSolution]) -> Design:
     """The design of a corrected spiral. Its prediction is the segment model's, without the corrections."""
-    (spiral, result), trajectory = propagated.solution, propagated.trajectory
+    spiral, result = propagated.solution
+    trajectory = propagated.trajectory
     uncorrected = replace(spiral, nodes=chain_segments(scaled, spiral))
     t_s = uncorrected.times * scaled.units.time_s
     within = t_s <= trajectory.duration_s

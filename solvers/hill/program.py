@@ -105,7 +105,7 @@ class SegmentProgram:
         upper = np.full(self._guess.nodes.shape, np.inf)
         upper[-1, 1:3] = upper[8::8, 1:3] = MAX_PATH_ECCENTRICITY  # e changes slowly, and each bound slows IPOPT
         lower = -upper
-        fixed = LONGITUDE if scaled.problem.free_departure else CLOCK
+        fixed = LONGITUDE if scaled.problem.free_departure else CLOCK  # how many of the first node's entries are given
         lower[0, :fixed] = upper[0, :fixed] = np.append(math.log(scaled.start[0]), scaled.start[1:])[:fixed]
         known_mass, other_end = (-1, 0) if scaled.sized_backwards else (0, -1)
         lower[known_mass, CLOCK] = upper[known_mass, CLOCK] = 0.0

@@ -56,8 +56,8 @@ class FinalApproach:
             if failure or rows[count - 1, TIME] >= end[TIME]:
                 continue
             # Feedback removes any miss that the shooting has left.
-            rows, at_once = np.vstack([run.rows[: start + 1], rows[:count]]), run.settings._replace(arrival_time=0.0)
-            new = self._simulator.simulate(rows, at_once, run.t_s[-1])
+            rows = np.vstack([run.rows[: start + 1], rows[:count]])
+            new = self._simulator.simulate(rows, run.settings._replace(arrival_time=0.0), run.t_s[-1])
             costs_more = has_cutoff and new.rows[-1, CONSUMPTION] > end[CONSUMPTION]
             if not new.failure and new.rows[-1, TIME] < end[TIME] and not costs_more:
                 run = new
@@ -82,10 +82,9 @@ class FinalApproach:
         descent = -ca.evalf(guidance.quotient(mean, mean, lead)[1]).full()[:, 0] * [start[0], 1, 1, 1, 1]
         step_scale = np.clip(_FIRST_BURN_SHARE * replaced[:, law.THROTTLE].mean(), *_STEP_SCALES)
         arrival = [replaced[-1, law.LONGITUDE] % TAU] if guidance.forecast.is_osculating else []
+        first = np.r_[unit(descent), step_scale, arrival]
         with np.errstate(all="ignore"):
-            unknowns = _least_squares(
-                residuals, np.r_[unit(descent), step_scale, arrival], self._simulator.stop_miss / 4
-            )
+            unknowns = _least_squares(residuals, first, self._simulator.stop_miss / 4)
         parts = evaluate(self._recorded_step.mapaccum(count), *arguments(unknowns[None]))
         return np.column_stack([part.reshape(count, -1) for part in parts])
 
@@ -139,10 +138,8 @@ def _least_squares(residuals: Callable[[Array], Array], unknowns: Array, toleran
             for _ in range(_MAX_DAMPINGS):
                 damped = normal + damping * np.trace(normal) / len(unknowns) * identity
                 trial = unknowns - np.linalg.solve(damped, jacobian.T @ (current * weights))
-                trial[:_STEP_SCALE], trial[_STEP_SCALE] = (
-                    unit(trial[:_STEP_SCALE]),
-                    np.clip(trial[_STEP_SCALE], *_STEP_SCALES),
-                )
+                trial[:_STEP_SCALE] = unit(trial[:_STEP_SCALE])
+                trial[_STEP_SCALE] = np.clip(trial[_STEP_SCALE], *_STEP_SCALES)
                 at_trial = residuals(trial[None])[0]
                 if (new_cost := np.sum((at_trial * weights) ** 2)) < cost:
                     unknowns, current, damping = trial, at_trial, max(damping / 5, 1e-9)

@@ -33,8 +33,9 @@ class Arrivals:
         self._now = ca.Function("now", [row, mass_kg], [now], {"cse": True})
 
         now = ca.SX.sym("now", now.numel())
-        mean, accel = now[:5] + guidance.singularity_offset, now[12]
-        lead = forecast.lead(now[:5], now[5:10], now[10], now[11], arrival)
+        mean, remainder, time, longitude, accel = ca.vertsplit(now, [0, 5, 10, 11, 12, 13])
+        lead = forecast.lead(mean, remainder, time, longitude, arrival)
+        mean = mean + guidance.singularity_offset
         q, gradient = guidance.quotient(mean, mean, lead.column)
         score = ca.sqrt(q) + _WAITING_COST * accel * lead.time_to_go
         self._score = ca.Function("score", [now, arrival], [score], {"cse": True})
@@ -43,14 +44,14 @@ class Arrivals:
         best_rate = ca.mmax(law.rates_around(guidance, mean, gradient, law.sample_orbit(mean)))
         self._burn_time = ca.Function("burn", [now, arrival], [2 * q / (accel * best_rate + law.TINY)], {"cse": True})
 
-    def choose(self, row: Array, settings: law.Settings, is_fixed: bool) -> float:
+    def choose(self, row: Array, settings: law.Settings, has_fixed_arrival: bool) -> float:
         """The best arrival longitude in the revolution before `settings.arrival_time`, or else in the next one.
 
-        With `is_fixed`, it is the longitude at that very time.
+        With `has_fixed_arrival`, it is the longitude at that very time.
         """
         now, longitude = self._present(row, settings.mass_kg), row[law.LONGITUDE]
         latest = self._longitude_at(now, longitude, settings.arrival_time)
-        if is_fixed and latest > longitude:
+        if has_fixed_arrival and latest > longitude:
             return latest
         latest = max(latest, longitude + TAU)
         places = np.linspace(latest - TAU, latest, _PLACES + 1)

@@ -118,7 +118,8 @@ def cut_at_shadow(dynamics: Dynamics, y: Expr, longitude: Expr, angle: Expr) -> 
     )
     linear, quadratic = 4 * middle - 3 * start - end, 2 * (start + end) - 4 * middle
     discriminant = linear**2 - 4 * quadratic * start
-    pivot = -(linear + ca.copysign(ca.sqrt(ca.fmax(discriminant, 0)), linear)) / 2  # gives both roots without loss
+    # This form of the quadratic formula gives both roots without cancellation.
+    pivot = -(linear + ca.copysign(ca.sqrt(ca.fmax(discriminant, 0)), linear)) / 2
     share = 1
     for root in (pivot / quadratic, start / pivot):
         share = ca.if_else(ca.logic_and(discriminant > 0, root > _EVENT_TOLERANCE), ca.fmin(share, root), share)

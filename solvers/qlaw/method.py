@@ -43,7 +43,8 @@ def design(problem: LowThrustProblem, options: QlawOptions, guess: None = None) 
         opening, needed = time_advice(problem, trial.run.t_s[-1] / (1 - TIME_MARGIN))
         late = f"{opening}; the Q-law takes {needed}. Allow that long, raise the thrust, or use collocation"
         reason = trial.run.failure or late
-        raise NoSolution(f"{reason} (with the best of {len(search.attempts)} kicks)" if search.attempts[1:] else reason)
+        has_searched = len(search.attempts) > 1
+        raise NoSolution(f"{reason} (with the best of {len(search.attempts)} kicks)" if has_searched else reason)
     no_cutoff = options.effectivity_cutoff is None and options.relative_effectivity_cutoff is None
     if problem.objective_kind == "fuel" and no_cutoff and trial.run.delta_v_km_s:
         trial = search.search_cutoff(trial)
@@ -55,7 +56,7 @@ def design(problem: LowThrustProblem, options: QlawOptions, guess: None = None) 
         notes.append("The Q-law does not choose a departure point: it leaves from the periapsis.")
     if problem.fixed_time_s:
         plan = replace(plan, duration_s=problem.fixed_time_s)
-    if problem.fixed_time_s and not search.simulator.is_fixed:
+    if problem.fixed_time_s and not search.simulator.has_fixed_arrival:
         days = best.trajectory.duration_s / DAY_S
         notes.append(f"The Q-law arrives after {days:.6g} days, and coasts from then on.")
         if search.simulator.guidance.forecast.is_osculating:
@@ -64,7 +65,10 @@ def design(problem: LowThrustProblem, options: QlawOptions, guess: None = None) 
     summary = {"effectivity_cutoff": settings.absolute_cutoff, "relative_effectivity_cutoff": settings.relative_cutoff}
     attempts = search.attempts if len(search.attempts) > 1 else ()
     trajectory = None if problem.fixed_time_s else best.trajectory
-    return Design(plan, summary, True, notes, attempts, _histories(best.solution), trajectory=trajectory)
+    histories = _histories(best.solution)
+    return Design(
+        plan, summary, estimate=True, notes=notes, attempts=attempts, histories=histories, trajectory=trajectory
+    )
 
 
 def _correct_arrival(search: Search, trial: Trial, arrival_miss: float) -> Propagated[Run]:
@@ -81,13 +85,14 @@ def _correct_arrival(search: Search, trial: Trial, arrival_miss: float) -> Propa
         plan = _build_plan(search, run, trial.impulse_km_s)
         trajectory = problem.fly(plan)
         miss, mass_error = errors(trajectory.final)
-        # An estimate may miss its target but not its dry mass, so no miss counts for 2, where the mass would fail.
+        # An estimate may miss its target but not its dry mass, which fails at an error of 2. So the miss is mapped to
+        # below 2, with 1 still at `arrival_miss`, and a pass with the right mass always ranks above one without.
         error = max(2 * miss / (1 + miss), mass_error)
         return Propagated(simulator.end_as_propagated(run, trajectory), plan, trajectory, error)
 
     def update(latest: Propagated[Run]) -> Run | None:
         run, (miss, mass_error) = latest.solution, errors(latest.trajectory.final)
-        if miss > 1 and not simulator.is_fixed:
+        if miss > 1 and not simulator.has_fixed_arrival:
             extended = simulator.simulate(run.rows, run.settings, search.limit_s)
             if not extended.failure and len(extended.rows) > len(run.rows):
                 return extended

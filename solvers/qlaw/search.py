@@ -49,9 +49,8 @@ class Search:
         self.problem, self._options = problem, options
         self._craft, self._impulse = problem.spacecraft_model, problem.departure_impulse
         self.simulator = Simulator(problem, options)
-        self._approach = (
-            FinalApproach(self.simulator) if options.final_approach and not self.simulator.is_fixed else None
-        )
+        has_approach = options.final_approach and not self.simulator.has_fixed_arrival
+        self._approach = FinalApproach(self.simulator) if has_approach else None
         self.limit_s = (problem.fixed_time_s or problem.max_time_s or math.inf) * (1 - TIME_MARGIN)
         # The dry mass to size each run for. If the motion does not depend on the mass, the propagator scales it.
         self.dry_mass_kg = self._craft.dry_mass_kg if self.simulator.guidance.dynamics.needs_mass else None
@@ -100,7 +99,7 @@ class Search:
             return self._run_once(impulse_km_s, settings, self.limit_s)
         unit_s, first_row = simulator.guidance.dynamics.units.time_s, self._first_row(impulse_km_s)
         limit = self.limit_s / unit_s
-        if simulator.is_fixed:
+        if simulator.has_fixed_arrival:
             return self._run_once(impulse_km_s, settings._replace(arrival_time=limit), self.limit_s)
         if self._quickest:
             time = simulator.arrivals.cheapest_time(first_row, settings.mass_kg, self._quickest.rows[-1, TIME], limit)
@@ -116,7 +115,9 @@ class Search:
         return min(trials, key=lambda trial: (trial.score[0], TOO_LOW not in trial.run.failure, trial.score[1]))
 
     def _run_once(self, impulse_km_s: float, settings: Settings, limit_s: float) -> Trial:
-        run, absolute, relative = self._run_and_size(impulse_km_s, settings, limit_s), *settings[1:3]
+        """Run the law with these settings, score the run, and add its row to `attempts`."""
+        run = self._run_and_size(impulse_km_s, settings, limit_s)
+        absolute, relative = settings.absolute_cutoff, settings.relative_cutoff
         # A cutoff may not save propellant by settling for a larger miss at a drifting target.
         if run.failure or (self._quickest and run.miss > max(self._quickest.miss, self.simulator.stop_miss)):
             score, outcome = (_FAILED, float(np.min(run.root_q_km_s, initial=math.inf))), "did not arrive"
@@ -177,7 +178,8 @@ def _estimate_revolutions(problem: LowThrustProblem, impulse_km_s: float, mass_k
 
 def _impulse_grid(problem: LowThrustProblem) -> list[float]:
     """Impulses in km/s from none to well past the target: prograde, and retrograde too if an apsis has to come down."""
-    (r, v), (start, end) = problem.initial_state(), end_orbits(problem)
+    r, v = problem.initial_state()
+    start, end = end_orbits(problem)
     radius = float(np.linalg.norm(r))
     if end.e < 1:
         prograde = delta_v_to_apsis(r, v, problem.mu, _MAX_APSIS_FACTOR * max(end.p / (1 - end.e), radius)) or 0.0

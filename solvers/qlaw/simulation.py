@@ -101,7 +101,7 @@ class Simulator:
         self._batch = law.step_function(self.guidance, self.stop_miss).mapaccum(_BATCH)
         self.arrivals = Arrivals(self.guidance) if self.guidance.forecast.needs_arrival else None
         # A node or an apse that is met before a fixed time would drift away again, so the run goes on until then.
-        self.is_fixed = self.guidance.forecast.is_timed and problem.fixed_time_s is not None
+        self.has_fixed_arrival = self.guidance.forecast.is_timed and problem.fixed_time_s is not None
 
     def row_at(self, r_km: Array, v_km_s: Array, t_s: float = 0.0) -> Array:
         """The first row of a run that starts from this position and velocity."""
@@ -117,9 +117,10 @@ class Simulator:
         history: list[tuple[float, float]] = []
         inputs, time_unit_s = np.tile(np.array(settings, float), _BATCH), self._dynamics.units.time_s
         while not (self._has_arrived(row) or failure):
-            was_late, was_overdue = row[TIME] * time_unit_s > limit_s, row[TIME] > settings.arrival_time > 0
+            was_late = row[TIME] * time_unit_s > limit_s
+            was_overdue = row[TIME] > settings.arrival_time > 0
             if self.arrivals:
-                row[law.ARRIVAL] = self.arrivals.choose(row, settings, self.is_fixed)
+                row[law.ARRIVAL] = self.arrivals.choose(row, settings, self.has_fixed_arrival)
             rows = evaluate(self._batch, row[None], inputs[None])[0].reshape(_BATCH, law.ROW_SIZE)
             count, failure = self.find_stop(row, rows)
             batches.append(rows[:count])
@@ -130,11 +131,11 @@ class Simulator:
                     failure = _DRIFTED
                 elif row[TIME] > settings.arrival_time and _has_stalled(history, self._stall_window):
                     failure = _STALLED
-                elif was_late or (self.is_fixed and row[TIME] * time_unit_s > limit_s):
+                elif was_late or (self.has_fixed_arrival and row[TIME] * time_unit_s > limit_s):
                     failure = _OVERRUN
             progress.check(None if len(history) % _BATCHES_PER_REPORT else f"revolution {row[law.LONGITUDE] / TAU:.0f}")
         run = Run(np.vstack(batches), self._dynamics, settings)
-        if failure == _DRIFTED or (failure == _OVERRUN and self.is_fixed):
+        if failure == _DRIFTED or (failure == _OVERRUN and self.has_fixed_arrival):
             run = self._cut_at_nearest(run, limit_s)
             failure = failure if run.miss > self._allowed_miss else ""
         if failure:
@@ -143,7 +144,7 @@ class Simulator:
         return replace(run, failure=failure)
 
     def _has_arrived(self, rows: Array) -> NDArray[np.bool]:
-        return (rows[..., law.MISS] <= self.stop_miss) & (not self.is_fixed)
+        return (rows[..., law.MISS] <= self.stop_miss) & (not self.has_fixed_arrival)
 
     def _cut_at_nearest(self, run: Run, limit_s: float) -> Run:
         """End a run where it passed nearest to a drifting target, or at the fixed time.
@@ -151,7 +152,7 @@ class Simulator:
         The next pass may be months away, so this one counts if it is within `arrival_miss`, however small the transfer.
         """
         count = int(np.searchsorted(run.t_s, limit_s / (1 - TIME_MARGIN / 2), side="right"))
-        nearest = count - 1 if self.is_fixed else int(np.argmin(run.rows[:count, law.MISS]))
+        nearest = count - 1 if self.has_fixed_arrival else int(np.argmin(run.rows[:count, law.MISS]))
         return replace(run, rows=run.rows[: nearest + 1])
 
     def end_as_propagated(self, run: Run, trajectory: Trajectory) -> Run:
@@ -160,7 +161,8 @@ class Simulator:
         delta_v = end.delta_v_km_s - start.delta_v_km_s
         consumption = self._dynamics.engine.consumed(delta_v, trajectory.cost_m2_s3 / 1e6, end.mass_kg / start.mass_kg)
         rows, reached = run.rows.copy(), self.row_at(end.r_km, end.v_km_s, end.t_s)
-        rows[-1, ELEMENTS], rows[-1, [TIME, law.MISS]] = reached[ELEMENTS], reached[[TIME, law.MISS]]
+        rows[-1, ELEMENTS] = reached[ELEMENTS]
+        rows[-1, [TIME, law.MISS]] = reached[[TIME, law.MISS]]
         rows[-1, [CONSUMPTION, DELTA_V]] = consumption / units.speed_km_s, delta_v / units.speed_km_s
         return Run(rows, self._dynamics, run.settings)
 
@@ -175,7 +177,7 @@ class Simulator:
             lowest = np.where(passes_periapsis, (p / (1 + np.hypot(f, g)))[1:], radius[1:])
             valid = np.isfinite(rows).all(axis=1) & (np.diff(path[:, TIME]) > 0) & (radius[1:] > 0) & (p[1:] > 0)
         too_long = rows[:, law.LONGITUDE] > TAU * MAX_REVOLUTIONS
-        stops = {  # within one row, the earlier entry wins
+        stops = {  # by the failure, which is empty for an arrival; within one row, the earlier entry wins
             "the orbit degenerates; change options.weights, or use collocation": ~valid,
             TOO_LOW: lowest < self._min_radius,
             "it drifts far away from the body; raise the thrust, or use collocation": radius[1:] > self._max_radius,

@@ -60,12 +60,14 @@ def match_time_of_flight(model: ShootingModel, solution: CoarseSolution) -> Coar
         if trial.count != solution.count:  # the bracket belongs to the old count
             low, high = -math.inf, math.inf
         secant = (trial.log_time_ratio - error) / np.log(trial.angle / solution.angle)
-        solution, slope, max_step = trial, secant if secant > 0 else slope / 2, min(2 * max_step, _MAX_LOG_STEP)
+        solution = trial
+        slope = secant if secant > 0 else slope / 2
+        max_step = min(2 * max_step, _MAX_LOG_STEP)
         best = min(best, solution, key=lambda each: abs(each.log_time_ratio))
     if best.on_time or abs(best.log_time_ratio) > _NEARLY_ON_TIME:
         return best
     # Under strong thrust the angle is not monotonic in the time, so continue in the time itself: "stretched circle".
-    return _solve_in_time(model, best.unknowns, best.count, 1.0, 0.3) or best
+    return _solve_in_time(model, best.unknowns, best.count, share=1.0, step=0.3) or best
 
 
 def match_arrival_point(model: ShootingModel, solution: CoarseSolution) -> list[CoarseSolution]:

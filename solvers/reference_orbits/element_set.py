@@ -126,7 +126,8 @@ def _smooth_e(f: Expr, g: Expr, start: Array, e_grows: bool, classical_shape: bo
     """The eccentricity without its kink at zero, which is rounded off, or moved aside if e has to grow from there."""
     if not e_grows:
         return ca.sqrt(f * f + g * g + _NEAR_SINGULAR**2)
-    shift, angle = 0.0 if classical_shape else 2 * _NEAR_SINGULAR, math.atan2(start[2], start[1])
+    shift = 0.0 if classical_shape else 2 * _NEAR_SINGULAR
+    angle = math.atan2(start[2], start[1])
     return ca.sqrt((f + shift * math.cos(angle)) ** 2 + (g + shift * math.sin(angle)) ** 2)
 
 

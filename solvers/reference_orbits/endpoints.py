@@ -64,8 +64,11 @@ def _solve_from_each_start(model: ShootingModel, first: CoarseSolution) -> Itera
             continue
         moved = solve_fixed_angle(model, replace(last, unknowns=np.append(last.unknowns[:START_OFFSET], offset)))
         found = moved and match_time_of_flight(model, moved)
-        if found := found if found and found.on_time else find_first_solution(model, offset):
-            yield (last := found)
+        if not (found and found.on_time):
+            found = find_first_solution(model, offset)
+        if found:
+            last = found
+            yield found
 
 
 def _search_spiral(model: ShootingModel, first: CoarseSolution) -> Iterator[CoarseSolution]:
@@ -110,7 +113,8 @@ def _solve_in_bracket(model: ShootingModel, one: CoarseSolution, other: CoarseSo
         between = solve_neighbour(model, one, one.vector + share * (other.vector - one.vector))
         if between is None or between.on_time:
             return between
-        one, other = between, other if between.log_time_ratio * other.log_time_ratio < 0 else one
+        opposite = other if between.log_time_ratio * other.log_time_ratio < 0 else one
+        one, other = between, opposite
     return None
 
 

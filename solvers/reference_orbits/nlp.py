@@ -62,5 +62,6 @@ def shooting_nlp(model: ShootingModel, coarse: CoarseSolution, count: int, exact
 
 
 def _block(guess: Array | float, held: bool = False) -> Block:
-    start, leeway = np.asarray(guess, float), 0.0 if held else np.inf
+    start = np.asarray(guess, float)
+    leeway = 0.0 if held else np.inf
     return Block(np.asarray(start - leeway), np.asarray(start + leeway), start)

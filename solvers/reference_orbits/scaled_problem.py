@@ -8,10 +8,7 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from trajopt.astro.elements import (
-    Classical,
-    cartesian_to_classical,
-)
+from trajopt.astro.elements import Classical, cartesian_to_classical
 from trajopt.astro.target_elements import TargetElements
 from trajopt.astro.working_frame import WorkingFrame
 from trajopt.base.errors import InputError

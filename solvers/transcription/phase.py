@@ -68,10 +68,10 @@ class Phase:
         mesh, name = self.mesh, END_SHIFTS[end]
         shift = self.nlp.variable(name, 0.0, lower, upper)
         moves = (mesh.point_sensitivity[:, end] != 0) | (mesh.weight_sensitivity[:, end] != 0)
-        feels = np.zeros(mesh.count + 1, bool)
-        feels[mesh.intervals[moves]] = feels[mesh.intervals[moves] + 1] = True
+        is_moved = np.zeros(mesh.count + 1, bool)
+        is_moved[mesh.intervals[moves]] = is_moved[mesh.intervals[moves] + 1] = True
         # Far nodes get a fixed variable, which IPOPT removes, so that the shift's column of the Jacobian stays short.
-        self.endpoint_shifts[:, end] = np.where(feels, shift, self.nlp.variable(f"{name} elsewhere", 0.0, 0.0, 0.0))
+        self.endpoint_shifts[:, end] = np.where(is_moved, shift, self.nlp.variable(f"{name} elsewhere", 0.0, 0.0, 0.0))
 
     def constrain_dynamics(
         self, integrand: Integrand, inputs: Sequence[Index], cache: BlockCache, key: Hashable
@@ -122,7 +122,7 @@ class Phase:
     def interval_defects(self, result: NlpResult, starts: Array, ends: Array) -> Array:
         """The same, where each interval was propagated by itself, from a row of `starts` to that of `ends`."""
         is_odd = (np.arange(self.mesh.count) % 2 == 1)[:, None]
-        in_turns = (  # as neighbours share a node
+        in_turns = (  # neighbours share a node, so the odd intervals and the even ones take turns
             np.vstack([np.where(chosen, starts, np.roll(ends, 1, axis=0)), ends[-1:]]) for chosen in (is_odd, ~is_odd)
         )
         return np.where(is_odd, *(self.defects(result, states) for states in in_turns))

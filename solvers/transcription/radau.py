@@ -80,7 +80,8 @@ class RadauMesh:
 
     def positions(self, spans: Array, fractions: Array | None = None) -> Array:
         """The independent variable at 0 and then at each interval's Radau points, or at these `fractions` of it."""
-        widths, fractions = spans[self.arcs] * self.shares, self.fractions[1:] if fractions is None else fractions
+        fractions = self.fractions[1:] if fractions is None else fractions
+        widths = spans[self.arcs] * self.shares
         return np.append(0.0, running_sum(widths)[:-1, None] + widths[:, None] * fractions)
 
     def interpolate(self, states: Array, fractions: Array) -> Array:
@@ -119,7 +120,8 @@ class RadauPhase:
         bounds: ArrayLike = (-np.inf, np.inf),
     ) -> None:
         self.nlp, self.mesh, self._scales, self._cache = nlp, mesh, scales, cache
-        self.name, (lower, upper) = name, (np.asarray(bound) / scales for bound in np.asarray(bounds))
+        self.name = name
+        lower, upper = (np.asarray(bound) / scales for bound in np.asarray(bounds))
         lower[0], upper[0] = -np.inf, np.inf
         self.states, self.scales = nlp.variable(name + STATES, guess / scales, lower, upper), nlp.parameter(scales)
         # A length is a variable in units of its arc's mean interval, so a step of 1 moves its end by one interval.
@@ -145,9 +147,8 @@ class RadauPhase:
             return rates(scaled * scales, *rest) * (span * weight) / scales
 
         by_interval = [table[mesh.rows].reshape(mesh.count, -1) for table in (self.states, self.scales)]
-        rows = nlp.constrain(
-            self.name + DEFECTS, self._block(f"degree {mesh.degree}", polynomial, by_interval), *by_interval
-        )
+        block = self._block(f"degree {mesh.degree}", polynomial, by_interval)
+        rows = nlp.constrain(self.name + DEFECTS, block, *by_interval)
         nlp.add(rows.reshape(-1, size), *self._at_points(DEFECTS, change, 1.0, inputs, linear_map))
 
     def add_integral(
@@ -175,9 +176,8 @@ class RadauPhase:
             return function(scaled * scales, *rest)
 
         arguments = self.states[rows], self.scales[rows], *inputs
-        return self.nlp.constrain(
-            self.name + name, self._block(name, value, arguments), *arguments, lower=lower, upper=upper
-        )
+        block = self._block(name, value, arguments)
+        return self.nlp.constrain(self.name + name, block, *arguments, lower=lower, upper=upper)
 
     def span_bounds(self, lower: float, upper: float) -> dict[str, tuple[Array, Array]]:
         """Bounds on the length of each arc, in the form that a solve takes."""
@@ -205,9 +205,8 @@ class RadauPhase:
     ) -> tuple[Any, ...]:
         """A block and its arguments at each Radau point: the states, their scales, the span, a weight, the inputs."""
         mesh = self.mesh
-        weights = self.nlp.parameter(
-            factor * np.outer(mesh.shares * self._span_scales[mesh.arcs], mesh.weights).ravel()
-        )
+        widths = mesh.shares * self._span_scales[mesh.arcs]  # for a span variable of 1
+        weights = self.nlp.parameter(factor * np.outer(widths, mesh.weights).ravel())
         arguments = self.states[1:], self.scales[1:], self.spans[np.repeat(mesh.arcs, mesh.degree)], weights, *inputs
         mapped = None if linear_map is None else lambda *columns: [*columns[:4], *linear_map(*columns[4:])]
         return self._block(name, function, arguments, mapped), *arguments
