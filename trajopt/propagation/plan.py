@@ -38,7 +38,7 @@ def _check_choice(value: str, choices: Any, name: str) -> None:
 @with_argument_hints
 @dataclass(frozen=True)
 class Coast:
-    """A leg without thrust."""
+    """A leg without thrust, which lasts `duration_s` seconds."""
 
     duration_s: float
     """The time that it lasts, which may be 0."""
@@ -114,7 +114,7 @@ class ThrustArc:
 @with_argument_hints
 @dataclass(frozen=True, eq=False)
 class Gap:
-    """A leg that is not modelled, such as an atmospheric pass. The state jumps across it in no time."""
+    """A leg that is not modelled, such as an atmospheric pass. The state jumps to `r_km` and `v_km_s` in no time."""
 
     r_km: Array
     """The position at which the trajectory resumes, in the scenario's frame."""
