@@ -22,7 +22,7 @@ from trajopt.solvers.collocation.dynamics import add_dynamics, rates_over_longit
 from trajopt.solvers.collocation.oblateness import Oblateness
 from trajopt.solvers.collocation.scaled_problem import ScaledProblem
 from trajopt.solvers.finite_burn.burn_setup import BurnSetup
-from trajopt.solvers.finite_burn.optimal import burn_rates
+from trajopt.solvers.finite_burn.program import burn_rates
 from trajopt.solvers.transcription.mesh import Mesh
 from trajopt.solvers.transcription.phase import DEFECTS, Phase
 

@@ -1,7 +1,7 @@
 """The method of a single finite burn: a fixed steering law about an apsis (`fixed_laws`), or the optimal steering.
 
-The optimal steering starts from the single impulses that come nearest to the target (`guess`), and minimises the burn
-time by direct transcription (`optimal`).
+The optimal steering (`optimal`) starts from the single impulses that come nearest to the target (`guess`), and
+minimises the burn time by direct transcription (`program`).
 """
 
 from typing import Protocol, cast
