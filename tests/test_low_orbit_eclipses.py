@@ -23,6 +23,7 @@ def test_the_optimiser_feels_the_eclipses_of_a_low_spiral_nearly_as_the_flight_d
     assert errors[0].error < 6
     speeds = np.sqrt(problem.mu / (problem.body.radius_km + np.array([310, 460])))
     assert solution.summary["delta_v_km_s"] == pytest.approx(1.5 * -np.diff(speeds)[0], rel=0.25)  # half again
+    assert "this try fell short" in [attempt["outcome"] for attempt in solution.attempts]  # an arrival too early
 
 
 def test_an_arrival_at_noon_that_falls_short_is_found_further_on():
