@@ -225,6 +225,14 @@ def test_real_gravity_flies_each_hyperbola_and_stays_near_the_patched_cost():
     assert distances.min() - 6051.8 == pytest.approx(flyby["periapsis_altitude_km"], abs=1)
 
 
+@slow
+def test_a_design_under_real_gravity_still_says_that_its_search_ran_out_of_time(monkeypatch):
+    monkeypatch.setattr("trajopt.solvers.interplanetary.deadlines._SHARES", (0, 0, 0, 0))
+    found = trajopt.solve(mission(launch=PARKED, arrival=CAPTURE, gravity="n-body"), max_wall_time_s=600)
+    assert "max_wall_time_s" in " ".join(found.notes)
+    assert "patched conics" not in " ".join(found.notes)
+
+
 class Circles(Interplanetary):
     """Both planets are on circles in one plane, so the optimum is Hohmann's."""
 

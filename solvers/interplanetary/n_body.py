@@ -19,7 +19,7 @@ from trajopt.solvers.interplanetary.n_body_mission import NBodyTour
 from trajopt.solvers.interplanetary.plans import at_launch, launch_mass_kg
 from trajopt.solvers.phases.method import design_from
 from trajopt.solvers.phases.options import RadauOptions
-from trajopt.tours.encounters import patched_events
+from trajopt.tours.encounters import PATCHED, patched_events
 from trajopt.tours.periapses import body_motion
 
 _MAX_SHIFT_S = 10 * DAY_S  # by which the launch may move from that of the patched design
@@ -59,10 +59,9 @@ def under_real_gravity(patched: Any, design: Design, options: NlpOptions) -> Des
         phases = flown_phases(solved.flight)
     plan, gap_km = _plan(problem, phases, events)
     names = ", ".join(sorted(track.name for track in problem.force_model.tracks))
+    notes = [_FLOWN.format(names, gap_km), *(note for note in design.notes if note != PATCHED)]
     settled = {**design.settled, "epoch": problem.epoch}
-    return replace(
-        design, plan=plan, notes=[_FLOWN.format(names, gap_km)], trajectory=None, nlp=solved.nlp, settled=settled
-    )
+    return replace(design, plan=plan, notes=notes, trajectory=None, nlp=solved.nlp, settled=settled)
 
 
 def _plan(problem: Any, phases: Mapping[str, FlownPhase], events: list[Any]) -> tuple[Plan, float]:
