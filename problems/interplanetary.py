@@ -26,7 +26,7 @@ from trajopt.tours.places import Located, days_from_j2000, locate
 from trajopt.tours.tables import Arrival, Launch, Leg, Place, launched_spacecraft, numbered_legs
 
 _DEFAULT_ALTITUDE = 0.1  # of its radius, at which a body may be passed
-_SAME_TIME_S = 1e-3
+_SAME_TIME_S = 1e-3  # a burn within this of an event is that event's own
 
 
 class Interplanetary(Problem):
@@ -71,15 +71,6 @@ class Interplanetary(Problem):
     def report(self, flight: Trajectory) -> dict[str, Any]:
         if not (events := self._events(flight)):
             return {}
-        rows: list[tuple[float, dict[str, Any], dict[str, Any]]] = [
-            (event.t_s, {"event": event.kind, "body": event.body.name}, encounters.figures(event)) for event in events
-        ]
-        for burn in flight.burns:
-            if all(abs(burn.t_s - event.t_s) > _SAME_TIME_S for event in events):
-                rows.append(
-                    (burn.t_s, {"event": "burn", "body": None}, {"burn_km_s": np.linalg.norm(burn.delta_v_km_s)})
-                )
-        used = [key for key in rows[0][2] if any(figures.get(key) is not None for *_, figures in rows)]
         first, last = (encounters.figures(event) for event in (events[0], events[-1]))
         return {
             "launch_epoch": f"{self.epoch:%Y-%m-%dT%H:%M:%S.%fZ}",
@@ -88,20 +79,31 @@ class Interplanetary(Problem):
             "launch_c3_km2_s2": first["c3_km2_s2"],
             "launch_declination_deg": first["declination_deg"],
             "arrival_v_infinity_km_s": last["v_infinity_in_km_s"],
-            "events": [
-                what
-                | {"date": f"{self._start.after(t_s).utc():%Y-%m-%dT%H:%M}"}
-                | {key: figures.get(key) for key in used}
-                for t_s, what, figures in sorted(rows, key=lambda row: row[0])
-            ],
+            "events": self._event_rows(flight, events),
         }
 
     def readings(self, arrival_s: float) -> dict[str, Any]:
         """The states at the events, of each body that a file or the user's code places."""
         return super().readings(arrival_s) | (dict(self._stored or {}) | self._read)
 
+    def _event_rows(self, flight: Trajectory, events: list[encounters.Event]) -> list[dict[str, Any]]:
+        """A row for each event and each deep-space burn, in order, without the columns that none of them fills."""
+        rows: list[tuple[float, str, str | None, dict[str, Any]]] = [
+            (event.t_s, event.kind, event.body.name, encounters.figures(event)) for event in events
+        ]
+        for burn in flight.burns:
+            if all(abs(burn.t_s - event.t_s) > _SAME_TIME_S for event in events):
+                rows.append((burn.t_s, "burn", None, {"burn_km_s": np.linalg.norm(burn.delta_v_km_s)}))
+        used = [key for key in rows[0][-1] if any(figures.get(key) is not None for *_, figures in rows)]
+        return [
+            {"event": kind, "body": body, "date": f"{self._start.after(t_s).utc():%Y-%m-%dT%H:%M}"}
+            | {key: figures.get(key) for key in used}
+            for t_s, kind, body, figures in sorted(rows, key=lambda row: row[0])
+        ]
+
     @cached_property
     def _read(self) -> dict[str, list[list[float]]]:
+        """The times and the states that `_state_of` has taken so far from files or from the user's code."""
         return {}
 
     @cached_property
@@ -115,6 +117,7 @@ class Interplanetary(Problem):
         return [self._locate(place) for place in (self.launch.planet, *(leg.to for leg in self.legs))]
 
     def _locate(self, place: str | Place) -> Located:
+        """A body, with the user's `ephemeris` if there is one."""
         body = locate(place, self.mu, self.forces.kernel)
         if not self.overrides("ephemeris"):
             return body
@@ -129,7 +132,10 @@ class Interplanetary(Problem):
         return body._replace(states=states, is_from_file=True)
 
     def _state_of(self, body: Located, t_s: float) -> tuple[Array, Array]:
-        """A stored result has the states that it was solved with, and coasts from the nearest."""
+        """A body's heliocentric state.
+
+        A stored result has the states that it was solved with, and coasts from the nearest.
+        """
         key = f"places of {body.name}"
         if self._stored and key in self._stored:
             rows = sources.stored_rows(self._stored[key])
@@ -157,15 +163,14 @@ class Interplanetary(Problem):
         return super()._force_inputs(span_s)._replace(forces=self.forces.replace(third_bodies=pulling))
 
     def _least_radius_km(self, leg: Leg, body: Located) -> float:
-        return body.radius_km + (
-            _DEFAULT_ALTITUDE * body.radius_km if leg.min_altitude_km is None else leg.min_altitude_km
-        )
+        """The lowest periapsis of the flyby that ends a leg."""
+        altitude_km = _DEFAULT_ALTITUDE * body.radius_km if leg.min_altitude_km is None else leg.min_altitude_km
+        return body.radius_km + altitude_km
 
     @property
     def _capture_radius_km(self) -> float:
-        return self.arrival.periapsis_radius_km or self._places[-1].radius_km + (
-            self.arrival.periapsis_altitude_km or 0
-        )
+        altitude_km = self.arrival.periapsis_altitude_km or 0
+        return self.arrival.periapsis_radius_km or self._places[-1].radius_km + altitude_km
 
     @property
     def _is_electric(self) -> bool:
@@ -186,7 +191,6 @@ class Interplanetary(Problem):
         found = {}
         for body in self._places:
             r, v = self._state_of(body, t_s[-1] if body is self._places[-1] else 0.0)
-            found[body.name] = kepler(
-                r, v, np.linspace(-0.5, 0.5, len(t_s)) * min(period(r, v, self.mu), 6 * t_s[-1]), self.mu
-            )[0]
+            span_s = min(period(r, v, self.mu), 6 * t_s[-1])
+            found[body.name] = kepler(r, v, np.linspace(-0.5, 0.5, len(t_s)) * span_s, self.mu)[0]
         return found

@@ -58,9 +58,9 @@ class LunarTransfer(Problem):
             raise InputError(f"should be from 0 to {_MAX_WINDOW_DAYS} days after earliest", "latest")
         if self.epoch and not first <= self.epoch <= last:
             raise InputError("is the date of departure, and lies outside the window; remove it", "epoch")
-        if (seconds := self.fixed_time_s or self.max_time_s) and not _DAYS[0] <= seconds / DAY_S <= (
-            _DAYS[1] if self.fixed_time_s else np.inf
-        ):
+        seconds = self.fixed_time_s or self.max_time_s
+        most_days = _DAYS[1] if self.fixed_time_s else np.inf  # a longer maximum does no harm
+        if seconds and not _DAYS[0] <= seconds / DAY_S <= most_days:
             key = self._given(*FIXED_TIME_KEYS, *MAX_TIME_KEYS)[0]
             raise InputError("a direct transfer to the Moon takes from {:g} to {:g} days".format(*_DAYS), key)
         for table, elements in (("initial", self._departure_elements), ("lunar_orbit", self.lunar_elements)):
@@ -82,7 +82,8 @@ class LunarTransfer(Problem):
 
         assert self.epoch is not None
         before = flight.at(flight.duration_s, "before")
-        (r, v), leaving = self._from_moon(flight.duration_s, before.r_km, before.v_km_s), flight.at(0.0)
+        r, v = self._from_moon(flight.duration_s, before.r_km, before.v_km_s)
+        leaving = flight.at(0.0)
         parking = cartesian_to_classical(flight.initial.r_km, flight.initial.v_km_s, self.mu)
         reached = cartesian_to_classical(*self._arrival(flight), self.moon.mu_km3_s2)
         arrival = epoch_dates(self.epoch, "earth").after(flight.duration_s).utc()
@@ -103,7 +104,7 @@ class LunarTransfer(Problem):
 
     @property
     def flight_times_s(self) -> tuple[float, float]:
-        """The least and the greatest."""
+        """The least and the greatest time of flight."""
         least, most = (days * DAY_S for days in _DAYS)
         return self.fixed_time_s or least, self.fixed_time_s or min(self.max_time_s or most, most)
 
@@ -126,6 +127,7 @@ class LunarTransfer(Problem):
         return frame_axes(self.body, self._axes, self.epoch).T @ frame_axes(self.moon, "body", self.window[0])
 
     def _from_moon(self, t_s: Expr, r_km: Array, v_km_s: Array) -> tuple[Array, Array]:
+        """A state about the Earth as one about the Moon, in `lunar_axes`."""
         place, velocity = self._track("moon", "lunar_orbit").state(t_s)
         return (r_km - place) @ self.lunar_axes, (v_km_s - velocity) @ self.lunar_axes
 

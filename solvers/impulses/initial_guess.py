@@ -126,9 +126,8 @@ class _Decoder:
 
         v, impulses = first.v, []
         lowest = np.minimum(first.lowest, last.lowest)
-        swept = _angle_swept(start.r, start.v, first.r, anomalies[0]) + _angle_swept(
-            end_r, -end_v, last.r, anomalies[1]
-        )
+        swept = _angle_swept(start.r, start.v, first.r, anomalies[0])
+        swept = swept + _angle_swept(end_r, -end_v, last.r, anomalies[1])
         for n, (r0, r1, time) in enumerate(zip(points, points[1:], times, strict=False)):
             v0, v1 = self._solve_arc(r0, r1, time, np.cross(r0, v), genes[:, _CONTINUOUS + 3 * n :])
             anomaly = universal_anomaly_between(r0, v0, r1, v1, time)

@@ -26,11 +26,14 @@ class OutOfReach(NoSolution):
     """The nearest that the optimiser came to the limits at the ends still breaches some."""
 
     def __init__(self, nearest: DiscreteMission, slacks: Array) -> None:
-        self.miss, worst, model = float(slacks.max()), np.argsort(-slacks), nearest.model
+        model, worst = nearest.model, np.argsort(-slacks)
+        self.miss = float(slacks.max())
+        least = self.miss / 100  # a smaller slack is not worth naming
         missed: dict[str, float] = {}
-        for row in worst[slacks[worst] > (least := self.miss / 100)]:
+        for row in worst[slacks[worst] > least]:
             missed.setdefault(model.limits.names[row], slacks[row])
-        self.limit, findings = next(iter(missed)), []  # the one that is missed most
+        self.limit = next(iter(missed))  # the one that is missed most
+        findings = []
         for name, size in missed.items():
             found = limit_findings(model, nearest.inputs, name, least)
             findings += found or [Finding(f"it misses {name} by {size:.2g}, as a relative error")]
@@ -116,7 +119,8 @@ def _broken_at_departure(model: MissionModel) -> Iterator[Finding]:
     """The path constraints of a first phase that depend on nothing but the fixed states, and that those break."""
     if not isinstance(phase := model.steps[0], PhaseModel) or not phase.path.names:
         return
-    (lower, upper, start), path = model.departure[:, phase.index], phase.path
+    path = phase.path
+    lower, upper, start = model.departure[:, phase.index]
     is_fixed = ~path.pattern(0)[:, lower < upper].any(axis=1) & ~path.pattern(1).any(axis=1)
     values = path.function(start, np.zeros(phase.controls.size)).full().ravel()
     inside = np.clip(values, path.lower, path.upper)
@@ -125,6 +129,7 @@ def _broken_at_departure(model: MissionModel) -> Iterator[Finding]:
 
 
 def _functions(phase: PhaseModel) -> list[tuple[ca.Function, Sequence[str]]]:
+    """The rates and the path constraints of a phase, each with the user's words for its rows."""
     title = type(phase.item.dynamics).__name__
     rates = [
         f"{title}.running_cost" if name == COST else f"the rate of {name} in {title}.rates"
@@ -156,13 +161,12 @@ def _fault(
 def _corners(model: MissionModel) -> Iterator[str]:
     """Each of the user's functions that is smooth in a free control at 1, but not at 0, where an optimum may lie."""
     for phase in model.phases:
-        states, controls = phase.rates.sx_in()
-        state, (lower, upper) = (
-            np.where((start := model.departure[2, phase.index]) == 0, 1.0, start),
-            phase.controls.bounds,
-        )
         if phase.controls.directions:
             continue
+        states, controls = phase.rates.sx_in()
+        lower, upper = phase.controls.bounds
+        start = model.departure[2, phase.index]
+        state = np.where(start == 0, 1.0, start)
         for function, outputs in _functions(phase):
             jacobian = ca.Function("jacobian", [states, controls], [ca.jacobian(function(states, controls), controls)])
             at_zero, beside = (
@@ -172,4 +176,5 @@ def _corners(model: MissionModel) -> Iterator[str]:
 
 
 def _names(layout: Layout) -> list[str]:
+    """The name of the variable at each place in a vector."""
     return [name for name, variable in layout.variables.items() for _ in range(variable.size)]

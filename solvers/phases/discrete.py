@@ -25,12 +25,13 @@ from trajopt.solvers.transcription.radau import RadauMesh, lagrange_matrix
 DEGREE = 4  # of the states in an interval; the error at its end is of order 7
 MAX_INTERVALS = 5000  # of a whole mission
 
-_WHIRL = 1.25 * np.pi  # of an angle in one interval: more than a reversal
+_MAX_SWING = 1.25 * np.pi  # of an angle in one interval; more than a reversal is taken for a spurious turn
 _EVEN = np.linspace(0, 1, CONTROL_POINTS)
 _TO_BEZIER = np.linalg.inv(np.array(bernstein(_EVEN)).T)  # from values at even steps
 
 
 def mesh_of(shares: Array) -> RadauMesh:
+    """A mesh whose intervals have these shares of a phase."""
     return RadauMesh(DEGREE, np.zeros(len(shares), np.intp), shares)
 
 
@@ -110,8 +111,8 @@ class DiscreteMission:
         for phase, own in zip(self.model.phases, self.phases, strict=True):
             points = own.points.copy()
             for angles in (points[..., place] for place in phase.angles):
-                whirls = np.ptp(angles, axis=1) > _WHIRL
-                angles[whirls] = angles[whirls, :1]
+                is_wound = np.ptp(angles, axis=1) > _MAX_SWING
+                angles[is_wound] = angles[is_wound, :1]
                 angles[:] = np.unwrap(angles.ravel()).reshape(angles.shape)
             phases.append(replace(own, points=points))
         return replace(self, phases=phases)
@@ -122,12 +123,11 @@ class DiscreteMission:
         for number, step in enumerate(self.model.steps):
             ends[number + 1, -2] = ends[number, -2]
             if isinstance(step, PhaseModel):
-                phases.append(phase := replace(first := next(own), states=first.states.copy()))
-                mesh, states, controls = (
-                    phase.mesh,
-                    phase.states[1:],
-                    unit_directions(step.controls, phase.controls[1:]),
-                )
+                original = next(own)
+                phase = replace(original, states=original.states.copy())
+                phases.append(phase)
+                mesh, states = phase.mesh, phase.states[1:]
+                controls = unit_directions(step.controls, phase.controls[1:])
                 rates = evaluate(step.rates, states, controls)[0][:, -2] * step.paces(states)
                 rises = (
                     phase.span * mesh.shares[:, None] * rates.reshape(-1, DEGREE) @ np.linalg.inv(mesh.slopes[:, 1:]).T

@@ -40,16 +40,11 @@ def burn_path(model: MissionModel, number: int, state: Array) -> tuple[Path, flo
     """A finite burn that gives the Δv of the impulse which it stands for, and how long the coast after it is."""
     phase, *later, _ = onwards(model, number)
     impulse, coast_s = _impulse(model, number, state, list(takewhile(lambda one: not thrusts(one), later)))
-    start, controls, spent = (
-        state[phase.index],
-        default_controls(phase.controls),
-        phase.states.slices["delta_v_km_s"].start,
-    )
+    start, size = state[phase.index], impulse.get("delta_v_km_s", 0.0)
+    spent = phase.states.slices["delta_v_km_s"].start
+    controls = default_controls(phase.controls)
     controls[phase.controls.slices["direction"]] = impulse.get("direction", (0, 1, 0))
-    controls, size = (
-        np.clip(unit_directions(phase.controls, controls), *phase.controls.bounds),
-        impulse.get("delta_v_km_s", 0.0),
-    )
+    controls = np.clip(unit_directions(phase.controls, controls), *phase.controls.bounds)
     least, most, _ = phase.duration
     longest = np.clip(size / float(phase.rates(start, controls)[spent]), max(least, 1.0), most)
     rows = simulate(phase, start, lambda _: controls, longest)

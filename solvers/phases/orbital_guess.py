@@ -27,6 +27,8 @@ _THRUSTING = 0.1  # of the greatest thrust in a design
 
 
 class _Meeting(LowThrustProblem):
+    """A low-thrust rendezvous. The built-in problem lies in a layer above this one."""
+
     @property
     def arrival(self) -> Literal["point"]:
         return "point"
@@ -80,7 +82,7 @@ def _spare_time(model: MissionModel, phases: list[PhaseModel], arrival: EventMod
         return 0.0
     if TIME in arrival.fixed:
         return float(arrival.fixed[TIME][0] - start[-1])
-    if model.time in np.mod(model.objective.jac_sparsity(0, 0).get_col(), model.states.size):  # it is in a hurry
+    if model.time in np.mod(model.objective.jac_sparsity(0, 0).get_col(), model.states.size):  # the time has a cost
         return first.duration[0] if burns == 1 else 0.0
     return sum(phase.duration[2] or phase.duration[1] for phase in (phases if burns > 1 else phases[:1]))
 
@@ -106,6 +108,7 @@ def _path(phase: PhaseModel, start: Array, rows: Sample) -> Path:
 
 
 def thrusts(phase: PhaseModel) -> bool:
+    """Whether a phase has the states and the controls of `OrbitalDynamics`, and a throttle that may be on."""
     names = {*phase.states.variables, *phase.controls.variables}
     if not (
         isinstance(phase.item.dynamics, OrbitalDynamics) and names >= {*OrbitalDynamics.states, "throttle", "direction"}

@@ -26,7 +26,9 @@ _DIRECTION_WEIGHT = 30.0
 # An interval has three control points, so an equality along the path can make three demands of it. One on the states is
 # held at these Radau points. One on the controls is held in Galerkin's sense: it is left a residual in the shape of
 # Legendre's cubic, which is orthogonal to every control.
-_EQUALITY_POINTS, _STEERED_EQUALITIES, _CUBIC = (1, 2, DEGREE), "equalities on controls", (0, 0, 0, 1)
+_EQUALITY_POINTS = (1, 2, DEGREE)
+_STEERED_EQUALITIES = "equalities on controls"
+_CUBIC = (0, 0, 0, 1)  # as a Legendre series
 
 
 @dataclass(frozen=True)
@@ -68,7 +70,8 @@ class PhaseProgram:
         cache: BlockCache,
         mission_duration: float,
     ) -> None:
-        self._nlp, self._phase, self._guess, self._scales, self._name = nlp, phase, guess, scales, f"{phase.name}: "
+        self._nlp, self._phase, self._guess, self._scales = nlp, phase, guess, scales
+        self._name = f"{phase.name}: "
         self._throttles = phase.throttles if stage.is_relaxed else {}
         states, mesh = without_cost(phase.states, guess.states), guess.mesh
         span, duration = guess.span, states[-1, -1] - states[0, -1]
@@ -133,6 +136,7 @@ class PhaseProgram:
         return DiscretePhase(self._guess.mesh, max(float(span), 0.0), states, points)
 
     def _add_controls(self, stage: Stage) -> Index:
+        """Add the Bézier points as variables, with the constraints on directions and the smoothing term."""
         nlp, layout, start = self._nlp, self._phase.controls, self._guess.points / self._control_scales
         for place, at in self._throttles.items():
             start[..., place] = np.maximum(start[..., place], _INTERIOR * stage.barrier)
@@ -156,6 +160,7 @@ class PhaseProgram:
         return points[intervals], self._nlp.parameter(self._guess.mesh.fractions[places]), *self._shared
 
     def _curve(self, points: ca.SX, fraction: ca.SX, scales: ca.SX, strictness: ca.SX) -> tuple[ca.SX, ...]:
+        """The scaled controls at a fraction of an interval, with the other arguments of `_controls`."""
         columns = ca.reshape(points, self._phase.controls.size, CONTROL_POINTS)
         return columns @ ca.vertcat(*bernstein(fraction)), scales, strictness
 
@@ -171,6 +176,7 @@ class PhaseProgram:
 
 
 def hold_direction(nlp: BlockNlp, name: str, rows: Index, stage: Stage) -> None:
+    """Hold each row of variables to a length of 1 or, in a relaxed stage, to at most that."""
     nlp.constrain(name, _squared_length, rows, lower=-np.inf if stage.is_relaxed else 1.0, upper=1.0)
 
 

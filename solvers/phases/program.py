@@ -177,20 +177,15 @@ def _input_bounds(model: MissionModel) -> Array:
 
 def _ipopt_options(barrier: float, first_barrier: float) -> dict[str, Any]:
     """IPOPT stops on the central path, from where a correction takes a step or two."""
-    pushes = dict.fromkeys(
-        ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), min(_MAX_PUSH, first_barrier)
-    )
-    return (
-        _OPTIONS
-        | pushes
-        | {
-            "mu_init": first_barrier,
-            "mu_target": barrier,
-            "tol": 10 * barrier,
-            "compl_inf_tol": barrier,
-            "constr_viol_tol": barrier / 1e3,
-            "acceptable_obj_change_tol": barrier / 10,
-            "acceptable_compl_inf_tol": 30 * barrier,
-            "acceptable_constr_viol_tol": barrier / 10,
-        }
-    )
+    push = min(_MAX_PUSH, first_barrier)
+    return _OPTIONS | {
+        **dict.fromkeys(("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac"), push),
+        "mu_init": first_barrier,
+        "mu_target": barrier,
+        "tol": 10 * barrier,
+        "compl_inf_tol": barrier,
+        "constr_viol_tol": barrier / 1e3,
+        "acceptable_obj_change_tol": barrier / 10,
+        "acceptable_compl_inf_tol": 30 * barrier,
+        "acceptable_constr_viol_tol": barrier / 10,
+    }

@@ -6,7 +6,7 @@ import numpy as np
 
 from trajopt.base.maths import Array
 from trajopt.phases.flight import Flight, Rows, path_breaches
-from trajopt.phases.model import PhaseModel, bernstein, unit_directions
+from trajopt.phases.model import PhaseModel, bezier, unit_directions
 from trajopt.phases.scales import control_scales, phase_scales
 from trajopt.phases.stepping import stepper
 from trajopt.solvers.phases.discrete import DEGREE, DiscreteMission, DiscretePhase
@@ -72,7 +72,7 @@ def _breaches(phase: PhaseModel, own: DiscretePhase, scales: Array) -> Array:
     states = stepper(phase).steps(
         own.states[mesh.rows[intervals, place]], points, since * widths, widths, length * widths
     )
-    controls = unit_directions(phase.controls, np.einsum("kn,nkc->nc", np.array(bernstein(since + length)), points))
+    controls = unit_directions(phase.controls, bezier(since + length, points))
     table = path_breaches(phase, Rows(since, intervals, states, controls), scales)[1]
     return table.reshape(count, -1).max(axis=1)
 

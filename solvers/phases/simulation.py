@@ -84,10 +84,12 @@ def simulate(phase: PhaseModel, start: Array, law: Law, duration: float, longest
     A negative duration flies backwards.
     """
     states, points, lengths = [start], [], []
-    sign, (lower, upper) = np.sign(duration), phase.states.bounds
+    lower, upper = phase.states.bounds
+    sign = np.sign(duration)
     duration, longest = abs(duration), max(abs(duration), longest)
     groups = np.repeat(np.arange(len(phase.states.slices)), [v.size for v in phase.states.variables.values()])
-    sizes, step = np.zeros(len(phase.states.slices)), duration
+    step = duration
+    sizes = np.zeros(len(phase.states.slices))  # the greatest so far of each variable, whose components form a group
     np.fmax.at(sizes, groups, np.abs(start))
     greatest = _MAX_GROWTH * np.maximum(sizes.max(), 1.0)
     while (flown := abs(states[-1][-1] - start[-1])) < longest * (1 - 1e-4) and len(states) < _MAX_STEPS:

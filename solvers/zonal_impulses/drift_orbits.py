@@ -110,10 +110,8 @@ def guesses_by_way_of(transfer: Transfer, target: PointTarget, drift: Array) -> 
 def direct_guesses(transfer: Transfer, target: PointTarget) -> Iterator[Sequence]:
     """Sequences of one Hohmann transfer, with the wait before it, on its ellipse, or after it."""
     start, coasted = transfer.start, transfer.model.coast_for(transfer.start, target.duration)
-    end, rewound = (
-        in_turned_axes(target.state, coasted[ROTATION]),
-        transfer.model.coast_for(target.state, -target.duration),
-    )
+    end = in_turned_axes(target.state, coasted[ROTATION])
+    rewound = transfer.model.coast_for(target.state, -target.duration)
     yield from _hohmann_sequences(transfer, target, [(coasted, end)], end, waiting=0)
     yield from _hohmann_sequences(transfer, target, [(coasted, end)], end, waiting=1)
     end = in_turned_axes(target.state, -rewound[ROTATION])

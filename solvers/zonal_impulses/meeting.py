@@ -18,13 +18,7 @@ from trajopt.propagation.propagate import propagate
 from trajopt.propagation.trajectory import Trajectory, coarse_rows, propagated_legs, with_legs
 from trajopt.solvers.zonal_impulses.correction import corrected
 from trajopt.solvers.zonal_impulses.drift_orbits import drift_orbits
-from trajopt.solvers.zonal_impulses.model import (
-    LONGITUDE,
-    ROTATION,
-    F,
-    G,
-    in_turned_axes,
-)
+from trajopt.solvers.zonal_impulses.model import LONGITUDE, ROTATION, F, G, in_turned_axes
 from trajopt.solvers.zonal_impulses.program import Optimizer, Solved
 from trajopt.solvers.zonal_impulses.transfer import (
     NO_PRIMER,
@@ -54,7 +48,7 @@ class Meeting:
         closed_state(problem, "target", model, *stated)
         self._path = _coast(problem, stated[0], sense * stated[1], window_s)
         other = self._path.final.r_km, sense * self._path.final.v_km_s
-        self._leaving, self._end = (stated, other)[::sense]
+        self._leaving, self._end = (stated, other) if sense > 0 else (other, stated)
         if norm(self._end[0]) < problem.min_radius_km * (1 - problem.tolerance) and problem.fixed_time_s:
             raise NoSolution("the target is below min_altitude_km at the time of arrival; change the time of flight")
         backwards = self._end[0], -self._end[1]
@@ -76,7 +70,8 @@ class Meeting:
     def _above_floor(self, transfer: Transfer) -> Transfer:
         """The transfer with the limits that keep it above `min_altitude_km`, whose end orbits may sink below that."""
         problem, model = self._problem, transfer.model
-        min_radius, low, coasts = problem.min_radius_km / model.units.length_km, [False, False], [math.inf, math.inf]
+        min_radius = problem.min_radius_km / model.units.length_km
+        low, coasts = [False, False], [math.inf, math.inf]
         ends = (transfer.start, problem.initial_state()[0]), (self.target.state, self._end[0])
         for n, (state, r_km) in enumerate(ends):
             if self._above_floor_s[n] == math.inf:

@@ -31,9 +31,8 @@ _IPOPT_OPTIONS = {"tol": 1e-7, "constr_viol_tol": 1e-9, "compl_inf_tol": 1e-9, "
 _IPOPT_OPTIONS |= {"mu_init": 1e-4, "bound_push": 1e-8, "mumps_permuting_scaling": 0, "mumps_scaling": 0}
 _MAX_VIOLATION = 1e-7  # of any scaled constraint, by a result that is accepted
 _ABOUT_HALF_A_TURN = (0.5 * math.pi, 1.5 * math.pi)
-_HASTE = (
-    1e-4  # the share of the cost that the whole time is worth: of two transfers that cost the same, the sooner wins
-)
+# The share of the cost that the whole time is worth: of two transfers that cost the same, the sooner wins.
+_TIME_PRICE = 1e-4
 _MIN_STATE_SCALE = 1e-4  # on a smaller scale, rounding error in 1/a would count as a violation
 # The variables that the proximal term holds near their first values. The others follow from them.
 _CONTROLS = ("sizes", "directions", "longitudes", "departure", "durations")
@@ -128,12 +127,8 @@ def _build_program(transfer: Transfer, count: int) -> Program:
     if transfer.max_first_angle < math.inf:
         nlp.constrain("wait", angles[0], upper=transfer.max_first_angle)
     if transfer.half_turns:
-        nlp.constrain(
-            "transfer_angles",
-            angles[-1 - transfer.half_turns : -1],
-            lower=_ABOUT_HALF_A_TURN[0],
-            upper=_ABOUT_HALF_A_TURN[1],
-        )
+        least, most = _ABOUT_HALF_A_TURN
+        nlp.constrain("transfer_angles", angles[-1 - transfer.half_turns : -1], lower=least, upper=most)
     if transfer.via_radii:
         radii = [ca.norm_2(model.mean_state_km(ends[:, n])[0]) / model.units.length_km for n in range(1, count - 1)]
         nlp.constrain("via_radius_km", ca.vertcat(*radii) / ca.DM(transfer.via_radii), equals=1.0)
@@ -143,7 +138,7 @@ def _build_program(transfer: Transfer, count: int) -> Program:
         if low := transfer.low_coasts(count - 1):
             nlp.constrain("low_angles", [angles[1 + n] for n in low], upper=_ABOUT_HALF_A_TURN[1])
     last_impulse = ca.sum1(durations[:-1]) / time_scale
-    nlp.minimize(ca.sum1(sizes) + _HASTE * transfer.typical_cost * last_impulse, transfer.typical_cost)
+    nlp.minimize(ca.sum1(sizes) + _TIME_PRICE * transfer.typical_cost * last_impulse, transfer.typical_cost)
     return _with_proximal_term(nlp.program())
 
 

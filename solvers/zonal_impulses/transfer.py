@@ -7,14 +7,14 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.linalg import norm
 
-from trajopt.astro.elements import Classical, classical_to_cartesian, perifocal_axes
+from trajopt.astro.elements import Classical, classical_to_cartesian
 from trajopt.astro.target_elements import TargetElements
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Array, Expr, unit
 from trajopt.mission.orbit import size_key
 from trajopt.mission.problem import Problem
 from trajopt.propagation.plan import Coast, Impulse, Leg, Plan
-from trajopt.solvers.geometry.burn_points import stated_elements
+from trajopt.solvers.geometry.burn_points import anomaly_towards, stated_elements
 from trajopt.solvers.zonal_impulses.model import INVERSE_A, LONGITUDE, SecularModel
 
 _MIN_TILT = math.radians(0.1)  # of a plane from the singularity of the equinoctial elements
@@ -42,8 +42,7 @@ class FreeDeparture(NamedTuple):
         return model.mean_elements.to_osculating(*state) if self.mean else state
 
     def anomaly_towards(self, direction: Array) -> float:
-        x, y, _ = direction @ perifocal_axes(self.orbit)
-        return math.atan2(y, x)
+        return anomaly_towards(self.orbit, direction)
 
 
 class PointTarget(NamedTuple):

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from trajopt.base.maths import Array
 from trajopt.base.vectorised.evaluator import evaluate
-from trajopt.phases.model import MissionModel, MissionPlan, PhaseModel, Steering, bernstein, unit_directions
+from trajopt.phases.model import MissionModel, MissionPlan, PhaseModel, Steering, bezier, unit_directions
 from trajopt.phases.near_miss import account
 from trajopt.phases.scales import control_scales, input_scales, path_scales, phase_scales, state_scales
 from trajopt.phases.stepping import stepper
@@ -34,7 +34,7 @@ class Rows(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Flight:
-    """`ends` has the mission's state at departure and after each step, and `rows` each phase."""
+    """A mission as it was flown. `ends` has its state at departure and after each step, and `rows` each phase."""
 
     model: MissionModel
     plan: MissionPlan
@@ -62,7 +62,9 @@ class Flight:
         )
 
     def validation(self, tolerance: float) -> Validation:
-        model, (limits, count) = self.model, (self.model.limits, self.model.conditions)
+        """The verdict. The conditions of arrival are its misses, and every other limit or bound is a breach."""
+        model = self.model
+        limits, count = model.limits, model.conditions
         scales = limits.scales_at([self.inputs], input_scales(model, self.scales, self.plan.events))
         sizes = limits.breaches(limits.function(*self.inputs).full().ravel(), scales)
         breaches = [("departure", _outside(self.ends[0], model.departure, self.scales[0]).max())]
@@ -82,7 +84,8 @@ class Flight:
 
     def summary(self) -> dict[str, Any]:
         """The objective, the user's entries, the figures of any motion in orbit, and the phases and the events."""
-        model, (first, last) = self.model, map(self.model.states.unpack, self.ends[[0, -1]])
+        model = self.model
+        first, last = map(model.states.unpack, self.ends[[0, -1]])
         own = {"objective": float(model.objective(*self.inputs)), "goal": "minimize" if model.sense > 0 else "maximize"}
         found = dict(zip(model.reported, model.report.call(self.inputs), strict=True)) if model.reported else {}
         common = {"time_of_flight_s": last.t - first.t} if "v_km_s" in first else {}
@@ -96,11 +99,14 @@ class Flight:
             common |= {
                 f"{event.name}.{key}": value for key, value in event.controls.unpack(values).items() if event.name
             }
+        # The first two set the order of the keys, and the last two win where a name is used twice.
         return to_json_types(own | found | common | found | own)
 
 
 def fly(model: MissionModel, plan: MissionPlan) -> Flight:
-    ends, rows, steering, events = [plan.ends[0]], [], iter(plan.steering), iter(plan.events)
+    """Integrate each phase and apply each event in turn, from the plan's departure."""
+    ends, rows = [plan.ends[0]], []
+    steering, events = iter(plan.steering), iter(plan.events)
     for step, scales in zip(model.steps, plan.scales, strict=False):
         if isinstance(step, PhaseModel):
             rows.append(fly_phase(step.as_flown, ends[-1][step.index], next(steering), scales[step.index]))
@@ -121,25 +127,23 @@ def sampled_rows(
     """Rows within and between the steps of an integration, which are as `Stepper.integrate` gives them."""
     if not len(intervals):  # it takes no time
         return Rows(np.zeros(1), np.zeros(1, int), states, unit_directions(phase.controls, steering.points[:1, 0]))
-    step, shares = (
-        np.repeat(np.arange(len(intervals)), ROWS_PER_STEP + 1),
-        np.tile(np.linspace(0, 1, ROWS_PER_STEP + 1), len(intervals)),
-    )
+    step = np.repeat(np.arange(len(intervals)), ROWS_PER_STEP + 1)
+    shares = np.tile(np.linspace(0, 1, ROWS_PER_STEP + 1), len(intervals))
     since, lengths, intervals = clocks[step, 0], shares * np.diff(clocks)[step, 0], intervals[step]
     widths, points = np.diff(steering.knots)[intervals], steering.points[intervals]
     sampled = stepper(phase).steps(states[step], points, since, widths, lengths)
     sampled[ROWS_PER_STEP :: ROWS_PER_STEP + 1] = states[1:]
-    controls = np.einsum("kn,nkc->nc", np.array(bernstein((since + lengths) / widths)), points)
+    controls = bezier((since + lengths) / widths, points)
     rows = Rows(
         steering.knots[intervals] + since + lengths, intervals, sampled, unit_directions(phase.controls, controls)
     )
     return Rows(*(column[(shares > 0) | (since == 0)] for column in rows))
 
 
-def path_breaches(phase: PhaseModel, rows: Rows, of_states: Array) -> tuple[list[str], Array]:
+def path_breaches(phase: PhaseModel, rows: Rows, scales_of_states: Array) -> tuple[list[str], Array]:
     """The path constraints, and then the bounds of each state and control that has any."""
     names, tables = list(phase.path.names), [np.zeros((len(rows.clock), 0))]
-    scales = of_states, control_scales(phase, rows.controls)
+    scales = scales_of_states, control_scales(phase, rows.controls)
     if names:
         values = evaluate(phase.path.function, rows.states, rows.controls)[0]
         tables.append(phase.path.breaches(values, path_scales(phase, rows.states, rows.controls, scales[0])))
@@ -153,11 +157,13 @@ def path_breaches(phase: PhaseModel, rows: Rows, of_states: Array) -> tuple[list
 
 
 def _outside(values: Any, bounds: Any, scales: Any) -> Array:
+    """How far values lie outside their bounds, over their scales. It is infinite for NaN."""
     lower, upper = bounds[:2]
     return np.nan_to_num(np.maximum(np.maximum(lower - values, values - upper), 0) / scales, nan=np.inf)
 
 
 def _worst(pairs: Iterable[tuple[str, Any]]) -> dict[str, float]:
+    """The greatest size under each name."""
     found: dict[str, float] = {}
     for name, size in pairs:
         found[name] = max(found.get(name, 0.0), float(size))

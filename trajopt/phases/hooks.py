@@ -60,6 +60,13 @@ def checked(value: ca.SX, what: str) -> ca.SX:
     return value
 
 
+def as_scalar(value: Any, what: str) -> ca.SX:
+    """What a hook returns, checked to be one number or expression."""
+    if (column := checked(as_column(value, what), what)).numel() != 1:
+        raise InputError(f"{what} should be one number, and has {column.numel()}")
+    return column
+
+
 def limit_rows(limits: Any, what: str) -> list[Row]:
     """A row for each component of each of a hook's limits."""
     if not isinstance(limits, Mapping) or not all(isinstance(limit, Limit) for limit in limits.values()):
@@ -86,6 +93,7 @@ def limit_rows(limits: Any, what: str) -> list[Row]:
 
 
 def as_limits(rows: Sequence[Row], inputs: list[ca.SX]) -> Limits:
+    """Gather rows into one function of these inputs, with its bounds."""
     function = ca.Function("limits", inputs, [ca.densify(ca.vertcat(ca.SX(0, 1), *(row.value for row in rows)))])
     lower, upper, scales = np.array([row[2:] for row in rows], float).reshape(-1, 3).T
     return Limits(function, [row.name for row in rows], lower, upper, scales)

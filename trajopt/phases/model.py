@@ -17,7 +17,7 @@ from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.phases.events import Arrive, Depart, Jump, Phase
 from trajopt.phases.variables import TIME, Layout
 
-CONTROL_POINTS = 3  # of the quadratic Bézier curve of each interval, which keeps within the bounds that they keep
+CONTROL_POINTS = 3  # of each interval's quadratic Bézier curve, which stays within any bounds on its points
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +55,11 @@ class Limits:
 
 @dataclass(frozen=True, eq=False)
 class PhaseModel:
-    """One phase. Its functions take its own states, which end with the time, and its controls."""
+    """One phase. Its functions take its own states, which end with the time, and its controls.
+
+    Its clock is the independent variable of its mesh: the time, or with a `time_scale` that of Sundman's
+    transformation.
+    """
 
     item: Phase
     states: Layout
@@ -87,6 +91,7 @@ class PhaseModel:
 
     @cached_property
     def as_flown(self) -> "PhaseModel":
+        """The phase with its exact rates."""
         return replace(self, rates=self.exact_rates, exact_rates=None) if self.exact_rates else self
 
     def paces(self, states: Array) -> Array:
@@ -94,6 +99,7 @@ class PhaseModel:
         return evaluate(self.time_scale, states)[0][:, 0] if self.time_scale else np.ones(len(states))
 
     def clock_rates(self, states: Expr, controls: Expr) -> Expr:
+        """The rates of the states in the phase's clock, its independent variable, and not in the time."""
         rates = self.rates(states, controls)
         return rates * self.time_scale(states) if self.time_scale else rates
 
@@ -172,6 +178,11 @@ class MissionPlan(NamedTuple):
 def bernstein(fraction: Expr) -> list[Any]:
     """The weight of each Bézier point at a fraction of an interval."""
     return [(1 - fraction) ** 2, 2 * fraction * (1 - fraction), fraction**2]
+
+
+def bezier(fractions: Array, points: Array) -> Array:
+    """A row of controls for each fraction of an interval, from that row's own Bézier `points`."""
+    return np.einsum("kn,nkc->nc", np.array(bernstein(fractions)), points)
 
 
 def with_unit_directions(layout: Layout, controls: ca.SX, strictness: Expr = 1.0) -> ca.SX:

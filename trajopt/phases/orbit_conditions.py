@@ -23,10 +23,12 @@ MOTION = ("r_km", "v_km_s")
 
 
 def has_motion(states: Layout) -> bool:
+    """Whether the states hold a position and a velocity in orbit."""
     return all(name in states.variables and states.variables[name].size == 3 for name in MOTION)
 
 
 def is_point(orbit: Orbit) -> bool:
+    """Whether an orbit also says where on it to be, so that it is a moving point to meet."""
     return bool(first_given(orbit, "planet", "oem", "opm", "tle", "longitude_deg", "r_km", *ANOMALY))
 
 
@@ -67,6 +69,7 @@ def departure_rows(depart: Depart, dynamics: Dynamics, x: Named) -> list[Row]:
 
 
 def arrival_rows(arrive: Arrive, dynamics: Dynamics, x: Named) -> list[Row]:
+    """The conditions of any orbit to reach, or point to meet, on the states `x`."""
     if arrive.orbit is None:
         return []
     if not all(name in x and x[name].numel() == 3 for name in MOTION):
@@ -101,6 +104,7 @@ def change_of_body(before: Dynamics, after: Dynamics, states: Layout) -> ca.Func
 
 
 def _osculating(problem: Problem) -> Problem:
+    """The same problem. Raises `InputError` if it states mean elements under the zonals."""
     if problem.forces.zonals and (problem.initial_orbit.mean or problem.target_orbit.mean):
         raise InputError("an orbit to reach in a mission, or to leave anywhere, has osculating elements", "mean")
     return problem

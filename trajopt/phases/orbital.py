@@ -21,7 +21,7 @@ from trajopt.optim.limit import Limit
 from trajopt.phases.dynamics import Dynamics
 from trajopt.phases.variables import Direction, Scalar, Vector
 
-_NOMINAL_AU = 1.496e8  # km; about the Sun, where an engine is first checked for power
+_NOMINAL_RADIUS_KM = 1.496e8  # about the Sun, where an engine is first checked for power
 
 
 class OrbitalDynamics(Dynamics):
@@ -69,7 +69,8 @@ class OrbitalDynamics(Dynamics):
         """The acceleration in km/s² and the flow in kg/s at full throttle, at the time `t` and the states `x`."""
         engine, state = self._setting.spacecraft_model.engine, self.state(t, x)
         engine = engine if self._is_exact else engine.smoothed()
-        return (most := engine.max_accel_km_s2(state)), engine.mass_flow_kg_s(state, most)
+        most = engine.max_accel_km_s2(state)
+        return most, engine.mass_flow_kg_s(state, most)
 
     def state(self, t: Expr, x: Any) -> State:
         """The time `t` and the states `x` as a `State`, which has the elements. It serves the ends of a phase too."""
@@ -79,7 +80,8 @@ class OrbitalDynamics(Dynamics):
         engine = self._setting.spacecraft_model.engine
         if engine.smoothed() is engine:
             return self
-        (exact := self.model_copy())._is_exact = True
+        exact = self.model_copy()
+        exact._is_exact = True
         return exact
 
     @property
@@ -113,6 +115,6 @@ def setting_of(dynamics: Dynamics, **orbits: Orbit) -> Problem:
     if isinstance(dynamics, OrbitalDynamics):
         keys |= {key: getattr(dynamics, key) for key in ("spacecraft", "forces", "epoch", "frame")}
         keys["max_time_of_flight_days"] = dynamics.ephemeris_days / 2  # which a problem doubles
-    anywhere = Orbit(radius_km=_NOMINAL_AU if dynamics.body.name == "sun" else 2 * dynamics.body.radius_km)
+    anywhere = Orbit(radius_km=_NOMINAL_RADIUS_KM if dynamics.body.name == "sun" else 2 * dynamics.body.radius_km)
     keys |= {"initial": anywhere, **orbits}
     return Problem(**{key: value for key, value in keys.items() if value is not None})

@@ -123,9 +123,8 @@ class MissionResult(ShownAsTable):
         model, plan = trace(self.problem), self._plan
         wanted = [(len(model.steps) + 1, model.states.size)] * 2 + [(event.controls.size,) for event in model.events]
         found = [plan.ends.shape, plan.scales.shape, *(values.shape for values in plan.events)]
-        if found != wanted or [steering.points.shape[2] for steering in plan.steering] != [
-            phase.controls.size for phase in model.phases
-        ]:
+        planned_controls = [steering.points.shape[2] for steering in plan.steering]
+        if found != wanted or planned_controls != [phase.controls.size for phase in model.phases]:
             raise InputError(f"{type(self.problem).__name__} no longer has the steps, states and controls of this plan")
         return fly(model, plan)
 
@@ -134,20 +133,20 @@ class MissionResult(ShownAsTable):
 
 
 def flown_phases(flight: Flight) -> dict[str, FlownPhase]:
-    model, found, rows, events = flight.model, {}, iter(flight.rows), iter(flight.plan.events)
-    drifts = flight.drifts
+    """The history of each phase and each named event of a flight, in order and by name."""
+    model, drifts = flight.model, flight.drifts
+    rows, events = iter(flight.rows), iter(flight.plan.events)
+    found = {}
     for number, step in enumerate(model.steps):
         motion = None
         if isinstance(step, PhaseModel):
-            layout, (*_, states, controls) = step.states, next(rows)
-            controls = controls.copy()
+            layout, own = step.states, next(rows)
+            states, controls = own.states, own.controls.copy()
             for place, first in step.angles.items():
                 controls[:, place] = first + (controls[:, place] - first) % TAU
             if has_motion(layout):
-                motion = Motion(
-                    gravity_of(step.item.dynamics),
-                    evaluate(step.as_flown.rates, states, controls)[0][:, layout.slices["v_km_s"]],
-                )
+                rates = evaluate(step.as_flown.rates, states, controls)[0]
+                motion = Motion(gravity_of(step.item.dynamics), rates[:, layout.slices["v_km_s"]])
         else:
             layout, states, controls = model.states, flight.ends[number : number + 2], np.tile(next(events), (2, 1))
         if step.name:

@@ -49,6 +49,7 @@ def control_scales(step: PhaseModel | EventModel, controls: Array) -> Array:
 
 
 def path_scales(phase: PhaseModel, states: Array, controls: Array, scales: Array) -> Array:
+    """The scale of each path constraint, from a phase's tables and the `scales` of its states."""
     some = np.linspace(0, len(states) - 1, _GRADIENT_POINTS).astype(int)
     points = list(zip(states[some], controls[some], strict=True))
     return phase.path.scales_at(points, np.append(scales, control_scales(phase, controls)))

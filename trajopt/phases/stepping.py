@@ -20,10 +20,15 @@ _MAX_STEPS = 20_000  # of one interval
 
 
 class Stepper:
-    """A step starts from a state, at some clock since the start of an interval with its width and Bézier points."""
+    """The steps of one phase, singly or many at once.
+
+    A step is given by its first state, the Bézier `points` and the `width` of its interval, the clock `since` that
+    interval began, and its own `length`.
+    """
 
     def __init__(self, phase: PhaseModel) -> None:
-        self.phase, size, count = phase, phase.states.size, phase.controls.size
+        self.phase = phase
+        size, count = phase.states.size, phase.controls.size
         start, points = ca.SX.sym("state", size), ca.SX.sym("points", CONTROL_POINTS * count)
         timing, change = ca.SX.sym("timing", 3), ca.SX.sym("change", size + 1)
         since, width, length = ca.vertsplit(timing)
@@ -38,7 +43,8 @@ class Stepper:
         self._buffer, self._run = self._function.buffer()
         self._buffer.set_arg(0, self._row.data)
         self._buffer.set_res(0, self._result.data)
-        self._many, self._length = Evaluator(self._function), 0.0  # of the next step
+        self._many = Evaluator(self._function)
+        self._length = 0.0  # of the next step
 
     def steps(self, starts: Array, points: Array, since: Array, widths: Array, lengths: Array) -> Array:
         """One step from each of many starts, without error control."""
@@ -61,7 +67,8 @@ class Stepper:
 
     def integrate(self, start: Array, steering: Steering, scales: Array) -> tuple[Array, Any, Array]:
         """The state at the start and after each accepted step, with each step's interval and its clock in that."""
-        states, intervals, clocks, self._length = [start], [], [], steering.knots[-1]
+        self._length = steering.knots[-1]
+        states, intervals, clocks = [start], [], []
         for interval, (width, points) in enumerate(zip(np.diff(steering.knots), steering.points, strict=True)):
             for clock, state in self._advance(states[-1], points, (0.0, width), width, scales):
                 states.append(state)
@@ -84,7 +91,9 @@ class Stepper:
             if not (error <= 1 and is_last):
                 self._length = tried * next_length(error)
             if error <= 1:
-                yield (since, since := until if is_last else since + tried), (state := end)
+                reached = until if is_last else since + tried
+                yield (since, reached), end
+                since, state = reached, end
             elif self._length < _MIN_STEP * width:
                 break
             progress.check()

@@ -128,6 +128,7 @@ class Layout:
         return [self.slices[name] for name, variable in self.variables.items() if isinstance(variable, Direction)]
 
     def index(self, names: Any) -> list[int]:
+        """The places in the vector of every component of these variables."""
         return [place for name in names for place in range(self.slices[name].start, self.slices[name].stop)]
 
     def unpack(self, vector: Expr) -> Named:
@@ -195,6 +196,7 @@ def within(lower: Array, upper: Array) -> Array:
 
 
 def as_column(value: Any, what: str) -> ca.SX:
+    """A user's number, list or expression as a CasADi column. `what` names it in an error."""
     value = without_units(value, what, "")
     try:
         return ca.vec(ca.SX(ca.vertcat(*value) if isinstance(value, list | tuple) else value))
