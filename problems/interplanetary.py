@@ -173,6 +173,14 @@ class Interplanetary(Problem):
         return self.arrival.periapsis_radius_km or self._places[-1].radius_km + altitude_km
 
     @property
+    def _capture_e(self) -> float:
+        if self.arrival.e is not None:
+            return self.arrival.e
+        altitude_km = self.arrival.apoapsis_altitude_km or 0
+        apoapsis_km = self.arrival.apoapsis_radius_km or self._places[-1].radius_km + altitude_km
+        return (apoapsis_km - self._capture_radius_km) / (apoapsis_km + self._capture_radius_km)
+
+    @property
     def _is_electric(self) -> bool:
         craft = self.spacecraft
         return bool(

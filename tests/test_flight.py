@@ -1,12 +1,14 @@
 from datetime import datetime, timedelta
 
 import erfa
+import handmade
 import numpy as np
 import pytest
 from numpy.linalg import norm
 from scipy.integrate import solve_ivp
 from scipy.special import eval_legendre
 
+import trajopt
 from trajopt import Coast, Impulse, InputError, NoSolution, Orbit, Plan, Problem, Spacecraft, ThrustArc
 from trajopt.astro.elements import cartesian_to_classical, cartesian_to_equinoctial
 from trajopt.astro.kepler import kepler
@@ -210,3 +212,8 @@ def test_an_arc_whose_longitude_turns_back_is_given_up_with_that_reason():
     arc = ThrustArc([0.0, 2 * np.pi], outward, pole=[0, 0, 1])
     with pytest.raises(NoSolution, match="longitude stops advancing"):
         flown([arc], Orbit(radius_km=7000, i_deg=60, true_anomaly_deg=270), spacecraft=Spacecraft(accel_m_s2=50))
+
+
+def test_a_side_that_is_neither_before_nor_after_is_refused():
+    with pytest.raises(trajopt.InputError, match="side"):
+        handmade.flight_of("impulses").trajectory.at(0.0, "After")

@@ -1,6 +1,7 @@
 """Interplanetary missions, against porkchops, hand formulas and published optima."""
 
 import csv
+import json
 import math
 from dataclasses import replace
 
@@ -187,6 +188,34 @@ def test_the_flybys_to_jupiter_are_chosen_unaided():
     assert found.summary["sequence"] == "earth-venus-earth-earth-jupiter"
     assert found.summary["delta_v_km_s"] < 1.2
     assert len({row["sequence"] for row in found.attempts}) > 3
+
+
+@slow
+def test_the_least_days_of_a_leg_hold_for_the_whole_of_the_flybys_that_replace_it():
+    found = solved(legs=[MARS | {"min_days": 600, "max_days": 700, "via": ["venus"], "max_flybys": 1}])
+    assert min(row["time_of_flight_days"] for row in found.attempts) >= 600
+
+
+@slow
+def test_a_note_names_the_bounds_that_a_design_lies_on():
+    found = solved(launch=WINDOW | {"latest": "2028-11-01"}, legs=[MARS | {"max_days": 280}])
+    assert "lies on launch.latest and legs.1.max_days, so" in " ".join(found.notes)
+    assert "lies on" not in " ".join(to_mars().notes)
+
+
+def test_an_event_that_the_flight_does_not_give_fails_validation(tmp_path):
+    by_venus().save(path := tmp_path / "result.json")
+    stored = json.loads(path.read_text())
+    stored["summary"]["events"][1]["periapsis_altitude_km"] += 100
+    path.write_text(json.dumps(stored))
+    with pytest.raises(NoSolution, match=r"summary\.events is"):
+        trajopt.validate(path)
+
+
+def test_an_apoapsis_states_the_same_capture_as_its_eccentricity():
+    arrival = {"kind": "capture", "periapsis_altitude_km": 400, "apoapsis_radius_km": 9 * 3796.19}
+    problem = by_venus().problem.replace(arrival=arrival)
+    assert validate_trajectory(problem, problem.fly(by_venus().plan)).passed
 
 
 @slow

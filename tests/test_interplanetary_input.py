@@ -44,6 +44,8 @@ VENUS = {"to": "venus", "min_days": 100, "max_days": 300}
             "surface",
         ),
         ({"arrival": {"kind": "capture", "periapsis_altitude_km": 400}}, "arrival.e", "required"),
+        ({"arrival": CAPTURE | {"e": None, "apoapsis_altitude_km": 9}}, "arrival.apoapsis_altitude_km", "below"),
+        ({"arrival": CAPTURE | {"i_deg": 90}}, "arrival.i_deg", r"unknown key(?!.*initial)"),
         ({"gravity": "n-body"}, "gravity", "parking orbit"),
         ({"objective": "time"}, "spacecraft.max_propellant_kg", "least time"),
     ],

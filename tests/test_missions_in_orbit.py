@@ -1,13 +1,28 @@
 """Phases under our own forces and engines need no guess, and agree with the built-in problems."""
 
 import math
+from typing import ClassVar
 
+import casadi as ca
 import numpy as np
 import pytest
 from mission_cases import example, final_time, mission
 
 import trajopt
-from trajopt import Arrive, Body, Depart, Forces, Free, Maneuver, Orbit, OrbitalDynamics, Phase, Spacecraft
+from trajopt import (
+    Arrive,
+    Body,
+    Depart,
+    Dynamics,
+    Forces,
+    Free,
+    Maneuver,
+    Orbit,
+    OrbitalDynamics,
+    Phase,
+    Spacecraft,
+    Vector,
+)
 from trajopt.problems import Hohmann, Insertion, LunarTransfer
 
 LOW, GEO = Orbit(altitude_km=300, i_deg=28.5), Orbit(altitude_km=35786, i_deg=0)
@@ -130,3 +145,26 @@ def test_a_lunar_transfer_that_makes_no_sense_is_refused_by_its_key(keys, key):
     with pytest.raises(trajopt.InputError) as refusal:
         LunarTransfer(**TO_THE_MOON | keys)
     assert refusal.value.key == key
+
+
+class Pushed(Dynamics):
+    """About Mars, with a push along the velocity of 1 m/s² that no state counts."""
+
+    states: ClassVar = {"r_km": Vector(), "v_km_s": Vector()}
+
+    def rates(self, t, x, u):
+        gravity = -self.body.mu_km3_s2 * x.r_km / ca.norm_2(x.r_km) ** 3
+        return {"r_km": x.v_km_s, "v_km_s": gravity + 1e-3 * x.v_km_s / ca.norm_2(x.v_km_s)}
+
+
+def test_dynamics_of_ones_own_share_the_date_and_the_axes_of_another_phase(tmp_path):
+    coast = OrbitalDynamics(body=Body("mars"), epoch="2031-05-01", frame="body")
+    phases = Phase("push", Pushed(body=Body("mars")), duration=100), Phase("coast", coast, duration=Free(500, 900))
+    solution = trajopt.solve(mission(Depart(Orbit(altitude_km=400, i_deg=0)), *phases, minimize=final_time))
+    assert "delta_v_km_s" not in solution.summary
+    rows = {}
+    for phase in ("push", "coast", None):
+        solution.export(path := tmp_path / "flight.oem", **({"phase": phase} if phase else {}))
+        rows[phase] = [line.split() for line in path.read_text().splitlines() if line.startswith("2031-05-01")]
+    ends = np.array([rows["push"][-1][1:], rows["coast"][0][1:], rows["coast"][-1][1:], rows[None][-1][1:]], float)
+    assert ends[::2] == pytest.approx(ends[1::2], abs=1e-3)

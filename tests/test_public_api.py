@@ -53,9 +53,9 @@ KEYS = {
     "time_of_flight_days max_time_of_flight_s max_time_of_flight_h max_time_of_flight_days min_altitude_km epoch frame "
     "tolerance",
     trajopt.Mission: "method options tolerance",
-    trajopt.Dynamics: "body",
+    trajopt.Dynamics: "body epoch frame",
     trajopt.OrbitalDynamics: "body spacecraft forces epoch frame min_altitude_km ephemeris_days",
-    trajopt.ThreeBody: "body mu thrust exhaust_speed",
+    trajopt.ThreeBody: "body epoch frame mu thrust exhaust_speed",
 }
 
 # What each built-in problem adds to `Problem`: keys, then hooks.

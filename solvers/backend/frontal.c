@@ -25,7 +25,7 @@ enum { DONE = 0, NO_MEMORY = -1, TOO_FEW_INTEGERS = -3, TOO_FEW_REALS = -4, SING
 enum { CHUNK = 8 }; /* rows of the front are padded with zeros to a multiple of this, for vector instructions */
 enum { ABSENT = -1 };
 enum { UNSORTED = 1, SORTED = 2 }; /* in MA27's NSTEPS: whether the caller's integers hold the sorted entries yet */
-enum { RETRY_AFTER = 2 }; /* more rows have been left waiting, the older ones are tried again */
+enum { RETRY_AFTER = 2 }; /* once more new rows than this are waiting, the older ones are tried again */
 /* About one row for each state has to wait. Past this many the front is filling in, so smaller pivots are taken, and
  * IPOPT's iterative refinement makes up for them. */
 enum { MAX_WAITING = 64 };

@@ -7,6 +7,7 @@ turns the plane right over.
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -31,6 +32,7 @@ _DEEP, _DEEP_FOR_A_TURN = 0.003, 0.01
 # and from any.
 _LARGE_TURN, _REVERSAL = math.radians(100), math.radians(140)
 _SHORT_BURNS = 0.3  # thrust over gravity at a periapsis, from which more revolutions save next to no fuel
+_NO_GUESS = "The guess was not used, as each stage of this transfer finds its own."
 _MIN_CLEAR_RADII = 4.0  # of the body, beyond which an orbit spends under a twelfth of its time in shadow
 
 
@@ -49,7 +51,8 @@ def design(problem: LowThrustProblem, options: CollocationOptions, guess: Result
         from trajopt.solvers.collocation import stages  # most transfers never import it, nor `sundman.method`
 
         if stages.can_be_staged(problem):
-            return stages.design(model, options, *is_deep)
+            found = stages.design(model, options, *is_deep)
+            return replace(found, notes=[*found.notes, _NO_GUESS]) if guess else found
     stops_longitude = is_capture or turn > _REVERSAL or torques[1] > _TORQUE_AT_ONE_END
     is_poor_clock = stops_longitude or turn > _LARGE_TURN or min(torques) > _TORQUE_AT_BOTH_ENDS
     if is_poor_clock and not any(is_deep) and _has_few_revolutions(model, stops_longitude) and _is_mostly_sunlit(model):

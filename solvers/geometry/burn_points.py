@@ -6,10 +6,10 @@ from typing import NamedTuple, Protocol, TypeVar
 
 from trajopt.astro.elements import Classical, classical_to_cartesian, perifocal_axes
 from trajopt.astro.kepler import time_to_anomaly
-from trajopt.base.errors import InputError, NoSolution
+from trajopt.base.errors import InputError, NoSolution, errors_within
 from trajopt.base.maths import TAU, Array, Expr, math_module
 from trajopt.mission.orbit import size_key
-from trajopt.mission.problem import Problem, errors_within
+from trajopt.mission.problem import Problem
 from trajopt.propagation.plan import Coast, Leg, Plan
 from trajopt.results.near_miss import time_advice
 

@@ -11,10 +11,12 @@ from trajopt.tours.checks import date_ranges_s
 from trajopt.tours.tour import Hyperbola, Leg, Planet, Tour, Units
 
 
-def tour_of(problem: Any) -> Tour:
+def tour_of(problem: Any, min_days: float = 0.0) -> Tour:
     """The problem in canonical units.
 
     An electric mission's tour has one impulse on each leg in place of its thrust, which serves to find its dates.
+
+    `min_days` bounds the whole flight, where its legs were chosen in place of one.
     """
     launch, places = problem.launch, problem._places
     units = Units.of(problem.mu)
@@ -51,10 +53,11 @@ def tour_of(problem: Any) -> Tour:
         parking = hyperbola(places[0], places[0].radius_km + launch.parking_altitude_km, 0)
     arrival = {"flyby": None, "rendezvous": Hyperbola()}.get(problem.arrival.kind)
     if problem.arrival.kind == "capture":
-        arrival = hyperbola(places[-1], problem._capture_radius_km, problem.arrival.e)
+        arrival = hyperbola(places[-1], problem._capture_radius_km, problem._capture_e)
     exhaust = (problem.spacecraft_model.impulse_exhaust_km_s or 0.0) / units.speed_km_s
     max_launch_speed = math.sqrt(_max_c3_km2_s2(problem)) / units.speed_km_s
-    shortest_s, longest_s = problem.fixed_time_s or 0.0, problem.fixed_time_s or problem.max_time_s or math.inf
+    shortest_s = problem.fixed_time_s or min_days * DAY_S
+    longest_s = problem.fixed_time_s or problem.max_time_s or math.inf
     return Tour(
         units=units,
         origin=planets[launch.planet],

@@ -153,14 +153,15 @@ class _Electric(Mission):
 
 
 def electric_designs(
-    problem: Any, model: Model, rows: Array, options: NlpOptions
+    problem: Any, model: Model, rows: Array, options: NlpOptions, effort: int
 ) -> Iterator[tuple[float, list[Cruise], float, dict[str, Any]]]:
     """The cost, the legs, the mass at launch and the figures of each design that flies, from rows in order of merit."""
     tour = model.tour
     mission = _Electric(problem=problem, tour=tour, tolerance=problem.tolerance)
     accel_km_s2 = problem.spacecraft_model.engine.rated_accel_km_s2(mass_kg := mission._mass_kg)
     accel = accel_km_s2 * tour.units.time_s / tour.units.speed_km_s
-    guesses = [guess(model, rows[place], accel, mass_kg) for place in distinct(tour, rows, _DESIGNS, _WINDOWS)]
+    places = distinct(tour, rows, effort * _DESIGNS, effort * _WINDOWS)
+    guesses = [guess(model, rows[place], accel, mass_kg) for place in places]
     try:
         for flight in best_first(mission, RadauOptions(ipopt=options.ipopt), guesses, _FINISHED):
             phases, summary = flown_phases(flight), flight.summary()

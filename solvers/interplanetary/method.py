@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -19,7 +20,7 @@ from trajopt.mission.problem import MAX_TIME_KEYS
 from trajopt.results.validation import validate_trajectory
 from trajopt.solvers.interplanetary.conversion import tour_of
 from trajopt.solvers.interplanetary.deadlines import Deadlines, is_past
-from trajopt.solvers.interplanetary.diagnosis import failure
+from trajopt.solvers.interplanetary.diagnosis import bounds_note, failure
 from trajopt.solvers.interplanetary.model import LEAVES, Model
 from trajopt.solvers.interplanetary.plans import Cruise, at_launch, chemical_cruises, launch_mass_kg, plan_of
 from trajopt.solvers.interplanetary.polish import Polished, Polisher
@@ -71,6 +72,7 @@ def design(problem: Any, options: SearchOptions, _: object) -> Design:
         dated = candidate.problem.replace(**flown.settled)
         assert flown.trajectory is not None
         if validate_trajectory(dated, flown.trajectory).passed:
+            flown = replace(flown, notes=[*flown.notes, *bounds_note(problem, dated, candidate.cruises)])
             if problem is patched:
                 return flown
             from trajopt.solvers.interplanetary.n_body import under_real_gravity
@@ -106,9 +108,10 @@ def _candidates(
     run: Runner,
     deadlines: Deadlines,
     counts: tuple[int, int] = (_DESIGNS, _WINDOWS),
+    min_days: float = 0.0,
 ) -> list[Candidate]:
-    """Search a stated sequence, and solve its best tours exactly. `counts` are as `distinct` takes them."""
-    tour = tour_of(problem)
+    """Search one sequence, and solve its best tours exactly. `counts` go to `distinct`, `min_days` to `tour_of`."""
+    tour = tour_of(problem, min_days)
     rows, costs = search(tour, options.seed, options.effort, run, deadlines.searching)
     order = np.argsort(costs, kind="stable")
     if problem._is_electric:
@@ -151,7 +154,7 @@ def _electric(problem: Any, model: Model, rows: Array, options: SearchOptions) -
 
     found = []
     with progress.for_share_of_time(0.9):
-        for cost, cruises, mass_kg, figures in electric_designs(problem, model, rows, options):
+        for cost, cruises, mass_kg, figures in electric_designs(problem, model, rows, options, options.effort):
             found.append(Candidate(cost, problem, cruises, _row(problem, cruises) | figures, mass_kg))
     return found
 
@@ -171,7 +174,8 @@ def _by_sequence(problem: Any, options: SearchOptions, run: Runner, deadlines: D
         if found and is_past(deadlines.searching):
             break
         is_best = place < _FULL_SEARCHES
-        found += _candidates(stated, options, run if is_best else _first_only(run), deadlines, (2, int(is_best)))
+        runner, counts = (run, (2, 1)) if is_best else (_first_only(run), (2, 0))
+        found += _candidates(stated, options, runner, deadlines, counts, problem.legs[0].min_days)
     return found
 
 

@@ -27,7 +27,7 @@ _SHORTEST_DAYS, _LONGEST_PERIODS = 30.0, 3.2  # of a leg to a flyby; the periods
 def promising(problem: Any, seed: int, effort: int, run: Runner, deadlines: Deadlines) -> list[Any]:
     """A problem for each of the best sequences, with its legs stated, in the order of its cost after one try."""
     (leg,) = problem.legs
-    every = tour_of(_stated(problem, tuple(dict.fromkeys(leg.via)), is_open=True))
+    every = tour_of(_stated(problem, tuple(dict.fromkeys(leg.via)), is_open=True), leg.min_days)
     grower = Grower(np.random.default_rng([seed, 0]), _WIDTH, _ARCS, price=0.7)
     rough: list[tuple[float, tuple[str, ...]]] = []
     for cost, names in _grown(problem, every, grower, (), None):
@@ -36,7 +36,7 @@ def promising(problem: Any, seed: int, effort: int, run: Runner, deadlines: Dead
         if is_past(deadlines.growing):
             break
     stated = [_stated(problem, names) for cost, names in sorted(rough)[: _TRIED * effort] if cost < math.inf]
-    tours = [pickle.dumps(tour_of(one)) for one in stated if not is_past(deadlines.ranking)]
+    tours = [pickle.dumps(tour_of(one, leg.min_days)) for one in stated if not is_past(deadlines.ranking)]
     found = run([partial(one_try, tour, (seed, 0), np.zeros(0), deadlines.ranking, False) for tour in tours])
     costs = [one.costs.min(initial=math.inf) for one in found] + [math.inf] * (len(stated) - len(found))
     return [stated[place] for place in np.argsort(costs, kind="stable")]

@@ -10,7 +10,7 @@ from trajopt.api.solution import as_solution
 from trajopt.base.errors import NoSolution
 from trajopt.io.result_file import read_result
 from trajopt.results.result import Result
-from trajopt.results.summary import summarise
+from trajopt.results.summary import is_table, summarise
 
 _RTOL = 1e-5  # relative, and absolute near 0: what a long propagation may differ by on another machine
 
@@ -49,6 +49,11 @@ def validate(path: str | PathLike[str]) -> Any:
 
 def _agree(stored: Any, computed: Any) -> bool:
     """Whether two summary entries agree. Only numbers are compared, as a later release may reword its advice."""
+    if is_table(computed):
+        if not is_table(stored) or len(stored) != len(computed):
+            return False
+        rows = zip(stored, computed, strict=True)
+        return all(_agree(old[key], new[key]) for old, new in rows for key in old.keys() & new.keys())
     try:
         figures = np.array(computed, float)
     except (TypeError, ValueError):

@@ -166,7 +166,8 @@ def _why_unknown(key: str, value: Any, table: type[InputModel], outer: type[Inpu
     top = outer or table
     if key in top.model_fields:
         return "unknown key here; it belongs at the top, before the first [table]"
-    places = {f"in [{name}]": inner for name in top.model_fields if (inner := inner_table(top, name))}
+    used = (name for name in top.model_fields if name not in getattr(top, "unused_keys", ()))
+    places = {f"in [{name}]": inner for name in used if (inner := inner_table(top, name))}
     if homes := [place for place, inner in places.items() if key in inner.model_fields]:
         return f"unknown key here; it belongs {_joined(homes)}"
     if not key_advice(key, table.model_fields):

@@ -83,7 +83,7 @@ def mission_sequence(job: Job, names: Names, table: Manoeuvres) -> tuple[list[st
         goals += [] if is_last else [("Days", met.t_s / DAY_S, _DATE_DAYS)]  # on which the next leg depends
         commands += [*until((since_s + met.t_s) / 2), *targeter(name, [0.0] * 3, _CORRECTION, flight, goals)]
         commands += [] if is_last or not met.burn_km_s else [at_periapsis(number)]
-    captured = [(f"{craft}.{body}.ECC", job.problem.arrival.e, _ECCENTRICITY)]  # type: ignore[attr-defined]
+    captured = [(f"{craft}.{body}.ECC", job.problem._capture_e, _ECCENTRICITY)]  # type: ignore[attr-defined]
     commands += targeter(f"Periapsis{number}", [-met.burn_km_s], _CORRECTION, [at_periapsis(number)], captured)
     return resources, commands + [f"Arrival{part} = {craft}.About{body}.{part};" for part in STATE]
 

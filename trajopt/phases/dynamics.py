@@ -5,6 +5,8 @@ from typing import Any, ClassVar, Self
 
 from pydantic import Field
 
+from trajopt.astro.frames import Frame
+from trajopt.base.epochs import Epoch
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Expr
 from trajopt.base.schema import InputModel
@@ -25,6 +27,8 @@ class Dynamics(InputModel):
     parameters: ClassVar[Mapping[str, Vector] | Sequence[str]] = ()  # constants that the optimiser chooses
 
     body: Body = Field(default_factory=Body, description="about which any states r_km and v_km_s are taken")
+    epoch: Epoch | None = Field(default=None, description="UTC at time 0 of the mission")
+    frame: Frame | None = Field(default=None, description="the axes of r_km and v_km_s")
 
     def rates(self, t: Expr, x: Any, u: Any) -> Mapping[str, Expr]:
         """The rate of each state by its name, at the time `t`, the states `x` and the controls `u`."""

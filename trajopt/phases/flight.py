@@ -89,7 +89,8 @@ class Flight:
         own = {"objective": float(model.objective(*self.inputs)), "goal": "minimize" if model.sense > 0 else "maximize"}
         found = dict(zip(model.reported, model.report.call(self.inputs), strict=True)) if model.reported else {}
         common = {"time_of_flight_s": last.t - first.t} if "v_km_s" in first else {}
-        common |= {"delta_v_km_s": last.delta_v_km_s - first.delta_v_km_s} if "delta_v_km_s" in first else {}
+        if all("delta_v_km_s" in phase.states.variables for phase in model.phases):  # or it would miss some thrust
+            common["delta_v_km_s"] = last.delta_v_km_s - first.delta_v_km_s
         common |= {"initial_mass_kg": first.mass_kg, "final_mass_kg": last.mass_kg} if "mass_kg" in first else {}
         common |= {
             f"{phase.name}.duration": np.ptp(rows.states[:, -1])

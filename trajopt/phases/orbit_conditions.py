@@ -1,6 +1,7 @@
 """What an `Orbit` means in a `Depart` or an `Arrive`, and the change from one central body to another."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import casadi as ca
@@ -14,7 +15,7 @@ from trajopt.mission.orbit_keys import ANOMALY, first_given
 from trajopt.mission.problem import Problem
 from trajopt.models.bodies import frame_axes
 from trajopt.phases.dynamics import Dynamics
-from trajopt.phases.events import Arrive, Depart
+from trajopt.phases.events import Arrive, Depart, Item, Phase
 from trajopt.phases.hooks import Row
 from trajopt.phases.orbital import OrbitalDynamics, setting_of
 from trajopt.phases.variables import TIME, Free, Layout, Named
@@ -82,6 +83,20 @@ def arrival_rows(arrive: Arrive, dynamics: Dynamics, x: Named) -> list[Row]:
     return _orbit_rows(problem.target_elements, _osculating(problem), x)
 
 
+def with_shared_setting(items: Sequence[Item]) -> list[Item]:
+    """A phase with no `epoch` takes another's, and one with no `frame` takes that of another about the same body."""
+    every = [item.dynamics for item in items if isinstance(item, Phase)]
+    epoch = next((one.epoch for one in every if one.epoch), None)
+    frames = {one.body.name: one.frame for one in reversed(every) if one.frame}
+
+    def completed(phase: Phase) -> Phase:
+        shared = {"epoch": epoch, "frame": frames.get(phase.dynamics.body.name)}
+        lacking = {key: value for key, value in shared.items() if value and not getattr(phase.dynamics, key)}
+        return replace(phase, dynamics=phase.dynamics.replace(**lacking)) if lacking else phase
+
+    return [completed(item) if isinstance(item, Phase) else item for item in items]
+
+
 def change_of_body(before: Dynamics, after: Dynamics, states: Layout) -> ca.Function | None:
     """The event that refers the motion to the next phase's body and frame, if either changes."""
     if not has_motion(states) or not all(name in dynamics.states for dynamics in (before, after) for name in MOTION):
@@ -89,11 +104,9 @@ def change_of_body(before: Dynamics, after: Dynamics, states: Layout) -> ca.Func
     old, new = setting_of(before), setting_of(after)
     if old.epoch and new.epoch and old.epoch != new.epoch:
         raise InputError("is time 0 of the whole mission, so it has to be the same in every phase", "epoch")
-    axes = [frame_axes(one.body, one.force_model.frame, old.epoch or new.epoch) for one in (old, new)]
+    axes = [frame_axes(one.body, one.force_model.frame, old.epoch) for one in (old, new)]
     is_same_body = old.body.name == new.body.name
-    if is_same_body and (
-        np.array_equal(axes[0], axes[1]) or not all(isinstance(one, OrbitalDynamics) for one in (before, after))
-    ):
+    if is_same_body and np.array_equal(axes[0], axes[1]):
         return None
     state = ca.SX.sym("state", states.size)
     x, changed = states.unpack(state), ca.SX(state)

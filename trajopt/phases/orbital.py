@@ -7,8 +7,6 @@ from typing import Any, ClassVar, Self
 import casadi as ca
 from pydantic import Field
 
-from trajopt.astro.frames import Frame
-from trajopt.base.epochs import Epoch
 from trajopt.base.errors import InputError
 from trajopt.base.maths import Expr, local_axes
 from trajopt.base.schema import Positive
@@ -35,8 +33,6 @@ class OrbitalDynamics(Dynamics):
 
     spacecraft: Spacecraft = Field(default_factory=Spacecraft, description="its engine, surfaces and first mass")
     forces: Forces = Field(default_factory=Forces, description="besides the body's point mass")
-    epoch: Epoch | None = Field(default=None, description="UTC at time 0 of the mission")
-    frame: Frame | None = Field(default=None, description="the axes of r_km and v_km_s")
     min_altitude_km: float = Field(default=0.0, description="held along the whole phase")
     ephemeris_days: Positive = Field(default=3653.0, description="from the epoch, for which other bodies are placed")
 
@@ -102,18 +98,17 @@ def gravity_of(dynamics: Dynamics) -> dict[str, Any]:
     """The scenario's keys for the body of some dynamics, their date, their axes and their forces of gravity."""
     keys = dynamics.model_dump(mode="json", include={"body", "epoch"}, exclude_none=True)
     if not isinstance(dynamics, OrbitalDynamics):
-        return {"body": keys["body"]}
-    forces = dynamics.forces.model_dump(
-        mode="json", include={"zonals", "third_bodies", "kernel"}, exclude_defaults=True
-    )
+        return keys | {"frame": setting_of(dynamics).force_model.frame}
+    gravity = {"zonals", "third_bodies", "kernel"}
+    forces = dynamics.forces.model_dump(mode="json", include=gravity, exclude_defaults=True)
     return keys | {"forces": forces, "frame": dynamics._setting.force_model.frame}
 
 
 def setting_of(dynamics: Dynamics, **orbits: Orbit) -> Problem:
     """A problem with the body, the forces and the date of some dynamics, which resolves these orbits for them."""
-    keys: dict[str, Any] = {"body": dynamics.body}
+    keys: dict[str, Any] = {"body": dynamics.body, "epoch": dynamics.epoch, "frame": dynamics.frame}
     if isinstance(dynamics, OrbitalDynamics):
-        keys |= {key: getattr(dynamics, key) for key in ("spacecraft", "forces", "epoch", "frame")}
+        keys |= {"spacecraft": dynamics.spacecraft, "forces": dynamics.forces}
         keys["max_time_of_flight_days"] = dynamics.ephemeris_days / 2  # which a problem doubles
     anywhere = Orbit(radius_km=_NOMINAL_RADIUS_KM if dynamics.body.name == "sun" else 2 * dynamics.body.radius_km)
     keys |= {"initial": anywhere, **orbits}

@@ -38,7 +38,8 @@ _NO_CONTROLS = Layout({}, "control")
 def trace(mission: Mission) -> MissionModel:
     """The model of a mission. Raises `InputError` for a mistake in its class or in one of its dynamics."""
     title = type(mission).__name__
-    depart, *items = _checked_sequence(call(f"{title}.sequence", mission.sequence), title)
+    sequence = _checked_sequence(call(f"{title}.sequence", mission.sequence), title)
+    depart, *items = orbit_conditions.with_shared_setting(sequence)
     assert isinstance(depart, Depart)
     phases = [item for item in items if isinstance(item, Phase)]
     states = _mission_states(phases)

@@ -6,6 +6,7 @@ from itertools import cycle
 from typing import Any
 
 import numpy as np
+from matplotlib.lines import Line2D
 
 from trajopt.base.maths import Array
 from trajopt.phases.result import FlownPhase, MissionResult
@@ -15,7 +16,7 @@ from trajopt.plots.mission_scene import mission_rows, path_phases, phase_colours
 from trajopt.plots.quantities import Scale, length_scale, name_and_unit, scale_for
 from trajopt.plots.style import INK, escape_text, label
 
-_DASHES = ("-", "--", ":", "-.")
+_DASHES: tuple[Any, ...] = ("-", "--", ":", "-.")
 
 
 def mission_panels(result: MissionResult) -> dict[str, list[Panel]]:
@@ -73,6 +74,9 @@ def _draw_history(
     for key, rows in values.items():
         for dashes, column in zip(cycle(_DASHES), rows.reshape(len(rows), -1).T, strict=False):
             axes.plot(phases[key].t / time.size, column / scale.size, dashes, color=colours[key])
+    if 1 < (size := next(iter(values.values()))[0].size) <= len(_DASHES):
+        keys = [Line2D([], [], color=INK, linestyle=dashes) for dashes in _DASHES[:size]]
+        axes.legend(keys, [f"[{place}]" for place in range(size)], ncols=size)
     axes.set(title=escape_text(title), xlabel=label("time", time.unit), ylabel=scale.unit)
 
 

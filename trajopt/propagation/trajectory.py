@@ -149,6 +149,8 @@ class Trajectory:
             t_s: a time or an array of times, from 0 to `duration_s`.
             side: "before" or "after", which picks one of the two states at an impulse or at a jump in the thrust.
         """
+        if side not in ("before", "after"):
+            raise InputError(f'should be "before" or "after", not {side!r:.40}', "side")
         t = as_array(t_s, "t_s")
         slack = _TIME_ROUNDING * self.duration_s
         if not ((t >= -slack) & (t <= self.duration_s + slack)).all():

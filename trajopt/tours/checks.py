@@ -67,6 +67,9 @@ def _check_bodies(problem: Any) -> None:
     if problem.arrival.kind == "capture" and problem._capture_radius_km < last.radius_km:
         reason = f"is below the surface of {last.name} at {last.radius_km:g} km; a radius counts from the centre"
         raise InputError(reason, "arrival.periapsis_radius_km")
+    if problem.arrival.kind == "capture" and problem._capture_e < 0:
+        (key,) = problem.arrival._given("apoapsis_radius_km", "apoapsis_altitude_km")
+        raise InputError("is below the periapsis", f"arrival.{key}")
 
 
 def _check_dates(problem: Any) -> None:
@@ -137,6 +140,9 @@ def _check_choice_of_flybys(problem: Any) -> None:
 def _check_gravity(problem: Any) -> None:
     if problem.gravity == "patched":
         return
+    if problem.launch.launcher:
+        advice = "put parking_altitude_km in its place, and narrow the window to the launcher's date"
+        raise InputError(f'is not flown with gravity = "n-body"; {advice}', "launch.launcher")
     if problem.launch.parking_altitude_km is None or problem.arrival.kind != "capture":
         raise InputError(
             "flies from a parking orbit to a capture; give launch.parking_altitude_km and that arrival", "gravity"

@@ -65,7 +65,7 @@ def needed_burn(problem: Any, kind: str, body: Located, incoming: Any, outgoing:
         return 0.0 if launch.curve else max(norm(outgoing) - math.sqrt(launch.max_c3_km2_s2 or 0.0), 0.0), None
     if kind == "capture":
         radius = problem._capture_radius_km
-        captured_km_s = math.sqrt(mu * (1 + problem.arrival.e) / radius)
+        captured_km_s = math.sqrt(mu * (1 + problem._capture_e) / radius)
         return periapsis_speed(incoming @ incoming, 2 * mu / radius) - captured_km_s, radius
     if kind != "flyby":
         return float(norm(outgoing if incoming is None else incoming)), None
@@ -130,18 +130,22 @@ def misses(problem: Any, flight: Trajectory, events: list[Event]) -> dict[str, f
 
 def figures(event: Event) -> dict[str, Any]:
     """The figures of an event that a designer reads. One that it lacks is `None`."""
-    incoming, outgoing, radius = event.incoming, event.outgoing, event.periapsis_km
+    incoming, outgoing = (v if v is None else v * (norm(v) > _NO_EXCESS_KM_S) for v in (event.incoming, event.outgoing))
+    radius = event.periapsis_km
     excess: Any = outgoing if incoming is None else incoming
+    turn_deg = None
+    if event.incoming is not None and event.outgoing is not None:
+        turn_deg = math.degrees(turn_angle(event.incoming, event.outgoing))
     aim: Any = (None, None)
-    if radius and event.pole is not None and incoming is not None:
-        aim = b_plane(incoming, event.pole, radius, event.body.mu_km3_s2)
+    if radius and event.pole is not None and event.incoming is not None:
+        aim = b_plane(event.incoming, event.pole, radius, event.body.mu_km3_s2)
     return {
         "v_infinity_in_km_s": None if incoming is None else norm(incoming),
         "v_infinity_out_km_s": None if outgoing is None else norm(outgoing),
         "c3_km2_s2": excess @ excess,
         "declination_deg": declination_deg(excess),
         "periapsis_altitude_km": radius - event.body.radius_km if radius else None,
-        "turn_deg": None if incoming is None or outgoing is None else math.degrees(turn_angle(incoming, outgoing)),
+        "turn_deg": turn_deg,
         "b_dot_t_km": aim[0],
         "b_dot_r_km": aim[1],
         "burn_km_s": round(float(event.burn_km_s), _BURN_DIGITS),

@@ -93,7 +93,7 @@ def end_orbit(problem: Any, kind: str) -> TargetElements:
     """The parking orbit of the launch, or the orbit of the capture."""
     if kind == "launch":
         return TargetElements(p=problem._places[0].radius_km + problem.launch.parking_altitude_km, e=0.0)
-    return TargetElements(p=problem._capture_radius_km * (1 + problem.arrival.e), e=problem.arrival.e)
+    return TargetElements(p=problem._capture_radius_km * (1 + problem._capture_e), e=problem._capture_e)
 
 
 def asymptote(r: Array, v: Array, mu: float, way: int) -> Array:

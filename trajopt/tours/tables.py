@@ -209,11 +209,14 @@ class Arrival(InputModel):
     periapsis_radius_km: Positive | None = Field(default=None, description="of the orbit of a capture")
     periapsis_altitude_km: NotNegative | None = Field(default=None, description="of the orbit of a capture")
     e: Annotated[float, Field(ge=0, le=1)] | None = Field(default=None, description="of the orbit of a capture")
+    apoapsis_radius_km: Positive | None = Field(default=None, description="in place of e")
+    apoapsis_altitude_km: NotNegative | None = Field(default=None, description="in place of e")
 
     @model_validator(mode="after")
     def _check_keys_agree(self) -> Self:
         self._at_most_one("periapsis_radius_km", "periapsis_altitude_km")
-        size, shape = self._given("periapsis_radius_km", "periapsis_altitude_km"), self._given("e")
+        self._at_most_one(*(shapes := ("e", "apoapsis_radius_km", "apoapsis_altitude_km")))
+        size, shape = self._given("periapsis_radius_km", "periapsis_altitude_km"), self._given(*shapes)
         if self.kind == "capture" and not (size and shape):
             raise InputError("is required for a capture", "e" if size else "periapsis_altitude_km")
         if self.kind != "capture" and size + shape:
