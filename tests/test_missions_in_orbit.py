@@ -13,6 +13,7 @@ from trajopt import (
     Arrive,
     Body,
     Depart,
+    Direction,
     Dynamics,
     Forces,
     Free,
@@ -24,6 +25,7 @@ from trajopt import (
     Vector,
 )
 from trajopt.problems import Hohmann, Insertion, LunarTransfer
+from trajopt.symbolic import local_axes
 
 LOW, GEO = Orbit(altitude_km=300, i_deg=28.5), Orbit(altitude_km=35786, i_deg=0)
 MONTH = {"earliest": "2028-03-01", "latest": "2028-03-31"}
@@ -168,3 +170,39 @@ def test_dynamics_of_ones_own_share_the_date_and_the_axes_of_another_phase(tmp_p
         rows[phase] = [line.split() for line in path.read_text().splitlines() if line.startswith("2031-05-01")]
     ends = np.array([rows["push"][-1][1:], rows["coast"][0][1:], rows["coast"][-1][1:], rows[None][-1][1:]], float)
     assert ends[::2] == pytest.approx(ends[1::2], abs=1e-3)
+
+
+class Fading(OrbitalDynamics):
+    def engine(self, t, x):
+        sunlight = (1.496e8 / self.state(t, x).radius_km) ** 2
+        return tuple(sunlight * most for most in super().engine(t, x))
+
+
+class Steered(Dynamics):
+    """About the Sun, with an acceleration of 0.5 mm/s² in the RTN frame."""
+
+    states: ClassVar = {"r_km": Vector(), "v_km_s": Vector()}
+    controls: ClassVar = {"aim": Direction()}
+
+    def rates(self, t, x, u):
+        gravity = -self.body.mu_km3_s2 * x.r_km / ca.norm_2(x.r_km) ** 3
+        return {"r_km": x.v_km_s, "v_km_s": gravity + 5e-7 * local_axes(x.r_km, x.v_km_s) @ u.aim}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("has_own_rates", [False, True], ids=["an engine of one's own", "rates of one's own"])
+def test_the_first_guess_leads_out_of_the_ecliptic_to_an_orbit_with_a_free_node(has_own_rates):
+    class FadingCraft(Spacecraft):
+        def thrust_and_isp(self, state):
+            return 0.5 * (1.496e8 / state.radius_km) ** 2, 2000
+
+    sun, start, end = Body("sun"), Orbit(a_au=1, e=0), Orbit(a_au=1.524, e=0, i_deg=2)
+    dynamics = Fading(body=sun, spacecraft=Spacecraft(mass_kg=1000, thrust_N=0.5, isp_s=2000))
+    craft = FadingCraft(mass_kg=1000)
+    if has_own_rates:
+        dynamics, craft = Steered(body=sun), Spacecraft(accel_m_s2=5e-4)
+    cruise = Phase("cruise", dynamics, duration_days=Free(100, 400))
+    found = trajopt.solve(mission(Depart(start), cruise, Arrive(end), minimize=final_time))
+    wanted = trajopt.solve(Insertion(body=sun, initial=start, target=end, spacecraft=craft))
+    assert found.summary["objective"] == pytest.approx(wanted.summary["time_of_flight_s"], rel=1e-3)
+    assert len(found.attempts) == 1

@@ -86,7 +86,7 @@ def test_a_sweep_ends_with_advice_when_the_cluster_has_no_worker_or_loses_its_sc
         patch.setattr(executors, "_NO_WORKERS_S", 0.2)
         trajopt.sweep(Boost(**START), vary, scheduler=cluster.address)
     cluster.add_worker()
-    monkeypatch.setattr(executors, "_CONNECT_S", 3.0)
+    monkeypatch.setattr("trajopt.base.cluster._CONNECT_S", 3.0)
 
     def pull_the_plug(text):
         if text.startswith("2 of"):

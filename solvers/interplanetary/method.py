@@ -211,7 +211,8 @@ def _runner(scheduler: Any) -> Iterator[Runner]:
         try:
             while True:
                 try:
-                    distributed.wait(futures, timeout=0.5)
+                    with client.as_current():
+                        distributed.wait(futures, timeout=0.5)
                     return [result for (result,) in client.gather(futures)]
                 except TimeoutError:
                     progress.check("on the cluster")

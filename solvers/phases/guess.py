@@ -16,7 +16,7 @@ from trajopt.phases.scales import input_scales
 from trajopt.phases.variables import COST, TIME
 from trajopt.solvers.phases.discrete import DiscreteMission
 from trajopt.solvers.phases.impulsive_guess import are_short_burns, burn_path, maneuver_guess
-from trajopt.solvers.phases.orbital_guess import can_design, designed_path
+from trajopt.solvers.phases.orbital_guess import can_design, designed_path, onwards
 from trajopt.solvers.phases.paths import Path, earlier_path, on_mesh
 from trajopt.solvers.phases.simulation import (
     Law,
@@ -35,6 +35,7 @@ Kind = Literal[
 _STRETCHES = (1.0, 2.0, 0.5, 4.0, 1.4, 0.7)  # of the durations that are free
 _HORIZON = 30.0  # in expected durations, for which a phase with no greatest one is flown in search of its arrival
 _MOSTLY = 0.8  # of a phase's states: with more than this fixed at its end, it can be flown backwards from there
+_TILT = 0.1  # radians, of a guessed direction out of the plane
 _LINE_ROWS = 65
 
 
@@ -139,7 +140,8 @@ class _Builder:
         if TIME in fixed:
             least = most = given = max(float(fixed[TIME][0] - start[-1]), least)
         duration = float(np.clip(self.stretch * (given or expected_duration(phase, start)), least, most))
-        law, far_end = control_law(phase, start[-1], duration), _far_end(self.model, number)
+        law = control_law(phase, start[-1], duration, _TILT if _has_to_tilt(self.model, number) else 0.0)
+        far_end = _far_end(self.model, number)
         if self.kind == "a straight line":
             return _with_tables(phase, _line(phase, start, law, duration, fixed))
         if self.kind == "flights from both ends" and far_end is not None:
@@ -175,6 +177,12 @@ class _Builder:
         first, expected = np.searchsorted(times, [times[0] + phase.duration[0], expected_t]).clip(max=count - 1)
         nearest = np.argmin(misses[first:])
         return int(first + nearest if nearest else max(expected, first))
+
+
+def _has_to_tilt(model: MissionModel, number: int) -> bool:
+    """Whether a phase leads to an inclination with a free node, which has no derivative on a path in the equator."""
+    steps = onwards(model, number)
+    return bool(steps and steps[-1].item.orbit.i_deg and steps[-1].item.orbit.raan_deg is None)
 
 
 def _fixed_at_end(model: MissionModel, number: int) -> Mapping[str, Array]:

@@ -8,16 +8,19 @@ import numpy as np
 
 from trajopt.astro.target_elements import state_misses
 from trajopt.base.errors import InputError, NoSolution
-from trajopt.base.maths import Array, to_rtn
+from trajopt.base.maths import Array, Expr, to_rtn
+from trajopt.base.units import G0_KM_S2
 from trajopt.base.vectorised.evaluator import evaluate
 from trajopt.mission.low_thrust import LowThrustProblem
 from trajopt.mission.method import load_method
 from trajopt.mission.orbit import Orbit
+from trajopt.models.spacecraft import Spacecraft
+from trajopt.models.state import State
 from trajopt.phases.events import Arrive
 from trajopt.phases.model import EventModel, MissionModel, PhaseModel
 from trajopt.phases.orbit_conditions import is_point
 from trajopt.phases.orbital import OrbitalDynamics, setting_of
-from trajopt.phases.variables import TIME
+from trajopt.phases.variables import TIME, Named
 from trajopt.propagation.trajectory import Sample, Trajectory
 from trajopt.solvers.phases.paths import Path
 from trajopt.solvers.phases.simulation import default_controls
@@ -129,10 +132,29 @@ def onwards(model: MissionModel, number: int) -> list[Any]:
     return []
 
 
+def _spacecraft(dynamics: OrbitalDynamics, start: Named) -> Spacecraft:
+    """The phase's spacecraft as it is at the start, with the engine of a subclass that has its own."""
+    craft = dynamics.spacecraft
+    if not craft.mass_kg:
+        return craft
+    craft = craft.replace(mass_kg=start.mass_kg)
+    if type(dynamics).engine is OrbitalDynamics.engine or not craft.exhaust_km_s:
+        return craft
+
+    class WithOwnEngine(Spacecraft):
+        def thrust_and_isp(self, state: State) -> tuple[Expr, Expr]:
+            now = {TIME: start.t + state.t_s, "r_km": state.r_km, "v_km_s": state.v_km_s, "mass_kg": state.mass_kg}
+            accel_km_s2, flow_kg_s = dynamics.engine(now[TIME], Named({**start, **now}, "state"))
+            return 1e3 * accel_km_s2 * state.mass_kg, accel_km_s2 * state.mass_kg / flow_kg_s / G0_KM_S2
+
+    surfaces = ("drag_area_m2", "drag_coefficient", "radiation_area_m2", "reflectivity")
+    return WithOwnEngine(mass_kg=craft.mass_kg, **{key: getattr(craft, key) for key in craft._given(*surfaces)})
+
+
 def _design(phase: PhaseModel, start: Array, orbit: Orbit, duration_s: float | None) -> Trajectory:
     """In the least time, or for the least fuel in this duration."""
     dynamics: Any = phase.item.dynamics
-    x, craft, cls = phase.states.unpack(start), dynamics.spacecraft, LowThrustProblem
+    x, cls = phase.states.unpack(start), LowThrustProblem
     if is_point(orbit):
         r_km, v_km_s = setting_of(dynamics, target=orbit).target_state(float(x.t))
         cls, orbit = _Meeting, Orbit(r_km=tuple(r_km), v_km_s=tuple(v_km_s))
@@ -140,7 +162,7 @@ def _design(phase: PhaseModel, start: Array, orbit: Orbit, duration_s: float | N
     keys |= {"epoch": dynamics.epoch and dynamics.epoch + timedelta(seconds=x.t), "time_of_flight_s": duration_s}
     method = load_method("trajopt.solvers.collocation")
     try:
-        keys["spacecraft"] = craft.replace(mass_kg=x.mass_kg) if craft.mass_kg else craft
+        keys["spacecraft"] = _spacecraft(dynamics, x)
         problem = cls(initial=Orbit(r_km=x.r_km, v_km_s=x.v_km_s), target=orbit, tolerance=_TOLERANCE, **keys)
         design = method.design(problem, method.options(), None)
     except InputError as error:  # it is the guess that is at fault, and not the mission

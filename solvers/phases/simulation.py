@@ -46,9 +46,12 @@ def interpolated(rows: Array, shares: Any) -> Array:
     return np.stack([np.interp(shares, np.linspace(0, 1, len(rows)), column) for column in rows.T], axis=-1)
 
 
-def control_law(phase: PhaseModel, start_t: float, duration: float) -> Law:
-    """The phase's guess as a law. Its tables span this duration."""
+def control_law(phase: PhaseModel, start_t: float, duration: float, tilt: float = 0.0) -> Law:
+    """The phase's guess as a law. Its tables span this duration. A direction with no guess has a `tilt` along z."""
     layout, given, default = phase.controls, phase.item.guess, default_controls(phase.controls)
+    for at in layout.directions:
+        if at.stop - at.start == 3:
+            default[at][1:] = math.cos(tilt), math.sin(tilt)
     tables = {name: rows for name, rows in guessed_tables(phase).items() if name in layout.variables}
     what = f"the guess of the phase {phase.name!r}"
 

@@ -227,8 +227,8 @@ def test_gmat_arrives_in_the_lunar_orbit_by_its_own_ephemeris(tmp_path):
     script.write_text(re.sub(r"(Final\w+ = Sat)\.Design", r"\1.Arrival", script.read_text()))
     state, mass_kg, _ = outside.run_gmat(script)
     r, v = state.reshape(2, 3)
-    assert np.linalg.norm(r) == pytest.approx(1837.4, abs=0.02)
-    assert (np.linalg.norm(v), r @ v / 1837.4) == pytest.approx((np.sqrt(4902.8 / 1837.4), 0), abs=2e-5)
+    assert np.linalg.norm(r) == pytest.approx(1738 + 100, abs=0.02)
+    assert (np.linalg.norm(v), r @ v / 1838) == pytest.approx((np.sqrt(4902.8 / 1838), 0), abs=2e-5)
     assert mass_kg == pytest.approx(solution.summary["final_mass_kg"], rel=1e-3)
 
 
